@@ -1,0 +1,1 @@
+"""Parameters, tables and the papers' figures."""

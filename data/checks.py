@@ -1,0 +1,92 @@
+"""From raw parameter values, for one item or for a table, to checked `Items`."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from lotwise.data.components import is_component_column, read_lead_time
+from lotwise.data.errors import ParameterError, unknown
+from lotwise.data.items import Items, repeated
+from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, RULES, Array, Parameter
+
+Schema = Mapping[str, Parameter]
+
+
+def accepts(schema: Schema, name: object) -> bool:
+    """Whether `name` is a parameter in `schema`, or a numbered cell of its components."""
+    return name in schema or (COMPONENTS in schema and is_component_column(name))
+
+
+def check_names(schema: Schema, names: Iterable[str], owner: str) -> None:
+    """Refuse a name that is no parameter of the formulation called `owner`."""
+    for name in names:
+        if accepts(schema, name):
+            continue
+        if accepts(PARAMETERS, name):
+            raise ParameterError(f"{name} is not a parameter of {owner}, so it would be ignored.")
+        raise ParameterError(f"{owner}: " + unknown("parameter", name, schema))
+
+
+def check_table(
+    schema: Schema,
+    required: Collection[str],
+    count: int,
+    cells: Mapping[str, Array],
+    defaults: Mapping[str, Any],
+) -> Items:
+    """Check `count` rows. A blank or absent cell takes its default; a bad row gets a problem."""
+    items = Items(count, {}, {})
+    for name, parameter in schema.items():
+        if name not in (LEAD_TIME, COMPONENTS):
+            _read(items, parameter, name in required, cells.get(name), defaults.get(name))
+    if COMPONENTS in schema:
+        read_lead_time(items, cells, defaults)
+    elif LEAD_TIME in schema:
+        _read(
+            items,
+            schema[LEAD_TIME],
+            LEAD_TIME in required,
+            cells.get(LEAD_TIME),
+            defaults.get(LEAD_TIME),
+        )
+    for rule in RULES:
+        if all(name in required for name in rule.names):
+            first, second = (items.columns[name] for name in rule.names)
+            with np.errstate(all="ignore"):
+                broken = items.valid & ~rule.holds(first, second)
+            for row in np.flatnonzero(broken).tolist():
+                items.problems[row] = rule.complaint(first[row], second[row])
+    return items
+
+
+def check_one(schema: Schema, required: Collection[str], params: Mapping[str, Any]) -> Items:
+    """Check one item's parameters, and raise `ParameterError` if they cannot be used."""
+    items = check_table(schema, required, 1, {}, params)
+    if items.problems:
+        raise ParameterError(items.problems[0])
+    return items
+
+
+def _read(items: Items, parameter: Parameter, required: bool, cells: Any, default: Any) -> None:
+    name = parameter.name
+    shared = Items(1, {}, {})
+    fallback, no_fallback = shared.numbers(name, repeated(default, 1))
+    if shared.problems:
+        raise ParameterError(shared.problems[0])
+    if no_fallback[0] and parameter.default is not None:
+        fallback[0] = parameter.default
+
+    # A column that only a switched-off option uses must not spoil its row.
+    reader = items if required or cells is None else Items(items.count, {}, {})
+    values, blank = reader.numbers(name, cells)
+    values[blank] = fallback[0]
+    items.columns[name] = values
+    absent = np.isnan(values)
+    wrong = ~(absent | parameter.allows(values))
+    if wrong.any():
+        reader.complain(wrong, lambda row: parameter.complaint(values[row]))
+    if required and absent.any():
+        unit = f", in {parameter.unit}" if parameter.unit else ""
+        hint = f" ({parameter.meaning}{unit})" if parameter.meaning else ""
+        items.complain(absent & blank, lambda _: f"{name} is missing{hint}.")

@@ -1,0 +1,48 @@
+"""What a model tells the solver beyond its Pyomo components."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from lotwise.data.errors import ModelError
+from lotwise.data.items import Columns
+from lotwise.data.schema import Array
+
+Model = Any  # a pyomo ConcreteModel, whose components are attributes
+Expr = Any  # a number or a Pyomo expression
+
+
+@dataclass(frozen=True)
+class Segments:
+    """A variable whose range is searched piece by piece, with other Param values on each piece.
+
+    `table` maps parameter columns to those Params, each (items, segments), padded with NaN.
+    `outputs` maps the columns and the variable's values to further results.
+    """
+
+    variable: str
+    params: tuple[str, ...]
+    table: Callable[[Mapping[str, Array]], Columns]
+    outputs: Callable[[Mapping[str, Array], Array], Columns]
+    output_unit: str
+
+
+@dataclass
+class Declarations:
+    """Kept on the model as `m.declared`, and filled in by the pieces."""
+
+    units: dict[str, str] = field(default_factory=dict)
+    starts: dict[str, Expr] = field(default_factory=dict)
+    other_starts: list[tuple[Expr, dict[str, Expr]]] = field(default_factory=list)
+    sizes: dict[str, Expr] = field(default_factory=dict)
+    assumptions: list[tuple[Expr, str]] = field(default_factory=list)
+    zero_tests: list[tuple[Expr, bool]] = field(default_factory=list)
+    segments: Segments | None = None
+    first_segment: Callable[[Segments], Mapping[str, float]] | None = None
+
+
+def declared(m: Model) -> Declarations:
+    """The declarations of a model that a `Formulation` is building or has built."""
+    if not hasattr(m, "declared"):
+        raise ModelError("pieces work on the model that a Formulation passes to your function.")
+    return m.declared

@@ -1,0 +1,223 @@
+"""A formulation: parameters, options, a Pyomo model and, optionally, an analytical solution."""
+
+import copy
+import uuid
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lotwise.data.checks import check_names, check_one, check_table
+from lotwise.data.errors import InputError, ParameterError, unknown
+from lotwise.data.items import Items
+from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter
+from lotwise.formulations.declarations import Model
+from lotwise.formulations.draft import Draft, Step, make_draft
+from lotwise.formulations.usage import load_starts, mentioned
+
+Declared = Mapping[str, float | Parameter | None] | Iterable[str | Parameter]
+
+
+class Formulation:
+    """An inventory model, ready to be built for any parameter values. Immutable.
+
+    `model(m)` or `model(m, options)` fills in a ConcreteModel that already holds one mutable
+    Param for each of `parameters` and an empty `m.cost_terms`, whose sum is minimised.
+
+    `parameters` lists names from the schema and `Parameter`s of your own, or maps names to
+    defaults. `options` maps each option to its choices, the default first.
+
+    `analytical(p)` or `analytical(p, options)` gets each parameter as an array, `p.demand`, and
+    returns a dict of arrays: `cost`, each decision, and optionally derived values, `duals` (a
+    dict) and `not_applicable` (a dict from a reason to a mask of items). Decisions listed in
+    `analytical_fixes` may be fixed by the caller and then appear in the dict `p.fixed`.
+
+    `printed` lists figures from the paper for `validate`; `symbols` maps names to LaTeX.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        model: Step,
+        *,
+        parameters: Declared,
+        example: Mapping[str, Any] | None = None,
+        options: Mapping[str, Sequence[Any]] | None = None,
+        analytical: Callable[..., Mapping[str, Any]] | None = None,
+        analytical_fixes: Sequence[str] = (),
+        printed: Sequence[Any] = (),
+        title: str = "",
+        citation: str = "",
+        symbols: Mapping[str, str] | None = None,
+        cost_unit: str = "$/year",
+    ) -> None:
+        self.name = name
+        self.title = title
+        self.citation = citation
+        self.cost_unit = cost_unit
+        self.symbols = dict(symbols or {})
+        self.analytical = analytical
+        self.analytical_fixes = tuple(analytical_fixes)
+        self.printed = tuple(printed)
+        self._schema = _declare(parameters, {})
+        self._choices = {option: tuple(choices) for option, choices in (options or {}).items()}
+        self._options = {option: choices[0] for option, choices in self._choices.items()}
+        self._example = copy.deepcopy(dict(example or {}))
+        self._steps: tuple[Step, ...] = (model,)
+        self._identity = uuid.uuid4().hex
+        check_names(self._schema, self._example, name)
+
+    @property
+    def example(self) -> dict[str, Any]:
+        """The paper's worked example, as a new dict."""
+        return copy.deepcopy(self._example)
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """Every parameter that the formulation accepts."""
+        return dict(self._schema)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The value of each option."""
+        return dict(self._options)
+
+    @property
+    def choices(self) -> dict[str, tuple[Any, ...]]:
+        """The values that each option can take, the default first."""
+        return dict(self._choices)
+
+    @cached_property
+    def required(self) -> tuple[str, ...]:
+        """The parameters that the model uses under these options."""
+        draft = self._sample_draft()
+        used = (mentioned(draft.model) & set(draft.inputs)) | draft.read
+        if draft.model.declared.segments is not None:
+            used |= {LEAD_TIME, COMPONENTS}
+        return tuple(name for name in self._schema if name in used)
+
+    def with_options(self, **options: Any) -> "Formulation":
+        """The same formulation under other options."""
+        for option, value in options.items():
+            if option not in self._choices:
+                raise InputError(f"{self.name}: " + unknown("option", option, self._choices))
+            if not np.isscalar(value) or value not in self._choices[option]:
+                allowed = " or ".join(map(repr, self._choices[option]))
+                raise InputError(f"{option} is {value!r}; it must be {allowed}.")
+        if self._options | options == self._options:
+            return self
+        return self._copy(_options=self._options | options)
+
+    def extend(
+        self, edit: Step, parameters: Declared = (), *, name: str | None = None
+    ) -> "Formulation":
+        """A new formulation whose model is this one's after `edit(m)`.
+
+        The result has no analytical solution and no printed figures: they belong to the parent.
+        """
+        if not callable(edit):
+            raise InputError(f"edit must be a function of the model, not {edit!r}.")
+        added = _declare(parameters, self._schema)
+        defaults = {key: new.default for key, new in added.items() if new.default is not None}
+        return self._copy(
+            name=name or f"{self.name}+{getattr(edit, '__name__', 'edit').strip('<>')}",
+            analytical=None,
+            analytical_fixes=(),
+            printed=(),
+            _schema=self._schema | added,
+            _example=self._example | defaults,
+            _steps=(*self._steps, edit),
+            _identity=uuid.uuid4().hex,
+        )
+
+    def build(self, params: Mapping[str, Any], segment: int = 0) -> Model:
+        """The ConcreteModel of one lead-time segment; segment 0 has the longest lead time."""
+        model = self._draft(self._check(params).columns, segment=segment, watch=False).model
+        load_starts(model)
+        return model
+
+    def __repr__(self) -> str:
+        options = "".join(f", {option}={value!r}" for option, value in self._options.items())
+        return f"Formulation({self.name!r}{options})"
+
+    # What follows is for lotwise.solve, and is not public.
+
+    @property
+    def _key(self) -> tuple[Any, ...]:
+        """Equal for formulations that build the same models, in any process."""
+        return (self._identity, *self._options.values())
+
+    @property
+    def _extended(self) -> bool:
+        return len(self._steps) > 1
+
+    def _check(self, params: Mapping[str, Any]) -> Items:
+        if not hasattr(params, "keys"):
+            raise ParameterError(f"params must be a dict of parameters, not {params!r}.")
+        params = dict(params)
+        self._check_names(params)
+        return check_one(self._schema, self.required, params)
+
+    def _check_names(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name in self._choices:
+                raise ParameterError(
+                    f"{name} is an option, not a parameter: use formulation(..., {name}=...)."
+                )
+            check_names(self._schema, [name], self.name)
+
+    def _draft(self, item: Mapping[str, Array], *, segment: int = 0, watch: bool = True) -> Draft:
+        return make_draft(
+            self.name, self._schema, self._steps, self._options, item, segment=segment, watch=watch
+        )
+
+    def _sample_item(self) -> dict[str, Array]:
+        """The example as a table of one row, with an allowed value wherever it has none."""
+        item = check_table(self._schema, (), 1, {}, self._example).columns
+        for name, parameter in self._schema.items():
+            spare = name in (LEAD_TIME, COMPONENTS) and COMPONENTS in self._schema
+            if not spare and np.isnan(item[name][0]):
+                item[name][0] = _allowed_value(parameter)
+        return item
+
+    def _sample_draft(self) -> Draft:
+        return self._draft(self._sample_item())
+
+    def _copy(self, **changes: Any) -> "Formulation":
+        other = copy.copy(self)
+        vars(other).pop("required", None)
+        vars(other).update(changes)
+        return other
+
+
+def _allowed_value(parameter: Parameter) -> float:
+    limits = (parameter.above, parameter.at_least, parameter.below, parameter.at_most)
+    given = [limit for limit in limits if limit is not None] or [0]
+    middle = sum(given) / len(given)
+    return next((v for v in (middle + 1, middle - 1) if parameter.allows(v)), middle)
+
+
+def _declare(parameters: Declared, inherited: Mapping[str, Parameter]) -> dict[str, Parameter]:
+    """Turn names, `Parameter`s and defaults into a schema."""
+    if isinstance(parameters, Mapping):
+        entries = list(parameters.items())
+    else:
+        listed = [parameters] if isinstance(parameters, str | Parameter) else parameters
+        entries = [(p.name, p) if isinstance(p, Parameter) else (p, None) for p in listed]
+    schema = {}
+    for name, given in entries:
+        if not isinstance(name, str) or not name.isidentifier():
+            raise ParameterError(f"a parameter's name must be a Python identifier, not {name!r}.")
+        known = inherited.get(name) or PARAMETERS.get(name) or Parameter(name)
+        if isinstance(given, Parameter):
+            schema[name] = replace(given, name=name)
+        elif given is None:
+            schema[name] = known
+        else:
+            default = check_one({name: known}, [name], {name: given}).columns[name][0]
+            schema[name] = replace(known, default=float(default))
+    if COMPONENTS in schema:
+        schema.setdefault(LEAD_TIME, PARAMETERS[LEAD_TIME])
+    return schema

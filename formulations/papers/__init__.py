@@ -1,0 +1,22 @@
+"""Per paper, `<name>.py` holds the Pyomo model and `<name>_analytical.py` the paper's solution.
+
+The analytical files and their `analytical_*.py` helpers import nothing from the models or the
+pieces. If they shared cost code, their agreement with IPOPT would prove nothing.
+"""
+
+from typing import Any
+
+from lotwise.data.papers import read_paper
+from lotwise.data.schema import COMPONENTS, LEAD_TIME
+from lotwise.formulations.draft import Step
+from lotwise.formulations.formulation import Formulation
+
+
+def paper(name: str, model: Step, **details: Any) -> Formulation:
+    """A built-in formulation, whose parameters are those of its example."""
+    facts = read_paper(name)
+    either = [LEAD_TIME] if COMPONENTS in facts["example"] else []
+    parameters = [*facts["example"], *either, "weeks_per_year"]
+    built = Formulation(name, model, parameters=parameters, **facts, **details)
+    built._identity = name  # the same in every process
+    return built

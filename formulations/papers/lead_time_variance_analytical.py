@@ -1,0 +1,35 @@
+"""Nasri, Paknejad and Affisco's closed forms, (2.1)-(2.14) and (3.5)-(3.11)."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from lotwise.formulations.papers import analytical_parts as parts
+
+
+def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
+    """The quality-adjusted solution at V = min(V0, V_imp)."""
+    D, K, h, b = p.demand, p.setup_cost, p.holding_cost, p.backorder_cost
+    deviations = np.sqrt(12) if options.lead_time_shape == "uniform" else 6  # in the interval
+    V0 = ((p.lead_time_max - p.lead_time_min) / p.weeks_per_year / deviations) ** 2
+    charge = parts.yearly_charge(p, p.variance_investment, options.reduce_variance)
+    rho = p.defect_rate_mean / (1 - p.defect_rate_mean)  # (2.8)
+    inverses = 1 / h + 1 / b
+    eta = np.sqrt(1 + 2 * p.defective_holding_cost * rho * inverses)  # (2.14)
+
+    bracket = charge + np.sqrt(charge**2 + 2 * eta**2 * D * K / inverses)
+    V = np.fmin(V0, 2 * charge * bracket / (h * b * D**2 * eta**2))  # (3.5), (3.6)
+    mean = p.lead_time_min / p.weeks_per_year + deviations * np.sqrt(V) / 2
+    q = (1 + rho) / eta * np.sqrt((2 * K / D + (h + b) * V) * inverses)  # (2.1), (2.10)
+    t = mean - np.sqrt(h / b * (2 * K / ((h + b) * D) + V)) / eta  # (2.2), (2.11)
+    basic = np.sqrt((2 * D * K + V * D**2 * (h + b)) / inverses)  # (2.4)
+    cost = parts.investment_cost(charge, V0, V) + h / 2 * rho / (1 + rho) + eta * basic  # (3.11)
+    return {
+        "cost": cost,
+        "q": q,
+        "t": t,
+        "V": V,
+        "Q": D * q,
+        "mean_lead_time": mean * p.weeks_per_year,
+    }

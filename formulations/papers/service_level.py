@@ -1,0 +1,41 @@
+"""Chang: a (Q, r) policy under a fill-rate constraint."""
+
+from types import SimpleNamespace
+
+import pyomo.environ as pyo
+
+from lotwise.formulations import pieces
+from lotwise.formulations.declarations import Model
+from lotwise.formulations.papers import paper, service_level_analytical
+
+
+def model(m: Model, options: SimpleNamespace) -> None:
+    """Model (5)."""
+    pieces.add_lead_time_crashing(m)
+    pieces.add_order_policy(m, options.distribution)
+    pieces.add_setup_investment(m, enabled=options.reduce_setup)
+    pieces.add_quality_investment(m, enabled=options.improve_quality)
+
+    cycles = m.demand / m.Q
+    lost = (1 - m.backorder_fraction) * m.expected_shortage
+    m.cost_terms["setup"] = cycles * m.A
+    m.cost_terms["crashing"] = cycles * m.crash_cost
+    m.cost_terms["holding"] = m.holding_cost * (m.Q / 2 + m.safety_stock + lost)
+    m.cost_terms["defects"] = cycles * m.defect_cost * pieces.defects_per_run(m, m.Q, m.eta)
+
+    # Doubled on both sides as in (5), which makes the multiplier the paper's lambda.
+    allowed = (1 - m.fill_rate) * m.Q
+    m.service_level = pyo.Constraint(expr=2 * m.expected_shortage <= 2 * allowed)
+
+
+formulation = paper(
+    "service_level",
+    model,
+    options={
+        "distribution": ("distribution_free", "normal"),
+        "reduce_setup": (True, False),
+        "improve_quality": (True, False),
+    },
+    analytical=service_level_analytical.solve,
+    analytical_fixes=("L",),
+)

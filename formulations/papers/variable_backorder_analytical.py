@@ -1,0 +1,56 @@
+"""Sarkar and Moon's conditions, (16)-(19) and (27)-(30), at every end point."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from lotwise.data.schema import Array
+from lotwise.formulations.papers import analytical_parts as parts
+from lotwise.formulations.papers.analytical_iteration import lot_and_factor, outside_the_paper
+
+
+def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
+    """The paper's algorithm. With k >= 0 the cost is concave in L, so end points suffice."""
+    D, h, A0, eta0 = p.demand, p.holding_cost, p.setup_cost, p.out_of_control_probability
+    s, rho = p.defect_cost, p.backorder_sensitivity
+    setup = parts.yearly_charge(p, p.setup_investment, options.reduce_setup)
+    quality = parts.yearly_charge(p, p.quality_investment, options.improve_quality)
+    L, R = parts.end_points(p)
+    spread = p.demand_std * np.sqrt(L)
+
+    Q, k, shortage = lot_and_factor(
+        options.distribution,
+        _lost_sales,
+        rho=rho,
+        spread=spread,
+        h=h,
+        per_unit=h,
+        crashing=D * R,
+        short=D * p.shortage_cost,
+        lost=D * p.lost_sale_cost,
+        setups=D * A0,
+        setup=setup,
+        defects=s * D * eta0 / 2,
+        quality=quality,
+    )
+    eta = np.fmin(eta0, 2 * quality / (s * D * Q))  # (18) or (29)
+    A = np.fmin(A0, setup * Q / D)  # (19) or (30)
+    beta = 1 / (1 + rho * shortage)  # (8)
+    cost = (  # (6)
+        parts.investment_cost(setup, A0, A)
+        + parts.investment_cost(quality, eta0, eta)
+        + D * (A + R + (p.shortage_cost + p.lost_sale_cost * (1 - beta)) * shortage) / Q
+        + h * (Q / 2 + k * spread + (1 - beta) * shortage)
+        + s * D * Q * eta / 2
+    )
+    best = parts.cheapest(
+        {"cost": cost, "Q": Q, "A": A, "eta": eta, "backorder_fraction": beta}
+        | parts.service(p, L, k, shortage, Q)
+    )
+    return best | {"not_applicable": outside_the_paper(best)}
+
+
+def _lost_sales(v: SimpleNamespace, shortage: Array) -> tuple[Array, Array]:
+    xi = v.rho * shortage
+    return shortage * xi / (1 + xi), xi * (2 + xi) / (1 + xi) ** 2

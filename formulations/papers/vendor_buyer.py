@@ -1,0 +1,55 @@
+"""Jou, Huang and Lo: present value of a vendor's and a buyer's joint cost."""
+
+import pyomo.environ as pyo
+
+from lotwise.formulations import pieces
+from lotwise.formulations.declarations import Model
+from lotwise.formulations.papers import paper, vendor_buyer_analytical
+
+
+def model(m: Model) -> None:
+    """Model (3), with 2D/P in the vendor's stock where the paper misprints 2P/D."""
+    D, i = m.demand, m.interest_rate
+    buyer_rate, vendor_rate = m.holding_rate * m.purchase_cost, m.holding_rate * m.production_cost
+    pieces.add_decision(m, "m", "Deliveries from one production run", domain=pyo.PositiveIntegers)
+    pieces.add_decision(
+        m, "Q", "Lot size", "units", start=pyo.sqrt(2 * D * m.ordering_cost / buyer_rate)
+    )
+    pieces.add_power_law_crashing(m)
+
+    safety_stock = m.safety_factor * m.demand_std * pyo.sqrt(m.L)
+    pieces.add_output(m, "r", D * m.L / m.weeks_per_year + safety_stock, "Reorder point", "units")
+    pieces.add_output(m, "safety_stock", safety_stock, "Safety stock", "units")
+    run = pieces.add_output(m, "run_size", m.m * m.Q, "Units in one production run", "units")
+
+    all_runs = 1 / (1 - pyo.exp(-i * run / D))  # present value of 1 at the start of every run
+    cycle = (1 - pyo.exp(-i * m.Q / D)) / i  # discounted length of one delivery cycle
+    buyer_stock = safety_stock * cycle + (m.Q - D * cycle) / i  # the bracket of (1), over i
+    load = D / m.production_rate
+    vendor_stock = m.Q / 2 * (m.m * (1 - load) - 1 + 2 * load)
+    defects = pieces.defects_per_run(m, run, m.out_of_control_probability)
+
+    buyer = {
+        "ordering": all_runs * m.m * m.ordering_cost,
+        "buyer_holding": all_runs * m.m * buyer_rate * buyer_stock,
+        "crashing": all_runs * m.m * m.crash_cost,
+    }
+    vendor = {
+        "setup": all_runs * m.setup_cost,
+        "vendor_holding": vendor_rate * vendor_stock / i,
+        "defects": all_runs * m.defect_cost * defects,
+    }
+    for party, terms in (("buyer", buyer), ("vendor", vendor)):
+        for name, term in terms.items():
+            m.cost_terms[name] = term
+        share = sum(m.cost_terms[name] for name in terms)
+        pieces.add_output(m, f"{party}_cost", share, f"The {party}'s share of the cost", "$")
+
+
+formulation = paper(
+    "vendor_buyer",
+    model,
+    analytical=vendor_buyer_analytical.solve,
+    analytical_fixes=("m",),
+    cost_unit="$, present value",
+)

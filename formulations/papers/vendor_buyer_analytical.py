@@ -1,0 +1,78 @@
+"""Jou, Huang and Lo's algorithm: L from (6), Q from its first-order condition, then m."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from lotwise.data.schema import Array
+from lotwise.formulations.papers.analytical_iteration import UNSETTLED, root
+
+_SEARCH_CAP = 100  # doublings and halvings of m
+_NO_LEAD_TIME = (
+    "(6) gives no finite lead time: with demand_std or safety_factor at 0, a longer one is always "
+    "cheaper."
+)
+
+
+def solve(p: SimpleNamespace) -> dict[str, Any]:
+    """The first m whose successor costs no less, found by doubling and then halving."""
+    given = {name: values for name, values in vars(p).items() if name != "fixed"}
+    if "m" in p.fixed:
+        m = p.fixed["m"]
+    else:
+        falls, rises = np.zeros_like(p.demand), np.full_like(p.demand, np.inf)
+        for _ in range(_SEARCH_CAP):
+            rows = np.flatnonzero(rises - falls > 1)
+            if not len(rows):
+                break
+            trial = np.minimum(2 * falls[rows] + 1, (falls[rows] + rises[rows]) / 2) // 1
+            some = {name: values[rows] for name, values in given.items()}
+            here, following = _given_m(np.array([trial, trial + 1]), some)["cost"]
+            falls[rows] = np.where(following < here, trial, falls[rows])
+            rises[rows] = np.where(following < here, rises[rows], trial)
+        m = np.where(rises - falls > 1, np.nan, rises)
+    best: dict[str, Any] = _given_m(m, given)
+    endless = (p.safety_factor * p.demand_std == 0) & (p.crash_coefficient > 0)
+    return best | {"not_applicable": {_NO_LEAD_TIME: endless, UNSETTLED: np.isnan(best["cost"])}}
+
+
+def _given_m(m: Array, given: dict[str, Array]) -> dict[str, Array]:
+    given = given | {"m": m}
+    v = SimpleNamespace(**given)
+    x = np.exp(root(_slope, np.log(1e-15 / m), np.log(100 / m), given))
+    Q, L, buyer, vendor, holding = _first_cycle(x, v)
+    all_cycles = -1 / np.expm1(-m * x)
+    buyer, vendor = buyer * all_cycles, vendor * all_cycles + holding * Q  # (3)
+    costs = {"cost": buyer + vendor, "buyer_cost": buyer, "vendor_cost": vendor}
+    return costs | {"m": m, "Q": Q, "L": L, "run_size": m * Q}
+
+
+def _first_cycle(x: Array, v: SimpleNamespace) -> tuple[Array, ...]:
+    """Q, L, (1), (2) without its holding term, and that term's present value per unit of Q.
+
+    `x` is Q*i/D, the interest over one delivery cycle.
+    """
+    D, i, a, C = v.demand, v.interest_rate, v.crash_exponent, v.crash_coefficient
+    Q, discount = x * D / i, -np.expm1(-x)
+    stock_value = v.holding_rate * v.purchase_cost / i
+    per_root_week = stock_value * v.safety_factor * v.demand_std * discount
+    L = np.where(C > 0, (2 * a * C / per_root_week) ** (1 / (a + 0.5)), 0)  # (6)
+    lead_time_cost = per_root_week * np.sqrt(L) * (1 + 1 / (2 * a))  # safety stock and C*L^-a
+    buyer = v.m * (v.ordering_cost + stock_value * D / i * (x - discount) + lead_time_cost)
+    vendor = v.setup_cost + v.defect_cost * (v.m * Q) ** 2 * v.out_of_control_probability / 2
+    lots = v.m * (1 - D / v.production_rate) - 1 + 2 * D / v.production_rate
+    return Q, L, buyer, vendor, v.holding_rate * v.production_cost / i * lots / 2
+
+
+def _slope(log_x: Array, v: SimpleNamespace) -> Array:
+    """Has the sign of dPVC/dQ: the log of its rising part over its falling part."""
+    x, D, i = np.exp(log_x), v.demand, v.interest_rate
+    Q, L, buyer, vendor, holding = _first_cycle(x, v)
+    safety_stock = v.safety_factor * v.demand_std * np.sqrt(L)
+    stock = safety_stock * i / D * np.exp(-x) - np.expm1(-x)
+    defects = v.defect_cost * v.m**2 * Q * v.out_of_control_probability
+    growth = v.m * v.holding_rate * v.purchase_cost / i * stock + defects
+    discount = -np.expm1(-v.m * x)
+    rising = (growth + holding * discount) * discount
+    return np.log(rising / ((buyer + vendor) * v.m * i / D)) + v.m * x

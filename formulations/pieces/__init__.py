@@ -1,0 +1,37 @@
+"""Functions that add a common part of an inventory model to an ordinary Pyomo model."""
+
+from lotwise.formulations.pieces.basics import (
+    add_assumption,
+    add_decision,
+    add_output,
+    add_start,
+    is_zero,
+)
+from lotwise.formulations.pieces.crashing import add_lead_time_crashing, add_power_law_crashing
+from lotwise.formulations.pieces.investment import (
+    add_log_investment,
+    add_quality_investment,
+    add_setup_investment,
+)
+from lotwise.formulations.pieces.loss import normal_loss, normal_tail, worst_case_loss
+from lotwise.formulations.pieces.policy import add_lot_size, add_order_policy
+from lotwise.formulations.pieces.production import defects_per_run
+
+__all__ = [
+    "add_assumption",
+    "add_decision",
+    "add_lead_time_crashing",
+    "add_log_investment",
+    "add_lot_size",
+    "add_order_policy",
+    "add_output",
+    "add_power_law_crashing",
+    "add_quality_investment",
+    "add_setup_investment",
+    "add_start",
+    "defects_per_run",
+    "is_zero",
+    "normal_loss",
+    "normal_tail",
+    "worst_case_loss",
+]

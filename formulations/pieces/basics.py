@@ -1,0 +1,61 @@
+"""Declare decisions, derived results, starts and assumptions."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from lotwise.formulations.declarations import Expr, Model, declared
+from lotwise.formulations.draft import watching
+
+
+def add_decision(
+    m: Model,
+    name: str,
+    meaning: str = "",
+    unit: str = "",
+    *,
+    start: Expr = 1.0,
+    domain: Any = pyo.PositiveReals,
+    bounds: tuple[Expr, Expr] = (None, None),
+    size: Expr = None,
+) -> Any:
+    """Add the Var `m.<name>` and return it.
+
+    `start` may mention Params and other decisions. A positive decision is solved in logarithms,
+    so its magnitude does not matter. For one that may be zero, `size` is a typical magnitude.
+    """
+    m.add_component(name, pyo.Var(domain=domain, bounds=bounds, doc=meaning))
+    told = declared(m)
+    told.units[name], told.starts[name] = unit, start
+    if size is not None:
+        told.sizes[name] = size
+    return m.component(name)
+
+
+def add_output(m: Model, name: str, expr: Expr, meaning: str = "", unit: str = "") -> Any:
+    """Add the Expression `m.<name>`, which results report beside the decisions, and return it."""
+    m.add_component(name, pyo.Expression(expr=expr, doc=meaning))
+    declared(m).units[name] = unit
+    return m.component(name)
+
+
+def add_start(m: Model, when: Expr = True, **starts: Expr) -> None:
+    """Solve from one more start, for items where `when` holds: a guard against local optima."""
+    declared(m).other_starts.append((when, starts))
+
+
+def add_assumption(m: Model, holds: Expr, warning: str) -> None:
+    """Put `warning` on every result at which the inequality `holds` is false."""
+    declared(m).assumptions.append((holds, warning))
+
+
+def is_zero(m: Model, expr: Expr) -> bool:
+    """Whether an expression in Params is zero for the item being built.
+
+    Branch on this for a limiting case that needs other equations. Each side is compiled once,
+    whereas `pyo.value(expr) == 0` makes lotwise rebuild the model for every distinct value.
+    """
+    with watching(None):
+        zero = bool(pyo.value(expr) == 0)
+    declared(m).zero_tests.append((expr, zero))
+    return zero

@@ -1,0 +1,67 @@
+"""Which components a model's expressions mention, and the start that its variables get."""
+
+from collections.abc import Iterable, Iterator
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import pyomo.environ as pyo
+
+from lotwise.data.errors import ModelError
+from lotwise.formulations.declarations import Expr, Model, declared
+
+
+def leaves(expressions: Iterable[Expr]) -> Iterator[Any]:
+    """Each Var and mutable Param in `expressions`, once."""
+    seen: set[int] = set()
+    pending = list(expressions)
+    while pending:
+        node = pending.pop()
+        if id(node) in seen or not hasattr(node, "is_expression_type"):
+            continue
+        seen.add(id(node))
+        if node.is_expression_type():
+            pending.extend(node.args)
+        elif node.is_variable_type() or node.is_parameter_type():
+            yield node
+
+
+def mentioned(m: Model) -> set[str]:
+    """Names of the Vars and Params on which the model's results depend."""
+    told = declared(m)
+    expressions = [*m.component_data_objects(pyo.Expression)]
+    expressions += [c.expr for c in m.component_data_objects(pyo.Constraint, active=True)]
+    expressions += [b for v in m.component_data_objects(pyo.Var) for b in (v.lower, v.upper)]
+    expressions += [*told.starts.values(), *told.sizes.values()]
+    expressions += [expr for expr, _ in (*told.zero_tests, *told.assumptions)]
+    return {leaf.name for leaf in leaves(expressions)}
+
+
+def start_order(m: Model) -> list[Any]:
+    """The variables, each after those that its declared start mentions."""
+    variables = {var.name: var for var in m.component_data_objects(pyo.Var)}
+    starts = declared(m).starts
+    needs = {
+        name: [leaf.name for leaf in leaves([starts.get(name)]) if leaf.name in variables]
+        for name in variables
+    }
+    try:
+        return [variables[name] for name in TopologicalSorter(needs).static_order()]
+    except CycleError as error:
+        raise ModelError(f"the starts of {', '.join(error.args[1][1:])} form a cycle.") from None
+
+
+def load_starts(m: Model) -> None:
+    """Give each variable its start, and fix those whose bounds leave no choice."""
+    starts = declared(m).starts
+    for var in start_order(m):
+        if var.fixed:
+            continue
+        start = var.value if var.value is not None else pyo.value(starts.get(var.name, 1.0))
+        lower, upper = var.bounds
+        if lower is not None:
+            start = max(start, lower)
+        if upper is not None:
+            start = min(start, upper)
+        var.set_value(round(start) if var.is_integer() else start, skip_validation=True)
+        if lower is not None and lower == upper:
+            var.fix()

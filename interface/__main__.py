@@ -1,0 +1,7 @@
+"""`python -m lotwise`."""
+
+import sys
+
+from lotwise.cli import main
+
+sys.exit(main())

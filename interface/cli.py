@@ -1,0 +1,46 @@
+"""The `lotwise` command.
+
+Each module in `commands/` has `add_parsers(commands)`, and imports the solver stack only inside
+the function that runs it, so that `--help` is instant.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from lotwise import __version__
+from lotwise.data.errors import InputError
+
+_COMMANDS = [
+    m.name
+    for m in __import__("pkgutil").iter_modules([os.path.dirname(__file__) + "/commands"])
+    if m.name != "common"
+]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0 if all is well, 1 if a row or a check is not, 2 if the input is unusable."""
+    parser = argparse.ArgumentParser(
+        prog="lotwise", description="Solve, check and analyse inventory models."
+    )
+    parser.add_argument("--version", action="version", version=f"lotwise {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        getattr(importlib.import_module(f"lotwise.commands.{name}"), "add_parsers", id)(commands)
+    args = parser.parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_: print(f"lotwise: {text}", file=sys.stderr)  # type: ignore[assignment]
+            return int(args.run(args))
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, ImportError, OSError) as error:
+        print(f"lotwise: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("lotwise: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,57 @@
+"""`lotwise list` and `lotwise describe`."""
+
+import argparse
+
+from lotwise.commands import common
+
+
+def add_parsers(commands: common.Commands) -> None:
+    """Add `list` and `describe`."""
+    commands.add_parser("list", help="name the formulations").set_defaults(run=_list)
+    parser = commands.add_parser("describe", help="show a formulation's parameters and decisions")
+    common.add_model_arguments(parser)
+    parser.set_defaults(run=_describe)
+
+
+def _list(_: argparse.Namespace) -> int:
+    from lotwise.formulations.registry import formulation, formulation_names
+    from lotwise.solve.display import Page
+
+    page = Page("")
+    page.table(("Name", "Model"), [(n, formulation(n).title) for n in formulation_names()])
+    print(page.text())
+    return 0
+
+
+def _describe(args: argparse.Namespace) -> int:
+    from lotwise.solve.compiled import reference_model
+    from lotwise.solve.display import Page, cell_text
+
+    f, _ = common.model_and_values(args)
+    model = reference_model(f)
+    page = Page(f"{f.name}: {f.title}".removesuffix(": "), [f.citation] if f.citation else [])
+    if f.choices:
+        rows = [(o, str(f.options[o]), ", ".join(map(str, c))) for o, c in f.choices.items()]
+        page.table(("Option", "Value", "Choices"), rows)
+
+    def example(name: str) -> str:
+        value = f.example.get(name, "")
+        return f"{len(value)} of them" if isinstance(value, list) else cell_text(value)
+
+    def meaning(name: str) -> str:
+        parameter = f.parameters[name]
+        default = "" if parameter.default is None else f" (default {parameter.default:g})"
+        return parameter.meaning + (default if name in f.required else " (not needed)")
+
+    page.table(
+        ("Parameter", "Unit", "Range", "Example", "Meaning"),
+        [(n, p.unit, p.range, example(n), meaning(n)) for n, p in f.parameters.items()],
+    )
+    for title, names in (("Decision", model.names), ("Derived value", list(model.outputs))):
+        if names:
+            described = [(n, model.units[n], model.meanings[n]) for n in names]
+            page.table((title, "Unit", "Meaning"), described)
+    parts = (("Cost terms", list(model.terms)), ("Constraints", model.constraint_names))
+    listed = [f"{title}: {', '.join(names) or 'none'}" for title, names in parts]
+    print(page.text(), "\n".join(listed), sep="\n\n")
+    return 0

@@ -1,0 +1,1 @@
+"""Solving formulations. Nothing here knows any paper."""

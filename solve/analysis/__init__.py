@@ -1,0 +1,1 @@
+"""Questions about an optimum: sensitivity, regimes, savings and break-even points."""

@@ -1,0 +1,146 @@
+"""Optimise a table of items."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from lotwise.data.checks import accepts, check_table
+from lotwise.data.components import is_component_column
+from lotwise.data.errors import InputError, ParameterError
+from lotwise.data.headers import match_headers
+from lotwise.data.items import Columns, Items, take
+from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.registry import formulation as named
+from lotwise.solve.cases import Restrictions
+from lotwise.solve.compiled import reference_model
+from lotwise.solve.core import Job
+from lotwise.solve.parallel import run_jobs
+from lotwise.solve.results import Results
+
+_CHUNK = {"ipopt": 1200, "analytical": 8000}
+
+
+def optimize_batch(
+    formulation: Formulation | str,
+    frame: pd.DataFrame,
+    defaults: Mapping[str, Any] | None = None,
+    *,
+    method: str = "ipopt",
+    workers: int = 1,
+    client: Any = None,
+    fix: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, Any] | None = None,
+    details: bool = False,
+    chunk_size: int | None = None,
+    progress: bool | Callable[[int], object] | None = None,
+) -> pd.DataFrame:
+    """One row for each row of `frame`: its columns, `status`, `message`, `cost` and the values.
+
+    A column overrides `defaults`, and a blank cell takes the default. A bad row is `invalid` and
+    stops no other. An input column named like a result is kept as `input_<name>`.
+
+    `workers` is a number of processes, and `client` a `dask.distributed.Client`. `details` adds
+    `segment`, `binding`, `cost_<term>` and `dual_<constraint>`. A long run shows a bar on a
+    terminal unless `progress` is False; a function gets the number of rows as each chunk ends.
+    """
+    f = named(formulation)
+    items = check_frame(f, frame, defaults)
+    restrictions = Restrictions.read(reference_model(f).names, items.count, fix, bounds)
+    job = Job(f, items.columns, items.count, method, restrictions)
+    results = solve_table(
+        job, items, workers=workers, client=client, chunk_size=chunk_size, progress=progress
+    )
+    return joined(frame, result_columns(f, items.columns, results, details=details))
+
+
+def check_frame(f: Formulation, frame: pd.DataFrame, defaults: Mapping[str, Any] | None) -> Items:
+    """Check each row. Raises if no row could be valid: a bad default, or a parameter nowhere."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"the items must be a pandas DataFrame, not {type(frame).__name__}.")
+    schema, defaults = f.parameters, {} if defaults is None else dict(defaults)
+    # One set of defaults may serve several formulations.
+    foreign = [name for name in defaults if accepts(PARAMETERS, name) and not accepts(schema, name)]
+    if foreign:
+        warnings.warn(f"{f.name} does not use the defaults {', '.join(foreign)}.", stacklevel=3)
+    defaults = {name: value for name, value in defaults.items() if name not in foreign}
+    f._check_names(defaults)
+    positions = match_headers(frame.columns, schema)
+    cells = {name: _cells(frame.iloc[:, position]) for name, position in positions.items()}
+
+    # What no column can override has to be usable as it stands.
+    lead_times = [n for n in cells if n in (LEAD_TIME, COMPONENTS) or is_component_column(n)]
+    shared = {name: parameter for name, parameter in schema.items() if name not in cells}
+    if lead_times:
+        shared = {n: p for n, p in shared.items() if n not in (LEAD_TIME, COMPONENTS)}
+    probe = check_table(shared, [name for name in f.required if name in shared], 1, {}, defaults)
+    if probe.problems:
+        raise ParameterError(f"{probe.problems[0]} Set it in the defaults or in a column.")
+    return check_table(schema, f.required, len(frame), cells, defaults)
+
+
+def solve_table(
+    job: Job,
+    items: Items,
+    *,
+    workers: int = 1,
+    client: Any = None,
+    chunk_size: int | None = None,
+    progress: bool | Callable[[int], object] | None = False,
+) -> Results:
+    """Solve the valid ones of `items`, whose values `job` holds, a chunk at a time."""
+    for name, number in (("workers", workers), ("chunk_size", chunk_size)):
+        if number is not None and (not isinstance(number, int | np.integer) or number < 1):
+            raise InputError(f"{name} is {number!r}; it must be a whole number, at least 1.")
+    results = Results.blank(items.count)
+    results.refuse(list(items.problems), "invalid", list(items.problems.values()))
+    valid, size = np.flatnonzero(items.valid), chunk_size or _CHUNK[job.method]
+    chunks = [valid[start : start + size] for start in range(0, len(valid), size)]
+    hidden = None if progress is None else progress is not True  # None: only on a terminal
+    with tqdm(total=items.count, unit="item", delay=1, leave=False, disable=hidden) as bar:
+        advance = progress if callable(progress) else bar.update
+        advance(len(items.problems))
+        for position, part in run_jobs([job[rows] for rows in chunks], workers or 1, client):
+            results.put(chunks[position], part)
+            advance(len(part))
+    return results
+
+
+def result_columns(
+    f: Formulation, columns: Columns, results: Results, *, details: bool = False
+) -> Columns:
+    """The results by column name. The names do not depend on which rows were solved."""
+    model, blank = reference_model(f), np.full(len(results), np.nan)
+    names = list(model.units)
+    if model.segments is not None:
+        names += model.segments.outputs(take(columns, slice(0)), blank[:0])
+    table = {"status": results.status, "message": results.message, "cost": results.cost}
+    table |= dict.fromkeys(names, blank) | results.values
+    table["warnings"] = results.texts(results.warnings, " ")
+    if details:
+        table |= {"segment": results.segment, "binding": results.texts(results.binding, ", ")}
+        table |= {f"cost_{n}": results.breakdown.get(n, blank) for n in model.terms}
+        table |= {f"dual_{n}": results.duals.get(n, blank) for n in model.constraint_names}
+    return table
+
+
+def joined(frame: pd.DataFrame, table: Columns) -> pd.DataFrame:
+    """`frame` with `table` to its right, and its own columns renamed where the names clash."""
+    taken, renamed = {*frame.columns, *table}, {}
+    for name in table:
+        if name in frame.columns:
+            renamed[name] = f"input_{name}"
+            while renamed[name] in taken:
+                renamed[name] = f"input_{renamed[name]}"
+    left = frame.rename(columns=renamed).reset_index(drop=True)
+    return pd.concat([left, pd.DataFrame(table)], axis=1).set_axis(frame.index)
+
+
+def _cells(series: pd.Series) -> Array:
+    if series.dtype.kind in "fiu":
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    return series.to_numpy(dtype=object)

@@ -1,0 +1,141 @@
+"""One case for each item and segment: its parameter vector and the box that its variables keep."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lotwise.data.errors import InputError, unknown
+from lotwise.data.schema import Array
+from lotwise.solve.compiled import CompiledModel
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Restrictions:
+    """The caller's `fix` and `bounds`: for some decisions, a (2, items) array of limits."""
+
+    fixed: dict[str, Array]
+    bounded: dict[str, Array]
+
+    @classmethod
+    def read(
+        cls,
+        decisions: list[str],
+        count: int,
+        fix: Mapping[str, Any] | None = None,
+        bounds: Mapping[str, Any] | None = None,
+    ) -> "Restrictions":
+        """Check the caller's arguments. A value is a number, or an array with one per item."""
+        for name in (*(fix or {}), *(bounds or {})):
+            if name not in decisions:
+                raise InputError(
+                    unknown("decision", name, decisions).removesuffix(".")
+                    + " (Limit a derived value with a constraint, through extend.)"
+                )
+
+        def numbers(label: str, value: Any, blank: float = np.nan) -> Array:
+            try:
+                values = np.broadcast_to(
+                    np.asarray(blank if value is None else value, float), count
+                )
+            except (TypeError, ValueError):
+                values = np.array(np.nan)
+            if not (np.isfinite(values) | (values == blank)).all():
+                raise InputError(f"{label} is {value!r}; it must be a finite number.")
+            return values
+
+        fixed = {n: np.array([numbers(f"fix[{n!r}]", v)] * 2) for n, v in (fix or {}).items()}
+        bounded = {}
+        for name, pair in (bounds or {}).items():
+            label = f"bounds[{name!r}]"
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise InputError(f"{label} is {pair!r}; it must be (lower, upper), None for open.")
+            bounded[name] = np.array(
+                [numbers(label, pair[0], -np.inf), numbers(label, pair[1], np.inf)]
+            )
+            if (bounded[name][0] > bounded[name][1]).any():
+                raise InputError(f"{label} is {pair!r}; its lower end is above its upper end.")
+        return cls(fixed, bounded)
+
+    def __getitem__(self, rows: Array | slice) -> "Restrictions":
+        return Restrictions(
+            *({n: v[:, rows] for n, v in d.items()} for d in (self.fixed, self.bounded))
+        )
+
+
+UNRESTRICTED = Restrictions({}, {})
+
+
+class Cases:
+    """The last axis of each array runs over cases, by item and then by segment.
+
+    `lowers` and `uppers` have one row for each limit: the variables' own bounds, the caller's, and
+    the constraints that are simple bounds. `lower` and `upper` are the tightest, per variable.
+    """
+
+    def __init__(
+        self,
+        model: CompiledModel,
+        columns: Mapping[str, Array],
+        count: int,
+        restrictions: Restrictions = UNRESTRICTED,
+    ) -> None:
+        self.model = model
+        table = model.segments.table(columns) if model.segments else {}
+        exists = ~np.isnan(next(iter(table.values()))) if table else np.ones((count, 1), bool)
+        self.item, self.segment = np.nonzero(exists)
+        self.p = np.array(
+            [table[n][exists] if n in table else columns[n][self.item] for n in model.inputs]
+        ).reshape(len(model.inputs), len(self.item))
+        self._gather_limits(restrictions)
+
+        n = len(model.names)
+        self.lower = np.full((n, len(self.item)), -np.inf)
+        self.upper = np.full((n, len(self.item)), np.inf)
+        for k, i in enumerate(self.variables):
+            np.maximum(self.lower[i], self.lowers[k], out=self.lower[i])
+            np.minimum(self.upper[i], self.uppers[k], out=self.upper[i])
+        whole = model.integer
+        self.lower[whole] = np.ceil(self.lower[whole] - 1e-9)
+        self.upper[whole] = np.floor(self.upper[whole] + 1e-9)
+        touching = np.abs(self.upper - self.lower) < _ROUNDING * np.abs(self.upper)
+        self.lower[touching] = self.upper[touching]
+        self.empty = ~(self.lower <= self.upper) | (
+            model.program.positive[:, None] & (self.upper <= 0)
+        )
+
+    def _gather_limits(self, restrictions: Restrictions) -> None:
+        model = self.model
+        slopes, offsets = model.limit_kernel(self.p)
+        equality = np.array([side.equality for side in model.limits], dtype=bool)[:, None]
+        at = 0.0 - offsets / slopes
+        lowers = np.where((slopes < 0) | (equality & (slopes > 0)), at, -np.inf)
+        uppers = np.where((slopes > 0) | (equality & (slopes < 0)), at, np.inf)
+        never = (slopes == 0) & ((offsets > 0) | (equality & (offsets != 0)))
+        uppers[never], lowers[never] = -np.inf, np.inf
+        uppers[np.isnan(slopes + offsets)] = np.nan
+
+        asked = [(f"fix[{n!r}]", n, v) for n, v in restrictions.fixed.items()]
+        asked += [(f"bounds[{n!r}]", n, v) for n, v in restrictions.bounded.items()]
+        own = sum(side.own for side in model.limits)
+
+        def merged(of_model: Any, of_caller: list[Any]) -> list[Any]:
+            return [*of_model[:own], *of_caller, *of_model[own:]]
+
+        self.own_count, self.named_from = own, own + len(asked)
+        self.limit_names = merged([s.name for s in model.limits], [label for label, _, _ in asked])
+        self.variables = merged(
+            [s.variable for s in model.limits], [model.names.index(n) for _, n, _ in asked]
+        )
+        self.lowers = merged(lowers, [v[0, self.item] for _, _, v in asked])
+        self.uppers = merged(uppers, [v[1, self.item] for _, _, v in asked])
+        self.slopes = merged(slopes, [None] * len(asked))
+
+    def tightest(self, variable: int, case: int, *, upper: bool) -> int | None:
+        """The limit that sets one end of a variable's range."""
+        limits = [k for k, i in enumerate(self.variables) if i == variable]
+        ends = [self.uppers[k][case] if upper else -self.lowers[k][case] for k in limits]
+        return limits[int(np.argmin(ends))] if limits and not min(ends) == np.inf else None

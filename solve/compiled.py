@@ -1,0 +1,272 @@
+"""A formulation's Pyomo model, walked once, with its Params as inputs."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+
+from lotwise.data.errors import ModelError
+from lotwise.data.items import take
+from lotwise.data.schema import Array
+from lotwise.formulations.declarations import Declarations
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.usage import mentioned, start_order
+from lotwise.solve.engine.kernel import Kernel, column
+from lotwise.solve.engine.program import Program
+from lotwise.solve.engine.translate import SX, Translator
+
+RESERVED = ("status", "message", "cost", "warnings")  # result columns that no value may replace
+_FORMULATIONS_KEPT, _VARIANTS_KEPT = 64, 16
+_cache: OrderedDict[Any, list["CompiledModel"]] = OrderedDict()
+
+
+@dataclass
+class Side:
+    """One side of a constraint or of a variable's own bounds: excess <= 0, or = 0."""
+
+    name: str
+    excess: SX
+    equality: bool = False
+    variable: int | None = None  # set if it is linear in one variable, and so a simple bound
+    own: bool = False
+
+
+class CompiledModel:
+    """The model of every item that `serves` accepts."""
+
+    def __init__(self, formulation: Formulation, item: Mapping[str, Array]) -> None:
+        draft = formulation._draft(item)
+        self.model = m = draft.model
+        self.told: Declarations = m.declared
+        self.segments = self.told.segments
+        self.inputs = draft.inputs
+        last = self.segments.variable if self.segments else None
+        self.variables = sorted(m.component_data_objects(pyo.Var), key=lambda v: v.name == last)
+        self.names = [var.name for var in self.variables]
+        self._refuse_what_cannot_be_solved(draft.read)
+        self.read = {name: item[name][0] for name in draft.read}
+        self.used = [
+            name for name in mentioned(m) | draft.read if name in self.inputs and name in item
+        ]
+
+        self.x, self.p = ca.SX.sym("x", len(self.names)), ca.SX.sym("p", len(self.inputs))
+        symbols = {id(var): self.x[i] for i, var in enumerate(self.variables)}
+        symbols |= {id(m.component(name)): self.p[i] for i, name in enumerate(self.inputs)}
+        self.translate = Translator(symbols, self.x)
+        self.terms = {
+            str(name): self.translate(term.expr, f"cost term {name!r}")
+            for name, term in m.cost_terms.items()
+        }
+        self.outputs = {
+            data.name: self.translate(data.expr, f"expression {data.name!r}", smooth=False)
+            for data in m.component_data_objects(pyo.Expression)
+            if data.parent_component() is not m.cost_terms and data.name not in RESERVED
+        }
+        constraints = list(m.component_data_objects(pyo.Constraint, active=True))
+        self.constraint_names = [constraint.name for constraint in constraints]
+        self.sides = [side for i in range(len(self.names)) for side in self._own_bounds(i)]
+        self.sides += [side for constraint in constraints for side in self._sides(constraint)]
+        self.limits = [side for side in self.sides if side.variable is not None]
+        self.rows = [side for side in self.sides if side.variable is None]
+        self.integer = np.array([var.is_integer() for var in self.variables])
+        self.program = Program(
+            self.x,
+            self.p,
+            ca.sum1(column(list(self.terms.values()))),
+            column([side.excess for side in self.rows]),
+            np.array([side.equality for side in self.rows], dtype=bool),
+            np.array([_is_positive(var) for var in self.variables]),
+        )
+        # A paper's own model without general constraints needs fewer starts; see `starts.py`.
+        self.plain = formulation._identity == formulation.name and not self.rows
+
+    def serves(self, columns: Mapping[str, Array], count: int) -> Array:
+        """Which items this model is right for: those on which its builder branches the same way."""
+        mask = np.ones(count, dtype=bool)
+        for name, value in self.read.items():
+            mask &= (columns[name] == value) | (np.isnan(columns[name]) & np.isnan(value))
+        if self.told.zero_tests:
+            absent = np.full(count, np.nan)
+            (tested,) = self._zero_tests(np.array([columns.get(n, absent) for n in self.inputs]))
+            expected = np.array([zero for _, zero in self.told.zero_tests])
+            mask &= ((tested == 0) == expected[:, None]).all(axis=0)
+        return mask
+
+    @cached_property
+    def units(self) -> dict[str, str]:
+        """The unit of each decision and derived value."""
+        return {name: self.told.units.get(name, "") for name in (*self.names, *self.outputs)}
+
+    @cached_property
+    def meanings(self) -> dict[str, str]:
+        """The description of each decision and derived value."""
+        found = {name: self.model.find_component(name) for name in self.units}
+        return {name: data.parent_component().doc or "" for name, data in found.items()}
+
+    @cached_property
+    def limit_kernel(self) -> Kernel:
+        """p to the slope and offset of each simple bound: excess = slope * x + offset."""
+        slopes = column([ca.jacobian(s.excess, self.x[s.variable]) for s in self.limits])
+        offsets = column([side.excess for side in self.limits])
+        return Kernel([self.p], ca.substitute([slopes, offsets], [self.x], [0 * self.x]))
+
+    @cached_property
+    def start_kernel(self) -> Kernel:
+        """(p, lower, upper) to the sizes, then a start and whether to use it, for each start."""
+        lower, upper = ca.SX.sym("lower", len(self.names)), ca.SX.sym("upper", len(self.names))
+        order = [self.names.index(var.name) for var in start_order(self.model)]
+
+        def at(expr: Any, point: SX) -> SX:
+            return ca.substitute(self.translate(expr, "a start", smooth=False), self.x, point)
+
+        def start(overrides: Mapping[str, Any], usual: SX | None) -> SX:
+            point = ca.SX.ones(len(self.names))
+            for i in order:
+                var = self.variables[i]
+                wanted = var.value if var.value is not None else self.told.starts.get(var.name, 1)
+                value = (
+                    at(overrides[var.name], usual) if var.name in overrides else at(wanted, point)
+                )
+                point[i] = ca.fmin(ca.fmax(value, lower[i]), upper[i])
+            return point
+
+        usual = start({}, None)
+        sizes = [ca.fabs(at(self.told.sizes.get(v.name, v), usual)) for v in self.variables]
+        outputs = [column([ca.if_else(size > 0, size, 1) for size in sizes]), usual, 1]
+        for when, overrides in self.told.other_starts:
+            outputs += [start(overrides, usual), at(when, usual)]
+        return Kernel([self.p, lower, upper], outputs)
+
+    @cached_property
+    def report_kernel(self) -> Kernel:
+        """(x, p) to cost terms, outputs, assumptions, and each side's excess and its scale."""
+        holds = [self.translate(a, "an assumption", smooth=False) for a, _ in self.told.assumptions]
+        excess = [side.excess for side in self.sides]
+        scales = [
+            ca.sum1(ca.if_else(self.x != 0, ca.fabs(ca.gradient(e, self.x) * self.x), 0))
+            for e in excess
+        ]
+        parts = (self.terms.values(), self.outputs.values(), holds, excess, scales)
+        return Kernel([self.x, self.p], [column(list(part)) for part in parts])
+
+    @cached_property
+    def slope_kernel(self) -> Kernel:
+        """(x, p, multipliers of the rows) to the Lagrangian's gradient, in the model's units."""
+        program = self.program
+        lagrangian = program.cost + ca.dot(program.multipliers, program.rows)
+        return Kernel([self.x, self.p, program.multipliers], [ca.gradient(lagrangian, self.x)])
+
+    @cached_property
+    def _zero_tests(self) -> Kernel:
+        tests = [self.translate(expr, "is_zero", smooth=False) for expr, _ in self.told.zero_tests]
+        return Kernel([self.p], [column(tests)])
+
+    def _refuse_what_cannot_be_solved(self, read: set[str]) -> None:
+        m = self.model
+        if not self.variables:
+            raise ModelError(f"{m.name} has no variables.")
+        for name in read & set(self.segments.params if self.segments else ()):
+            raise ModelError(
+                f"the model reads the value of {name}, which differs between segments. "
+                f"Use the Param itself in the expression."
+            )
+        for var in self.variables:
+            if var.name in RESERVED:
+                raise ModelError(
+                    f"a variable cannot be called {var.name!r}: results use that name."
+                )
+            if not (var.is_continuous() or var.is_integer()):
+                raise ModelError(f"variable {var.name!r} must range over reals or integers.")
+        harmless = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block)
+        harmless += (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.ExternalFunction)
+        for part in m.component_objects(active=True):
+            if part.ctype not in (*harmless, pyo.BuildAction, pyo.BuildCheck):
+                raise ModelError(f"{part.name!r} cannot be handled: it is a {part.ctype.__name__}.")
+
+    def _own_bounds(self, i: int) -> Iterator[Side]:
+        var = self.variables[i]
+        bounds = [(var.lower, -1, ">=", "lower"), (var.upper, 1, "<=", "upper")]
+        if var.fixed:
+            bounds += [(var.value, -1, ">=", "lower"), (var.value, 1, "<=", "upper")]
+        for bound, sign, relation, end in bounds:
+            if _is_finite(bound):
+                value = self.translate(bound, f"the {end} bound of {var.name}")
+                name = f"{end} bound of {var.name}"
+                if value.is_constant():
+                    name = f"{var.name} {relation} {float(value):g}"
+                yield Side(name, sign * (self.x[i] - value), variable=i, own=True)
+
+    def _sides(self, constraint: Any) -> Iterator[Side]:
+        owner = f"constraint {constraint.name!r}"
+        try:
+            bounds = [(constraint.upper, 1)] + [(constraint.lower, -1)] * (not constraint.equality)
+        except ValueError as error:
+            raise ModelError(f"{owner} cannot be handled: {error}") from error
+        body = self.translate(constraint.body, owner)
+        slopes = ca.jacobian(body, self.x)
+        involved = [i for i in slopes.sparsity().get_col() if not slopes[i].is_zero()]
+        simple = len(involved) <= 1 and not ca.depends_on(slopes, self.x)
+        variable = [*involved, 0][0] if simple else None
+        for bound, sign in bounds:
+            if _is_finite(bound):
+                excess = sign * (body - self.translate(bound, owner))
+                yield Side(constraint.name, excess, constraint.equality, variable)
+
+
+def _is_finite(bound: Any) -> bool:
+    return bound is not None and not (isinstance(bound, float) and math.isinf(bound))
+
+
+def _is_positive(var: Any) -> bool:
+    above_zero = isinstance(var.lower, int | float) and var.lower > 0
+    return above_zero or var.domain is pyo.PositiveReals
+
+
+def reference_model(formulation: Formulation) -> CompiledModel:
+    """The compiled model of the formulation's example, which fixes the names in every result."""
+    return _variants(formulation)[0]
+
+
+def compiled_models(
+    formulation: Formulation, columns: Mapping[str, Array], count: int
+) -> Iterator[tuple[CompiledModel | Exception, Array]]:
+    """Each model that the items need with its rows, or the error that building it raised."""
+    variants = _variants(formulation)
+    left = np.ones(count, dtype=bool)
+    for model in list(variants):
+        if len(rows := np.flatnonzero(left & model.serves(columns, count))):
+            left[rows] = False
+            yield model, rows
+        if not left.any():
+            return
+    for first in range(count):
+        if not left[first]:
+            continue
+        try:
+            model = CompiledModel(formulation, take(columns, slice(first, first + 1)))
+        except Exception as error:  # the user's own code, on this item's values
+            yield error, np.array([first])
+            left[first] = False
+            continue
+        variants.append(model)
+        del variants[1:-_VARIANTS_KEPT]
+        served = left & model.serves(columns, count)
+        served[first] = True
+        left &= ~served
+        yield model, np.flatnonzero(served)
+
+
+def _variants(formulation: Formulation) -> list[CompiledModel]:
+    key = formulation._key
+    if key not in _cache:
+        _cache[key] = [CompiledModel(formulation, formulation._sample_item())]
+        if len(_cache) > _FORMULATIONS_KEPT:
+            _cache.popitem(last=False)
+    _cache.move_to_end(key)
+    return _cache[key]

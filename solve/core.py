@@ -1,0 +1,138 @@
+"""Solve or evaluate checked items. Every public call comes through here."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lotwise.data.errors import InputError, unknown
+from lotwise.data.items import Columns, take
+from lotwise.data.schema import Array
+from lotwise.formulations.formulation import Formulation
+from lotwise.solve.analytical import solve_analytically
+from lotwise.solve.cases import UNRESTRICTED, Cases, Restrictions
+from lotwise.solve.compiled import CompiledModel, compiled_models
+from lotwise.solve.diagnose import diagnose
+from lotwise.solve.engine.ipopt import Settings
+from lotwise.solve.engine.program import VERIFIED, Nodes
+from lotwise.solve.policies import assess
+from lotwise.solve.results import Results, describe, shadow_prices
+from lotwise.solve.search import best_of, search
+
+METHODS = ("ipopt", "analytical")
+
+
+@dataclass(frozen=True)
+class Job:
+    """Items to solve, as data that can be sent to another process."""
+
+    formulation: Formulation
+    columns: Columns
+    count: int
+    method: str = "ipopt"
+    restrictions: Restrictions = UNRESTRICTED
+    settings: Settings = field(default_factory=Settings)
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(unknown("method", self.method, METHODS))
+
+    def __getitem__(self, rows: Array) -> "Job":
+        columns, restrictions = take(self.columns, rows), self.restrictions[rows]
+        return Job(self.formulation, columns, len(rows), self.method, restrictions, self.settings)
+
+
+def solve_items(job: Job, candidates: list[dict[str, Any]] | None = None) -> Results:
+    """The optimum of each item. A list given as `candidates` receives each segment's best."""
+
+    def solve(model: CompiledModel, rows: Array) -> Results:
+        part = job[rows]
+        if job.method == "ipopt":
+            return _by_ipopt(model, part, candidates)
+        return solve_analytically(
+            job.formulation, model, part.columns, part.count, part.restrictions
+        )
+
+    return _by_model(job.formulation, job.columns, job.count, solve)
+
+
+def evaluate_items(
+    formulation: Formulation, columns: Columns, count: int, policy: Mapping[str, Any]
+) -> Results:
+    """What the model says of given decisions: a number, or one number an item, for each."""
+
+    def evaluate(model: CompiledModel, rows: Array) -> Results:
+        own = {name: np.broadcast_to(values, count)[rows] for name, values in policy.items()}
+        return assess(model, take(columns, rows), len(rows), own)
+
+    return _by_model(formulation, columns, count, evaluate)
+
+
+def _by_model(
+    formulation: Formulation,
+    columns: Columns,
+    count: int,
+    work: Callable[[CompiledModel, Array], Results],
+) -> Results:
+    results = Results.blank(count)
+    with np.errstate(all="ignore"):
+        for model, rows in compiled_models(formulation, columns, count):
+            if isinstance(model, Exception):
+                results.refuse(rows, "failed", f"the model cannot be built: {model!r}")
+                continue
+            for name in model.used:  # a branch of the model may need more than the example does
+                if (missing := np.isnan(columns[name][rows])).any():
+                    results.refuse(rows[missing], "invalid", f"{name} is missing.")
+                    rows = rows[~missing]
+            if len(rows):
+                results.put(rows, work(model, rows))
+    return results
+
+
+def _by_ipopt(model: CompiledModel, job: Job, candidates: list[dict[str, Any]] | None) -> Results:
+    cases = Cases(model, job.columns, job.count, job.restrictions)
+    nodes, winners = search(cases, job.settings, every_segment=candidates is not None)
+    if candidates is not None:
+        candidates += _candidates(cases, nodes[winners])
+        winners = np.sort(winners)
+        winners = winners[best_of(nodes[winners], nodes.item[winners])]
+    best = nodes[winners[nodes.state[winners] == VERIFIED]]
+    solved = describe(
+        model, take(job.columns, best.item), best.x, best.p, cases.segment[best.segment]
+    )
+    solved.duals = shadow_prices(cases, best)
+    results = Results.blank(job.count)
+    results.put(best.item, solved)
+
+    winner_of = dict(zip(nodes.item[winners].tolist(), winners[:, None], strict=True))
+    for item in np.setdiff1d(np.arange(job.count), best.item).tolist():
+        winner = nodes[winner_of[item]] if item in winner_of else None
+        results.refuse([item], *diagnose(cases, item, nodes[nodes.item == item], winner))
+    return results
+
+
+def _candidates(cases: Cases, winners: Nodes) -> list[dict[str, Any]]:
+    statuses = ["failed", "failed", "optimal", "infeasible", "unbounded", "failed"]
+    found = []
+    for at in range(len(winners)):
+        good = winners.state[at] == VERIFIED
+        numbers = zip(
+            ("cost", *cases.model.names), (winners.cost[at], *winners.x[:, at]), strict=True
+        )
+        found.append(
+            {
+                "segment": int(cases.segment[winners.segment[at]]),
+                "status": statuses[winners.state[at]],
+            }
+            | {name: float(value) if good else np.nan for name, value in numbers}
+        )
+    # Each segment appears once unless it has optima for several values of an integer.
+    solved = {row["segment"] for row in found if row["status"] == "optimal"}
+    unsolved = {
+        segment: {"segment": segment, "status": "infeasible"} for segment in cases.segment.tolist()
+    }
+    unsolved |= {row["segment"]: row for row in found if row["status"] != "infeasible"}
+    rows = [row for row in found if row["status"] == "optimal"]
+    rows += [row for segment, row in unsolved.items() if segment not in solved]
+    return sorted(rows, key=lambda row: row["segment"])

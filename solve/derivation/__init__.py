@@ -1,0 +1,1 @@
+"""Checks of an analyst's formulas, derivatives and convexity claims."""

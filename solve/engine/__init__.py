@@ -1,0 +1,1 @@
+"""From Pyomo expressions to checked IPOPT solutions of many small problems at once."""

@@ -1,0 +1,161 @@
+"""A family of small smooth problems, and a table of its members."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from lotwise.data.schema import Array
+from lotwise.solve.engine.kernel import Kernel, column
+from lotwise.solve.engine.translate import SX
+
+# What is known of a sub-problem.
+OPEN, LOCATED, VERIFIED, INFEASIBLE, UNBOUNDED, FAILED = range(6)
+
+
+@dataclass
+class Nodes:
+    """Sub-problems of one `Program`. The last axis of every array runs over them."""
+
+    item: Array
+    segment: Array
+    p: Array
+    lower: Array
+    upper: Array
+    size: Array  # typical magnitude of each variable
+    x: Array
+    multipliers: Array
+    cost: Array
+    state: Array
+
+    def __len__(self) -> int:
+        return len(self.item)
+
+    def __getitem__(self, which: Array) -> "Nodes":
+        return Nodes(*(getattr(self, f.name)[..., which] for f in fields(self)))
+
+    def __setitem__(self, which: Array, other: "Nodes") -> None:
+        for f in fields(self):
+            getattr(self, f.name)[..., which] = getattr(other, f.name)
+
+    @staticmethod
+    def join(*parts: "Nodes") -> "Nodes":
+        """All of `parts`, in order."""
+        names = [f.name for f in fields(Nodes)]
+        return Nodes(*(np.concatenate([getattr(n, name) for n in parts], -1) for name in names))
+
+
+@dataclass
+class Local:
+    """A program near a point, in steps z: x*exp(z) for a positive x, else x + unit*z.
+
+    These are the model's own derivatives per relative change, so no parameter's magnitude
+    matters. Entries of a variable that is not `free` are zero, even where they do not exist.
+    """
+
+    gradient: SX
+    jacobian: SX
+    residual: SX  # gradient of the Lagrangian
+    hessian: SX
+
+
+@dataclass(eq=False)
+class Program:
+    """Minimise cost(x, p) subject to rows(x, p) <= 0, or = 0, and to bounds on x."""
+
+    x: SX
+    p: SX
+    cost: SX
+    rows: SX
+    equality: Array
+    positive: Array  # the variables that are solved in logarithms
+    kernels: dict[Any, Any] = field(default_factory=dict)  # by the function that uses them
+
+    def __post_init__(self) -> None:
+        self.n, self.m = self.x.numel(), self.rows.numel()
+        self.multipliers = ca.SX.sym("multiplier", self.m)
+
+    def local(self, unit: SX, free: SX, weight: SX = 1) -> Local:
+        """Derivatives of weight*cost + multipliers*rows; `unit` must be x where x is positive."""
+        n, x = self.n, self.x
+
+        def scaled(entry: SX, *indices: int) -> SX:
+            keep = 1
+            for i in indices:
+                entry = entry * unit[i]
+            for i in set(indices):
+                keep = keep * free[i]
+            return ca.if_else(keep, entry, 0)
+
+        slope = ca.gradient(self.cost, x)
+        row_slopes = [ca.gradient(self.rows[j], x) for j in range(self.m)]
+        total = weight * slope + sum(self.multipliers[j] * s for j, s in enumerate(row_slopes))
+        gradient = column([scaled(slope[i], i) for i in range(n)])
+        jacobian = ca.SX(self.m, n)
+        for j, row in enumerate(row_slopes):
+            for i in row.sparsity().row():
+                if not row[i].is_zero():
+                    jacobian[j, i] = scaled(row[i], i)
+        residual = weight * gradient + ca.mtimes(jacobian.T, self.multipliers)
+        hessian = ca.SX(n, n)
+        for j in range(n):  # a column at a time, so that no other column's NaN can enter
+            second = ca.jacobian(total[j:], x[j])
+            for i in range(j, n):
+                entry = scaled(second[i - j], i, j)
+                if i == j and self.positive[i]:
+                    entry = entry + residual[i]
+                if not entry.is_zero():
+                    hessian[i, j] = hessian[j, i] = entry
+        return Local(gradient, jacobian, residual, hessian)
+
+    def units(self, size: SX) -> SX:
+        """The length of a unit step in each variable."""
+        return column(
+            [
+                self.x[i] if self.positive[i] else ca.fmax(ca.fabs(self.x[i]), size[i])
+                for i in range(self.n)
+            ]
+        )
+
+    def steps_to(self, target: SX, unit: SX) -> SX:
+        """The step from x to `target`."""
+        return column(
+            [
+                ca.log(target[i] / self.x[i])
+                if self.positive[i]
+                else (target[i] - self.x[i]) / unit[i]
+                for i in range(self.n)
+            ]
+        )
+
+    def unit_values(self, x: Array, size: Array) -> Array:
+        """`units`, for numbers."""
+        return np.where(self.positive[:, None], x, np.maximum(np.abs(x), size))
+
+    def moved(self, x: Array, unit: Array, step: Array) -> Array:
+        """The point one `step` away from `x`."""
+        result = x + unit * step
+        result[self.positive] = x[self.positive] * np.exp(step[self.positive])
+        return result
+
+    def violation(self, rows: Array) -> Array:
+        """By how much each row is broken."""
+        return np.where(self.equality[:, None], np.abs(rows), np.maximum(rows, 0))
+
+    @cached_property
+    def values(self) -> Kernel:
+        """(x, p) to the cost and the rows."""
+        return Kernel([self.x, self.p], [self.cost, self.rows])
+
+    @cached_property
+    def least_violation(self) -> "Program":
+        """Minimise the squared violations; each row's weight follows the parameters in p."""
+        weights = ca.SX.sym("weight", self.m)
+        cost = ca.SX(0)
+        for j in range(self.m):
+            broken = 1 if self.equality[j] else self.rows[j] > 0
+            cost += broken * (weights[j] * self.rows[j]) ** 2
+        p = ca.vertcat(self.p, weights)
+        return Program(self.x, p, cost, column([]), np.zeros(0, bool), self.positive)

@@ -1,0 +1,97 @@
+"""The optimality conditions at a point, from the model's own derivatives.
+
+Nothing here trusts IPOPT's exit status or scaling. Each residual is compared with the terms that
+make it up, so the tests mean the same in any units.
+"""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from lotwise.data.schema import Array
+from lotwise.solve.engine.kernel import Kernel, column
+from lotwise.solve.engine.linear import TINY, factor, restricted, stiffness
+from lotwise.solve.engine.program import Nodes, Program
+
+FEASIBILITY = 1e-9  # a row may be broken by what this relative change of its variables mends
+STATIONARITY = 1e-8  # the relative Newton step that may remain in a variable
+
+
+@dataclass
+class Recheck:
+    """Arrays are (variables, nodes), (rows, nodes) or (nodes,)."""
+
+    cost: Array
+    residual: Array  # gradient of the Lagrangian, per unit step
+    curvature: Array  # size of the terms with which the residual is compared
+    unit: Array
+    reach: Array  # change in each row from a unit step in all its variables
+    rows: Array
+    multipliers: Array  # zero on rows that are slack
+    held: Array  # variables that a bound holds, or on which nothing depends
+    feasible: Array
+    stationary: Array
+    minimum: Array
+
+    @property
+    def optimal(self) -> Array:
+        """Feasible, stationary, and without a direction of negative curvature."""
+        return self.feasible & self.stationary.all(axis=0) & self.minimum & np.isfinite(self.cost)
+
+
+def recheck(program: Program, nodes: Nodes, *, slack: float = FEASIBILITY) -> Recheck:
+    """Test each node's point and multipliers. A row within `slack` of its limit is active."""
+    if recheck not in program.kernels:
+        program.kernels[recheck] = _kernel(program)
+    inputs = (nodes.x, nodes.multipliers, nodes.p, nodes.lower, nodes.upper, nodes.size)
+    outputs = program.kernels[recheck](*inputs, np.full(len(nodes), slack))
+    (cost,), residual, curvature, reach, rows, multipliers, held, (minimum,) = outputs
+    inside = (nodes.lower <= nodes.x) & (nodes.x <= nodes.upper)
+    feasible = inside.all(axis=0) & (program.violation(rows) <= FEASIBILITY * reach).all(axis=0)
+    small = np.abs(residual) <= STATIONARITY * curvature
+    # What the remaining step would save must be negligible too, whatever a unit step means.
+    saving = residual**2 / (curvature + TINY)
+    stationary = (held > 0) | (small & (saving <= 1e-10 * np.abs(cost) + 1e-22 * curvature))
+    unit = program.unit_values(nodes.x, nodes.size)
+    return Recheck(
+        cost, residual, curvature, unit, reach, rows, multipliers, held > 0, feasible, stationary,
+        minimum > 0,
+    )  # fmt: skip
+
+
+def _kernel(program: Program) -> Kernel:
+    n, x, rows = program.n, program.x, program.rows
+    lower, upper, size = (ca.SX.sym(name, n) for name in ("lower", "upper", "size"))
+    given, slack = ca.SX.sym("given", program.m), ca.SX.sym("slack")
+    unit, movable = program.units(size), lower < upper
+    near = program.local(unit, movable)
+    J = near.jacobian
+
+    everywhere = ca.fabs(ca.densify(program.local(unit, x != 0).jacobian))
+    reach = ca.fmax(ca.sum2(everywhere), ca.sum2(ca.densify(ca.fabs(J))))
+    equality = ca.DM(program.equality.astype(float))
+    multipliers = (
+        equality * given + (1 - equality) * (rows >= -slack * reach) * ca.fmax(given, 0)
+        if program.m
+        else given
+    )
+    residual, hessian = ca.substitute(
+        [near.residual, near.hessian], [program.multipliers], [multipliers]
+    )
+    pulls = ca.mtimes(ca.fabs(J).T, ca.fabs(multipliers))
+    curvature = ca.densify(ca.fabs(ca.diag(hessian)) + ca.fabs(near.gradient) + pulls)
+    firmly = STATIONARITY * curvature
+    pressed = (x <= lower) * (residual > firmly) + (x >= upper) * (residual < -firmly)
+    flat = curvature + ca.sum2(ca.fabs(hessian)) + ca.sum1(ca.fabs(J)).T == 0
+    held = ca.fmax(1 - movable, ca.fmax(pressed, flat))
+
+    binding = ca.fmax(equality, multipliers > 0) if program.m else given
+    weights = binding * stiffness(J, curvature, 1 - held)
+    matrix = restricted(hessian + ca.mtimes([J.T, ca.diag(weights), J]), 1 - held)
+    _, found, _ = factor(matrix, lambda i, pivot: ca.fmax(pivot, 1e-7 * curvature[i] + TINY))
+    minimum = ca.mmin(column([found[i] >= -1e-6 * curvature[i] for i in range(n)]))
+    return Kernel(
+        [x, given, program.p, lower, upper, size, slack],
+        [program.cost, residual, curvature, reach, rows, multipliers, held, minimum],
+    )

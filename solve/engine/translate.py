@@ -1,0 +1,144 @@
+"""Pyomo expressions as CasADi expressions, which can be differentiated exactly."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+import pyomo.environ as pyo
+from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.expr import relational_expr as relational
+from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
+
+from lotwise.data.errors import ModelError
+from lotwise.formulations.pieces.loss import UNDERFLOW, algebraic_loss, algebraic_tail
+
+SX = Any
+
+
+def _normal_loss(k: SX) -> SX:
+    negative = k < 0
+    size = (1 - 2 * negative) * k
+    return algebraic_loss(ca.fmin(size, UNDERFLOW), ca.exp) + negative * size
+
+
+def _normal_tail(k: SX) -> SX:
+    negative = k < 0
+    sign = 1 - 2 * negative
+    return negative + sign * algebraic_tail(ca.fmin(sign * k, UNDERFLOW), ca.exp)
+
+
+_SMOOTH: dict[str, Callable[[SX], SX]] = {
+    name: getattr(ca, name)
+    for name in (
+        *("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"),
+        *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+    )
+} | {"normal_loss": _normal_loss, "normal_tail": _normal_tail}
+_KINKED: dict[str, Callable[..., SX]] = {
+    "abs": ca.fabs,
+    "floor": ca.floor,
+    "ceil": ca.ceil,
+    "max": lambda *args: ca.mmax(ca.vertcat(*args)),
+    "min": lambda *args: ca.mmin(ca.vertcat(*args)),
+}
+_ARITHMETIC: list[tuple[type, Callable[..., SX]]] = [
+    (numeric.ProductExpression, operator.mul),
+    (numeric.DivisionExpression, operator.truediv),
+    (numeric.PowExpression, operator.pow),
+    (numeric.NegationExpression, operator.neg),
+]
+
+
+class Translator(StreamBasedExpressionVisitor):
+    """`symbols` maps the `id` of a Var or Param to its symbol; other Params are constants.
+
+    A fixed Var without a symbol is a constant too. `variables` holds the symbols in which an
+    expression has to be smooth.
+    """
+
+    def __init__(self, symbols: dict[int, SX], variables: SX) -> None:
+        super().__init__()
+        self._symbols, self._variables = symbols, variables
+        self._named: dict[tuple[int, bool], SX] = {}
+        self._owner, self._smooth = "", True
+
+    def __call__(self, expr: Any, owner: str, *, smooth: bool = True) -> SX:
+        """Translate `expr`, which belongs to the component called `owner`."""
+        self._owner, self._smooth = owner, smooth
+        return self.walk_expression(expr)
+
+    def initializeWalker(self, expr: Any) -> tuple[bool, Any]:
+        return self.beforeChild(None, expr, 0)
+
+    def beforeChild(self, node: Any, child: Any, index: int) -> tuple[bool, Any]:
+        if id(child) in self._symbols:
+            return False, self._symbols[id(child)]
+        if (id(child), self._smooth) in self._named:
+            return False, self._named[id(child), self._smooth]
+        if hasattr(child, "is_expression_type"):
+            if child.is_expression_type():
+                return True, None
+            if child.is_indexed():
+                raise self._refusal(f"it uses {child.name} without an index")
+            if child.is_variable_type() and not child.fixed:
+                raise self._refusal(f"its variable {child.name} is not part of the model")
+        try:
+            return False, ca.SX(float(pyo.value(child, exception=False)))
+        except (TypeError, ValueError):
+            raise self._refusal(f"{child} has no numeric value") from None
+
+    def exitNode(self, node: Any, args: list[SX]) -> SX:
+        if node.is_named_expression_type():
+            self._named[id(node), self._smooth] = args[0]
+            return args[0]
+        if isinstance(node, numeric.SumExpression):
+            return _sum(args)
+        for kind, operation in _ARITHMETIC:
+            if isinstance(node, kind):
+                return operation(*args)
+        if isinstance(node, relational.RelationalExpression):
+            return self._comparison(node, args)
+        name = node.getname()
+        if isinstance(node, numeric.UnaryFunctionExpression) and name in _SMOOTH:
+            return _SMOOTH[name](args[0])
+        if isinstance(node, numeric.Expr_ifExpression):
+            self._require_constant("Expr_if", args[:1])
+            return ca.if_else(*args)
+        if name in _KINKED and not isinstance(node, numeric.ExternalFunctionExpression):
+            self._require_constant(name, args)
+            return _KINKED[name](*args)
+        raise self._refusal(f"lotwise cannot differentiate {name} ({type(node).__name__})")
+
+    def _comparison(self, node: Any, args: list[SX]) -> SX:
+        self._require_constant("a comparison", args)
+        if isinstance(node, relational.EqualityExpression):
+            return ca.eq(*args)
+        if isinstance(node, relational.NotEqualExpression):
+            return ca.ne(*args)
+        strict = node.strict if isinstance(node.strict, tuple) else (node.strict,)
+        holds = ca.SX(1)
+        for left, right, is_strict in zip(args, args[1:], strict, strict=False):
+            holds = holds * (left < right if is_strict else left <= right)
+        return holds
+
+    def _require_constant(self, what: str, args: list[SX]) -> None:
+        if self._smooth and ca.depends_on(ca.vertcat(*args), self._variables):
+            raise self._refusal(
+                f"{what} of a variable is not smooth, and IPOPT needs two derivatives. "
+                f"State it with an extra variable and constraints"
+            )
+
+    def _refusal(self, reason: str) -> ModelError:
+        return ModelError(f"{self._owner} cannot be handled: {reason}.")
+
+
+def _sum(terms: list[SX]) -> SX:
+    """Add up, with `1 - exp(x)` and `exp(x) - 1` in a form that keeps their digits near x = 0."""
+    if len(terms) == 2:
+        for one, other in (terms, terms[::-1]):
+            if one.is_minus_one() and other.is_op(ca.OP_EXP):
+                return ca.expm1(other.dep())
+            if one.is_one() and other.is_op(ca.OP_NEG) and other.dep().is_op(ca.OP_EXP):
+                return -ca.expm1(other.dep().dep())
+    return ca.sum1(ca.vertcat(ca.SX(0), *terms))

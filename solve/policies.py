@@ -1,0 +1,62 @@
+"""The cost and feasibility of given decisions, from the model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lotwise.data.errors import InputError, unknown
+from lotwise.data.schema import Array
+from lotwise.solve.cases import Cases
+from lotwise.solve.compiled import CompiledModel
+from lotwise.solve.results import Results, describe
+
+
+def assess(
+    model: CompiledModel, columns: Mapping[str, Array], count: int, policy: Mapping[str, Any]
+) -> Results:
+    """Describe one policy an item. A decision that has only one possible value may be left out."""
+    cases = Cases(model, columns, count)
+    case = np.flatnonzero(cases.segment == 0)
+    if model.segments is not None and model.segments.variable in policy:
+        i = model.names.index(model.segments.variable)
+        value = np.broadcast_to(policy[model.segments.variable], count)[cases.item]
+        own = [k for k in range(cases.own_count) if cases.variables[k] == i]
+        outside = np.max(
+            [np.maximum(cases.lowers[k] - value, value - cases.uppers[k]) for k in own], 0
+        )
+        case = np.lexsort((np.maximum(outside, 0), cases.item))[case]  # the nearest segment
+
+    x = np.empty((len(model.names), count))
+    for i, name in enumerate(model.names):
+        if name in policy:
+            x[i] = policy[name]
+        elif (cases.lower[i] == cases.upper[i]).all():
+            x[i] = cases.lower[i, case]
+        else:
+            raise InputError(
+                f"the policy lacks {name}; the decisions are {', '.join(model.names)}."
+            )
+    results = describe(model, columns, x, cases.p[:, case], cases.segment[case])
+    for i, name in enumerate(model.names):
+        if model.integer[i]:
+            results.violations[f"{name} being whole"] = np.abs(x[i] - np.round(x[i]))
+        if model.program.positive[i]:
+            results.violations[f"{name} > 0"] = np.where(x[i] == 0, np.inf, 0)
+    return results
+
+
+def read_policy(model: CompiledModel, policy: Mapping[str, Any]) -> dict[str, float]:
+    """The decisions in a user's policy. Derived values, as in a solution's, are passed over."""
+    decisions = {}
+    for name, value in dict(policy).items():
+        if name in model.names:
+            try:
+                decisions[name] = float(value)
+            except (TypeError, ValueError):
+                decisions[name] = np.nan
+            if not np.isfinite(decisions[name]):
+                raise InputError(f"the policy's {name} is {value!r}; it must be a finite number.")
+        elif name not in model.outputs and not (model.segments and str(name)[-1:].isdigit()):
+            raise InputError(unknown("decision", name, model.names))
+    return decisions

@@ -1,0 +1,120 @@
+"""Results for many items, as arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lotwise.data.items import Columns, repeated
+from lotwise.data.schema import Array
+from lotwise.solve.cases import Cases
+from lotwise.solve.compiled import CompiledModel
+from lotwise.solve.engine.program import Nodes
+
+_BINDING = 1e-7
+_BROKEN = 1e-8
+_TABLES = ("values", "breakdown", "duals", "binding", "warnings", "violations")
+
+
+@dataclass
+class Results:
+    """One entry an item in every array. Where there is no optimum, numbers are NaN."""
+
+    status: Array
+    message: Array
+    cost: Array
+    segment: Array
+    values: Columns = field(default_factory=dict)
+    breakdown: Columns = field(default_factory=dict)
+    duals: Columns = field(default_factory=dict)
+    binding: Columns = field(default_factory=dict)  # 1 where a constraint or bound is tight
+    warnings: Columns = field(default_factory=dict)  # 1 where the warning applies
+    violations: Columns = field(default_factory=dict)  # by how much each constraint is broken
+
+    @classmethod
+    def blank(cls, count: int, status: str = "failed", message: str = "") -> "Results":
+        """`count` results without numbers."""
+        cost, segment = np.full((2, count), np.nan)
+        return cls(repeated(status, count), repeated(message, count), cost, segment)
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    def put(self, rows: Array | slice, part: "Results") -> None:
+        """Write `part` into `rows`."""
+        for name in ("status", "message", "cost", "segment"):
+            getattr(self, name)[rows] = getattr(part, name)
+        for table in _TABLES:
+            own = getattr(self, table)
+            for name, values in getattr(part, table).items():
+                if name not in own:
+                    own[name] = np.full(len(self), np.nan)
+                own[name][rows] = values
+
+    def refuse(self, rows: Array | list[int], status: str, message: str | list[str]) -> None:
+        """Give `rows` a status other than optimal, and take their numbers away."""
+        self.status[rows], self.message[rows] = status, message
+        self.cost[rows] = self.segment[rows] = np.nan
+        for table in _TABLES:
+            for values in getattr(self, table).values():
+                values[rows] = np.nan
+
+    def texts(self, table: Mapping[str, Array], separator: str) -> Array:
+        """For each item, the names in `binding` or `warnings` that apply to it, joined."""
+        joined = repeated("", len(self))
+        for name, flags in table.items():
+            rows = flags > 0
+            joined[rows] = [f"{text}{separator}{name}" if text else name for text in joined[rows]]
+        return joined
+
+
+def describe(
+    model: CompiledModel, columns: Mapping[str, Array], x: Array, p: Array, segment: Array
+) -> Results:
+    """All that follows from the decisions `x` of the items in `columns`."""
+    terms, outputs, assumptions, excess, scale = model.report_kernel(x, p)
+    results = Results.blank(x.shape[1], "optimal")
+    results.cost, results.segment = terms.sum(axis=0), segment.astype(float)
+    results.values = dict(zip((*model.names, *model.outputs), (*(x + 0.0), *outputs), strict=True))
+    results.breakdown = dict(zip(model.terms, terms, strict=True))
+    segmented = None
+    if model.segments is not None:
+        segmented = model.names.index(model.segments.variable)
+        results.values |= model.segments.outputs(columns, x[segmented])
+    for (_, warning), holds in zip(model.told.assumptions, assumptions, strict=True):
+        results.warnings[warning] = np.maximum(results.warnings.get(warning, 0), holds == 0) * 1.0
+
+    broken = np.where([[side.equality] for side in model.sides] or False, np.abs(excess), excess)
+    broken = np.where(broken <= _BROKEN * scale, 0, broken)
+    tight = np.abs(excess) <= _BINDING * scale
+    for j, side in enumerate(model.sides):
+        results.violations[side.name] = results.violations.get(side.name, 0) + broken[j]
+        if side.own:  # a pinned variable, or the end of a segment, is not worth reporting
+            twins = [k for k, s in enumerate(model.sides) if s.own and s.variable == side.variable]
+            if side.variable == segmented:
+                continue
+            flags = tight[j] & (tight[twins].sum(axis=0) == 1)
+        else:
+            flags = tight[j]
+        results.binding[side.name] = np.maximum(results.binding.get(side.name, 0.0), flags)
+    return results
+
+
+def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
+    """What one more unit on the right-hand side, or of slack, saves, for each named constraint."""
+    model = cases.model
+    prices = {name: np.zeros(len(nodes)) for name in model.constraint_names}
+    for side, multipliers in zip(model.rows, nodes.multipliers, strict=True):
+        prices[side.name] += multipliers
+    # A variable's slope belongs to the first limit that holds it: relaxing a later one frees nothing.
+    slope = model.slope_kernel(nodes.x, nodes.p, nodes.multipliers)[0]
+    slope[model.integer] = 0
+    for k, i in enumerate(cases.variables):
+        x = nodes.x[i]
+        end = np.where(slope[i] < 0, cases.uppers[k][nodes.segment], cases.lowers[k][nodes.segment])
+        holds = (np.abs(x - end) <= 1e-12 * np.abs(x)) & (slope[i] != 0)
+        if k >= cases.named_from:
+            price = -slope[i] / cases.slopes[k][nodes.segment]
+            prices[cases.limit_names[k]] += np.where(holds, price, 0)
+        slope[i, holds] = 0
+    return prices

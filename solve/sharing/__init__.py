@@ -1,0 +1,1 @@
+"""Items under one joint limit."""

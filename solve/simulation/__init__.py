@@ -1,0 +1,1 @@
+"""Policies run event by event. Nothing here shares cost code with the models."""

@@ -1,0 +1,103 @@
+"""What `optimize` and `evaluate` return."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from lotwise.formulations.formulation import Formulation
+from lotwise.solve.display import Page
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(repr=False)
+class _Policy:
+    formulation: Formulation
+    params: dict[str, Any]
+    cost: float
+    values: dict[str, float]  # the decisions, then what follows from them
+    breakdown: dict[str, float]
+    binding: list[str]
+    warnings: list[str]
+    segment: int | None
+    units: dict[str, str]
+    meanings: dict[str, str]
+
+    def __repr__(self) -> str:
+        return self._page().text()
+
+    def _repr_html_(self) -> str:
+        return self._page().html()
+
+    def _page(self) -> Page:
+        raise NotImplementedError
+
+    def _add_policy(self, page: Page) -> None:
+        rows = [
+            (name, value, self.units.get(name, ""), self.meanings.get(name, ""))
+            for name, value in self.values.items()
+        ]
+        page.table(("Policy", "Value", "Unit", "Meaning"), rows)
+        shares = [
+            (name, term, f"{term / self.cost:.1%}" if self.cost else "")
+            for name, term in self.breakdown.items()
+        ]
+        page.table(("Cost term", self.formulation.cost_unit, "Share"), shares)
+
+
+@dataclass(repr=False)
+class Solution(_Policy):
+    """The optimum of one item. Unless `status` is "optimal", `cost` and `values` are NaN.
+
+    `duals` has each named constraint's shadow price, `binding` the constraints that are tight,
+    `breakdown` the cost terms, and `warnings` the paper's assumptions that the policy breaks.
+    """
+
+    status: str
+    message: str
+    method: str
+    duals: dict[str, float]
+    _candidates: list[dict[str, Any]] = field(default_factory=list)
+
+    @cached_property
+    def candidates(self) -> "pd.DataFrame":
+        """The best policy on each segment, and for each value of an integer that came close."""
+        import pandas as pd
+
+        return pd.DataFrame(self._candidates, columns=self._candidate_columns())
+
+    def _candidate_columns(self) -> list[str]:
+        named = (name for row in self._candidates for name in row)
+        return list(dict.fromkeys(("segment", "status", "cost", *named)))
+
+    def _page(self) -> Page:
+        f = self.formulation
+        if self.status != "optimal":
+            return Page(f"{f.name}: {self.status}", [self.message])
+        title = f"{f.name}: optimal, cost {self.cost:,.7g} {f.cost_unit} ({self.method})"
+        page = Page(title, [f"Warning: {warning}" for warning in self.warnings])
+        self._add_policy(page)
+        prices = [(name, self.duals.get(name, "")) for name in self.binding]
+        page.table(("Binding constraint", "Shadow price"), prices or [("none", "")])
+        if self.method == "ipopt":
+            names = self._candidate_columns()
+            page.table(names, [[row.get(name, "") for name in names] for row in self._candidates])
+        return page
+
+
+@dataclass(repr=False)
+class Evaluation(_Policy):
+    """The cost of a given policy. `violations` says by how much it breaks each constraint."""
+
+    feasible: bool
+    violations: dict[str, float]
+
+    def _page(self) -> Page:
+        f, verdict = self.formulation, "feasible" if self.feasible else "not feasible"
+        title = f"{f.name}: {verdict}, cost {self.cost:,.7g} {f.cost_unit}"
+        page = Page(title, [f"Warning: {warning}" for warning in self.warnings])
+        if self.violations:
+            page.table(("Broken constraint", "By"), list(self.violations.items()))
+        self._add_policy(page)
+        return page

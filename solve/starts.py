@@ -1,0 +1,63 @@
+"""The sub-problems with which the search begins: both ends of each segment, and its inside."""
+
+import numpy as np
+
+from lotwise.data.schema import Array
+from lotwise.solve.cases import Cases
+from lotwise.solve.engine.program import OPEN, Nodes
+
+# A constraint can bend the cost so that a segment holds a dip as well as a peak. The inside is
+# then searched in parts, shorter towards the low end, where a square root changes fastest.
+_PARTS = np.linspace(0, 1, 5) ** 2
+_ABOVE_ZERO = 1e-10  # sqrt(L) has no derivative at 0, so that end is solved by itself
+
+
+def first_nodes(cases: Cases) -> Nodes:
+    """Nodes in order of preference among equal costs: ends before insides, long before short."""
+    model = cases.model
+    case = np.flatnonzero(~cases.empty.any(axis=0))
+    if model.segments is None:
+        lower, upper = cases.lower[:, case], cases.upper[:, case]
+    else:
+        i = model.names.index(model.segments.variable)
+        case, low, high = _pieces(case, cases.lower[i], cases.upper[i], model.plain)
+        lower, upper = cases.lower[:, case], cases.upper[:, case]
+        lower[i], upper[i] = low, high
+    p = cases.p[:, case]
+    # Each piece of a segment starts from its middle.
+    start_lower, start_upper = lower.copy(), upper.copy()
+    if model.segments is not None:
+        start_lower[i] = start_upper[i] = (low + high) / 2
+    size, *starts = model.start_kernel(p, start_lower, start_upper)
+
+    count = len(case)
+    multipliers, cost = np.zeros((model.program.m, count)), np.full(count, np.nan)
+    nodes = Nodes(
+        cases.item[case], case, p, lower, upper, size, starts[0], multipliers, cost,
+        np.full(count, OPEN),
+    )  # fmt: skip
+    parts = [nodes]
+    for x, (wanted,) in zip(starts[2::2], starts[3::2], strict=True):
+        parts.append(nodes[wanted > 0])
+        parts[-1].x = x[:, wanted > 0]
+    return Nodes.join(*parts) if len(parts) > 1 else nodes
+
+
+def whole_range(low: Array, high: Array) -> Array:
+    """The lower end of the range in which a segment's variable is free."""
+    return np.where(low == 0, _ABOVE_ZERO * high, low)
+
+
+def _pieces(case: Array, low: Array, high: Array, plain: bool) -> tuple[Array, Array, Array]:
+    # A segment that a limit has cut down to a point goes first: at a shared end, its slope is the
+    # one that the limit's shadow price refers to.
+    point, wide = case[low[case] == high[case]], case[low[case] < high[case]]
+    both = np.repeat(wide, 2)
+    ends = np.column_stack([high[wide], low[wide]]).ravel()
+    shares = np.array([0.0, 1.0]) if plain else _PARTS
+    cuts = whole_range(low, high)[wide] * (1 - shares[:, None]) + high[wide] * shares[:, None]
+    return (
+        np.concatenate([point, both, np.tile(wide, len(shares) - 1)]),
+        np.concatenate([low[point], ends, cuts[:-1].ravel()]),
+        np.concatenate([low[point], ends, cuts[1:].ravel()]),
+    )

@@ -1,0 +1,1 @@
+"""The papers' figures and formulas against the analytical solutions and IPOPT."""
