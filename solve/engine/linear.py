@@ -50,6 +50,11 @@ def stiffness(jacobian: SX, curvature: SX, free: SX) -> SX:
     weights = []
     for j in range(jacobian.shape[0]):
         used = [i for i in range(jacobian.shape[1]) if not jacobian[j, i].is_zero()]
-        give = sum(jacobian[j, i] ** 2 * (free[i] + 1e-6) / (curvature[i] + TINY) for i in used)
-        weights.append(ca.if_else(give > 0, STIFFNESS / give, 0) if used else 0)
+        if not used:
+            weights.append(0)
+            continue
+        # A variable on which the cost does not depend still counts as resisting a little.
+        floor = 1e-4 * ca.mmax(curvature[used]) + 1e-10 * ca.mmax(curvature) + 1e-100
+        give = sum(jacobian[j, i] ** 2 * (free[i] + 1e-8) / (curvature[i] + floor) for i in used)
+        weights.append(ca.if_else(give > 0, STIFFNESS / give, 0))
     return column(weights)

@@ -20,13 +20,14 @@ from lotwise.solve.engine.program import (
 from lotwise.solve.engine.recheck import recheck
 
 _STACK = 600  # sub-problems in one call of IPOPT; beyond that its time per block rises
+_RESTARTS = 2
 _FAR = 1e15  # a variable that has grown or shrunk by this factor has no finite optimum
 
 
 def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
     """Find where each node's optimum lies, well enough to compare costs to about 1e-8."""
     starts = nodes.x.copy()
-    locate(program, nodes)
+    _locate_with_restarts(program, nodes)
     if program.m and len(left := np.flatnonzero(nodes.state == OPEN)):
         again = nodes[left]
         again.x[:] = starts[:, left]
@@ -106,8 +107,21 @@ def _from_a_feasible_point(program: Program, nodes: Nodes) -> None:
             break
     rest = np.flatnonzero(nodes.state == OPEN)
     part = nodes[rest]
-    locate(program, part)
+    _locate_with_restarts(program, part)
     nodes[rest] = part
+
+
+def _locate_with_restarts(program: Program, nodes: Nodes) -> None:
+    """Stale multipliers can bend the Newton model so that no step descends; drop them and go on."""
+    locate(program, nodes)
+    for _ in range(_RESTARTS if program.m else 0):
+        stalled = np.flatnonzero((nodes.state == OPEN) & (nodes.multipliers != 0).any(axis=0))
+        if not len(stalled):
+            return
+        part = nodes[stalled]
+        part.multipliers[:] = 0
+        locate(program, part, iterations=30)
+        nodes[stalled] = part
 
 
 def _alone(program: Program, node: Nodes, start: Array, settings: Settings) -> Nodes:
