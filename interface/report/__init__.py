@@ -1,1 +1,5 @@
 """Self-contained HTML reports."""
+
+from lotwise.report.write import write_report
+
+__all__ = ["write_report"]

@@ -1,0 +1,136 @@
+"""What a batch would cost without its investments and crashing, or with given decisions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lotwise.data.errors import InputError, unknown
+from lotwise.data.items import Columns, take
+from lotwise.data.schema import Array
+from lotwise.formulations.formulation import Formulation
+from lotwise.solve.batch import check_frame, solve_table
+from lotwise.solve.cases import Cases, Restrictions
+from lotwise.solve.compiled import CompiledModel, reference_model
+from lotwise.solve.core import Job, evaluate_items
+from lotwise.solve.results import Results
+
+_SAME_COST = 1e-6
+
+
+@dataclass
+class Baseline:
+    """One result for each row of the batch, and the baseline in words."""
+
+    description: str
+    results: Results
+
+
+def input_columns(batch: pd.DataFrame) -> pd.DataFrame:
+    """The columns that went into a batch: those to the left of `status`."""
+    return batch.iloc[:, : list(batch.columns).index("status")]
+
+
+def solve_baseline(
+    f: Formulation,
+    batch: pd.DataFrame,
+    defaults: Mapping[str, Any] | None,
+    chosen: Mapping[str, Any] | None,
+    fix: Mapping[str, Any] | None,
+    bounds: Mapping[str, Any] | None,
+    workers: int,
+) -> Baseline | None:
+    """Solve the optimal rows again with some decisions held. None if there is nothing to hold."""
+    model, solved = reference_model(f), (batch["status"] == "optimal").to_numpy(dtype=bool)
+    if not solved.any() or (chosen is not None and not chosen):
+        return None
+    items = check_frame(f, input_columns(batch), defaults)
+    rows = np.flatnonzero(solved)
+    _confirm(f, batch.iloc[rows], take(items.columns, rows))
+
+    own = Restrictions.read(model.names, len(batch), fix, bounds)
+    with np.errstate(all="ignore"):
+        if chosen is None:
+            held, phrases = _untouched(model, items.columns, len(batch), own)
+        else:
+            held, phrases = _given(model, batch, chosen)
+    if not held:
+        return None
+    items.complain(~solved | ~np.isfinite(list(held.values())).all(axis=0), lambda _: "left out")
+    fixed = own.fixed | {name: np.array([values, values]) for name, values in held.items()}
+    bounded = {name: ends for name, ends in own.bounded.items() if name not in held}
+    job = Job(f, items.columns, items.count, "ipopt", Restrictions(fixed, bounded))
+    free = ", ".join(name for name in model.names if name not in fixed)
+    description = " and ".join(phrases) + (f", with {free} optimised again" if free else "")
+    return Baseline(description, solve_table(job, items, workers=workers))
+
+
+def _confirm(f: Formulation, batch: pd.DataFrame, columns: Columns) -> None:
+    """Refuse a formulation or defaults other than the batch's, which would give false savings."""
+    names = reference_model(f).names
+    advice = "Give the formulation, options and defaults that the batch was solved with."
+    if missing := [name for name in names if name not in batch]:
+        raise InputError(f"the batch has no column {missing[0]}, a decision of {f.name}. {advice}")
+    policy = {name: batch[name].to_numpy(dtype=float) for name in names}
+    cost = evaluate_items(f, columns, len(batch), policy).cost
+    wrong = ~np.isclose(cost, batch["cost"].to_numpy(dtype=float), rtol=_SAME_COST, atol=0)
+    if wrong.any():
+        at = int(np.argmax(wrong))
+        raise InputError(
+            f"row {batch.index[at]} of the batch costs {batch['cost'].iloc[at]:.7g}, but its "
+            f"policy costs {cost[at]:.7g} under {f.name} with these defaults. {advice}"
+        )
+
+
+def _untouched(
+    model: CompiledModel, columns: Columns, count: int, own: Restrictions
+) -> tuple[Columns, list[str]]:
+    """Each level that money can lower, at its original value or as near as the caller allows."""
+    cases = Cases(model, columns, count)
+    _, longest = np.unique(cases.item, return_index=True)
+    segmented = model.segments.variable if model.segments else None
+    held, phrases = {}, {}
+    for limit, i, upper in zip(cases.limit_names, cases.variables, cases.uppers, strict=True):
+        name = model.names[i]
+        if limit.endswith("_limit") and f"{limit.removesuffix('_limit')}_investment" in model.terms:
+            phrase = "no investment"
+        elif limit == f"upper bound of {segmented}":
+            phrase = "no crashing"
+        else:
+            continue
+        if name not in own.fixed:
+            original = np.full(count, np.nan)
+            original[cases.item[longest]] = upper[longest]
+            held[name] = np.clip(original, *own.bounded.get(name, (-np.inf, np.inf)))
+            phrases[phrase] = True
+    if not held and "run_size" in model.outputs and "m" in set(model.names) - set(own.fixed):
+        return {"m": np.ones(count)}, ["one delivery from each production run (m = 1)"]
+    limited = " beyond what the bounds force" if set(held) & set(own.bounded) else ""
+    return held, [phrase + limited for phrase in sorted(phrases, reverse=True)]
+
+
+def _given(
+    model: CompiledModel, batch: pd.DataFrame, chosen: Mapping[str, Any]
+) -> tuple[Columns, list[str]]:
+    held: dict[str, Array] = {}
+    phrases = []
+    for name, value in chosen.items():
+        if name not in model.names:
+            raise InputError("baseline: " + unknown("decision", name, model.names))
+        if isinstance(value, str):
+            if value not in batch:
+                raise InputError("baseline: " + unknown("column", value, map(str, batch.columns)))
+            numbers = pd.to_numeric(batch[value], errors="coerce")
+            held[name] = numbers.to_numpy(dtype=float, na_value=np.nan)
+            phrases.append(f"{name} as in the column {value}")
+            continue
+        try:
+            held[name] = np.broadcast_to(np.asarray(value, dtype=float), len(batch))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"baseline[{name!r}] must be a number, one number a row, or a column's name."
+            ) from None
+        phrases.append(f"{name} as given" if np.ndim(value) else f"{name} = {value:g}")
+    return held, phrases

@@ -1,0 +1,40 @@
+"""The page for a validation run."""
+
+import pandas as pd
+
+from lotwise.report.document import Document
+
+_VERDICTS = {
+    "mismatch": "not explained",
+    "erratum": "the paper is wrong",
+    "rounding": "the paper rounded",
+    "agrees": "to the printed digits",
+}
+
+
+def validation_page(figures: pd.DataFrame) -> Document:
+    """The count of each verdict, the figures that differ from the print, and all figures."""
+    page = Document(
+        f"Validation: {len(figures):,} printed figures",
+        "Each figure as printed, beside the analytical solution and IPOPT on the Pyomo model.",
+    )
+    verdicts = list(dict.fromkeys([*_VERDICTS, *figures["verdict"]]))
+    counts = {verdict: int((figures["verdict"] == verdict).sum()) for verdict in verdicts}
+    page.cards([(str(v), f"{counts[v]:,}", _VERDICTS.get(v, "")) for v in reversed(verdicts)])
+    if counts["mismatch"]:
+        page.paragraph(f"Validation failed. Mismatches: {counts['mismatch']:,}.", alert=True)
+
+    page.section("By formulation")
+    rows = [
+        (name, len(part), *(int((part["verdict"] == v).sum()) for v in reversed(verdicts)))
+        for name, part in figures.groupby("formulation", sort=False)
+    ]
+    page.listing(("formulation", "figures", *reversed(verdicts)), rows)
+
+    differing = figures[figures["verdict"] != "agrees"].sort_values(
+        "verdict", key=lambda column: column.map(verdicts.index), kind="stable"
+    )
+    for heading, table in (("Figures that differ", differing), ("All figures", figures)):
+        page.section(heading)
+        page.table(table, facets=["formulation", "verdict"], digits=8)
+    return page

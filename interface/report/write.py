@@ -1,0 +1,75 @@
+"""Choose the page for a result, and write it."""
+
+import os
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lotwise.data.errors import InputError
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.registry import formulation as named
+from lotwise.report.baseline import solve_baseline
+from lotwise.report.batch import batch_page
+from lotwise.report.solution import solution_page
+from lotwise.report.validation import validation_page
+from lotwise.solve.solution import Solution
+
+
+def write_report(
+    result: Solution | pd.DataFrame,
+    path: str | os.PathLike[str],
+    formulation: Formulation | str | None = None,
+    *,
+    defaults: Mapping[str, Any] | None = None,
+    baseline: Mapping[str, Any] | None = None,
+    fix: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, Any] | None = None,
+    workers: int = 1,
+    sections: Mapping[str, pd.DataFrame] | None = None,
+    title: str | None = None,
+) -> Path:
+    """Write one self-contained page for a `Solution`, a batch or the frame from `validate`.
+
+    For a batch, give the `formulation`, `defaults`, `fix` and `bounds` that it was solved with:
+    savings come from solving each row again, on `workers` processes, with no investment and no
+    crashing. `baseline` holds other decisions fixed instead, each at a number, an array or the
+    column of that name; `{}` leaves the savings out. `sections` adds tables under their titles.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: the name of a report must end in .html.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}.")
+    for name, table in (sections or {}).items():
+        if not isinstance(table, pd.DataFrame):
+            raise InputError(f"section {name!r} must be a DataFrame, not {type(table).__name__}.")
+
+    columns = set(result.columns) if isinstance(result, pd.DataFrame) else set()
+    if isinstance(result, Solution):
+        page = solution_page(result)
+    elif {"status", "message", "cost"} <= columns:
+        f = None if formulation is None else named(formulation)
+        compared = f and solve_baseline(f, result, defaults, baseline, fix, bounds, workers)
+        page = batch_page(result, f, defaults or {}, compared)
+    elif {"formulation", "verdict"} <= columns:
+        page = validation_page(result)
+    else:
+        raise InputError(
+            "a report needs a Solution, the frame from optimize_batch (with status, message and "
+            "cost) or the frame from validate (with formulation and verdict)."
+        )
+    for name, table in (sections or {}).items():
+        page.section(str(name))
+        page.table(table, facets=["verdict"], digits=8)
+    page.title = title or page.title
+
+    scratch = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        scratch.write_text(page.html(), encoding="utf-8", errors="replace")
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+    return path
