@@ -150,6 +150,10 @@ class Formulation:
         return (self._identity, *self._options.values())
 
     @property
+    def _built_in(self) -> bool:
+        return self._identity == self.name
+
+    @property
     def _extended(self) -> bool:
         return len(self._steps) > 1
 

@@ -1,10 +1,16 @@
-"""Finding a formulation by name."""
+"""Finding a formulation: built in, in a user's file, or registered by an installed package."""
 
 import importlib
+import os
+import re
+import warnings
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 from typing import Any
 
-from lotwise.data.errors import InputError, unknown
+from lotwise.data.errors import InputError, ModelError, unknown
 from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.user_files import from_file
 
 BUILT_IN = (
     "service_level",
@@ -13,18 +19,70 @@ BUILT_IN = (
     "lead_time_variance",
     "vendor_buyer",
 )
+ENTRY_POINT_GROUP = "lotwise.formulations"
+_FILE = re.compile(r"(?P<path>.+\.py)(:(?P<variable>\w+))?", re.IGNORECASE)
 
 
 def formulation_names() -> list[str]:
-    """The names that `formulation` accepts."""
-    return list(BUILT_IN)
+    """The built-in names, then those that installed packages register.
+
+    A registered one that cannot be used is left out, with a warning that says why.
+    """
+    names = list(BUILT_IN)
+    for name, entries in sorted(_registered().items()):
+        try:
+            _from_package(name, entries)
+        except InputError as error:
+            warnings.warn(str(error), stacklevel=2)
+        else:
+            names.append(name)
+    return names
 
 
-def formulation(name: str | Formulation, /, **options: Any) -> Formulation:
-    """The formulation called `name`, under `options`."""
-    if isinstance(name, Formulation):
-        return name.with_options(**options)
-    if name not in BUILT_IN:
-        raise InputError(unknown("formulation", name, formulation_names()))
-    found = importlib.import_module(f"lotwise.formulations.papers.{name}").formulation
-    return found.with_options(**options)
+def formulation(name: str | os.PathLike[str] | Formulation, /, **options: Any) -> Formulation:
+    """The formulation called `name`, under `options`.
+
+    `name` may also be a Python file that defines one: "my_model.py", or "my_models.py:second" to
+    choose among several. The file is run as any script is, and again whenever it has changed.
+    """
+    return (name if isinstance(name, Formulation) else _find(name)).with_options(**options)
+
+
+def _find(name: object) -> Formulation:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"a formulation is a name, a .py file or a Formulation, not {name!r}.")
+    text = str(os.fspath(name))
+    if text in BUILT_IN:
+        return importlib.import_module(f"lotwise.formulations.papers.{text}").formulation
+    if file := _FILE.fullmatch(text):
+        return from_file(Path(file["path"]).expanduser(), file["variable"])
+    registered = _registered()
+    if text in registered:
+        return _from_package(text, registered[text])
+    nearby = [f"{text}.py"] if os.path.isfile(f"{text}.py") else []  # noqa: PTH113 (never raises)
+    raise InputError(unknown("formulation", text, nearby or [*BUILT_IN, *registered]))
+
+
+def _registered() -> dict[str, list[EntryPoint]]:
+    try:
+        entries = entry_points(group=ENTRY_POINT_GROUP)
+    except Exception as error:  # any installed package's metadata may be malformed
+        warnings.warn(f"the installed packages' entry points are unreadable: {error}", stacklevel=3)
+        return {}
+    return {name: [entry for entry in entries if entry.name == name] for name in entries.names}
+
+
+def _from_package(name: str, entries: list[EntryPoint]) -> Formulation:
+    targets = sorted({entry.value for entry in entries})
+    problem = f"the registered formulation {name!r} ({', '.join(targets)}) cannot be used"
+    if name in BUILT_IN:
+        raise InputError(f"{problem}: a built-in one has that name.")
+    if len(targets) > 1:
+        raise InputError(f"{problem}: several packages register that name.")
+    try:
+        found = entries[0].load()
+    except (Exception, SystemExit) as error:
+        raise ModelError(f"{problem}: {type(error).__name__}: {error}") from error
+    if not isinstance(found, Formulation):
+        raise ModelError(f"{problem}: it is a {type(found).__name__}, not a Formulation.")
+    return found
