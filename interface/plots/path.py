@@ -1,0 +1,41 @@
+"""A simulated inventory path."""
+
+from typing import TYPE_CHECKING
+
+from lotwise.data.errors import InputError
+from lotwise.plots import style
+
+if TYPE_CHECKING:
+    from lotwise.solve.simulation import Simulation
+
+_LONGEST_IN_WEEKS = 3  # years
+
+
+def inventory_path(simulation: "Simulation", ax: style.Axes | None = None) -> style.Axes:
+    """Net stock and inventory position over some cycles, with the orders and the reorder point."""
+    if not hasattr(simulation, "path"):
+        raise InputError(f"this plots what simulate returns, not a {type(simulation).__name__}.")
+    ax, path, formula = style.axes(ax), simulation.path, simulation.formula
+    time, net, unit = path["time"], path["net_stock"], "years"
+    if time.iloc[-1] <= _LONGEST_IN_WEEKS:
+        time, unit = time * float(formula.params.get("weeks_per_year", 52)), "weeks"
+    reorder_point = formula.values.get("r", 0)
+
+    ax.plot(time, net, color=style.BLUE, linewidth=1.6, label="Net stock", zorder=3)
+    ax.plot(time, path["position"], color=style.ORANGE, linewidth=1, label="Inventory position")
+    ax.axhline(0, color="black", linewidth=0.6)
+    text = f"Reorder point, {reorder_point:,.4g}"
+    ax.axhline(reorder_point, color=style.GREY, linestyle="--", linewidth=1, label=text)
+    ordered = path["event"] == "order"
+    marks = {"color": "black", "markersize": 4, "zorder": 4}
+    ax.plot(time[ordered], path["position"][ordered], "v", label="Order placed", **marks)
+    if (short := net < -1e-9 * formula.values["Q"]).any():
+        fill = {"color": style.VERMILION, "alpha": 0.6, "linewidth": 0, "interpolate": True}
+        ax.fill_between(time, net, where=short, label="Backorders", **fill)
+
+    ax.set_xlabel(style.label("Time", unit))
+    ax.set_ylabel(style.label("Stock", "units"))
+    ax.set_title(style.plain(f"{formula.formulation.name} under {simulation.demand}"))
+    ax.margins(x=0)
+    style.legend_below(ax)
+    return ax

@@ -1,0 +1,160 @@
+"""Plan independent runs of a policy, and gather what they show."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lotwise.data.errors import InputError
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.registry import formulation as named
+from lotwise.solve.simulation import reading
+from lotwise.solve.simulation.demand import Demand, from_distribution, from_history
+from lotwise.solve.simulation.result import Simulation, comparison, statistics
+from lotwise.solve.simulation.system import System
+from lotwise.solve.simulation.warehouse import PATH_COLUMNS, Warehouse
+
+_RUNS = 30
+_USUAL_ORDERS, _MOST_USUAL_ORDERS, _MOST_ORDERS = 20_000, 200_000, 20_000_000
+_MOST_USUAL_PERIODS, _MOST_PERIODS = 20_000_000, 300_000_000
+_COUNT_EVERY = math.sqrt(5) - 2  # cycles; irrational, so that counts fall on every phase of one
+_PATH_CYCLES, _PATH_POINTS = 10, 1500
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """Lengths of time, in years."""
+
+    cycle: float
+    warm_up: float
+    years: float
+
+
+def simulate(
+    formulation: Formulation | str,
+    params: Mapping[str, Any],
+    policy: reading.Policy = None,
+    *,
+    demand: Any = "normal",
+    period: str | None = None,
+    block: int = 1,
+    years: float | None = None,
+    seed: int = 0,
+    confidence: float = 0.95,
+) -> Simulation:
+    """Run `policy`, by default the optimum, and set its costs beside the formula's.
+
+    `policy` is a `Solution` or a dict of decisions, in which `r` may stand for `k`. `demand` is
+    "normal", "gamma", "poisson", or a history: one number for each `period` ("day", "week",
+    "month", "quarter" or "year"), from which `block` periods in a row are drawn at a time.
+    `years` is the time measured in all; the default is long enough for 20,000 orders.
+    """
+    if years is not None and not (isinstance(years, Real) and 0 < years < math.inf):
+        raise InputError(f"years is {years!r}; it must be a number above 0.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is {seed!r}; it must be a whole number, at least 0.")
+    if not (isinstance(confidence, Real) and 0 < confidence < 1):
+        raise InputError(f"confidence is {confidence!r}; it must be above 0 and below 1.")
+    f = named(formulation)
+    reading.refuse_if_unsuited(f)
+    formula, notes = reading.evaluated(f, params, policy)
+    known = reading.declared_values(f, formula)
+    system = reading.system_of(f, known)
+    process = _demand(demand, period, block, known)
+    plan = _plan(system, process, years)
+
+    *streams, path_stream = map(
+        np.random.default_rng, np.random.SeedSequence(seed).spawn(_RUNS + 1)
+    )
+    length, step = plan.years / _RUNS, plan.cycle * _COUNT_EVERY
+    tallies = (_warmed_up(system, process, plan, length, rng).run(length, step) for rng in streams)
+    runs = pd.DataFrame([asdict(tally) for tally in tallies], dtype=float)
+    charges = reading.charges(list(formula.breakdown), known)
+    table = comparison(formula, runs, length, charges, reading.redefined_terms(f), confidence)
+    if "fill_rate" in known:
+        required = f"{known['fill_rate']:g} is required"
+        table.iloc[-1, -1] = "; ".join(filter(None, [table.iloc[-1, -1], required]))
+    if f.options.get("distribution") == "distribution_free":
+        notes.append("The formula is for the worst distribution with this mean and deviation.")
+    return Simulation(
+        table=table,
+        formula=formula,
+        statistics=statistics(runs, plan.years),
+        path=_path(system, process, plan, path_stream),
+        notes=[*notes, *_differences(process, known)],
+        demand=process.description,
+        years=plan.years,
+        seed=int(seed),
+        confidence=confidence,
+    )
+
+
+def _demand(demand: Any, period: str | None, block: int, known: Mapping[str, float]) -> Demand:
+    weeks = known["weeks_per_year"]
+    if not isinstance(demand, str):
+        return from_history(demand, period, block, weeks, known["demand"])
+    if period is not None or block != 1:
+        raise InputError(f"period and block describe a history, but demand is {demand!r}.")
+    return from_distribution(demand, known["demand"], known.get("demand_std", 0) ** 2 * weeks)
+
+
+def _differences(process: Demand, known: Mapping[str, float]) -> list[str]:
+    """Say where the simulated demand is not the one that the formula was given."""
+    actual = {
+        "demand": process.mean,
+        "demand_std": math.sqrt(process.variance / known["weeks_per_year"]),
+    }
+    return [
+        f"The simulated {name} is {value:.4g}; the formula uses {known.get(name, 0):.4g}."
+        for name, value in actual.items()
+        if not math.isclose(value, known.get(name, 0), rel_tol=0.05)
+    ]
+
+
+def _plan(system: System, process: Demand, years: float | None) -> _Plan:
+    cycle = system.good_lot / process.mean
+    # How long the system remembers its start: until then, chance outweighs the mean demand.
+    memory = system.longest_lead_time + process.variance / process.mean**2
+    warm_up = 10 * cycle + 5 * memory
+    if years is None:
+        years = min(max(_USUAL_ORDERS * cycle, 1000 * memory), _MOST_USUAL_ORDERS * cycle)
+        if process.periods_per_year:
+            years = min(years, _MOST_USUAL_PERIODS / process.periods_per_year)
+        years = float(f"{years:.2g}")
+    limits = (
+        (1 / cycle, _MOST_ORDERS, "orders"),
+        (process.periods_per_year, _MOST_PERIODS, "periods of history"),
+    )
+    for rate, most, what in limits:
+        if (count := (years + _RUNS * warm_up) * rate) > most:
+            advice = "Ask for fewer years."
+            if _RUNS * warm_up * rate > most:
+                advice = "The warm-up alone is too long for this lot size and this demand."
+            raise InputError(
+                f"{years:g} years and their warm-up come to {count:.3g} {what}; the limit is "
+                f"{most:,}. {advice}"
+            )
+    return _Plan(cycle, warm_up, float(years))
+
+
+def _warmed_up(
+    system: System, process: Demand, plan: _Plan, years: float, rng: np.random.Generator
+) -> Warehouse:
+    """A warehouse in its steady state, with demand for `years` more."""
+    warehouse = Warehouse(system, process, plan.warm_up + years, rng)
+    warehouse.run(plan.warm_up, plan.cycle * _COUNT_EVERY)
+    return warehouse
+
+
+def _path(system: System, process: Demand, plan: _Plan, rng: np.random.Generator) -> pd.DataFrame:
+    """One more run, short and closely watched."""
+    years = max(_PATH_CYCLES * plan.cycle, 3 * system.longest_lead_time)
+    warehouse = _warmed_up(system, process, plan, years, rng)
+    warehouse.path, start = [], warehouse.now
+    warehouse.run(years, years / _PATH_POINTS)
+    path = pd.DataFrame(warehouse.path, columns=list(PATH_COLUMNS))
+    return path.assign(time=path["time"] - start)

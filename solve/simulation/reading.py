@@ -1,0 +1,165 @@
+"""What to simulate, read from the names that a model declares."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+
+from lotwise.data.errors import InputError
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.usage import mentioned
+from lotwise.solve.compiled import reference_model
+from lotwise.solve.simulation.system import System
+from lotwise.solve.single import evaluate, optimize
+from lotwise.solve.solution import Evaluation, Solution
+
+Policy = Solution | Evaluation | Mapping[str, float] | None
+
+# A cost term is something that the warehouse counts, times the first of these prices declared.
+TERMS = {
+    "setup": ("orders", ("A", "setup_cost")),
+    "ordering": ("orders", ("ordering_cost", "A", "setup_cost")),
+    "crashing": ("orders", ("crash_cost",)),
+    "holding": ("on_hand", ("holding_cost",)),
+    "backorders": ("backordered", ("backorder_cost",)),
+    "defective_holding": ("rejected", ("defective_holding_cost",)),
+    "shortage": ("short", ("shortage_cost",)),
+    "lost_sales": ("lost", ("lost_sale_cost",)),
+    "defects": ("reworked", ("defect_cost",)),
+    "inspection": ("received", ("inspection_cost",)),
+}
+# A policy may give the first of a pair in place of the second, of which it is a linear function.
+_STAND_INS = (("Q", "q"), ("r", "k"), ("r", "t"))
+_UNDERSTOOD = {"Q", "q", "r", "k", "t", "L", "V", "A", "eta", "backorder_fraction"}
+
+
+def refuse_if_unsuited(f: Formulation) -> None:
+    """Raise unless the model is a yearly cost of ordering Q at a reorder point."""
+    model = reference_model(f)
+    names, terms = {*model.units, *f.required}, set(model.terms)
+    timed = names & {"L", "lead_time", "lead_time_max"} or terms & {"backorders", "shortage"}
+    reasons = {
+        f"its cost is in {f.cost_unit!r}, not a cost per year": "/year" not in f.cost_unit,
+        "it makes lots at a finite production_rate": "production_rate" in names,
+        "it has no lot size called Q": "Q" not in model.units,
+        "it has no parameter called demand": "demand" not in names | set(f.parameters),
+        "it has a lead time or shortages but no reorder point called r": timed and "r" not in names,
+        f"it has none of the cost terms {', '.join(TERMS)}": not terms & set(TERMS),
+    }
+    if found := [reason for reason, applies in reasons.items() if applies]:
+        raise InputError(
+            f"{f.name} cannot be simulated: {'; '.join(found)}. The simulation runs one stock "
+            f"point that orders Q units at a reorder point and receives each lot whole."
+        )
+
+
+def evaluated(
+    f: Formulation, params: Mapping[str, Any], policy: Policy
+) -> tuple[Evaluation, list[str]]:
+    """What the model says of the policy, and notes on that policy."""
+    if policy is None:
+        policy = optimize(f, params)
+    if isinstance(policy, Solution) and policy.status != "optimal":
+        raise InputError(f"there is no policy to simulate ({policy.status}): {policy.message}")
+    decisions = reference_model(f).names
+    if isinstance(policy, Solution | Evaluation):
+        policy = {name: policy.values[name] for name in decisions if name in policy.values}
+    if not hasattr(policy, "keys"):
+        raise InputError(f"policy must be a Solution or a dict of decisions, not {policy!r}.")
+    given = dict(policy)
+    pairs = [(v, d) for v, d in _STAND_INS if v in given and v not in decisions and d in decisions]
+    wanted = [(value, decision) for value, decision in pairs if decision not in given]
+    chosen = given | {decision: 1.0 for _, decision in wanted}
+    for value, decision in wanted:
+        one, two = (evaluate(f, params, chosen | {decision: x}).values[value] for x in (1, 2))
+        chosen[decision] = 1 + (_number(value, given[value]) - one) / (two - one or math.inf)
+    formula = evaluate(f, params, chosen)
+
+    notes = []
+    for value, decision in pairs:
+        actual = formula.values[value]
+        if not math.isclose(actual, _number(value, given[value]), rel_tol=1e-6, abs_tol=1e-9):
+            if (value, decision) in wanted:
+                raise InputError(f"no {decision} gives {value} = {given[value]}: it is {actual:g}.")
+            notes.append(f"{value} is {actual:g}, as {decision} implies, not {given[value]}.")
+    if not formula.values["Q"] > 0:
+        raise InputError(f"the policy's Q is {formula.values['Q']:g}; it must be above 0.")
+    if formula.violations:
+        notes.append(f"The policy breaks {', '.join(formula.violations)}.")
+    if others := [name for name in decisions if name not in _UNDERSTOOD]:
+        notes.append(f"{', '.join(others)} act only through the lot size, times and prices.")
+    return formula, notes
+
+
+def declared_values(f: Formulation, formula: Evaluation) -> dict[str, float]:
+    """The parameters that the model uses, as it holds them, and the values of the policy."""
+    model = f.build(formula.params, formula.segment or 0)
+    used = mentioned(model) | {*f.required, "demand"}
+    held = {
+        param.name: float(pyo.value(param))
+        for param in model.component_objects(pyo.Param)
+        if param.name in used and not param.is_indexed()
+    }
+    known = {"weeks_per_year": 52.0} | held | formula.values
+    if "backorder_sensitivity" in held and "backorder_fraction" not in held:
+        known.pop("backorder_fraction", None)  # the formula's answer; the warehouse finds its own
+    return {name: value for name, value in known.items() if math.isfinite(value)}
+
+
+def system_of(f: Formulation, known: Mapping[str, float]) -> System:
+    """The system in which whatever the model does not declare is absent."""
+    shortest = longest = known.get("L", known.get("lead_time", 0))
+    if "lead_time_max" in known:
+        shortest, longest = known.get("lead_time_min", 0), known["lead_time_max"]
+        if "mean_lead_time" in known:  # investment has pulled in the upper end
+            longest = 2 * known["mean_lead_time"] - shortest
+    shape = f.options.get("lead_time_shape", "uniform")
+    if shape not in ("uniform", "truncated_normal"):
+        raise InputError(f"{f.name} cannot be simulated: its lead_time_shape is {shape!r}.")
+    eta = known.get("eta", known.get("out_of_control_probability", 0))
+    share = known.get("backorder_fraction", 1)
+    if not (0 <= shortest <= longest and 0 <= eta < 1 and 0 <= share <= 1 and "Q" in known):
+        raise InputError(
+            "the policy cannot be run: a lead time must be at least 0, and eta and "
+            "backorder_fraction between 0 and 1."
+        )
+    return System(
+        lot_size=known["Q"],
+        reorder_point=known.get("r", 0),
+        shortest_lead_time=shortest / known["weeks_per_year"],
+        longest_lead_time=longest / known["weeks_per_year"],
+        lead_time_shape=shape,
+        backorder_fraction=share,
+        backorder_sensitivity=known.get("backorder_sensitivity", 0),
+        defect_rate_mean=known.get("defect_rate_mean", 0),
+        defect_rate_variance=known.get("defect_rate_variance"),
+        out_of_control_probability=eta,
+    )
+
+
+def charges(terms: list[str], known: Mapping[str, float]) -> dict[str, tuple[str, float]]:
+    """For each term that can be simulated, what it counts and at what price."""
+    found = {}
+    for term in terms:
+        counted, prices = TERMS.get(term, ("", ()))
+        if price := next((name for name in prices if name in known), None):
+            found[term] = (counted, known[price])
+    return found
+
+
+def redefined_terms(f: Formulation) -> set[str]:
+    """The terms that an extension changed, so that their names may no longer say what they are."""
+    if not f._extended:
+        return set()
+    old, new = (g._sample_draft().model.cost_terms for g in (f._copy(_steps=f._steps[:1]), f))
+    return {str(name) for name in new if name in old and str(new[name].expr) != str(old[name].expr)}
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        if math.isfinite(value):
+            return float(value)
+    except TypeError:
+        pass
+    raise InputError(f"the policy's {name} is {value!r}; it must be a finite number.")
