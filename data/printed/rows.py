@@ -50,7 +50,12 @@ class Printed:
                 raise InputError(
                     f"{self.source}: explain {quantity} as (recomputed digits, reason)."
                 )
-            digits(entry[0], f"{self.source}: the recomputed {quantity}")
+            _, unit = digits(entry[0], f"{self.source}: the recomputed {quantity}")
+            if unit > digits(self.figures[quantity])[1]:
+                raise InputError(
+                    f"{self.source}: give the recomputed {quantity} to at least as many places as "
+                    f"the printed {self.figures[quantity]}."
+                )
 
 
 def digits(text: str, what: str = "a figure") -> tuple[float, float]:

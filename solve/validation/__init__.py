@@ -1,1 +1,6 @@
-"""The papers' figures and formulas against the analytical solutions and IPOPT."""
+"""IPOPT against the analytical solutions and against the figures that the papers print."""
+
+from lotwise.solve.validation.figures import validate
+from lotwise.solve.validation.instances import cross_check
+
+__all__ = ["cross_check", "validate"]

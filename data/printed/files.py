@@ -1,0 +1,129 @@
+"""Read a built-in paper's tables from `figures/`, and its register from `register/`."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from lotwise.data.errors import InputError
+from lotwise.data.papers import read_paper
+from lotwise.data.printed.rows import Printed
+
+Settings = dict[str, dict[str, Any]]  # params, options and fix
+Figure = tuple[str, str, str]  # source, case and quantity
+_FIELDS = {"erratum": "errata", "rounding": "rounding"}
+
+
+@dataclass(frozen=True)
+class Definitions:
+    """The quantities of a paper that are not read straight off one optimum."""
+
+    runs: Mapping[str, Settings] = field(default_factory=dict)
+    formulas: Mapping[str, str] = field(default_factory=dict)
+    policies: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    roots: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaperRow(Printed):
+    """A row of a built-in paper. `reading` says how a damaged text was read."""
+
+    definitions: Definitions = field(repr=False)
+    reading: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One cause in the register, with the recomputed digits of each figure that it explains."""
+
+    title: str
+    verdict: str
+    reason: str
+    recomputed: Mapping[Figure, str]
+
+
+@cache
+def read_printed(name: str) -> tuple[PaperRow, ...]:
+    """Every transcribed row of one paper, with what the register says of it."""
+    data, example = _toml("figures", name), read_paper(name)["example"]
+    tables = data.pop("table")
+    runs = {run: _settings(text, example) for run, text in data.pop("runs", {}).items()}
+    definitions = Definitions(runs, **data)
+
+    unused: dict[Figure, Entry] = {}
+    for entry in read_register(name):
+        if twice := unused.keys() & entry.recomputed:
+            raise InputError(f"{name}: the register explains {min(twice)} twice.")
+        unused |= dict.fromkeys(entry.recomputed, entry)
+
+    rows = []
+    for source, case, figures, reading in (row for table in tables for row in _rows(table)):
+        explained: dict[str, Any] = {kind: {} for kind in _FIELDS.values()}
+        for quantity in figures:
+            if found := unused.pop(key := (source, case, quantity), None):
+                explained[_FIELDS[found.verdict]][quantity] = (found.recomputed[key], found.reason)
+        details = _settings(case, example) | explained
+        rows.append(
+            PaperRow(
+                source, figures, case=case, definitions=definitions, reading=reading, **details
+            )
+        )
+    if unused:
+        raise InputError(f"{name}: the register explains {min(unused)}, which is not printed.")
+    return tuple(rows)
+
+
+def read_register(name: str) -> list[Entry]:
+    """The causes for which figures of one paper differ from its model."""
+    entries = []
+    for entry in _toml("register", name)["entry"]:
+        recomputed = {}
+        for line in entry["figures"].strip().splitlines():
+            source, case, pins = (" ".join(cell.split()) for cell in line.split("|"))
+            for quantity, text in _pairs(pins):
+                recomputed[source, case, quantity] = text
+        reason = " ".join(entry["reason"].split())
+        entries.append(Entry(entry["title"], entry["verdict"], reason, recomputed))
+    return entries
+
+
+def read_remarks(name: str) -> dict[str, str]:
+    """By title, what a reader of one paper must know that concerns no single figure."""
+    return _toml("register", name).get("remarks", {})
+
+
+def _toml(folder: str, name: str) -> dict[str, Any]:
+    path = files("lotwise.data.printed") / folder / f"{name}.toml"
+    return tomllib.loads(path.read_text(encoding="utf-8"))
+
+
+def _rows(table: Mapping[str, str]) -> Iterator[tuple[str, str, dict[str, str], str]]:
+    header, *lines = table["rows"].strip().splitlines()
+    for line in lines:
+        line, _, reading = line.partition("#")
+        own, cells = line.split("|")
+        case = " ".join([*table.get("case", "").split(), *own.split()]) or "example"
+        pairs = zip(header.lstrip("|").split(), cells.split(), strict=True)
+        figures = {quantity: text for quantity, text in pairs if text != "-"}
+        yield table["source"], case, figures, reading.strip()
+
+
+def _settings(case: str, example: Mapping[str, Any]) -> Settings:
+    """A name in the example is a parameter; any other is an option or, if a number, a decision."""
+    settings: Settings = {"params": {}, "options": {}, "fix": {}}
+    for name, text in _pairs(case) if case != "example" else ():
+        if name in example:
+            relative = text.endswith("%")
+            value = example[name] * (1 + float(text[:-1]) / 100) if relative else float(text)
+            settings["params"][name] = value
+        elif text[0].isalpha():
+            settings["options"][name] = {"true": True, "false": False}.get(text, text)
+        else:
+            settings["fix"][name] = float(text)
+    return settings
+
+
+def _pairs(text: str) -> list[list[str]]:
+    return [pair.split("=") for pair in text.split()]

@@ -1,0 +1,181 @@
+"""`lotwise validate`: printed figures, random instances and the audit of printed formulas."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lotwise.commands.common import Commands
+from lotwise.data.errors import InputError, require
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from lotwise.formulations.formulation import Formulation
+
+_FIGURES, _INSTANCES, _AUDIT = "Printed figures", "Random instances", "Audit of printed formulas"
+
+
+def add_parsers(commands: Commands) -> None:
+    """Add `validate`."""
+    parser = commands.add_parser(
+        "validate",
+        help="check IPOPT against the analytical solutions and the papers' printed figures",
+        description="Compare each printed figure with the analytical solution and IPOPT, compare "
+        "those two on random instances, and audit the printed formulas. Exits 1 on any "
+        "disagreement that has no registered reason.",
+    )
+    parser.add_argument(
+        "name",
+        metavar="NAME",
+        nargs="?",
+        help="a name from `lotwise list`, or a .py file of your own (default: the five papers)",
+    )
+    parser.add_argument(
+        "--output",
+        metavar="FILE",
+        type=Path,
+        help="write every figure to a table (.csv, .xlsx, .parquet, .json), or all three sections "
+        "to a page (.html)",
+    )
+    parser.add_argument(
+        "--samples", type=int, default=300, help="random instances of each variant (default: 300)"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of the random instances (default: 0)")
+    parser.set_defaults(run=_run)
+
+
+def _run(args: argparse.Namespace) -> int:
+    import pandas as pd
+
+    from lotwise.formulations.registry import formulation
+    from lotwise.solve.validation.figures import COLUMNS, checked_figures, printed_rows
+    from lotwise.solve.validation.instances import check_sampling, cross_check
+
+    check_sampling(args.samples, args.seed)
+    if args.output:
+        _check_output(args.output)
+    f = None if args.name is None else formulation(args.name)
+    if f and not f.analytical and not printed_rows(f):
+        raise InputError(
+            f"{f.name} has nothing to validate: give it printed=[lotwise.Printed(...)], an "
+            "analytical solution, or both."
+        )
+
+    figures = pd.DataFrame(checked_figures(f), columns=[*COLUMNS, "text"])
+    _show_figures(figures)
+    sections = {}
+    if f and not (f.analytical and f.example):
+        _show(f"{_INSTANCES}: skipped. They need an analytical solution and an example.")
+    else:
+        sections[_INSTANCES] = cross_check(f, samples=args.samples, seed=args.seed)
+        _show_instances(sections[_INSTANCES])
+    if (claims := _audit(f)) is not None:
+        sections[_AUDIT] = claims
+        _show_audit(claims)
+
+    failures = sum(len(_mismatches(frame)) for frame in (figures, *sections.values()))
+    print(f"Validation failed. Mismatches: {failures}." if failures else "No mismatch.")
+    if args.output:
+        _write(args.output, figures[COLUMNS], sections)
+    return 1 if failures else 0
+
+
+def _audit(f: "Formulation | None") -> "DataFrame | None":
+    from lotwise.formulations.registry import BUILT_IN
+
+    if f and f._identity not in BUILT_IN:  # only the five papers have a list of formulas
+        return None
+    try:
+        require("sympy", "symbolic")
+    except ImportError as error:
+        _show(f"{_AUDIT}: skipped, because {error}")
+        return None
+    from lotwise.solve.derivation.audit import audit
+
+    return audit(f)
+
+
+def _show_figures(figures: "DataFrame") -> None:
+    from lotwise.solve.validation.figures import VERDICTS
+
+    if figures.empty:
+        _show(f"{_FIGURES}: none given.")
+        return
+    _show(f"{_FIGURES}: {len(figures):,}", _counts(figures, VERDICTS))
+    # One formulation's errata are few enough to read here.
+    alone = figures["formulation"].nunique() == 1
+    listed = figures[figures["verdict"].isin(["mismatch", "erratum"] if alone else ["mismatch"])]
+    shown = listed.assign(printed=listed["text"]).drop(columns=["text", "note"])
+    for method in ("analytical", "ipopt"):
+        shown[method] = listed[method].map("{:.8g}".format).replace("nan", "")
+    if len(shown):
+        numbers = {note: str(i) for i, note in enumerate(dict.fromkeys(listed["note"]), start=1)}
+        shown = shown.assign(note=listed["note"].map(numbers))
+        _show("", shown.drop(columns=["formulation"] if alone else []))
+        _show("\n".join(f"{number}. {note}" for note, number in numbers.items()))
+    if (figures["verdict"] != "agrees").sum() > len(shown):
+        _show("`--output report.html` lists every figure, with the reason for each difference.")
+
+
+def _show_instances(table: "DataFrame") -> None:
+    defaults = table["options"] == table.groupby("formulation")["options"].transform("first")
+    shown = table[defaults].drop(columns=["options", "note"])
+    for gap in ("cost_gap", "value_gap", "dual_gap"):
+        shown[gap] = shown[gap].map("{:.0e}".format).replace("nan", "")
+    title = (
+        f"{_INSTANCES}: {table['instances'].sum():,} over all options, of which the analytical "
+        f"solution covers {table['compared'].sum():,}.\n"
+        "Under the default options, by the constraints that bind, with the largest relative gaps:\n"
+    )
+    _show(title.rstrip(), shown)
+    for row in _mismatches(table).itertuples():
+        _show(f"Mismatch in {row.formulation} {row.options}".rstrip() + f", {row.case}: {row.note}")
+
+
+def _show_audit(claims: "DataFrame") -> None:
+    verdicts = [*sorted(set(claims["verdict"]) - {"mismatch"}), "mismatch"]
+    _show(f"{_AUDIT}: {len(claims):,}", _counts(claims, verdicts))
+    for row in _mismatches(claims).itertuples():
+        _show(f"Mismatch in {row.formulation}, {row.source}: {row.claim}. {row.note}")
+
+
+def _counts(frame: "DataFrame", verdicts: Any) -> "DataFrame":
+    import pandas as pd
+
+    counts = pd.crosstab(frame["formulation"], frame["verdict"])
+    order = frame["formulation"].unique()
+    return counts.reindex(index=order, columns=verdicts, fill_value=0).reset_index()
+
+
+def _mismatches(frame: "DataFrame") -> "DataFrame":
+    return frame[frame["verdict"] == "mismatch"]
+
+
+def _show(title: str, table: "DataFrame | None" = None) -> None:
+    from lotwise.solve.display import Page
+
+    page = Page(title)
+    if table is not None:
+        page.table(list(table.columns), table.to_numpy(dtype=object).tolist())
+    print(page.text(), end="\n\n", flush=True)
+
+
+def _is_page(path: Path) -> bool:
+    return path.suffix.lower() in (".html", ".htm")
+
+
+def _check_output(path: Path) -> None:
+    """Refuse now what would be refused after the whole run."""
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}.")
+
+
+def _write(path: Path, figures: "DataFrame", sections: dict[str, "DataFrame"]) -> None:
+    import lotwise
+
+    if _is_page(path):
+        lotwise.write_report(figures, path, sections=sections)
+    else:
+        lotwise.write_table(figures, path)
+    print(f"Wrote {path}.", file=sys.stderr)

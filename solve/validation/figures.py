@@ -1,0 +1,117 @@
+"""Compare each printed figure with the analytical solution and with IPOPT."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from lotwise.data.errors import InputError
+from lotwise.data.printed.files import PaperRow, read_printed
+from lotwise.data.printed.rows import Printed, digits
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.registry import BUILT_IN
+from lotwise.formulations.registry import formulation as named
+from lotwise.solve.validation.quantities import Case, NoValueError
+
+COLUMNS = [
+    "formulation", "source", "case", "quantity", "printed", "analytical", "ipopt", "verdict", "note"
+]  # fmt: skip
+VERDICTS = ("agrees", "rounding", "erratum", "mismatch")
+AGREEMENT = 1e-6  # between the two computations, relative
+_HALF = 0.5 + 1e-6  # of a last place; a value exactly between two prints may be rounded either way
+_METHODS = {"ipopt": "IPOPT", "analytical": "The analytical solution"}
+
+
+def validate(formulation: Formulation | str | None = None) -> pd.DataFrame:
+    """One row for each printed figure of a formulation, or of the five papers.
+
+    `verdict` is `agrees` if both computations round to the print. It is `rounding` or `erratum`
+    if they agree with each other and with the register, whose reason is the `note`. Anything else
+    is a `mismatch`. `analytical` is NaN where there is no analytical solution for the case.
+    """
+    return pd.DataFrame(checked_figures(formulation), columns=COLUMNS)
+
+
+def checked_figures(formulation: Formulation | str | None) -> list[dict[str, Any]]:
+    """The rows of `validate`, each with its printed `text` too."""
+    return [record for f in chosen(formulation) for record in _check_paper(f)]
+
+
+def chosen(formulation: Formulation | str | None) -> list[Formulation]:
+    """The formulations to check, each under its default options."""
+    found = [named(f) for f in (BUILT_IN if formulation is None else [formulation])]
+    return [f.with_options(**{name: c[0] for name, c in f.choices.items()}) for f in found]
+
+
+def printed_rows(f: Formulation) -> Sequence[Printed]:
+    """A formulation's own figures. Those of a built-in paper are read only when asked for."""
+    for row in f.printed:
+        if not isinstance(row, Printed):
+            raise InputError(f"{f.name}: printed must be a list of lotwise.Printed, not {row!r}.")
+    return read_printed(f._identity) if f._identity in BUILT_IN else f.printed
+
+
+def _check_paper(f: Formulation) -> Iterator[dict[str, Any]]:
+    examples = [Case(f, method, f.example) for method in _METHODS]
+    for row in printed_rows(f):
+        settings = {"params": dict(row.params), "options": dict(row.options), "fix": dict(row.fix)}
+        changes = [f"{name}={value}" for part in settings.values() for name, value in part.items()]
+        case = row.case or " ".join(changes) or "example"
+        try:
+            cases = [example.changed(settings) for example in examples]
+            if isinstance(row, PaperRow):
+                cases = [replace(each, definitions=row.definitions) for each in cases]
+            for quantity in row.figures:
+                place = {"formulation": f.name, "source": row.source, "case": case}
+                yield place | _check_figure(row, quantity, cases)
+        except InputError as error:
+            raise type(error)(f"{f.name}, {row.source}, {case}: {error}") from error
+
+
+def _check_figure(row: Printed, quantity: str, cases: list[Case]) -> dict[str, Any]:
+    computed, notes, broken = {}, [], False
+    for case in cases:
+        try:
+            computed[case.method] = case.value(quantity)
+        except NoValueError as error:
+            broken |= not error.excused
+            if case.formulation.analytical or not error.excused:
+                notes.append(f"{_METHODS[case.method]}: {error}")
+    verdict, why = ("mismatch", "") if broken else _judge(row, quantity, list(computed.values()))
+    notes += [why, row.reading if isinstance(row, PaperRow) else ""]
+    text = row.figures[quantity]
+    return {
+        "quantity": quantity,
+        "text": text,
+        "printed": digits(text)[0],
+        **dict.fromkeys(_METHODS, math.nan),
+        **computed,
+        "verdict": verdict,
+        "note": " ".join(filter(None, notes)),
+    }
+
+
+def _judge(row: Printed, quantity: str, computed: list[float]) -> tuple[str, str]:
+    """The verdict and its reason. The register is asked last, and only about its own value."""
+
+    def rounds_to(text: str, slack: float = 0) -> bool:
+        value, unit = digits(text)
+        return all(abs(number - value) <= _HALF * unit + slack * abs(value) for number in computed)
+
+    text = row.figures[quantity]
+    floor = AGREEMENT * digits(text)[1]
+    if not math.isclose(computed[0], computed[-1], rel_tol=AGREEMENT, abs_tol=floor):
+        return "mismatch", "IPOPT and the analytical solution disagree."
+    for verdict, register in (("erratum", row.errata), ("rounding", row.rounding)):
+        if quantity in register:
+            recomputed, reason = register[quantity]
+            if rounds_to(text):
+                return "mismatch", f"The print is right, yet it is registered as {verdict}."
+            if not rounds_to(recomputed, AGREEMENT):
+                return "mismatch", f"The register expects {recomputed}."
+            return verdict, reason
+    if rounds_to(text):
+        return "agrees", ""
+    return "mismatch", "The model does not give the printed figure, and no reason is registered."

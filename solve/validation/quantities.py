@@ -1,0 +1,119 @@
+"""The value of a printed quantity, by one method alone."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from scipy.optimize import brentq
+
+from lotwise.data.errors import InputError, unknown
+from lotwise.data.printed.files import Definitions, Settings
+from lotwise.data.schema import COMPONENTS, LEAD_TIME
+from lotwise.formulations.formulation import Formulation
+from lotwise.solve.single import evaluate, optimize
+from lotwise.solve.solution import Solution
+from lotwise.solve.validation.arithmetic import calculate
+
+# How solve/analytical.py begins the messages for an answer that the model contradicts.
+_FAULTS = ("the analytical solution breaks", "the analytical solution gives no number")
+
+
+class NoValueError(Exception):
+    """A method gives no number. It is `excused` if the method declines the case."""
+
+    def __init__(self, message: str, *, excused: bool = False) -> None:
+        super().__init__(message)
+        self.excused = excused
+
+
+def declines(status: str, message: str) -> bool:
+    """Whether the analytical solution says that a case is not its own, rather than gets it wrong."""
+    return status == "not_applicable" and not message.startswith(_FAULTS)
+
+
+@dataclass(frozen=True)
+class Case:
+    """A formulation at given parameters. Cases made from one another share their `memory`."""
+
+    formulation: Formulation
+    method: str
+    params: Mapping[str, Any]
+    fix: Mapping[str, float] = field(default_factory=dict)
+    definitions: Definitions = field(default_factory=Definitions)
+    memory: dict[str, Any] = field(default_factory=dict)
+
+    def changed(self, settings: Settings) -> "Case":
+        """The case with some `params`, `options` or `fix` replaced."""
+        changes, params = settings.get("params", {}), dict(self.params)
+        if LEAD_TIME in changes or COMPONENTS in changes:  # one form replaces the other
+            params = {n: value for n, value in params.items() if n not in (LEAD_TIME, COMPONENTS)}
+        variant = self.formulation.with_options(**settings.get("options", {}))
+        return replace(
+            self,
+            formulation=self.memory.setdefault(repr(variant), variant),  # a new one is slow to use
+            params=params | changes,
+            fix={**self.fix, **settings.get("fix", {})},
+        )
+
+    def value(self, name: str) -> float:
+        """A quantity that the paper defines, a number of the optimum, or a parameter."""
+        defined = self.definitions
+        run, _, rest = name.partition(".")
+        if run in defined.runs:
+            return self.changed(defined.runs[run]).value(rest)
+        if name in defined.formulas:
+            return calculate(defined.formulas[name], self.value)
+        if name in defined.policies:
+            return self._cost_of_policy(**defined.policies[name])
+        if name in defined.roots:
+            return self._root(**defined.roots[name])
+        return self._of_optimum(name)
+
+    def _optimum(self) -> Solution:
+        key = repr((self.formulation, self.params, self.fix))
+        if key not in self.memory:
+            self.memory[key] = optimize(self.formulation, self.params, self.method, fix=self.fix)
+        best = self.memory[key]
+        if best.status != "optimal":
+            excused = declines(best.status, best.message)
+            raise NoValueError(f"{best.status}: {best.message}", excused=excused)
+        return best
+
+    def _of_optimum(self, name: str) -> float:
+        best = self._optimum()
+        numbers = {"cost": best.cost, **best.values}
+        numbers |= {f"cost_{term}": cost for term, cost in best.breakdown.items()}
+        numbers |= {f"dual_{constraint}": price for constraint, price in best.duals.items()}
+        if name in numbers:
+            return numbers[name]
+        if self.method == "analytical" and name.startswith("dual_"):
+            raise NoValueError(f"it does not give {name}.", excused=True)
+        parameters = self.formulation.parameters
+        if self.definitions.formulas and name in parameters:
+            return self.params.get(name, parameters[name].default)
+        raise InputError(unknown("quantity", name, numbers))
+
+    def _cost_of_policy(self, run: str, analytical: Mapping[str, str]) -> float:
+        """What another run's optimum costs here: by the Pyomo model, or by the paper's formula."""
+        other = self.changed(self.definitions.runs[run])
+        if self.method == "ipopt":
+            return evaluate(self.formulation, self.params, other._optimum().values).cost
+
+        def value_of(name: str) -> float:
+            if name in analytical:
+                return calculate(analytical[name], value_of)
+            return self.params[name] if name in self.params else other.value(name)
+
+        return value_of("cost")
+
+    def _root(self, parameter: str, between: list[float], zero: str) -> float:
+        """The positive value of `parameter` at which the formula `zero` vanishes."""
+
+        def gap(log_value: float) -> float:
+            return calculate(zero, self.changed({"params": {parameter: math.exp(log_value)}}).value)
+
+        low, high = map(math.log, between)
+        if gap(low) * gap(high) > 0:
+            raise NoValueError(f"{zero} is not 0 for any {parameter} in {between}.")
+        return math.exp(brentq(gap, low, high, xtol=1e-8))

@@ -1,0 +1,62 @@
+"""Seeded random items around a formulation's example."""
+
+import numpy as np
+import pandas as pd
+
+from lotwise.data.components import component_columns
+from lotwise.data.errors import InputError
+from lotwise.data.schema import COMPONENTS, Array, Parameter
+from lotwise.formulations.formulation import Formulation
+from lotwise.solve.batch import check_frame
+
+SPREAD = 10.0  # a parameter is up to this many times above or below the example's
+_ON_LIMIT = 0.03  # the share of values put on each limit that a parameter may reach
+_ROUNDS = 50
+
+
+def random_items(f: Formulation, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    """`count` valid items. Draws that break a rule between two parameters are dropped."""
+    if not f.example:
+        raise InputError(f"{f.name} has no example to draw instances around.")
+    f._check(f.example)
+    kept: list[pd.DataFrame] = []
+    for _ in range(_ROUNDS):
+        frame = _draw(f, count, rng)
+        kept.append(frame[check_frame(f, frame, {}).valid])
+        if sum(map(len, kept)) >= count:
+            return pd.concat(kept, ignore_index=True).head(count)
+    raise InputError(f"{f.name}: too few of the instances around its example are valid.")
+
+
+def _draw(f: Formulation, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    def factors() -> Array:
+        return SPREAD ** rng.uniform(-1, 1, count)
+
+    example, table = f.example, {}
+    components = example.pop(COMPONENTS, ())
+    for name, value in example.items():
+        table[name] = np.full(count, value, dtype=float)
+        if name in f.parameters:
+            table[name] = _around(f.parameters[name], value, factors(), rng.random(count))
+    cells = []
+    for normal, _, cost in components:
+        days = normal * factors()
+        cells += [days, days * rng.random(count), cost * factors()]
+    return pd.DataFrame(table | dict(zip(component_columns(len(components)), cells, strict=True)))
+
+
+def _around(parameter: Parameter, value: float, factors: Array, uniform: Array) -> Array:
+    """Scale the distance from the parameter's limit, or the odds if it has two."""
+    low = parameter.at_least if parameter.above is None else parameter.above
+    high = parameter.at_most if parameter.below is None else parameter.below
+    if low is not None and high is not None:
+        odds = factors * ((value - low) / (high - value) if low < value < high else 1)
+        values = low + (high - low) * odds / (1 + odds)
+    elif high is not None:
+        values = high - ((high - value) or 1) * factors
+    else:
+        values = (low or 0) + ((value - (low or 0)) or 1) * factors
+    for limit, chance in ((parameter.at_least, uniform), (parameter.at_most, 1 - uniform)):
+        if limit is not None:
+            values = np.where(chance < _ON_LIMIT, limit, values)
+    return values
