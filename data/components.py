@@ -52,9 +52,9 @@ def read_lead_time(items: Items, cells: Mapping[str, Any], defaults: Mapping[str
 
     width = max(own.shape[1], default.shape[1])
     own, default = _padded(own, width), _padded(default, width)
-    filled = ~np.isnan(own)
+    filled: Array = ~np.isnan(own)
     silent = not_fixed & ~own_list & ~filled.any(axis=(1, 2))
-    partial = (filled.any(axis=2) & ~filled.all(axis=2)).any(axis=1)
+    partial = (filled.sum(axis=2) % 3 > 0).any(axis=1)
     by_cell = not_fixed & ~own_list & (silent | partial | ~default_list)
     components = np.where(by_cell[:, None, None] & ~filled, default, own)
     fixed = np.where(silent, default_fixed, fixed)
@@ -120,7 +120,7 @@ def _as_array(cell: Any) -> Array | None:
     if is_blank(cell):
         return None
     try:
-        triples = [list(triple) for triple in (json.loads(cell) if isinstance(cell, str) else cell)]
+        triples = list(json.loads(cell) if isinstance(cell, str) else cell)
         listed = np.array(triples, dtype=float).reshape(len(triples), 3)
     except (TypeError, ValueError, OverflowError, RecursionError):
         raise ParameterError(_SHAPE) from None

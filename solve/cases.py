@@ -138,4 +138,4 @@ class Cases:
         """The limit that sets one end of a variable's range."""
         limits = [k for k, i in enumerate(self.variables) if i == variable]
         ends = [self.uppers[k][case] if upper else -self.lowers[k][case] for k in limits]
-        return limits[int(np.argmin(ends))] if limits and not min(ends) == np.inf else None
+        return limits[int(np.argmin(ends))] if limits and min(ends) != np.inf else None

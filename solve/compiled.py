@@ -22,6 +22,10 @@ from lotwise.solve.engine.program import Program
 from lotwise.solve.engine.translate import SX, Translator
 
 RESERVED = ("status", "message", "cost", "warnings")  # result columns that no value may replace
+_UNDERSTOOD = (
+    *(pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block, pyo.Suffix),
+    *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck),
+)
 _FORMULATIONS_KEPT, _VARIANTS_KEPT = 64, 16
 _cache: OrderedDict[Any, list["CompiledModel"]] = OrderedDict()
 
@@ -183,10 +187,8 @@ class CompiledModel:
                 )
             if not (var.is_continuous() or var.is_integer()):
                 raise ModelError(f"variable {var.name!r} must range over reals or integers.")
-        harmless = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block)
-        harmless += (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.ExternalFunction)
         for part in m.component_objects(active=True):
-            if part.ctype not in (*harmless, pyo.BuildAction, pyo.BuildCheck):
+            if part.ctype not in _UNDERSTOOD:
                 raise ModelError(f"{part.name!r} cannot be handled: it is a {part.ctype.__name__}.")
 
     def _own_bounds(self, i: int) -> Iterator[Side]:

@@ -1,5 +1,6 @@
 """Solve or evaluate checked items. Every public call comes through here."""
 
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,12 +16,14 @@ from lotwise.solve.cases import UNRESTRICTED, Cases, Restrictions
 from lotwise.solve.compiled import CompiledModel, compiled_models
 from lotwise.solve.diagnose import diagnose
 from lotwise.solve.engine.ipopt import Settings
-from lotwise.solve.engine.program import VERIFIED, Nodes
+from lotwise.solve.engine.program import FAILED, UNBOUNDED, VERIFIED, Nodes
 from lotwise.solve.policies import assess
 from lotwise.solve.results import Results, describe, shadow_prices
 from lotwise.solve.search import best_of, search
 
 METHODS = ("ipopt", "analytical")
+# MUMPS is not thread-safe (coin-or/Ipopt 733), and a Dask worker may run jobs on several threads.
+ONE_AT_A_TIME = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ def _by_model(
     work: Callable[[CompiledModel, Array], Results],
 ) -> Results:
     results = Results.blank(count)
-    with np.errstate(all="ignore"):
+    with ONE_AT_A_TIME, np.errstate(all="ignore"):
         for model, rows in compiled_models(formulation, columns, count):
             if isinstance(model, Exception):
                 results.refuse(rows, "failed", f"the model cannot be built: {model!r}")
@@ -113,26 +116,14 @@ def _by_ipopt(model: CompiledModel, job: Job, candidates: list[dict[str, Any]] |
 
 
 def _candidates(cases: Cases, winners: Nodes) -> list[dict[str, Any]]:
-    statuses = ["failed", "failed", "optimal", "infeasible", "unbounded", "failed"]
-    found = []
-    for at in range(len(winners)):
-        good = winners.state[at] == VERIFIED
-        numbers = zip(
-            ("cost", *cases.model.names), (winners.cost[at], *winners.x[:, at]), strict=True
-        )
-        found.append(
-            {
-                "segment": int(cases.segment[winners.segment[at]]),
-                "status": statuses[winners.state[at]],
-            }
-            | {name: float(value) if good else np.nan for name, value in numbers}
-        )
-    # Each segment appears once unless it has optima for several values of an integer.
-    solved = {row["segment"] for row in found if row["status"] == "optimal"}
-    unsolved = {
-        segment: {"segment": segment, "status": "infeasible"} for segment in cases.segment.tolist()
-    }
-    unsolved |= {row["segment"]: row for row in found if row["status"] != "infeasible"}
-    rows = [row for row in found if row["status"] == "optimal"]
-    rows += [row for segment, row in unsolved.items() if segment not in solved]
-    return sorted(rows, key=lambda row: row["segment"])
+    """Each segment's optimum, or one for each value of the integers; else why it has none."""
+    rows: list[dict[str, Any]] = []
+    for case, segment in enumerate(cases.segment.tolist()):
+        own = winners[winners.segment == case]
+        for at in np.flatnonzero(own.state == VERIFIED):
+            decisions = dict(zip(cases.model.names, own.x[:, at].tolist(), strict=True))
+            rows.append({"segment": segment, "status": "optimal", "cost": own.cost[at]} | decisions)
+        if VERIFIED not in own.state:
+            status = "unbounded" if UNBOUNDED in own.state else "infeasible"
+            rows.append({"segment": segment, "status": "failed" if FAILED in own.state else status})
+    return rows

@@ -51,7 +51,7 @@ class Results:
                     own[name] = np.full(len(self), np.nan)
                 own[name][rows] = values
 
-    def refuse(self, rows: Array | list[int], status: str, message: str | list[str]) -> None:
+    def refuse(self, rows: Any, status: str, message: str | list[str]) -> None:
         """Give `rows` a status other than optimal, and take their numbers away."""
         self.status[rows], self.message[rows] = status, message
         self.cost[rows] = self.segment[rows] = np.nan
@@ -106,7 +106,7 @@ def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
     prices = {name: np.zeros(len(nodes)) for name in model.constraint_names}
     for side, multipliers in zip(model.rows, nodes.multipliers, strict=True):
         prices[side.name] += multipliers
-    # A variable's slope belongs to the first limit that holds it: relaxing a later one frees nothing.
+    # A variable's slope belongs to the first limit that holds it: relaxing a later frees nothing.
     slope = model.slope_kernel(nodes.x, nodes.p, nodes.multipliers)[0]
     slope[model.integer] = 0
     for k, i in enumerate(cases.variables):

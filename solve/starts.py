@@ -9,7 +9,8 @@ from lotwise.solve.engine.program import OPEN, Nodes
 # A constraint can bend the cost so that a segment holds a dip as well as a peak. The inside is
 # then searched in parts, shorter towards the low end, where a square root changes fastest.
 _PARTS = np.linspace(0, 1, 5) ** 2
-_ABOVE_ZERO = 1e-10  # sqrt(L) has no derivative at 0, so that end is solved by itself
+_NEAR_ZERO = 8.0 ** np.arange(-8, 0)
+_ABOVE_ZERO = 1e-9  # sqrt(L) has no derivative at 0, so that end is solved by itself
 
 
 def first_nodes(cases: Cases) -> Nodes:
@@ -29,6 +30,8 @@ def first_nodes(cases: Cases) -> Nodes:
     if model.segments is not None:
         start_lower[i] = start_upper[i] = (low + high) / 2
     size, *starts = model.start_kernel(p, start_lower, start_upper)
+    if model.segments is not None:
+        size[i] = np.where(high > 0, np.minimum(size[i], high), size[i])
 
     count = len(case)
     multipliers, cost = np.zeros((model.program.m, count)), np.full(count, np.nan)
@@ -38,8 +41,10 @@ def first_nodes(cases: Cases) -> Nodes:
     )  # fmt: skip
     parts = [nodes]
     for x, (wanted,) in zip(starts[2::2], starts[3::2], strict=True):
-        parts.append(nodes[wanted > 0])
-        parts[-1].x = x[:, wanted > 0]
+        usable = np.isfinite(x) & ((x > 0) | ~model.program.positive[:, None])
+        chosen = (wanted > 0) & usable.all(axis=0)
+        parts.append(nodes[chosen])
+        parts[-1].x = x[:, chosen]
     return Nodes.join(*parts) if len(parts) > 1 else nodes
 
 
@@ -54,10 +59,15 @@ def _pieces(case: Array, low: Array, high: Array, plain: bool) -> tuple[Array, A
     point, wide = case[low[case] == high[case]], case[low[case] < high[case]]
     both = np.repeat(wide, 2)
     ends = np.column_stack([high[wide], low[wide]]).ravel()
+    bottom, top = whole_range(low, high)[wide], high[wide]
     shares = np.array([0.0, 1.0]) if plain else _PARTS
-    cuts = whole_range(low, high)[wide] * (1 - shares[:, None]) + high[wide] * shares[:, None]
+    cuts = bottom * (1 - shares[:, None]) + top * shares[:, None]
+    if not plain:  # the lowest part is cut again, as often as it spans a factor of 8
+        finer = np.maximum(cuts[1] * _NEAR_ZERO[:, None], bottom)
+        cuts = np.vstack([bottom, np.where(bottom > 0, finer, bottom), cuts[1:]])
+    part, column = np.nonzero(cuts[:-1] < cuts[1:])
     return (
-        np.concatenate([point, both, np.tile(wide, len(shares) - 1)]),
-        np.concatenate([low[point], ends, cuts[:-1].ravel()]),
-        np.concatenate([low[point], ends, cuts[1:].ravel()]),
+        np.concatenate([point, both, wide[column]]),
+        np.concatenate([low[point], ends, cuts[part, column]]),
+        np.concatenate([low[point], ends, cuts[part + 1, column]]),
     )

@@ -19,10 +19,11 @@ QR_NAMES = NAMES[:3]
 
 def every_variant(names=NAMES):
     """Each formulation under each combination of its options."""
-    for name in names:
-        choices = lw.formulation(name).choices
-        for values in itertools.product(*choices.values()):
-            yield lw.formulation(name, **dict(zip(choices, values, strict=True)))
+    return [
+        f.with_options(**dict(zip(f.choices, values, strict=True)))
+        for f in map(lw.formulation, names)
+        for values in itertools.product(*f.choices.values())
+    ]
 
 
 def random_items(f, count, factor, seed, most_components=None):

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from lotwise.formulations import pieces
 from lotwise.formulations.declarations import Model
 from lotwise.formulations.papers import paper, service_level_analytical
+from lotwise.formulations.papers.lot_size_starts import add_lot_size_starts
 
 
 def model(m: Model, options: SimpleNamespace) -> None:
@@ -15,6 +16,7 @@ def model(m: Model, options: SimpleNamespace) -> None:
     pieces.add_order_policy(m, options.distribution)
     pieces.add_setup_investment(m, enabled=options.reduce_setup)
     pieces.add_quality_investment(m, enabled=options.improve_quality)
+    add_lot_size_starts(m, options)
 
     cycles = m.demand / m.Q
     lost = (1 - m.backorder_fraction) * m.expected_shortage

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from lotwise.formulations import pieces
 from lotwise.formulations.declarations import Model
 from lotwise.formulations.papers import paper, variable_backorder_analytical
+from lotwise.formulations.papers.lot_size_starts import add_lot_size_starts
 
 
 def model(m: Model, options: SimpleNamespace) -> None:
@@ -13,6 +14,7 @@ def model(m: Model, options: SimpleNamespace) -> None:
     pieces.add_order_policy(m, options.distribution)
     pieces.add_setup_investment(m, enabled=options.reduce_setup)
     pieces.add_quality_investment(m, enabled=options.improve_quality)
+    add_lot_size_starts(m, options)
 
     impatience = m.backorder_sensitivity * m.expected_shortage
     pieces.add_output(m, "backorder_fraction", 1 / (1 + impatience), "Share that waits")  # (8)

@@ -31,7 +31,7 @@ _ALWAYS = {
 }
 _COLD = {"max_iter": 300, "mu_strategy": "adaptive"}
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-_BARRIER = 1e-16
+_BARRIER = 1e-20  # small enough not to shift an optimum that lies next to a bound
 _WARM = {
     "max_iter": 8,
     "warm_start_init_point": "yes",
@@ -88,6 +88,8 @@ def run_ipopt(program: Program, nodes: Nodes, settings: Settings, *, warm: bool)
         }
     z, info = problem.solve(np.zeros(count), **start)
     problem.close()
+    if stack.error is not None:
+        raise stack.error
     nodes.x[:] = np.clip(stack.point(z), nodes.lower, nodes.upper)
     nodes.multipliers[:] = _spread(info["mult_g"], stack.kept) * ratio
     return int(info["status"])
@@ -127,6 +129,7 @@ class _Stack:
         self.jacobian_at = row[rows].T[self.in_jacobian], variable[columns].T[self.in_jacobian]
         self.hessian_at = variable[first].T[self.in_hessian], variable[second].T[self.in_hessian]
         self.entry_scale = self.row_scale[rows]
+        self.error: BaseException | None = None
         self.last: tuple[Array, list[Array]] = np.empty(0), []
 
     def steps_to(self, bound: Array) -> Array:
@@ -163,9 +166,13 @@ class _Stack:
         return self.jacobian_at
 
     def hessian(self, z: Array, multipliers: Array, weight: float) -> Array:
-        scaled = _spread(multipliers, self.kept) * self.row_scale
-        (entries,) = self.derivatives.second(*self.inputs(z), scaled, weight * self.cost_scale)
-        return entries.T[self.in_hessian]
+        try:
+            scaled = _spread(multipliers, self.kept) * self.row_scale
+            (entries,) = self.derivatives.second(*self.inputs(z), scaled, weight * self.cost_scale)
+            return entries.T[self.in_hessian]
+        except BaseException as error:  # cyipopt can swallow it here, even a Ctrl-C (cyipopt 286)
+            self.error = error
+            raise
 
     def hessianstructure(self) -> tuple[Array, Array]:
         return self.hessian_at

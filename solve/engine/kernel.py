@@ -67,8 +67,8 @@ class Kernel:
             self._mapped[count] = function
         given, result = np.ascontiguousarray(stacked.T, float), np.empty((count, self._size))
         buffer, run = function.buffer()
-        buffer.set_arg(0, memoryview(given))
-        buffer.set_res(0, memoryview(result))
+        buffer.set_arg(0, given.data)
+        buffer.set_res(0, result.data)
         run()
         return result.T
 

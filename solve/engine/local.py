@@ -6,7 +6,7 @@ import numpy as np
 
 from lotwise.data.schema import Array
 from lotwise.solve.engine.ipopt import INFEASIBLE_PROBLEM, Settings, run_ipopt
-from lotwise.solve.engine.newton import FINE, locate
+from lotwise.solve.engine.newton import FINE, ROUGH, locate
 from lotwise.solve.engine.program import (
     FAILED,
     INFEASIBLE,
@@ -33,8 +33,8 @@ def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
         again.x[:] = starts[:, left]
         _from_a_feasible_point(program, again)
         nodes[left] = again
-    for index in np.flatnonzero(nodes.state == OPEN):
-        nodes[index[None]] = _alone(program, nodes[index[None]], starts[:, index], settings)
+    for index in np.flatnonzero(nodes.state == OPEN).tolist():
+        nodes[[index]] = _alone(program, nodes[[index]], starts[:, index], settings)
 
 
 def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
@@ -47,12 +47,12 @@ def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
         locate(program, again, tolerance=FINE)
         nodes[left] = again
         _confirm(program, nodes, settings, left[again.state == LOCATED])
-    for index in np.flatnonzero(nodes.state != VERIFIED):
-        node = _alone(program, nodes[index[None]], starts[:, index], settings)
+    for index in np.flatnonzero(nodes.state != VERIFIED).tolist():
+        node = _alone(program, nodes[[index]], starts[:, index], settings)
         if node.state[0] == LOCATED:
             _confirm(program, node, settings, np.arange(1))
         node.state[node.state == OPEN] = FAILED
-        nodes[index[None]] = node
+        nodes[[index]] = node
 
 
 def runaway(program: Program, node: Nodes) -> tuple[int, bool] | None:
@@ -111,16 +111,18 @@ def _from_a_feasible_point(program: Program, nodes: Nodes) -> None:
     nodes[rest] = part
 
 
-def _locate_with_restarts(program: Program, nodes: Nodes) -> None:
+def _locate_with_restarts(
+    program: Program, nodes: Nodes, *, tolerance: float = ROUGH, iterations: int = 60
+) -> None:
     """Stale multipliers can bend the Newton model so that no step descends; drop them and go on."""
-    locate(program, nodes)
+    locate(program, nodes, tolerance=tolerance, iterations=iterations)
     for _ in range(_RESTARTS if program.m else 0):
-        stalled = np.flatnonzero((nodes.state == OPEN) & (nodes.multipliers != 0).any(axis=0))
+        stalled = np.flatnonzero(nodes.state == OPEN)
         if not len(stalled):
             return
         part = nodes[stalled]
         part.multipliers[:] = 0
-        locate(program, part, iterations=30)
+        locate(program, part, tolerance=tolerance, iterations=iterations // 2)
         nodes[stalled] = part
 
 
@@ -138,7 +140,7 @@ def _alone(program: Program, node: Nodes, start: Array, settings: Settings) -> N
             verdicts.append(trial)
             continue
         if runaway(program, trial) is None:
-            locate(program, trial, tolerance=FINE, iterations=100)
+            _locate_with_restarts(program, trial, tolerance=FINE, iterations=100)
             if trial.state[0] == LOCATED:
                 return trial
         if runaway(program, trial) is not None:

@@ -4,6 +4,8 @@ The method is sequential quadratic programming with a line search. It is allowed
 sub-problem that it leaves open goes to IPOPT from its plain start.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lotwise.data.schema import Array
@@ -12,6 +14,38 @@ from lotwise.solve.engine.step import LONGEST_STEP, step_kernel
 
 ROUGH = 1e-3  # a last step this long leaves about 1e-6 in x, and 1e-9 in the predicted cost
 FINE = 1e-7
+
+
+@dataclass
+class _Walk:
+    """The nodes that are still moving. The last axis of every array runs over them."""
+
+    index: Array
+    going: Array
+    p: Array
+    lower: Array
+    upper: Array
+    size: Array
+    # The last accepted point, and the step from it.
+    x: Array
+    multipliers: Array
+    cost: Array
+    violation: Array
+    step: Array
+    aimed_multipliers: Array
+    length: Array
+    # The line search along that step.
+    penalty: Array
+    fraction: Array
+
+    def trial(self, program: Program) -> tuple[Array, Array]:
+        x = program.moved(self.x, program.unit_values(self.x, self.size), self.fraction * self.step)
+        change = self.fraction * (self.aimed_multipliers - self.multipliers)
+        return _onto_bounds(x, self.lower, self.upper, self.x), self.multipliers + change
+
+    def accept(self, where: Array, **news: Array) -> None:
+        for name, values in news.items():
+            setattr(self, name, np.where(where, values, getattr(self, name)))
 
 
 def locate(
@@ -25,67 +59,57 @@ def locate(
     """Move each node downhill. It ends LOCATED at a local minimum, or at a cost below `enough`."""
     if locate not in program.kernels:
         program.kernels[locate] = step_kernel(program)
-    kernel = program.kernels[locate]
     shortest = 1e-3 if program.m else 1e-7  # with rows, a restart is the better remedy
-    nodes.state[:] = OPEN
-    active = np.arange(len(nodes))
-    fixed = (nodes.p, nodes.lower, nodes.upper, nodes.size)
-    trial, trial_multipliers = nodes.x.copy(), nodes.multipliers.copy()
-    # `base` is the last accepted point, with the step from it.
-    base = [trial, trial_multipliers, np.zeros_like(trial), trial_multipliers]
-    base_cost = np.full(len(nodes), np.inf)
-    base_violation, penalty = np.zeros((2, *nodes.multipliers.shape))
-    base_length, fraction = np.full(len(nodes), np.inf), np.ones(len(nodes))
-    going = np.ones(len(nodes), dtype=bool)
+    x, multipliers = nodes.x.copy(), nodes.multipliers.copy()
+    ones, none = np.ones(len(nodes)), np.zeros_like(multipliers)
+    walk = _Walk(
+        np.arange(len(nodes)), ones > 0, nodes.p, nodes.lower, nodes.upper, nodes.size,
+        x, multipliers, np.inf * ones, none, np.zeros_like(x), multipliers, np.inf * ones,
+        none, ones,
+    )  # fmt: skip
 
     for iteration in range(iterations + 1):
-        step, multipliers, rows, needed, summary = kernel(trial, trial_multipliers, *fixed)
-        cost, change, length, regular = summary
-        worse = cost - base_cost
-        if program.m:
-            violation = program.violation(rows)
-            worse += (penalty * (violation - base_violation)).sum(axis=0)
+        step, aimed, rows, needed, (cost, change, length, regular) = program.kernels[locate](
+            x, multipliers, walk.p, walk.lower, walk.upper, walk.size
+        )
+        violation = program.violation(rows)
+        worse = cost - walk.cost + (walk.penalty * (violation - walk.violation)).sum(axis=0)
         # Close to a solution, a much shorter next step is better evidence than the merit function.
-        contracts = (base_length < 0.1) & (length < base_length / 4)
+        contracts = (walk.length < 0.1) & (length < walk.length / 4)
         accepted = ((worse <= 1e-14 * np.abs(cost)) | contracts) & np.isfinite(change)
-        news = (trial, trial_multipliers, step, multipliers)
-        base = [np.where(accepted, new, old) for new, old in zip(news, base, strict=True)]
-        base_cost = np.where(accepted, cost, base_cost)
-        base_length = np.where(accepted, length, base_length)
-        fraction = np.where(accepted, LONGEST_STEP / np.maximum(length, LONGEST_STEP), fraction / 3)
-        x, old_multipliers, step, multipliers = base
-        trial_multipliers = old_multipliers + fraction * (multipliers - old_multipliers)
-        if program.m:
-            base_violation = np.where(accepted, violation, base_violation)
-            penalty = np.where(accepted, np.maximum(needed, (penalty + needed) / 4), penalty)
-        _, lower, upper, size = fixed
-        trial = program.moved(x, program.unit_values(x, size), fraction * step)
-        trial = _onto_bounds(trial, lower, upper, x)
+        walk.fraction = walk.fraction / 3
+        walk.accept(
+            accepted,
+            x=x,
+            multipliers=multipliers,
+            cost=cost,
+            violation=violation,
+            step=step,
+            aimed_multipliers=aimed,
+            length=length,
+            penalty=np.maximum(needed, (walk.penalty + needed) / 4),
+            fraction=LONGEST_STEP / np.maximum(length, LONGEST_STEP),
+        )
+        x, multipliers = walk.trial(program)
 
         settled = (np.abs(change) <= tolerance * np.abs(cost)) | (length <= tolerance**2)
-        located = accepted & (((length <= tolerance) & settled & (regular > 0)) | (cost < enough))
-        stuck = (fraction * np.maximum(base_length, 1) < shortest) | np.isinf(base_cost)
-        ends = going & (located | stuck | (iteration == iterations))
-        if ends.any():
-            at, found = active[ends], located[ends]
-            stepped = found & (cost[ends] >= enough)
-            nodes.x[:, at] = np.where(stepped, trial[:, ends], x[:, ends])
-            nodes.multipliers[:, at] = multipliers[:, ends]
-            nodes.cost[at] = base_cost[ends] + np.where(stepped, change[ends], 0)
-            nodes.state[at] = np.where(found, LOCATED, OPEN)
-            going &= ~ends
-        if not going.any():
+        converged = accepted & (length <= tolerance) & settled & (regular > 0)
+        located = converged | (walk.cost < enough)
+        stuck = (walk.fraction * np.maximum(walk.length, 1) < shortest) | np.isinf(walk.cost)
+        ends = np.flatnonzero(walk.going & (located | stuck | (iteration == iterations)))
+        if len(ends):
+            at, last_step = walk.index[ends], converged[ends]
+            nodes.x[:, at] = np.where(last_step, x[:, ends], walk.x[:, ends])
+            nodes.multipliers[:, at] = walk.aimed_multipliers[:, ends]
+            nodes.cost[at] = walk.cost[ends] + np.where(last_step, change[ends], 0)
+            nodes.state[at] = np.where(located[ends], LOCATED, OPEN)
+            walk.going[ends] = False
+        keep = np.flatnonzero(walk.going)
+        if not len(keep):
             return
-        if going.mean() < 0.85:
-            keep = np.flatnonzero(going)
-            fixed = (*(a[:, keep] for a in fixed),)  # type: ignore[assignment]
-            base = [a[:, keep] for a in base]
-            trial, trial_multipliers, base_violation, penalty = (
-                a[:, keep] for a in (trial, trial_multipliers, base_violation, penalty)
-            )
-            active, going, base_cost, base_length, fraction = (
-                a[keep] for a in (active, going, base_cost, base_length, fraction)
-            )
+        if len(keep) < 0.85 * len(walk.going):
+            walk = _Walk(*(values.take(keep, axis=-1) for values in vars(walk).values()))
+            x, multipliers = x.take(keep, axis=-1), multipliers.take(keep, axis=-1)
 
 
 def _onto_bounds(x: Array, lower: Array, upper: Array, origin: Array) -> Array:

@@ -33,10 +33,10 @@ class Nodes:
     def __len__(self) -> int:
         return len(self.item)
 
-    def __getitem__(self, which: Array) -> "Nodes":
+    def __getitem__(self, which: Any) -> "Nodes":
         return Nodes(*(getattr(self, f.name)[..., which] for f in fields(self)))
 
-    def __setitem__(self, which: Array, other: "Nodes") -> None:
+    def __setitem__(self, which: Any, other: "Nodes") -> None:
         for f in fields(self):
             getattr(self, f.name)[..., which] = getattr(other, f.name)
 

@@ -70,8 +70,8 @@ def _active_set_step(
     def violation(values: SX) -> SX:
         return ca.fmax(values, -equality * values)
 
-    active = ca.fmax(equality, ca.fmax(program.multipliers > 0, rows >= 0))
     reach = ca.sum2(ca.densify(ca.fabs(J)))
+    active = ca.fmax(equality, rows >= -1e-3 * reach * (program.multipliers > 0))
     droppable = (1 - equality) * (rows <= 1e-4 * reach)  # a broken row is mended first
     step, reached = ca.SX.zeros(program.n), rows
     for _ in range(_ROUNDS):
