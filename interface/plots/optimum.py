@@ -1,0 +1,132 @@
+"""Pictures of one optimum: what it costs, and what moving away from it would."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lotwise.data.errors import InputError, require
+from lotwise.formulations.formulation import Formulation
+from lotwise.plots import style
+from lotwise.plots.style import Axes
+from lotwise.solve.analysis.slices import cost_surface, lead_time_costs
+from lotwise.solve.analysis.study import Bounds, Fix, Study
+from lotwise.solve.solution import Evaluation, Solution
+
+_ABOVE_OPTIMUM = np.array([-50, -20, -10, -5, -2, 0.5, 2, 5, 10, 20, 35, 50, 100]) / 100
+
+
+def cost_breakdown(solution: Solution | Evaluation, ax: Axes | None = None) -> Axes:
+    """One bar for each cost term of a result of `optimize` or `evaluate`, the largest on top."""
+    if not isinstance(solution, Solution | Evaluation):
+        raise InputError(
+            f"cost_breakdown takes a result of optimize or evaluate, not {type(solution).__name__}."
+        )
+    if not np.isfinite(solution.cost):
+        reason = getattr(solution, "message", "the policy's cost is not a finite number.")
+        raise InputError(f"there is no cost to draw: {reason}")
+    ax = style.axes(ax)
+    names, terms = zip(*sorted(solution.breakdown.items(), key=lambda pair: pair[1]), strict=True)
+    colours = [style.BLUE if term >= 0 else style.ORANGE for term in terms]
+    bars = ax.barh([style.plain(name) for name in names], terms, color=colours, height=0.65)
+    shares = [f" ({term / solution.cost:.1%})" if solution.cost else "" for term in terms]
+    texts = [_amount(term) + share for term, share in zip(terms, shares, strict=True)]
+    ax.bar_label(bars, texts, padding=3, fontsize="small")
+    ax.margins(x=0.25)
+    ax.set_xlabel(style.label("Cost", solution.formulation.cost_unit))
+    ax.set_title(style.plain(f"{solution.formulation.name}: {_amount(solution.cost)} in all"))
+    return ax
+
+
+def lead_time_curve(
+    formulation: Formulation | str,
+    params: Mapping[str, Any],
+    ax: Axes | None = None,
+    *,
+    fix: Fix = None,
+    bounds: Bounds = None,
+) -> Axes:
+    """The least cost at each lead time, with the crashing segments and the optimum."""
+    study = Study(formulation, params, fix, bounds)
+    curve, best = lead_time_costs(study), study.optimum
+    ax = style.axes(ax)
+    ax.plot(curve.values, curve.cost, color=style.BLUE, label="Least cost at this lead time")
+    for segment, (high, low) in enumerate(zip(curve.ends, curve.ends[1:], strict=False)):
+        ax.axvspan(low, high, color=style.GREY, alpha=0.04 if segment % 2 else 0.12, linewidth=0)
+        share = (high - low) / np.ptp(curve.ends)
+        if share > 0.03:
+            text = f"segment {segment}" if share > 0.15 else str(segment)
+            ax.text(
+                (low + high) / 2, 0.98, text, transform=ax.get_xaxis_transform(),
+                ha="center", va="top", color=style.GREY, fontsize="small",
+            )  # fmt: skip
+    if len(curve.ends):
+        on_end = np.isin(curve.values, curve.ends)
+        ax.plot(
+            curve.values[on_end], curve.cost[on_end], "o", color=style.BLUE, label="Segment end"
+        )
+    at = best.values[curve.decision]
+    text = f"Optimum: {_amount(best.cost)} at {curve.decision} = {at:.4g}"
+    style.mark_optimum(ax, at, best.cost, text)
+    ax.margins(y=0.12)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_xlabel(_decision_label(best, curve.decision))
+    ax.set_ylabel(style.label("Cost", study.f.cost_unit))
+    ax.set_title(style.plain(f"{study.f.name}: cost against lead time"))
+    style.legend_below(ax)
+    return ax
+
+
+def cost_contours(
+    formulation: Formulation | str,
+    params: Mapping[str, Any],
+    ax: Axes | None = None,
+    *,
+    x: str = "Q",
+    y: str = "k",
+    fix: Fix = None,
+    bounds: Bounds = None,
+) -> Axes:
+    """Lines of equal cost in two decisions, the others held at the optimum.
+
+    What a constraint, such as the service level, rules out is hatched.
+    """
+    study = Study(formulation, params, fix, bounds)
+    surface, best = cost_surface(study, x, y), study.optimum
+    ax = style.axes(ax)
+    levels = best.cost + (abs(best.cost) or 1) * _ABOVE_OPTIMUM
+    lines = ax.contour(surface.x, surface.y, surface.cost, levels, colors=style.BLUE, linewidths=1)
+    ax.clabel(lines, fmt=_amount, fontsize="small")
+    ax.plot([], [], color=style.BLUE, linewidth=1, label=style.label("Cost", study.f.cost_unit))
+    text = (
+        f"Optimum: {_amount(best.cost)} at {x} = {best.values[x]:.4g}, {y} = {best.values[y]:.4g}"
+    )
+    style.mark_optimum(ax, best.values[x], best.values[y], text)
+
+    handles = list(ax.get_lines()[-2:])
+    patch = require("matplotlib.patches", "plot").Patch
+    looks = [(style.ORANGE, "//"), (style.GREEN, "\\\\"), (style.PURPLE, ".."), (style.SKY, "--")]
+    for number, (name, excess) in enumerate(surface.excess.items()):
+        colour, hatch = looks[number % len(looks)]
+        region = ax.contourf(
+            surface.x, surface.y, excess, [0, np.inf], colors="none", hatches=[hatch]
+        )
+        region.set(edgecolor=(colour, 0.45), linewidth=0, zorder=0)
+        ax.contour(surface.x, surface.y, excess, [0], colors=colour, linewidths=2)
+        text = style.plain(f"Ruled out by {name}")
+        handles.append(patch(facecolor="none", edgecolor=colour, hatch=hatch, label=text))
+    ax.set_xlabel(_decision_label(best, x))
+    ax.set_ylabel(_decision_label(best, y))
+    ax.set_title(style.plain(f"{study.f.name}: cost in {x} and {y}, the rest at the optimum"))
+    style.legend_below(ax, handles)
+    return ax
+
+
+def _decision_label(solution: Solution, name: str) -> str:
+    meaning = solution.meanings.get(name, "")
+    short = f"{meaning} {name}" if 0 < len(meaning) <= 40 else name
+    return style.label(short, solution.units.get(name) or "no unit")
+
+
+def _amount(cost: float) -> str:
+    return f"{cost:,.0f}" if 100 <= abs(cost) < 1e15 else f"{cost:.3g}"

@@ -1,0 +1,184 @@
+"""One item, solved again and again with some of its parameters changed."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lotwise.data.components import component_columns, is_component_column
+from lotwise.data.errors import InputError, ParameterError, unknown
+from lotwise.data.items import Columns, Items
+from lotwise.data.schema import COMPONENTS, Array, Parameter
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.registry import formulation as named
+from lotwise.solve.batch import check_frame, result_columns, solve_table
+from lotwise.solve.cases import Restrictions
+from lotwise.solve.compiled import CompiledModel, compiled_models, reference_model
+from lotwise.solve.core import Job
+from lotwise.solve.results import Results
+from lotwise.solve.single import optimize
+from lotwise.solve.solution import Solution
+
+Fix = Mapping[str, float] | None
+Bounds = Mapping[str, tuple[float | None, float | None]] | None
+_CALENDAR = "weeks_per_year"  # a convention, so it is varied only on request
+
+
+@dataclass
+class Trial:
+    """Variants of an item, and their optima."""
+
+    items: Items
+    results: Results
+
+    @property
+    def solved(self) -> Array:
+        """Mask of the variants that have an optimum."""
+        return self.results.status == "optimal"
+
+
+class Study:
+    """A formulation, an item, and the caller's restrictions, which hold in every solve."""
+
+    def __init__(
+        self,
+        formulation: Formulation | str,
+        params: Mapping[str, Any],
+        fix: Fix = None,
+        bounds: Bounds = None,
+    ) -> None:
+        self.f = named(formulation)
+        if not hasattr(params, "keys"):
+            raise ParameterError(f"params must be a dict of parameters, not {params!r}.")
+        self.params = dict(params)
+        self.f._check_names(self.params)
+        self.fix: dict[str, Any] = dict(fix or {})
+        self.bounds: dict[str, Any] = dict(bounds or {})
+        self.restrictions = Restrictions.read(reference_model(self.f).names, 1, fix, bounds)
+
+    def under(self, formulation: Formulation) -> "Study":
+        """The same item and restrictions in another formulation."""
+        return Study(formulation, self.params, self.fix, self.bounds)
+
+    @cached_property
+    def columns(self) -> Columns:
+        """The item, checked, as a table of one row."""
+        return self.f._check(self.params).columns
+
+    @cached_property
+    def optimum(self) -> Solution:
+        """The item's own solution. Raises if it has no optimum."""
+        solution = optimize(self.f, self.params, fix=self.fix, bounds=self.bounds)
+        if solution.status != "optimal":
+            raise InputError(
+                f"there is no optimum to analyse; {self.f.name} is {solution.status} for these "
+                f"parameters: {solution.message}"
+            )
+        return solution
+
+    @cached_property
+    def model(self) -> CompiledModel:
+        """The compiled model that serves the item."""
+        model, _ = next(compiled_models(self.f, self.columns, 1))
+        if isinstance(model, Exception):
+            raise InputError(f"the model cannot be built: {model!r}") from model
+        return model
+
+    @cached_property
+    def numbers(self) -> dict[str, float]:
+        """Each number of the item that the model uses, with the components cell by cell."""
+        numbers = {}
+        for name in self.f.parameters:
+            values = self.columns[name][0]
+            if name == COMPONENTS and name in self.f.required:
+                numbers |= dict(zip(component_columns(len(values)), values.ravel(), strict=True))
+            elif name in self.f.required or name in self.model.used:
+                numbers[name] = values
+        return {name: float(value) for name, value in numbers.items() if not np.isnan(value)}
+
+    def chosen(self, parameters: Iterable[str] | str | None) -> dict[str, float]:
+        """The present values of `parameters`, or of all."""
+        if parameters is None:
+            return {name: value for name, value in self.numbers.items() if name != _CALENDAR}
+        names = []
+        for name in [parameters] if isinstance(parameters, str) else parameters:
+            cells = [cell for cell in self.numbers if is_component_column(cell)]
+            names += cells if name == COMPONENTS and cells else [name]
+        if not names:
+            raise InputError("parameters is empty; name at least one, or leave it out for all.")
+        for name in names:
+            self.parameter(name)
+            if name not in self.numbers:
+                raise ParameterError(f"this item has no {name}, so there is no value to change.")
+        return {name: self.numbers[name] for name in names}
+
+    def parameter(self, name: str) -> Parameter:
+        """The unit and range of a parameter that can be varied. Raises for any other name."""
+        f, decisions = self.f, reference_model(self.f).names
+        if name in decisions:
+            raise ParameterError(f"{name} is a decision, not a parameter: hold it with fix=.")
+        if name == COMPONENTS and name in f.parameters:
+            raise ParameterError(f"vary one number of {name}, such as crash_cost_1.")
+        if not isinstance(name, str):
+            raise ParameterError(unknown("parameter", name, f.required))
+        f._check_names([name])
+        if is_component_column(name):
+            if name not in self.numbers:
+                raise ParameterError(f"this item has no {name}, so there is no value to change.")
+            return Parameter(name, unit="$/day" if "cost" in name else "days", at_least=0)
+        if name not in f.required and name not in self.numbers:
+            raise ParameterError(f"{f!r} does not use {name}, so changing it changes nothing.")
+        return f.parameters[name]
+
+    def check(self, changes: Mapping[str, Array]) -> Items:
+        """One variant for each entry of the arrays. NaN leaves a parameter as it is."""
+        return check_frame(self.f, pd.DataFrame(dict(changes)), self.params)
+
+    def solve(self, changes: Mapping[str, Array]) -> Trial:
+        """The optimum of each variant."""
+        return self._solved(self.check(changes), self.fix)
+
+    def solve_holding(self, decision: str, values: Array) -> Trial:
+        """The item's optimum with `decision` held at each of `values`."""
+        count = len(values)
+        columns = {name: np.repeat(cell, count, axis=0) for name, cell in self.columns.items()}
+        return self._solved(Items(count, columns, {}), self.fix | {decision: values})
+
+    def table(self, trial: Trial, left: Columns, middle: Columns | None = None) -> pd.DataFrame:
+        """`left`, status, message and cost, `middle`, and the policy, with units in `attrs`."""
+        found = result_columns(self.f, trial.items.columns, trial.results)
+        own = left | {name: found.pop(name) for name in ("status", "message", "cost")}
+        own |= middle or {}
+        policy = {f"model_{name}" if name in own else name: cells for name, cells in found.items()}
+        frame = pd.DataFrame(own | policy)
+        frame.attrs["units"] = reference_model(self.f).units | {"cost": self.f.cost_unit}
+        return frame
+
+    def _solved(self, items: Items, fix: Mapping[str, Any]) -> Trial:
+        limits = Restrictions.read(reference_model(self.f).names, items.count, fix, self.bounds)
+        job = Job(self.f, items.columns, items.count, "ipopt", limits)
+        return Trial(items, solve_table(job, items))
+
+
+def one_at_a_time(names: Iterable[str], values: Iterable[float]) -> Columns:
+    """Changes in which variant i sets the i-th name to the i-th value, and nothing else."""
+    which, numbers = np.array(list(names)), np.array(list(values), dtype=float)
+    return {
+        name: np.where(which == name, numbers, np.nan) for name in dict.fromkeys(which.tolist())
+    }
+
+
+def finite_numbers(label: str, values: Any) -> Array:
+    """A caller's number or list of numbers, as an array."""
+    try:
+        numbers = np.array(list(values) if np.iterable(values) else [values], dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.array([np.nan])
+    if isinstance(values, str) or numbers.ndim != 1 or not np.isfinite(numbers).all():
+        raise InputError(f"{label} must be a list of finite numbers, not {values!r:.80}.")
+    if not len(numbers):
+        raise InputError(f"{label} is empty; give at least one number.")
+    return numbers
