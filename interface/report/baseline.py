@@ -17,8 +17,6 @@ from lotwise.solve.compiled import CompiledModel, reference_model
 from lotwise.solve.core import Job, evaluate_items
 from lotwise.solve.results import Results
 
-_SAME_COST = 1e-6
-
 
 @dataclass
 class Baseline:
@@ -74,14 +72,15 @@ def _confirm(f: Formulation, batch: pd.DataFrame, columns: Columns) -> None:
     if missing := [name for name in names if name not in batch]:
         raise InputError(f"the batch has no column {missing[0]}, a decision of {f.name}. {advice}")
     policy = {name: batch[name].to_numpy(dtype=float) for name in names}
-    cost = evaluate_items(f, columns, len(batch), policy).cost
-    wrong = ~np.isclose(cost, batch["cost"].to_numpy(dtype=float), rtol=_SAME_COST, atol=0)
-    if wrong.any():
-        at = int(np.argmax(wrong))
-        raise InputError(
-            f"row {batch.index[at]} of the batch costs {batch['cost'].iloc[at]:.7g}, but its "
-            f"policy costs {cost[at]:.7g} under {f.name} with these defaults. {advice}"
-        )
+    found = evaluate_items(f, columns, len(batch), policy)
+    for name, values in ({"cost": found.cost} | found.values).items():
+        stated = batch[name].to_numpy(dtype=float) if name in batch else values
+        if (wrong := ~np.isclose(values, stated, rtol=1e-6, atol=1e-9, equal_nan=True)).any():
+            at = int(np.argmax(wrong))
+            raise InputError(
+                f"row {batch.index[at]} of the batch has {name} {stated[at]:.7g}, but its policy "
+                f"gives {values[at]:.7g} under {f.name} with these defaults. {advice}"
+            )
 
 
 def _untouched(

@@ -53,6 +53,8 @@ def batch_page(
     flagged = sum(map(bool, reasons))
     cards.append(("Need attention", f"{flagged:,}", f"{(~solved).sum():,} of them not solved"))
     page.cards(cards)
+    if baseline:
+        page.paragraph(f"The baseline is the same item under {baseline.description}.")
     _add_totals(page, batch, f, baseline, solved)
 
     # The report's own columns follow the rule for results: an input of the same name is renamed.
@@ -62,20 +64,21 @@ def batch_page(
             percent = np.round(100 * saving / before, 1)
         own |= {"baseline_cost": before, "saving": saving, "saving_pct": percent}
     table = joined(batch, own).reset_index(drop=True)
-    labels = ["row", *_labels(table, f)]
-    policy = [*reference_model(f).names, *_HEADLINE_VALUES] if f else list(_HEADLINE_VALUES)
-    policy = [name for name in dict.fromkeys(policy) if name in table]
+    labels = _labels(table, f)
+    if not (labels and batch.index.equals(pd.RangeIndex(len(batch)))):
+        labels = ["row", *labels]
+    decisions = reference_model(f).names if f else []
+    policy = [name for name in dict.fromkeys([*decisions, *_HEADLINE_VALUES]) if name in table]
 
     page.section("Largest savings")
     if baseline is None:
         missing = "" if f else " Give write_report the formulation and the defaults to get one."
         page.paragraph(f"There is no baseline to compare with.{missing}")
     else:
-        page.paragraph(f"The baseline is the same item under {baseline.description}.")
         if unmatched := (solved & ~compared).sum():
             text = f"{unmatched:,} of the solved rows have no optimum under the baseline"
             page.paragraph(f"{text}, and count towards no saving.", alert=True)
-        _add_savings(page, table[compared], labels, policy)
+        _add_savings(page, table[compared], labels, decisions)
 
     _add_attention(page, table, labels, reasons)
     page.section("All items")
@@ -136,7 +139,9 @@ def _add_attention(
     counts = Counter(kind for found in reasons for kind in found)
     if not counts:
         return page.paragraph("None: every row is optimal, without a warning.")
-    page.listing(("Reason", "Rows"), [(kind, float(n)) for kind, n in counts.most_common()[::-1]])
+    page.listing(
+        ("Reason", "Rows"), [(kind, float(n)) for kind, n in reversed(counts.most_common())]
+    )
     page.paragraph("Unsolved rows come first, then warnings, then the rest, each by falling cost.")
     said = {
         "reason": np.array([", ".join(found) for found in reasons], dtype=object),

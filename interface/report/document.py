@@ -13,6 +13,7 @@ import pandas as pd
 from lotwise import __version__
 from lotwise.data.items import is_blank
 
+_MONEY = ("cost", "saving", "baseline_cost")
 PAGE_ROWS = 15
 MOST_ROWS = 50_000  # some 20 MB of a batch, which a browser still opens and sorts in seconds
 
@@ -145,11 +146,13 @@ def _tag(name: str, text: str, kind: str = "") -> str:
 def _cells(frame: pd.DataFrame, digits: int) -> tuple[list[str], list[Any], list[str]]:
     """The header and the rows as text, and each column's class: "number", "long" or none."""
 
-    def text(cell: Any) -> str:
+    def text(cell: Any, name: Any = None) -> str:
         if is_blank(cell):
             return ""
         if not isinstance(cell, float):
             return str(cell)
+        if name in _MONEY and 1 <= abs(cell) < 1e15:
+            return f"{cell:,.2f}"
         whole = 10 ** (digits - 1) <= abs(cell) < 1e15
         return f"{cell:,.0f}" if whole else f"{cell + 0.0:,.{digits}g}"
 
@@ -159,7 +162,8 @@ def _cells(frame: pd.DataFrame, digits: int) -> tuple[list[str], list[Any], list
         return "number" if not any(lengths) else "long" if max(lengths) > 40 else ""
 
     columns = [column.tolist() for _, column in frame.items()]
-    rows = list(zip(*([text(cell) for cell in cells] for cells in columns), strict=True))
+    texts = ([text(c, name) for c in cells] for name, cells in zip(frame, columns, strict=True))
+    rows = list(zip(*texts, strict=True))
     return [str(name) for name in frame.columns], rows, [kind(cells) for cells in columns]
 
 

@@ -1,7 +1,7 @@
 """The page for one item."""
 
-import importlib.util
 import io
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,18 +10,22 @@ import numpy as np
 from lotwise.data.errors import InputError
 from lotwise.data.schema import COMPONENTS
 from lotwise.formulations.formulation import Formulation
+from lotwise.plots import lead_time_curve, style
 from lotwise.report.document import Document, amount
+from lotwise.solve.single import optimize
 from lotwise.solve.solution import Solution
 
 _HEADLINE_VALUES = ("Q", "r", "L", "mean_lead_time", "m")
 
 
-def solution_page(solution: Solution) -> Document:
+def solution_page(solution: Solution, restrictions: Mapping[str, Any]) -> Document:
     """The policy, its cost terms, what binds, the candidates and the inputs."""
     f = solution.formulation
     page = Document(f"{f.name}: {solution.status}", subtitle(f))
     if solution.status == "optimal":
         _add_optimum(page, solution)
+        if "L" in solution.values:
+            _add_lead_time_curve(page, solution, restrictions)
     else:
         page.paragraph(solution.message, alert=True)
     page.section("Inputs")
@@ -79,17 +83,19 @@ def _add_optimum(page: Document, solution: Solution) -> None:
         page.listing(list(candidates.columns), candidates.to_numpy().tolist())
 
 
-def _add_lead_time_curve(page: Document, solution: Solution) -> None:
-    if importlib.util.find_spec("matplotlib") is None:
-        return page.paragraph("With the plot extra, cost against lead time is drawn here.")
-    from matplotlib.figure import Figure
-
-    from lotwise import plots
-
-    figure, svg = Figure(figsize=(8, 4), layout="constrained"), io.BytesIO()
+def _add_lead_time_curve(
+    page: Document, solution: Solution, restrictions: Mapping[str, Any]
+) -> None:
+    f, params = solution.formulation, solution.params
     try:
-        plots.lead_time_curve(solution.formulation, solution.params, ax=figure.add_subplot())
+        ax = lead_time_curve(f, params, style.detached_axes(), **restrictions)
+    except ImportError:
+        return page.paragraph("With the plot extra, cost against lead time is drawn here.")
     except InputError as error:
         return page.paragraph(f"Cost against lead time is not drawn: {error}")
-    figure.savefig(svg, format="svg", metadata={"Date": None})
-    page.picture(svg.getvalue(), "The least cost at each lead time, with no decision restricted.")
+    caption = "The least cost at each lead time."
+    if not math.isclose(optimize(f, params, **restrictions).cost, solution.cost, rel_tol=1e-6):
+        caption += " The policy above was found under other limits than this curve."
+    svg = io.BytesIO()
+    ax.figure.savefig(svg, format="svg", metadata={"Date": None})
+    page.picture(svg.getvalue(), caption)

@@ -49,7 +49,7 @@ def write_report(
 
     columns = set(result.columns) if isinstance(result, pd.DataFrame) else set()
     if isinstance(result, Solution):
-        page = solution_page(result)
+        page = solution_page(result, {"fix": fix, "bounds": bounds})
     elif {"status", "message", "cost"} <= columns:
         f = None if formulation is None else named(formulation)
         compared = f and solve_baseline(f, result, defaults, baseline, fix, bounds, workers)
