@@ -112,6 +112,18 @@ _ALL = [
     _nonnegative("safety_factor", "Safety stock, in standard deviations of lead-time demand", ""),
     _nonnegative("crash_coefficient", "Crashing cost at a lead time of one week", "$/order"),
     _positive("crash_exponent", "Power of the lead time by which crashing cost falls", ""),
+    _nonnegative(
+        "crash_cost_growth", "Share by which each unit in a lot raises the crashing cost", "1/unit"
+    ),
+    _positive("setup_scale", "Scale of a power-law investment in the setup cost", "$"),
+    _positive("setup_exponent", "Exponent of a power-law investment in the setup cost", ""),
+    _positive("quality_scale", "Scale of a power-law investment in quality", "$"),
+    _positive("quality_exponent", "Exponent of a power-law investment in quality", ""),
+    _nonnegative("investment_budget", "Most that may be invested in one item", "$"),
+    Parameter("cycle_service_level", "Least chance of a cycle without shortage", above=0, below=1),
+    _nonnegative("minimum_order_quantity", "Smallest lot that may be ordered", "units"),
+    _positive("storage_capacity", "Most stock that there is room for", "units"),
+    _positive("pack_size", "Lots are whole multiples of this", "units"),
     _nonnegative(LEAD_TIME, f"A fixed lead time; give this or {COMPONENTS}", "weeks"),
     _nonnegative(
         COMPONENTS,

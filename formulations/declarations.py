@@ -17,11 +17,13 @@ class Segments:
     """A variable whose range is searched piece by piece, with other Param values on each piece.
 
     `table` maps parameter columns to those Params, each (items, segments), padded with NaN.
+    `ends` names the two that are the variable's lower and upper bound.
     `outputs` maps the columns and the variable's values to further results.
     """
 
     variable: str
     params: tuple[str, ...]
+    ends: tuple[str, str]
     table: Callable[[Mapping[str, Array]], Columns]
     outputs: Callable[[Mapping[str, Array], Array], Columns]
     output_unit: str
@@ -37,7 +39,9 @@ class Declarations:
     sizes: dict[str, Expr] = field(default_factory=dict)
     assumptions: list[tuple[Expr, str]] = field(default_factory=list)
     zero_tests: list[tuple[Expr, bool]] = field(default_factory=list)
+    distribution: str | None = None  # of lead-time demand, once there is a safety factor
     segments: Segments | None = None
+    replaced: list[tuple[str, Any]] = field(default_factory=list)  # see `replacing.py`
     first_segment: Callable[[Segments], Mapping[str, float]] | None = None
 
 

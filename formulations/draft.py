@@ -6,7 +6,9 @@ functions treat Params as symbols. If one reads a Param's value, as in `if pyo.v
 """
 
 import inspect
+import logging
 import sys
+import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -18,12 +20,13 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.expression import IndexedExpression
 from pyomo.core.base.param import ScalarParam
-from pyomo.core.expr.visitor import replace_expressions
 
 from lotwise.data.checks import Schema
-from lotwise.data.errors import InputError, ModelError
-from lotwise.data.schema import COMPONENTS, LEAD_TIME, Array
+from lotwise.data.errors import InputError, ModelError, unknown
+from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array
 from lotwise.formulations.declarations import Declarations, Expr, Model, Segments
+from lotwise.formulations.replacing import following_replacements, put, settle_segments, substituted
+from lotwise.formulations.usage import used
 
 Step = Callable[..., object]
 _reads: ContextVar[set[str] | None] = ContextVar("reads", default=None)
@@ -44,6 +47,13 @@ class _WatchedParam(ScalarParam):
         if reads is not None and not _checking_a_bound(sys._getframe(1)):
             reads.add(self.local_name)
         return super().__call__(*args, **kwargs)
+
+    def set_value(self, value: Expr, *args: Any) -> None:
+        """`m.holding_cost = m.price * m.rate` turns the Param into that expression."""
+        if hasattr(value, "is_expression_type") and self.parent_block() is not None:
+            put(self.parent_block(), self.local_name, pyo.Expression(expr=value, doc=self.doc))
+        else:
+            super().set_value(value, *args)
 
 
 def _checking_a_bound(frame: FrameType | None) -> bool:
@@ -68,8 +78,7 @@ def watching(reads: set[str] | None) -> Iterator[None]:
 
 def mutable_param(value: float, doc: str = "") -> Any:
     """A scalar Param that is an input of the compiled model."""
-    kind = pyo.Param if _reads.get() is None else _WatchedParam
-    return kind(mutable=True, initialize=value, within=pyo.Any, doc=doc)
+    return _WatchedParam(mutable=True, initialize=value, within=pyo.Any, doc=doc)
 
 
 class _CostTerms(IndexedExpression):
@@ -78,7 +87,7 @@ class _CostTerms(IndexedExpression):
     def __setitem__(self, name: Any, value: Expr) -> Any:
         if name in self._data and value is not self._data[name]:
             old = self._data[name]
-            value = replace_expressions(value, {id(old): old.expr}, remove_named_expressions=False)
+            value = substituted(value, {id(old): old.expr})
         return super().__setitem__(name, value)
 
 
@@ -91,9 +100,15 @@ def make_draft(
     *,
     segment: int = 0,
     watch: bool = True,
+    added_by: Mapping[str, int],
 ) -> Draft:
-    """Run `steps` on a new model that holds the values of `item`, a table of one row."""
+    """Run `steps` on a new model that holds the values of `item`, a table of one row.
+
+    `added_by` gives the step for which a parameter appears, if that is not the first.
+    """
     m = pyo.ConcreteModel(name=name)
+    if COMPONENTS in schema:  # items lack them if a later step replaces what uses them
+        item = {LEAD_TIME: np.ones(1), COMPONENTS: np.empty((1, 0, 3)), **item}
     given = {
         key: float(item[key][0])
         for key in schema
@@ -112,26 +127,39 @@ def make_draft(
     m.declared = Declarations(first_segment=chosen_segment)
     m.cost_terms = _CostTerms(pyo.Any, doc="The terms whose sum is minimised")
     read: set[str] = set()
+    params = {}
     with watching(read if watch else None):
-        for key, value in given.items():
-            if hasattr(m, key):
-                raise ModelError(f"a parameter cannot be called {key!r}: the model uses that name.")
-            m.add_component(key, mutable_param(value, schema[key].meaning))
-        for step in steps:
+        for number, step in enumerate(steps):
+            for key in [key for key in given if key in schema and added_by.get(key, 0) == number]:
+                if hasattr(m, key):
+                    raise ModelError(
+                        f"a parameter cannot be called {key!r}: the model uses that name."
+                    )
+                params[key] = put(m, key, mutable_param(given[key], schema[key].meaning))
             _run(step, m, options)
+        _evaluate_own_params(m)
+    settle_segments(m)
     m.declared.first_segment = None
     if m.declared.segments is None and segment != 0:
         raise InputError(f"segment is {segment!r}; {name} has only segment 0.")
     _add_objective(m)
+    # A replaced Param that is still in use is a constant now, as if its value had been read.
+    if gone := {id(param): key for key, param in params.items() if m.component(key) is not param}:
+        read |= {gone[id(leaf)] for leaf in used(m) if id(leaf) in gone}
     return Draft(m, [key for key, value in given.items() if _still_holds(m, key, value)], read)
+
+
+def _evaluate_own_params(m: Model) -> None:
+    """Pyomo lets a Param hold an expression. Take its value now, while reads are recorded."""
+    for param in m.component_data_objects(pyo.Param):
+        if hasattr(getattr(param, "_value", None), "is_expression_type"):
+            param.set_value(pyo.value(param._value))
 
 
 def _still_holds(m: Model, name: str, value: float) -> bool:
     """Whether a Param is as it was given; one that an edit set or replaced is a constant."""
     param = m.component(name)
-    if not isinstance(param, ScalarParam) or not param.mutable:
-        return False
-    return param.value is value
+    return isinstance(param, _WatchedParam) and param._value is value
 
 
 def call_with_options(function: Callable[..., Any], first: Any, options: Mapping[str, Any]) -> Any:
@@ -145,45 +173,39 @@ def call_with_options(function: Callable[..., Any], first: Any, options: Mapping
 
 
 def _run(step: Step, m: Model, options: Mapping[str, Any]) -> None:
-    kinds = (pyo.Var, pyo.Param, pyo.Expression)
-    before = {c.local_name: c for c in m.component_objects(kinds, descend_into=False)}
+    log = logging.getLogger("pyomo.core")
+    log.addFilter(_worth_logging)
     try:
-        call_with_options(step, m, options)
-    except AttributeError as error:
-        if error.obj is not m and "'ConcreteModel' object has no attribute" not in str(error):
-            raise
-        raise ModelError(
-            f"{getattr(step, '__name__', 'the edit')} uses a component that the model lacks "
-            f"({error}). A new parameter must be listed in parameters=."
-        ) from error
-    replaced = {
-        id(old): m.component(name)
-        for name, old in before.items()
-        if not old.is_indexed() and m.component(name) is not None and m.component(name) is not old
-    }
-    if replaced:
-        _rebind(m, replaced)
+        with following_replacements(m):
+            call_with_options(step, m, options)
+    except InputError:
+        raise
+    except Exception as error:
+        raise ModelError(_explained(error, step, m)) from error
+    finally:
+        log.removeFilter(_worth_logging)
 
 
-def _rebind(m: Model, replaced: dict[int, Any]) -> None:
-    """Point every expression at the components that took the place of others of their name."""
+def _worth_logging(record: logging.LogRecord) -> bool:
+    """Replacing a component is what edits are for, and an error is raised as well as logged."""
+    return record.levelno < logging.ERROR and "Implicitly replacing" not in str(record.msg)
 
-    def updated(expr: Expr, owner: Any = None) -> Expr:
-        # A replacement may be defined from the component that it replaces.
-        others = {key: new for key, new in replaced.items() if new is not owner}
-        return replace_expressions(
-            expr, others, descend_into_named_expressions=False, remove_named_expressions=False
-        )
 
-    for data in m.component_data_objects((pyo.Expression, pyo.Constraint, pyo.Objective)):
-        data.set_value(updated(data.expr, data))
-    for var in m.component_data_objects(pyo.Var):
-        var.lower, var.upper = updated(var.lower), updated(var.upper)
-    told: Declarations = m.declared
-    for table in (told.starts, told.sizes, *(start for _, start in told.other_starts)):
-        table.update({name: updated(expr) for name, expr in table.items()})
-    told.other_starts = [(updated(when), start) for when, start in told.other_starts]
-    told.assumptions = [(updated(holds), message) for holds, message in told.assumptions]
+def _explained(error: Exception, step: Step, m: Model) -> str:
+    """Where the user's function raised, and why."""
+    where = getattr(step, "__name__", "the edit")
+    file = getattr(getattr(step, "__code__", None), "co_filename", None)
+    lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+    if lines and not getattr(step, "__module__", "").startswith("lotwise."):
+        where += f" ({file}, line {lines[-1]})"
+    if not isinstance(error, AttributeError) or error.obj is not m:
+        return f"{where} raised {type(error).__name__}: {error}"
+    if error.name == "objective":
+        return f"{where}: the objective is the sum of m.cost_terms. Add or replace terms there."
+    if error.name in PARAMETERS:
+        return f"{where} needs the parameter {error.name}: list it in parameters=."
+    problem = unknown("component", error.name, m.component_map())
+    return f"{where}: {problem} A new parameter must be listed in parameters=."
 
 
 def _add_objective(m: Model) -> None:

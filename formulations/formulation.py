@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.checks import check_names, check_one, check_table
+from lotwise.data.checks import accepts, check_names, check_one, check_table
 from lotwise.data.errors import InputError, ParameterError, unknown
 from lotwise.data.items import Items
 from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter
@@ -53,6 +53,11 @@ class Formulation:
         symbols: Mapping[str, str] | None = None,
         cost_unit: str = "$/year",
     ) -> None:
+        if not isinstance(name, str) or not callable(model):
+            raise InputError("a Formulation takes a name, then a function that fills in the model.")
+        for option, choices in (options or {}).items():
+            if isinstance(choices, str) or not isinstance(choices, Sequence) or not choices:
+                raise InputError(f"option {option} must list its choices, the default first.")
         self.name = name
         self.title = title
         self.citation = citation
@@ -66,18 +71,27 @@ class Formulation:
         self._options = {option: choices[0] for option, choices in self._choices.items()}
         self._example = copy.deepcopy(dict(example or {}))
         self._steps: tuple[Step, ...] = (model,)
+        self._added_by: dict[str, int] = {}
         self._identity = uuid.uuid4().hex
         check_names(self._schema, self._example, name)
 
     @property
     def example(self) -> dict[str, Any]:
         """The paper's worked example, as a new dict."""
-        return copy.deepcopy(self._example)
+        dropped = self._dropped
+        return copy.deepcopy(
+            {
+                name: value
+                for name, value in self._example.items()
+                if not (dropped and accepts(dropped, name))
+            }
+        )
 
     @property
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter that the formulation accepts."""
-        return dict(self._schema)
+        dropped = self._dropped
+        return {name: p for name, p in self._schema.items() if name not in dropped}
 
     @property
     def options(self) -> dict[str, Any]:
@@ -111,23 +125,36 @@ class Formulation:
         return self._copy(_options=self._options | options)
 
     def extend(
-        self, edit: Step, parameters: Declared = (), *, name: str | None = None
+        self,
+        edit: Step,
+        parameters: Declared = (),
+        *,
+        name: str | None = None,
+        title: str | None = None,
+        example: Mapping[str, Any] | None = None,
+        analytical: Callable[..., Mapping[str, Any]] | None = None,
+        printed: Sequence[Any] = (),
     ) -> "Formulation":
-        """A new formulation whose model is this one's after `edit(m)`.
+        """A new formulation whose model is this one's after `edit(m)` or `edit(m, options)`.
 
-        The result has no analytical solution and no printed figures: they belong to the parent.
+        `parameters` declares what the edit adds, and `example` adds to this one's example. This
+        one's analytical solution and printed figures do not carry over; give the new one its own.
         """
         if not callable(edit):
             raise InputError(f"edit must be a function of the model, not {edit!r}.")
         added = _declare(parameters, self._schema)
         defaults = {key: new.default for key, new in added.items() if new.default is not None}
+        check_names(self._schema | added, example or {}, name or self.name)
+        new = dict.fromkeys(added.keys() - self._schema.keys(), len(self._steps))
         return self._copy(
             name=name or f"{self.name}+{getattr(edit, '__name__', 'edit').strip('<>')}",
-            analytical=None,
+            title=self.title if title is None else title,
+            analytical=analytical,
             analytical_fixes=(),
-            printed=(),
+            printed=tuple(printed),
             _schema=self._schema | added,
-            _example=self._example | defaults,
+            _example=self._example | defaults | copy.deepcopy(dict(example or {})),
+            _added_by=self._added_by | new,
             _steps=(*self._steps, edit),
             _identity=uuid.uuid4().hex,
         )
@@ -141,6 +168,15 @@ class Formulation:
     def __repr__(self) -> str:
         options = "".join(f", {option}={value!r}" for option, value in self._options.items())
         return f"Formulation({self.name!r}{options})"
+
+    def _repr_latex_(self) -> str | None:
+        """The model as mathematics in a notebook, if SymPy is there and the model can be built."""
+        try:
+            from lotwise.formulations.latex import to_latex
+
+            return f"$${to_latex(self)}$$"
+        except (ImportError, InputError):
+            return None
 
     # What follows is for lotwise.solve, and is not public.
 
@@ -157,12 +193,19 @@ class Formulation:
     def _extended(self) -> bool:
         return len(self._steps) > 1
 
+    @property
+    def _dropped(self) -> dict[str, Parameter]:
+        """The lead time and its components, once an edit has replaced piecewise crashing."""
+        if self._extended and COMPONENTS in self._schema and COMPONENTS not in self.required:
+            return {name: self._schema[name] for name in (LEAD_TIME, COMPONENTS)}
+        return {}
+
     def _check(self, params: Mapping[str, Any]) -> Items:
         if not hasattr(params, "keys"):
             raise ParameterError(f"params must be a dict of parameters, not {params!r}.")
         params = dict(params)
         self._check_names(params)
-        return check_one(self._schema, self.required, params)
+        return check_one(self.parameters, self.required, params)
 
     def _check_names(self, names: Iterable[str]) -> None:
         for name in names:
@@ -174,7 +217,14 @@ class Formulation:
 
     def _draft(self, item: Mapping[str, Array], *, segment: int = 0, watch: bool = True) -> Draft:
         return make_draft(
-            self.name, self._schema, self._steps, self._options, item, segment=segment, watch=watch
+            self.name,
+            self._schema,
+            self._steps,
+            self._options,
+            item,
+            segment=segment,
+            watch=watch,
+            added_by=self._added_by,
         )
 
     def _sample_item(self) -> dict[str, Array]:
@@ -219,6 +269,8 @@ def _declare(parameters: Declared, inherited: Mapping[str, Parameter]) -> dict[s
             schema[name] = replace(given, name=name)
         elif given is None:
             schema[name] = known
+        elif name == COMPONENTS:
+            raise ParameterError(f"{name} can have no default: give the list in example=.")
         else:
             default = check_one({name: known}, [name], {name: given}).columns[name][0]
             schema[name] = replace(known, default=float(default))

@@ -10,8 +10,8 @@ from lotwise.data.errors import ModelError
 from lotwise.formulations.declarations import Expr, Model, declared
 
 
-def leaves(expressions: Iterable[Expr]) -> Iterator[Any]:
-    """Each Var and mutable Param in `expressions`, once."""
+def nodes(expressions: Iterable[Expr], *, named: bool = True) -> Iterator[Any]:
+    """Each Pyomo object in `expressions`, once; inside named expressions too if `named`."""
     seen: set[int] = set()
     pending = list(expressions)
     while pending:
@@ -19,21 +19,36 @@ def leaves(expressions: Iterable[Expr]) -> Iterator[Any]:
         if id(node) in seen or not hasattr(node, "is_expression_type"):
             continue
         seen.add(id(node))
-        if node.is_expression_type():
+        yield node
+        if node.is_expression_type() and (named or not node.is_named_expression_type()):
             pending.extend(node.args)
-        elif node.is_variable_type() or node.is_parameter_type():
-            yield node
+
+
+def leaves(expressions: Iterable[Expr]) -> Iterator[Any]:
+    """Each Var and mutable Param in `expressions`, once."""
+    return (n for n in nodes(expressions) if n.is_variable_type() or n.is_parameter_type())
+
+
+def statements(m: Model) -> list[Expr]:
+    """The cost terms, derived values, constraints and bounds."""
+    found = [*m.component_data_objects(pyo.Expression)]
+    found += [
+        c.expr for c in m.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+    ]
+    return found + [b for v in m.component_data_objects(pyo.Var) for b in (v.lower, v.upper)]
+
+
+def used(m: Model) -> list[Any]:
+    """The Vars and Params on which the model's results depend."""
+    told = declared(m)
+    expressions = [*statements(m), *told.starts.values(), *told.sizes.values()]
+    expressions += [expr for expr, _ in (*told.zero_tests, *told.assumptions)]
+    return list(leaves(expressions))
 
 
 def mentioned(m: Model) -> set[str]:
-    """Names of the Vars and Params on which the model's results depend."""
-    told = declared(m)
-    expressions = [*m.component_data_objects(pyo.Expression)]
-    expressions += [c.expr for c in m.component_data_objects(pyo.Constraint, active=True)]
-    expressions += [b for v in m.component_data_objects(pyo.Var) for b in (v.lower, v.upper)]
-    expressions += [*told.starts.values(), *told.sizes.values()]
-    expressions += [expr for expr, _ in (*told.zero_tests, *told.assumptions)]
-    return {leaf.name for leaf in leaves(expressions)}
+    """Their names."""
+    return {leaf.name for leaf in used(m)}
 
 
 def start_order(m: Model) -> list[Any]:

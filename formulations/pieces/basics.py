@@ -1,4 +1,7 @@
-"""Declare decisions, derived results, starts and assumptions."""
+"""Declare decisions, derived results, starts and assumptions.
+
+Every piece replaces the components whose names it uses, so it works as an edit too.
+"""
 
 from typing import Any
 
@@ -6,6 +9,7 @@ import pyomo.environ as pyo
 
 from lotwise.formulations.declarations import Expr, Model, declared
 from lotwise.formulations.draft import watching
+from lotwise.formulations.replacing import put
 
 
 def add_decision(
@@ -24,19 +28,19 @@ def add_decision(
     `start` may mention Params and other decisions. A positive decision is solved in logarithms,
     so its magnitude does not matter. For one that may be zero, `size` is a typical magnitude.
     """
-    m.add_component(name, pyo.Var(domain=domain, bounds=bounds, doc=meaning))
+    var = put(m, name, pyo.Var(domain=domain, bounds=bounds, doc=meaning))
     told = declared(m)
     told.units[name], told.starts[name] = unit, start
+    told.sizes.pop(name, None)
     if size is not None:
         told.sizes[name] = size
-    return m.component(name)
+    return var
 
 
 def add_output(m: Model, name: str, expr: Expr, meaning: str = "", unit: str = "") -> Any:
     """Add the Expression `m.<name>`, which results report beside the decisions, and return it."""
-    m.add_component(name, pyo.Expression(expr=expr, doc=meaning))
     declared(m).units[name] = unit
-    return m.component(name)
+    return put(m, name, pyo.Expression(expr=expr, doc=meaning))
 
 
 def add_start(m: Model, when: Expr = True, **starts: Expr) -> None:

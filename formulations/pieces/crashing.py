@@ -11,6 +11,7 @@ from lotwise.data.schema import COMPONENTS, DAYS_PER_WEEK, LEAD_TIME, Array
 from lotwise.formulations.declarations import Model, Segments, declared
 from lotwise.formulations.draft import mutable_param
 from lotwise.formulations.pieces.basics import add_decision, add_output, is_zero
+from lotwise.formulations.replacing import put
 
 _SEGMENT_PARAMS = {
     "segment_longest": "Longest lead time of this segment, in weeks",
@@ -28,9 +29,12 @@ def add_lead_time_crashing(m: Model) -> None:
     """
     told = declared(m)
     assert told.first_segment is not None
-    told.segments = Segments("L", tuple(_SEGMENT_PARAMS), _segment_table, _crashed_days, "days")
+    ends = ("segment_shortest", "segment_longest")
+    told.segments = Segments(
+        "L", tuple(_SEGMENT_PARAMS), ends, _segment_table, _crashed_days, "days"
+    )
     for name, value in told.first_segment(told.segments).items():
-        m.add_component(name, mutable_param(value, _SEGMENT_PARAMS[name]))
+        put(m, name, mutable_param(value, _SEGMENT_PARAMS[name]))
     add_decision(
         m,
         "L",
@@ -46,7 +50,10 @@ def add_lead_time_crashing(m: Model) -> None:
 
 
 def add_power_law_crashing(m: Model) -> None:
-    """Add `L` and `crash_cost = crash_coefficient * L**-crash_exponent`."""
+    """Add `L` and `crash_cost = crash_coefficient * L**-crash_exponent`.
+
+    In place of piecewise crashing, it leaves no segments and no need for lead-time components.
+    """
     if is_zero(m, m.crash_coefficient):  # free crashing removes the lead time
         add_decision(m, "L", "Lead time", "weeks", domain=pyo.NonNegativeReals, bounds=(0, 0))
         cost = 0
@@ -54,6 +61,15 @@ def add_power_law_crashing(m: Model) -> None:
         start = m.crash_coefficient ** (1 / (m.crash_exponent + 0.5))
         add_decision(m, "L", "Lead time", "weeks", start=start)
         cost = m.crash_coefficient * m.L ** (-m.crash_exponent)
+    add_output(m, "crash_cost", cost, "Crashing cost", "$/order")
+
+
+def add_lot_dependent_crashing(m: Model) -> None:
+    """Multiply `crash_cost`, of either kind, by `1 + crash_cost_growth * Q`.
+
+    Every component's cost per day grows in the same proportion, so the crashing order stands.
+    """
+    cost = m.crash_cost.expr * (1 + m.crash_cost_growth * m.Q)
     add_output(m, "crash_cost", cost, "Crashing cost", "$/order")
 
 

@@ -1,9 +1,17 @@
 """Capital spent to bring a level, such as the setup cost, below its original value."""
 
+from collections.abc import Callable
+
 import pyomo.environ as pyo
 
-from lotwise.formulations.declarations import Expr, Model
+from lotwise.data.errors import ModelError
+from lotwise.formulations.declarations import Expr, Model, declared
 from lotwise.formulations.pieces.basics import add_decision, add_output, is_zero
+from lotwise.formulations.replacing import put, rebind
+
+_SETUP = {"meaning": "Setup cost", "unit": "$/setup"}
+_QUALITY = {"meaning": "Out-of-control probability", "unit": "1/unit"}
+_TOTAL = "total_invested"
 
 
 def add_log_investment(
@@ -21,39 +29,102 @@ def add_log_investment(
 
     Adds the Var `decision`, the constraint `<name>_limit`, the output `<name>_invested` and the
     cost term `<name>_investment`, charged at `capital_rate`. If not `enabled`, or if there is
-    nothing to reduce, the level stays at `original`.
+    nothing to reduce, the level stays at `original`. If `decision` is new and `original` is a Param,
+    the costs and constraints so far get the decision in place of that Param.
     """
-    if enabled and not is_zero(m, original):
-        level = add_decision(m, decision, meaning, unit, start=original)
-        invested = scale * pyo.log(original / level)
-    else:
-        level = add_decision(
-            m, decision, meaning, unit, domain=pyo.NonNegativeReals, bounds=(original, original)
-        )
-        invested = 0
-    m.add_component(f"{name}_limit", pyo.Constraint(expr=level <= original))
-    amount = add_output(m, f"{name}_invested", invested, f"Invested in {name}", "$")
-    if enabled:
-        m.cost_terms[f"{name}_investment"] = m.capital_rate * amount
+    amount = (lambda ratio: scale * pyo.log(ratio)) if enabled else None
+    _add_investment(m, name, decision, original, amount, meaning, unit)
+
+
+def add_power_law_investment(
+    m: Model,
+    name: str,
+    decision: str,
+    original: Expr,
+    scale: Expr,
+    exponent: Expr,
+    *,
+    meaning: str = "",
+    unit: str = "",
+    enabled: bool = True,
+) -> None:
+    """As `add_log_investment`, for `scale * ((original / decision)**exponent - 1)` dollars."""
+
+    def amount(ratio: Expr) -> Expr:  # in this form, it keeps its digits for a small exponent
+        return scale * (pyo.exp(exponent * pyo.log(ratio)) - 1)
+
+    _add_investment(m, name, decision, original, amount if enabled else None, meaning, unit)
 
 
 def add_setup_investment(m: Model, *, enabled: bool = True) -> None:
     """Add the setup cost `A`, with 0 < A <= setup_cost."""
     scale = m.setup_investment if enabled else 0
-    add_log_investment(
-        m, "setup", "A", m.setup_cost, scale, meaning="Setup cost", unit="$/setup", enabled=enabled
-    )
+    add_log_investment(m, "setup", "A", m.setup_cost, scale, enabled=enabled, **_SETUP)
 
 
 def add_quality_investment(m: Model, *, enabled: bool = True) -> None:
     """Add the out-of-control probability `eta`, with 0 < eta <= out_of_control_probability."""
-    add_log_investment(
-        m,
-        "quality",
-        "eta",
-        m.out_of_control_probability,
-        m.quality_investment if enabled else 0,
-        meaning="Out-of-control probability",
-        unit="1/unit",
-        enabled=enabled,
+    original, scale = m.out_of_control_probability, m.quality_investment if enabled else 0
+    add_log_investment(m, "quality", "eta", original, scale, enabled=enabled, **_QUALITY)
+
+
+def add_power_law_setup_investment(m: Model, *, enabled: bool = True) -> None:
+    """Add `A`, bought down by a power law with `setup_scale` and `setup_exponent`."""
+    scale, exponent = (m.setup_scale, m.setup_exponent) if enabled else (0, 0)
+    add_power_law_investment(
+        m, "setup", "A", m.setup_cost, scale, exponent, enabled=enabled, **_SETUP
     )
+
+
+def add_power_law_quality_investment(m: Model, *, enabled: bool = True) -> None:
+    """Add `eta`, bought down by a power law with `quality_scale` and `quality_exponent`."""
+    original = m.out_of_control_probability
+    scale, exponent = (m.quality_scale, m.quality_exponent) if enabled else (0, 0)
+    add_power_law_investment(
+        m, "quality", "eta", original, scale, exponent, enabled=enabled, **_QUALITY
+    )
+
+
+def add_investment_budget(m: Model) -> None:
+    """Add `total_invested`, over all investments, and keep it within `investment_budget`."""
+    total = add_output(m, _TOTAL, total_invested(m), "Invested in all", "$")
+    put(m, "budget", pyo.Constraint(expr=total <= m.investment_budget))
+
+
+def total_invested(m: Model) -> Expr:
+    """The sum of every `<name>_invested` so far."""
+    names = [n for n in m.component_map(pyo.Expression) if n.endswith("_invested") and n != _TOTAL]
+    if not names:
+        raise ModelError(f"{m.name} has no investment to limit: no output is called *_invested.")
+    return sum(m.component(name) for name in names)
+
+
+def _add_investment(
+    m: Model,
+    name: str,
+    decision: str,
+    original: Expr,
+    amount: Callable[[Expr], Expr] | None,
+    meaning: str,
+    unit: str,
+) -> None:
+    """`amount` maps original / level to dollars, and is None if investing is switched off."""
+    is_new = m.component(decision) is None
+    meaning = meaning or getattr(m.component(decision), "doc", None) or ""
+    unit = unit or declared(m).units.get(decision, "")
+    if amount is not None and not is_zero(m, original):
+        level = add_decision(m, decision, meaning, unit, start=original)
+        invested = amount(original / level)
+    else:
+        level = add_decision(
+            m, decision, meaning, unit, domain=pyo.NonNegativeReals, bounds=(original, original)
+        )
+        invested = 0
+    if is_new and getattr(original, "ctype", None) is pyo.Param:
+        rebind(m, {id(original): level})
+    put(m, f"{name}_limit", pyo.Constraint(expr=level <= original))
+    output = add_output(m, f"{name}_invested", invested, f"Invested in {name}", "$")
+    if amount is not None:
+        m.cost_terms[f"{name}_investment"] = m.capital_rate * output
+    if m.component(_TOTAL) is not None:  # a budget covers what is added after it, too
+        m.component(_TOTAL).set_value(total_invested(m))

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from lotwise.data.errors import InputError, unknown
-from lotwise.formulations.declarations import Expr, Model
+from lotwise.formulations.declarations import Expr, Model, declared
 from lotwise.formulations.pieces.basics import add_decision, add_output
 from lotwise.formulations.pieces.loss import normal_loss, worst_case_loss
 
@@ -24,6 +24,7 @@ def add_order_policy(m: Model, distribution: str = "normal", *, good_share: Expr
     """
     if distribution not in _LOSS:
         raise InputError(unknown("distribution", distribution, _LOSS))
+    declared(m).distribution = distribution
     spread = m.demand_std * pyo.sqrt(m.L)
     add_lot_size(m)
     # Where demand in the lead time is certain, k has no effect and stays at its start.

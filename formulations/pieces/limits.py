@@ -1,0 +1,52 @@
+"""Constraints on service, on the size of an order and on storage."""
+
+import pyomo.environ as pyo
+
+from lotwise.data.errors import ModelError
+from lotwise.formulations.declarations import Expr, Model, declared
+from lotwise.formulations.pieces.basics import add_output
+from lotwise.formulations.pieces.loss import normal_tail
+from lotwise.formulations.replacing import put
+
+
+def add_fill_rate_constraint(m: Model) -> None:
+    """Add the constraint `minimum_fill_rate`: `achieved_fill_rate >= fill_rate`."""
+    _distribution(m, "a fill-rate constraint")
+    put(m, "minimum_fill_rate", pyo.Constraint(expr=m.achieved_fill_rate >= m.fill_rate))
+
+
+def add_cycle_service_level(m: Model) -> None:
+    """Add the constraint `cycle_service`: no shortage in `cycle_service_level` of all cycles.
+
+    Without a distribution, the chance of a shortage is at most 1 / (1 + k^2) (Cantelli).
+    """
+    normal = _distribution(m, "a cycle service level") == "normal"
+    short = normal_tail(m.k) if normal else 1 / (1 + m.k**2)
+    achieved = pyo.Expr_if(m.demand_std * m.L > 0, 1 - short, 1)
+    add_output(m, "achieved_cycle_service_level", achieved, "Chance of a cycle without shortage")
+    put(m, "cycle_service", pyo.Constraint(expr=short <= 1 - m.cycle_service_level))
+
+
+def add_minimum_order(m: Model) -> None:
+    """Add the constraint `minimum_order`: `Q >= minimum_order_quantity`."""
+    put(m, "minimum_order", pyo.Constraint(expr=m.Q >= m.minimum_order_quantity))
+
+
+def add_storage_limit(m: Model) -> None:
+    """Add the constraint `storage`: `peak_stock(m) <= storage_capacity`."""
+    put(m, "storage", pyo.Constraint(expr=peak_stock(m) <= m.storage_capacity))
+
+
+def peak_stock(m: Model) -> Expr:
+    """The expected net stock once a lot has arrived: `Q`, and `safety_stock` if there is any."""
+    return m.Q if m.component("safety_stock") is None else m.Q + m.safety_stock
+
+
+def _distribution(m: Model, piece: str) -> str:
+    distribution = declared(m).distribution
+    if distribution is None:
+        raise ModelError(
+            f"{piece} needs the safety factor k as a decision, which {m.name} lacks. "
+            f"It comes with add_order_policy."
+        )
+    return distribution

@@ -1,0 +1,39 @@
+"""Lots in whole units or whole packs. The solver branches on them as on any integer."""
+
+import pyomo.environ as pyo
+
+from lotwise.formulations.declarations import Expr, Model, declared
+from lotwise.formulations.pieces.basics import add_decision, add_output
+from lotwise.formulations.replacing import put
+
+
+def add_whole_units(m: Model) -> None:
+    """Make `Q` a whole number, at least 1."""
+    if m.Q.ctype is pyo.Var:
+        m.Q.domain = pyo.PositiveIntegers
+        return
+    lot = m.Q.expr  # it follows from other decisions, which now have to make it whole
+    whole = add_decision(m, "Q", "Lot size", "units", domain=pyo.PositiveIntegers, start=lot)
+    put(m, "whole_units", pyo.Constraint(expr=lot == whole))
+
+
+def add_pack_size(m: Model) -> None:
+    """Add the whole number `packs`, at least 1, and make `Q` the derived `pack_size * packs`."""
+    old, told = m.Q, declared(m)
+    is_decision = old.ctype is pyo.Var
+    start: Expr = told.starts.get("Q", m.pack_size) if is_decision else old.expr
+    packs = add_decision(
+        m, "packs", "Packs in a lot", domain=pyo.PositiveIntegers, start=start / m.pack_size
+    )
+    lot = add_output(m, "Q", m.pack_size * packs, "Lot size", "units")
+    if not is_decision:
+        put(m, "whole_packs", pyo.Constraint(expr=old.expr == lot))
+        return
+    for _, starts in told.other_starts:
+        if "Q" in starts:
+            starts["packs"] = starts["Q"] / m.pack_size
+    lower, upper = (old.value, old.value) if old.fixed else (old.lower, old.upper)
+    if lower is not None and not (isinstance(lower, int | float) and lower <= 0):
+        put(m, "Q_lower_bound", pyo.Constraint(expr=lot >= lower))
+    if upper is not None:
+        put(m, "Q_upper_bound", pyo.Constraint(expr=lot <= upper))
