@@ -28,7 +28,7 @@ class NoValueError(Exception):
 
 
 def declines(status: str, message: str) -> bool:
-    """Whether the analytical solution says that a case is not its own, rather than gets it wrong."""
+    """Whether the analytical solution says that it does not cover a case, rather than errs."""
     return status == "not_applicable" and not message.startswith(_FAULTS)
 
 
