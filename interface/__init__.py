@@ -6,6 +6,8 @@ Names are imported on first use, so that the command line starts without the sol
 import importlib
 from typing import Any
 
+from lotwise import registration
+
 __version__ = "0.1.0"
 
 _PUBLIC = {
@@ -46,6 +48,8 @@ _PUBLIC = {
 _MODULES = {"pieces": "lotwise.formulations.pieces", "plots": "lotwise.plots"}
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted([*_HOME, *_MODULES])
+
+registration.register()
 
 
 def __getattr__(name: str) -> Any:

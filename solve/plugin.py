@@ -1,0 +1,161 @@
+"""`SolverFactory("lotwise")`: IPOPT for any smooth continuous Pyomo model."""
+
+import importlib.util
+import logging
+import shlex
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+from pyomo.common.collections import Bunch
+from pyomo.common.errors import ApplicationError
+from pyomo.common.tee import TeeStream, capture_output
+from pyomo.core.base.PyomoModel import ModelSolutions
+from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+
+from lotwise.data.errors import InputError
+
+if TYPE_CHECKING:
+    from lotwise.solve.plugin_problem import Outcome, Problem
+
+_log = logging.getLogger("pyomo.solvers.lotwise")
+_ENDINGS = {  # by IPOPT's return code; any other is an error
+    0: (SolverStatus.ok, TerminationCondition.optimal),
+    2: (SolverStatus.warning, TerminationCondition.infeasible),
+    4: (SolverStatus.warning, TerminationCondition.unbounded),
+    -1: (SolverStatus.warning, TerminationCondition.maxIterations),
+    -4: (SolverStatus.warning, TerminationCondition.maxTimeLimit),
+    -5: (SolverStatus.warning, TerminationCondition.maxTimeLimit),
+}
+_FAILURE = (SolverStatus.error, TerminationCondition.solverFailure)
+# Scripts written for the ipopt executable pass these; with no files there is nothing to do.
+_ABOUT_FILES = {"keepfiles", "symbolic_solver_labels", "solver_io", "report_timing", "suffixes"}
+
+
+class LotwiseSolver:
+    """Follows the conventions of `SolverFactory("ipopt")`, but loads nothing after a failure."""
+
+    name = "lotwise"
+
+    def __init__(self, options: Mapping[str, Any] | None = None, **others: Any) -> None:
+        _refuse_unknown(others)
+        self.options = Bunch(**(options or {}))
+
+    def __enter__(self) -> "LotwiseSolver":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+    def available(self, exception_flag: bool = False) -> bool:
+        """Whether the libraries that a solve needs are installed."""
+        missing = [name for name in ("casadi", "cyipopt") if not importlib.util.find_spec(name)]
+        if missing and exception_flag:
+            raise ApplicationError(f"the lotwise solver needs {' and '.join(missing)}.")
+        return not missing
+
+    def license_is_valid(self) -> bool:
+        """IPOPT needs no licence key."""
+        return True
+
+    def warm_start_capable(self) -> bool:
+        """The variables' values are always the start, so there is no `warmstart` argument."""
+        return False
+
+    def version(self) -> tuple[int, ...]:
+        """IPOPT's version."""
+        import cyipopt
+
+        return tuple(cyipopt.IPOPT_VERSION)
+
+    def set_options(self, options: Mapping[str, Any] | str) -> None:
+        """Add options from a dict or from text such as "tol=1e-9 max_iter=50"."""
+        self.options.update(_parsed(options) if isinstance(options, str) else dict(options))
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        tee: bool = False,
+        load_solutions: bool = True,
+        options: Mapping[str, Any] | None = None,
+        options_string: str = "",
+        timelimit: float | None = None,
+        logfile: str | None = None,
+        **others: Any,
+    ) -> SolverResults:
+        """Find a local optimum of a model or block, starting from its variables' values."""
+        from lotwise.solve.plugin_problem import Problem
+
+        _refuse_unknown(others)
+        asked: dict[str, Any] = {} if timelimit is None else {"max_cpu_time": float(timelimit)}
+        if logfile is not None:
+            asked |= {"output_file": str(logfile), "file_print_level": 5}
+        asked |= {**self.options, **(options or {}), **_parsed(options_string)}
+        asked["print_level"] = asked.get("print_level", 5) if tee else 0
+
+        began = time.perf_counter()
+        problem = Problem(model)
+        # IPOPT writes to the process's own output, which a notebook does not show.
+        with capture_output(TeeStream(sys.stdout), capture_fd=True) if tee else nullcontext():
+            outcome = problem.solve(asked)
+        results = _results(model, problem, outcome)
+        results.solver.time = time.perf_counter() - began
+        if load_solutions and outcome.code == 0:
+            solutions = getattr(model, "solutions", None)  # a block has none
+            (ModelSolutions(model) if solutions is None else solutions).load_from(results)
+            results.solution.clear()
+        elif load_solutions:
+            _log.warning("lotwise left the model %s unchanged: %s", model.name, outcome.message)
+        return results
+
+
+def _refuse_unknown(arguments: Mapping[str, Any]) -> None:
+    if strange := sorted(set(arguments) - _ABOUT_FILES):
+        raise InputError(
+            f"the lotwise solver has no argument {strange[0]!r}. IPOPT's options go in options=."
+        )
+
+
+def _parsed(text: str) -> dict[str, str]:
+    pairs = [word.partition("=") for word in shlex.split(text)]
+    if not all(sign for _, sign, _ in pairs):
+        raise InputError(f"write the options {text!r} as NAME=VALUE, with spaces between.")
+    return {name: value for name, _, value in pairs}
+
+
+def _results(model: Any, problem: "Problem", outcome: "Outcome") -> SolverResults:
+    results = SolverResults()
+    results.problem.name = model.name
+    results.problem.sense = pyo.minimize if problem.sign > 0 else pyo.maximize
+    results.problem.number_of_variables = len(problem.variables)
+    results.problem.number_of_constraints = len(problem.constraints)
+    results.problem.number_of_objectives = len(problem.objectives)
+    solver = results.solver
+    solver.name, solver.message, solver.return_code = "lotwise", outcome.message, outcome.code
+    solver.status, solver.termination_condition = _ENDINGS.get(outcome.code, _FAILURE)
+    if outcome.code != 0:
+        return results
+
+    solution, symbols = Solution(), pyo.SymbolMap()
+    solution.status = SolutionStatus.optimal
+
+    def put(table: Any, component: Any, **entry: float) -> None:
+        symbol = f"s{len(symbols.bySymbol)}"
+        symbols.addSymbol(component, symbol)
+        table[symbol] = {name: float(value) for name, value in entry.items()}
+
+    # Pyomo's multipliers are the objective's change per unit rise of a bound. cyipopt's are not.
+    sign = problem.sign
+    for var, x, low, high in zip(problem.variables, outcome.x, *outcome.z, strict=True):
+        put(solution.variable, var, Value=x, ipopt_zL_out=sign * low, ipopt_zU_out=-sign * high)
+    for constraint, multiplier in zip(problem.constraints, outcome.multipliers, strict=True):
+        put(solution.constraint, constraint, Dual=-sign * multiplier)
+    for objective in problem.objectives:
+        put(solution.objective, objective, Value=sign * problem.objective(outcome.x))
+    results.solution.insert(solution)
+    results._smap = symbols
+    return results
