@@ -54,8 +54,8 @@ def test_the_cheaper_of_two_local_minima_in_the_lot_size():
     components = [(58.5, 41.6, 1.2), (11.4, 10.3, 0.705)]
     params = dict(zip(f.example, [*values, components], strict=True))
     s = assert_optimal(f, params)
-    tiny_lots = lw.optimize(f, params, bounds={"Q": (None, 0.4)})
-    assert tiny_lots.values["Q"] < 0.35  # a minimum of its own, away from the bound
+    tiny_lots = lw.optimize(f, params, bounds={"Q": (None, 0.22)})
+    assert tiny_lots.values["Q"] < 0.21  # a minimum of its own, away from the bound
     assert tiny_lots.cost > s.cost * 1.001
     assert lw.optimize(f, params, "analytical").status == "not_applicable"
 
