@@ -1,7 +1,9 @@
 """Which column of a table holds which parameter."""
 
 import re
-from collections.abc import Hashable, Iterable
+import unicodedata
+from collections.abc import Collection, Hashable, Iterable
+from functools import lru_cache
 
 from lotwise.data.checks import Schema, accepts
 from lotwise.data.components import FIELDS
@@ -9,57 +11,104 @@ from lotwise.data.errors import InputError
 from lotwise.data.schema import COMPONENTS, PARAMETERS
 
 _SHORTEST_GUARDED = 5  # in a shorter name, one slip is as likely another word
+_WITH_UNIT = re.compile(r"([^(\[]+)[(\[]([^)\]]*)[)\]]\s*")
+_CURRENCY = re.compile(r"[$€£¥₹]|\b(?:usd|eur|gbp|chf|cad|aud|jpy|cny|inr)\b")
 
 
 def normalise(header: object) -> str:
     """`Holding Cost` and `holding-cost` both become `holding_cost`."""
-    return re.sub(r"[\s_\-‐-―]+", "_", str(header).strip().lower()).strip("_")
+    return re.sub(r"[\s_.\-‐-―]+", "_", _plain(header)).strip("_")
 
 
-def match_headers(headers: Iterable[Hashable], schema: Schema) -> dict[str, int]:
-    """Map each parameter that has a column to that column's position.
+def name_of(header: Hashable, schema: Schema) -> str | None:
+    """The parameter that `header` spells, in any case and with any spacing, if there is one.
 
-    Refuses two columns for one parameter, and a header one slip away from a parameter that has
-    no column, since a default would then silently take its place.
+    Brackets may hold the parameter's own unit, `Holding cost (€)`, or the rest of its name,
+    `Lead time (days)`.
     """
+    if isinstance(header, str) and accepts(schema, header):
+        return header
+    spelled = {_bare(name): name for name in _candidates(header, schema)}
+    parts = _WITH_UNIT.fullmatch(_plain(header))
+    if parts is None:
+        return spelled.get(_bare(header))
+    stem, unit = _bare(parts[1]), _bare(_CURRENCY.sub("$", parts[2]))
+    if stem in spelled:
+        own = _unit(spelled[stem], schema)
+        if unit == _bare(own) or (unit == "$" and own.startswith("$")):
+            return spelled[stem]
+    return spelled.get(stem + unit) or spelled.get(unit + stem)
+
+
+def find_headers(headers: Iterable[Hashable], schema: Schema) -> dict[str, int]:
+    """Map each parameter that has a column to that column's position. Refuses two for one."""
     headers = list(headers)
-    spelled = {normalise(name): name for name in schema}
     found: dict[str, int] = {}
-    others = []
     for position, header in enumerate(headers):
-        name = (
-            str(header) if header in schema else spelled.get(normalise(header), normalise(header))
-        )
-        if not accepts(schema, name):
-            others.append(header)
-        elif name in found:
+        name = name_of(header, schema)
+        if name in found:
             raise InputError(
-                f"two columns give {name}: {headers[found[name]]!r} and {header!r}. Drop one, "
-                f"or choose with columns= (--column) when reading the file."
+                f"two columns give {name}: {headers[found[name]]!r} (column {found[name] + 1}) and "
+                f"{header!r} (column {position + 1}). Drop one, or choose with columns= (--column) "
+                f"when reading the file, as in --column '#{position + 1}={name}'."
             )
-        else:
+        if name is not None:
             found[name] = position
-    for header in others:
-        meant = _slip(normalise(header), schema)
-        if meant is not None and meant not in found:
+    return found
+
+
+def refuse_slips(headers: Iterable[Hashable], schema: Schema, given: Collection[str]) -> None:
+    """Refuse a header that is nearly a parameter not in `given`: a default would take its place."""
+    for header in headers:
+        if name_of(header, schema) or name_of(header, PARAMETERS):
+            continue
+        parts = _WITH_UNIT.fullmatch(_plain(header))
+        stem = parts[1] if parts else header
+        for meant in _candidates(stem, schema):
+            near = len(meant) >= _SHORTEST_GUARDED and _within_one_slip(_bare(stem), _bare(meant))
+            if not near or meant in given or name_of(stem, schema) not in (None, meant):
+                continue
+            if parts and _bare(stem) == _bare(meant):
+                unit = _unit(meant, schema)
+                raise InputError(
+                    f"column {header!r} may be {meant} in another unit{unit and f' than {unit}'}. "
+                    f"Say what it is with columns= (--column), as in --column '{header}={meant}'."
+                )
             raise InputError(
                 f"column {header!r} looks like a slip for {meant!r}. Correct it, or rename it "
                 f"with columns= (--column) if it means something else."
             )
+
+
+def match_headers(headers: Iterable[Hashable], schema: Schema) -> dict[str, int]:
+    """`find_headers`, and `refuse_slips` for the parameters that have no column."""
+    headers = list(headers)
+    found = find_headers(headers, schema)
+    refuse_slips(headers, schema, found)
     return found
 
 
-def _slip(name: str, schema: Schema) -> str | None:
-    if accepts(PARAMETERS, name):
-        return None
-    candidates = [known for known in schema if len(known) >= _SHORTEST_GUARDED]
-    if COMPONENTS in schema and (number := re.search(r"[1-9]\d*$", name)):
-        candidates += [f"{field}_{number[0]}" for field in FIELDS]
-    bare = name.replace("_", "")
-    for known in candidates:
-        if _within_one_slip(bare, known.lower().replace("_", "")):
-            return known
-    return None
+def _plain(header: object) -> str:
+    """Lower case, without full-width forms and invisible characters."""
+    text = unicodedata.normalize("NFKC", str(header))
+    return re.sub("[\u200b-\u200f\u2060\ufeff]", "", text).strip().lower()
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _bare(header: Hashable) -> str:
+    return normalise(header).replace("_", "")
+
+
+def _candidates(header: object, schema: Schema) -> list[str]:
+    """The names in `schema`, and the component cells that have the header's number."""
+    number = re.search(r"[1-9]\d{0,8}", _plain(header)) if COMPONENTS in schema else None
+    return [*schema, *(f"{field}_{number[0]}" for field in FIELDS if number)]
+
+
+def _unit(name: str, schema: Schema) -> str:
+    if name in schema:
+        return schema[name].unit
+    return "$/day" if name.startswith("crash_cost") else "days"
 
 
 def _within_one_slip(a: str, b: str) -> bool:

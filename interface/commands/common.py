@@ -42,11 +42,12 @@ def model_and_values(args: argparse.Namespace) -> tuple["Formulation", dict[str,
     """The formulation under its options, and the parameters from `--defaults` and `--set`."""
     from lotwise.data.checks import accepts
     from lotwise.data.errors import unknown
+    from lotwise.data.files.defaults import read_defaults
     from lotwise.data.schema import PARAMETERS
     from lotwise.formulations.registry import formulation
 
     f = formulation(args.name)
-    from_file = _read_toml(Path(args.defaults)) if args.defaults else {}
+    from_file = read_defaults(Path(args.defaults)) if args.defaults else {}
     typed = {name: parse_value(text) for name, text in assignments("--set", args.set).items()}
     values = overridden(from_file, typed)
     options = {name: values.pop(name) for name in f.choices if name in values}
@@ -118,10 +119,3 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {literal}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         return text
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not a TOML file of NAME = VALUE lines: {error}") from error

@@ -1,23 +1,113 @@
 """`lotwise solve`."""
 
 import argparse
+import math
+from pathlib import Path
 
-from lotwise.commands import common
+from lotwise.commands import common, solve_input
+from lotwise.data.errors import InputError
 
 
 def add_parsers(commands: common.Commands) -> None:
     """Add `solve`."""
-    parser = commands.add_parser("solve", help="find the best policy for one item or a table")
+    parser = commands.add_parser(
+        "solve",
+        help="find the best policy for one item or a table",
+        usage="lotwise solve NAME [ITEMS] [--defaults FILE.toml] [--set NAME=VALUE] "
+        "[--output FILE] [...]",
+        description="Without ITEMS and --defaults, the paper's example is solved. Exit status: 0 "
+        "if all is solved, 1 if some row is not, 2 if the input cannot be used.",
+    )
     common.add_model_arguments(parser)
+    add = parser.add_argument
+    # With nargs="?", argparse would not find ITEMS after an option.
+    add("items", metavar="ITEMS", help="a CSV, TSV, xlsx, Parquet or JSON table").required = False
+    add("--output", "-o", metavar="FILE", type=Path, help=".csv .tsv .xlsx .parquet .json .html")
+    add("--details", action="store_true", help="add cost terms, shadow prices and what binds")
+    add("--method", choices=["ipopt", "analytical"], default="ipopt")
     common.add_restriction_arguments(parser)
-    parser.add_argument("--method", choices=["ipopt", "analytical"], default="ipopt")
-    parser.set_defaults(run=_run)
+    add("--tee", action="store_true", help="show IPOPT's log (one item only)")
+
+    add = parser.add_argument_group("global optimality").add_argument
+    add("--certify", action="store_true", help="bound the cost from below with a global solver")
+    add("--gap", type=_positive, help="the relative gap that counts as certified (default 1e-4)")
+    add("--time-limit", metavar="SECONDS", type=_positive, help="for each item")
+
+    reading = solve_input.add_reading_arguments(parser)
+    add = parser.add_argument_group("large tables").add_argument
+    scale = [
+        add("--workers", metavar="N", type=solve_input.count, help="processes (default 1)"),
+        add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to solve on"),
+        add("--chunk-size", metavar="ROWS", type=solve_input.count, help="rows held at a time"),
+        add("--resume", action="store_true", help="carry on an interrupted run to --output"),
+    ]
+    parser.set_defaults(run=_run, table_only=[*reading, *scale])
+
+
+def _positive(text: str) -> float:
+    value = common.parse_value(text)
+    if not isinstance(value, float) or not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+    return value
 
 
 def _run(args: argparse.Namespace) -> int:
-    from lotwise.solve.single import optimize
+    _check(args)
+    if args.items is None:
+        return _one_item(args)
+    from lotwise.table_run import solve_file
 
-    f, params = common.model_and_params(args)
-    solution = optimize(f, params, args.method, **common.restrictions(args))
-    print(solution)
-    return int(solution.status != "optimal")
+    return solve_file(args)
+
+
+def _check(args: argparse.Namespace) -> None:
+    """Refuse an option that would be ignored, and an output that could not be written."""
+    from lotwise.data.files.writers import check_output
+
+    for action in args.table_only if args.items is None else ():
+        if getattr(args, action.dest) != action.default:
+            raise InputError(f"{action.option_strings[0]} needs a table of ITEMS.")
+    is_report = args.output is not None and args.output.suffix.lower() == ".html"
+    for broken, complaint in (
+        (args.tee and args.items is not None, "--tee is for one item, not for a table."),
+        (args.tee and args.method != "ipopt", "--tee shows IPOPT's log, so needs --method ipopt."),
+        (args.certify and args.method != "ipopt", "--certify needs --method ipopt."),
+        ((args.gap or args.time_limit) and not args.certify, "--gap, --time-limit need --certify."),
+        (args.workers and args.scheduler, "give --workers or --scheduler, not both."),
+        (args.resume and not args.output, "--resume needs the --output of the interrupted run."),
+    ):
+        if broken:
+            raise InputError(complaint)
+    args.details |= is_report
+    if args.output is not None:
+        check_output(args.output, also=[".html"])
+        for source in filter(None, (args.items, args.history_file)):
+            if args.output.exists() and Path(source).exists() and args.output.samefile(source):
+                raise InputError(f"--output would replace the input {source}; give another name.")
+
+
+def _one_item(args: argparse.Namespace) -> int:
+    import pandas as pd
+
+    import lotwise as lw
+    from lotwise import result_rows
+    from lotwise.data.components import flatten
+    from lotwise.solve.batch import joined
+
+    f, params = solve_input.model_and_item(args)
+    limits = common.restrictions(args)
+    solution = lw.optimize(f, params, args.method, tee=args.tee, **limits)
+    proof = {}
+    if args.certify and solution.status == "optimal":
+        certificate = lw.certify(f, params, **result_rows.certify_options(args), **limits)
+        solution, proof = certificate.solution, result_rows.certificate_row(certificate)
+
+    if args.output and args.output.suffix.lower() == ".html":
+        sections = {"Certificate": pd.DataFrame([proof])} if proof else None
+        lw.write_report(solution, args.output, sections=sections)
+    elif args.output:
+        row = result_rows.solution_row(solution, details=args.details) | proof
+        table = joined(pd.DataFrame([flatten(params)]), dict(pd.DataFrame([row]).items()))
+        lw.write_table(table, args.output)
+    print(f"{solution}\n\n{certificate}" if proof else solution)
+    return int(solution.status != "optimal" or not proof.get("certified", True))

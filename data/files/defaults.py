@@ -1,0 +1,38 @@
+"""The TOML file of parameters and options that `--defaults` names."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from lotwise.data.errors import InputError
+from lotwise.data.files import limits
+from lotwise.data.files.encoding import read_text
+from lotwise.data.files.numbers import readings
+
+
+def read_defaults(path: Path) -> dict[str, Any]:
+    """The file's values. Text that can be only one number, such as "98.5%", is that number."""
+    try:
+        if not path.is_file():
+            raise InputError("there is no such file.")
+        limits.check_size("it is", path.stat().st_size, limits.SETTINGS_BYTES, "Is it a table?")
+        lines = re.split(r"\r\n|\r|\n", read_text(path).replace("\xa0", " "))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    try:
+        values = tomllib.loads("\n".join("" if line.startswith("```") else line for line in lines))
+    except (ValueError, RecursionError) as error:
+        at = re.search(r"at line (\d+)", str(error))
+        number = int(at[1]) if at else len(lines)
+        raise InputError(
+            f"{path}, line {number}: {lines[number - 1][:60]!r} is not TOML ({error}). Write "
+            f'NAME = VALUE, with a decimal point, and with text in quotes: "normal", "98.5%".'
+        ) from None
+    for name, value in values.items():
+        if isinstance(value, dict):
+            raise InputError(f"{path}: write NAME = VALUE lines, without a [{name}] section.")
+        numbers = readings(value) if isinstance(value, str) else {}
+        if len(set(numbers.values())) == 1:
+            values[name] = next(iter(numbers.values()))
+    return values

@@ -1,0 +1,94 @@
+"""A file's cells under their headers, and how the header is found among other rows."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+
+from lotwise.data.errors import InputError
+from lotwise.data.files.limits import HEADER_SEARCH_ROWS, check_columns
+from lotwise.data.items import is_blank
+
+Row = tuple[int, list[Any]]  # the number that a spreadsheet shows for it, and its cells
+Recognises = Callable[[str], bool]
+
+
+@dataclass
+class Table:
+    """`chunks(size)` gives frames whose columns are positions and whose index is row numbers.
+
+    There is always one chunk at least, and a column has the same dtype in all of them.
+    """
+
+    headers: list[str]
+    chunks: Callable[[int], Iterator[pd.DataFrame]]
+    usual_mark: str | None = "."  # the decimal mark to assume when no cell shows another
+
+    @classmethod
+    def of(cls, headers: Sequence[Any], rows: Sequence[Row], usual_mark: str | None) -> "Table":
+        """A table held in memory. A column whose cells are of one type gets that type."""
+        width = max(len(headers), *(len(cells) for _, cells in rows), 0)
+        check_columns(width)
+        frame = as_frame(rows, width)
+        typed = pd.DataFrame({position: _typed(cells) for position, cells in frame.items()})
+        names = [header_text(header) for header in headers] + [""] * (width - len(headers))
+        return cls(names, lambda size: slices(typed, size), usual_mark)
+
+
+def slices(frame: pd.DataFrame, size: int) -> Iterator[pd.DataFrame]:
+    """`frame` in chunks; an empty frame is one chunk."""
+    return (frame.iloc[start : start + size] for start in range(0, len(frame) or 1, size))
+
+
+def as_frame(rows: Sequence[Row], width: int) -> pd.DataFrame:
+    """Rows as a frame of objects, each cut or padded to `width`."""
+    cells = [row if len(row) == width else (row + [None] * width)[:width] for _, row in rows]
+    return pd.DataFrame(cells, [number for number, _ in rows], range(width), dtype=object)
+
+
+def header_text(cell: Any) -> str:
+    """A header as text; a date at midnight is its day."""
+    return "" if is_blank(cell) else str(cell).strip().removesuffix(" 00:00:00")
+
+
+def top_rows(rows: Iterable[Row]) -> list[Row]:
+    """The rows among which the header is looked for."""
+    return list(islice(rows, HEADER_SEARCH_ROWS))
+
+
+def known_names(top: Sequence[Row], recognises: Recognises) -> list[int]:
+    """How many cells of each row are names that we know."""
+    for _, cells in top:
+        check_columns(len(cells))
+    return [sum(isinstance(c, str) and recognises(c) for c in cells) for _, cells in top]
+
+
+def find_header(top: Sequence[Row], recognises: Recognises) -> Row:
+    """The row with the most known names; among equals, the first that is as wide as the table."""
+    if not top:
+        raise InputError("there is no table: the file is empty.")
+    filled = [sum(not is_blank(cell) for cell in cells) for _, cells in top]
+    usual = max(Counter(filled).items(), key=lambda pair: pair[::-1])[0]
+    known = known_names(top, recognises)
+    wide = [count >= usual or count > max(2, usual * 0.7) for count in filled]
+    return top[max(range(len(top)), key=lambda i: (known[i], wide[i], -i))]
+
+
+def row_numbered(rows: Iterable[Row], number: int) -> Row:
+    """The header row that the caller chose."""
+    for row in rows:
+        if row[0] == number:
+            return row
+    raise InputError(f"header_row (--header-row) is {number!r}, but no such row has any cells.")
+
+
+def _typed(cells: pd.Series) -> pd.Series:
+    kind = pd.api.types.infer_dtype(cells, skipna=True)
+    if kind in ("integer", "mixed-integer-float") and any(abs(c) > 2**53 for c in cells.dropna()):
+        return cells
+    types = {"integer": "Int64", "boolean": "boolean", "datetime": "datetime64[us]"}
+    types |= {"floating": "float64", "mixed-integer-float": "float64"}
+    return cells.astype(types.get(kind, object))

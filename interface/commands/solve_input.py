@@ -1,0 +1,160 @@
+"""The arguments that say how to read a table of items, and parameters in an analyst's units."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lotwise.commands import common
+from lotwise.data.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from lotwise.data.files.reader import ItemTable
+    from lotwise.formulations.formulation import Formulation
+
+
+def count(text: str) -> int:
+    """An argument that is a whole number, at least 1."""
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, at least 1")
+    return int(text)
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> list[argparse.Action]:
+    """Add the options that `open_items` reads, and return them."""
+    add = parser.add_argument_group("reading ITEMS").add_argument
+    layout = [
+        add(
+            "--column",
+            metavar="HEADER=NAME",
+            action="append",
+            default=[],
+            help="read a column as a parameter, or as unit_cost, daily_demand, monthly_demand_std, "
+            "lead_time_days and the like; HEADER may be #3, the third column",
+        ),
+        add("--sheet", metavar="NAME", help="the sheet of a workbook"),
+        add("--header-row", metavar="N", type=count, help="the row of the headers"),
+        add("--decimal", metavar="MARK", choices=[".", ","], help=". or , to settle 1,200"),
+        add("--delimiter", metavar="CHARACTER", help="what separates the cells, or 'tab'"),
+        add("--encoding", help="such as cp1252"),
+    ]
+    add = parser.add_argument_group("demand from a history").add_argument
+    return [
+        *layout,
+        add("--history", metavar="FIRST:LAST", help="wide: the columns of periods, or 'auto'"),
+        add("--history-date", metavar="HEADER", help="long: the column of dates or periods"),
+        add("--history-quantity", metavar="HEADER", help="long: the column of quantities"),
+        add("--history-item", metavar="HEADER", help="the column that names the item"),
+        add("--history-file", metavar="FILE", help="the history, if it is not in ITEMS"),
+        add("--period", choices=["day", "week", "month", "quarter", "year"], help="of the history"),
+        add("--gaps", choices=["zero", "skip"], help="what a period without a figure means"),
+        add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y"),
+    ]
+
+
+def open_items(args: argparse.Namespace, f: "Formulation", values: dict[str, Any]) -> "ItemTable":
+    """The table `args.items`, with `values` as its defaults."""
+    from lotwise.data.files.conversions import YEAR
+    from lotwise.data.files.history import ESTIMATES, History
+    from lotwise.data.files.reader import ItemTable, item_keys
+
+    columns: dict[str, list[str]] = {}
+    for pair in args.column:
+        if "=" not in pair:
+            raise InputError(f"--column {pair}: write it as HEADER=NAME.")
+        header, _, names = pair.rpartition("=")
+        columns.setdefault(header.strip(), []).extend(name.strip() for name in names.split(","))
+
+    where = (args.history, args.history_item, args.history_date, args.history_quantity)
+    how = (args.period, args.gaps, args.date_format)
+    history = History(*where, *how) if any((*where, *how, args.history_file)) else None
+    demands = None
+    if args.history_file:
+        if not args.history_item:
+            raise InputError("--history-file needs --history-item, the column that names the item.")
+        year = {YEAR: values[YEAR]} if YEAR in values else {}
+        past = ItemTable(
+            args.history_file, {}, history=history, defaults=year, decimal=args.decimal
+        )
+        with past.located():
+            key = past.column_called(args.history_item)
+        estimates = past.whole()
+        keys = item_keys(estimates[key]).rename(args.history_item)
+        if (twice := keys[keys.duplicated() & (keys != "")]).size:
+            raise InputError(f"{past.label}, row {twice.index[0]}: {twice.iloc[0]} is there twice.")
+        estimates = estimates[list(ESTIMATES)].astype({"history_periods": "Int64"})
+        demands = (
+            estimates.astype({"intermittent": "boolean"}).set_axis(keys).drop("", errors="ignore")
+        )
+        history = None
+    return ItemTable(
+        args.items,
+        f.parameters,
+        columns=columns,
+        defaults=values,
+        history=history,
+        demands=demands,
+        **{
+            n: getattr(args, n) for n in ("sheet", "header_row", "decimal", "delimiter", "encoding")
+        },
+    )
+
+
+def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
+    """As `common.model_and_values`, but what can be converted into a parameter is kept too."""
+    from lotwise.data.checks import accepts
+    from lotwise.data.files.conversions import with_sources
+    from lotwise.data.files.defaults import read_defaults
+    from lotwise.data.schema import PARAMETERS
+    from lotwise.formulations.registry import formulation
+
+    f = formulation(args.name)
+    known = with_sources(f.parameters)
+    typed = {n: common.parse_value(t) for n, t in common.assignments("--set", args.set).items()}
+    values = _replaced(read_defaults(Path(args.defaults)) if args.defaults else {}, typed, f)
+    options = {name: values.pop(name) for name in f.choices if name in values}
+    for name in [name for name in values if not accepts(known, name)]:
+        if not accepts(with_sources(PARAMETERS), name):
+            where = "--set" if name in typed else args.defaults
+            raise InputError(
+                f"{where}: {unknown('parameter or option', name, [*known, *f.choices])}"
+            )
+        if name in typed:
+            raise InputError(f"{name} is not a parameter of {f.name}, so it would be ignored.")
+        print(f"lotwise: {f.name} does not use {name} from {args.defaults}.", file=sys.stderr)
+        del values[name]
+    return f.with_options(**options), values
+
+
+def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
+    """As `common.model_and_params`, with the conversions made."""
+    import pandas as pd
+
+    from lotwise.data.files.conversions import convert
+
+    f, given = model_and_defaults(args)
+    if ("unit_cost" in given) != ("holding_rate" in given):
+        half = "unit_cost" if "unit_cost" in given else "holding_rate"
+        if half not in f.parameters and not (args.defaults and "holding_cost" in given):
+            raise InputError(f"{half} alone gives no holding_cost: set unit_cost and holding_rate.")
+    values = convert(pd.DataFrame(), f.parameters, given)[1]
+    if args.defaults or not f.example:
+        return f, values
+    params = common.overridden(f.example, values)
+    if any(name not in values for name in params):
+        changed = f", with {', '.join(values)} changed" if values else ""
+        print(f"No input given: using the example of {f.name}{changed}.", file=sys.stderr)
+    return f, params
+
+
+def _replaced(base: dict[str, Any], changes: dict[str, Any], f: "Formulation") -> dict[str, Any]:
+    """`base` with `changes`, where a parameter in one unit replaces itself in any other."""
+    from lotwise.data.files.conversions import conversions_for
+    from lotwise.data.schema import COMPONENTS, LEAD_TIME
+
+    target = {c.source.name: c.target for c in conversions_for(f.parameters)}
+    changed = dict.fromkeys(target.get(name, name) for name in changes)
+    if COMPONENTS in changed:
+        changed[LEAD_TIME] = None
+    kept = common.overridden(base, changed)
+    return {n: v for n, v in kept.items() if target.get(n, n) not in changed} | changes

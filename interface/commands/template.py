@@ -1,0 +1,111 @@
+"""`lotwise template`."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lotwise.commands import common, solve_input
+from lotwise.data.errors import InputError
+
+if TYPE_CHECKING:
+    from lotwise.formulations.formulation import Formulation
+
+
+def add_parsers(commands: common.Commands) -> None:
+    """Add `template`."""
+    parser = commands.add_parser(
+        "template",
+        help="write a sheet of items to fill in",
+        description="A column for each parameter that is needed and not in --defaults or --set, "
+        "with the paper's example as its first row. A workbook also explains each column.",
+    )
+    common.add_model_arguments(parser)
+    add = parser.add_argument
+    add("--output", "-o", metavar="FILE", type=Path, help="a table, or .toml for --defaults")
+    add("--components", metavar="N", type=int, help="of the lead time; 0 for a fixed lead time")
+    add("--force", action="store_true", help="replace FILE if it exists")
+    parser.set_defaults(run=_run)
+
+
+def _run(args: argparse.Namespace) -> int:
+    import pandas as pd
+
+    from lotwise.data.files import writers
+    from lotwise.data.files.conversions import convert
+
+    f, given = solve_input.model_and_defaults(args)
+    given = convert(pd.DataFrame(), f.parameters, given)[1]
+    path, suffix = args.output, args.output.suffix.lower() if args.output else None
+    row = _example(f, {} if suffix == ".toml" else given, args.components)
+    sheet = pd.DataFrame([{"sku": "example"} | row])
+    if path is None:
+        writers.write_csv([sheet], sys.stdout)
+        return 0
+    writers.check_output(path, also=[".toml"])
+    if path.exists() and not args.force:
+        raise InputError(f"{path} exists, and may have been filled in. Replace it with --force.")
+    guide = [(name, *_explained(f, name)) for name in row]
+    if suffix == ".toml":
+        with writers.replacing(path) as scratch:
+            scratch.write_text(_toml(f, row | given, guide), encoding="utf-8")
+    elif suffix == ".xlsx":
+        columns = pd.DataFrame(guide, columns=["Column", "Meaning", "Unit", "Allowed"])
+        with writers.replacing(path) as scratch:
+            writers.write_workbook({"Items": [sheet], "Guide": [columns]}, scratch)
+    else:
+        writers.write_table(sheet, path)
+    print(f"Wrote {path}. Put your own figures in place of the example's.", file=sys.stderr)
+    return 0
+
+
+def _example(f: "Formulation", given: dict[str, Any], components: int | None) -> dict[str, Any]:
+    """The columns to fill in, with the example's value where it has one."""
+    from lotwise.data.components import MAX_COMPONENTS, component_columns, flatten
+    from lotwise.data.components import is_component_column as is_part
+    from lotwise.data.schema import COMPONENTS, DAYS_PER_WEEK, LEAD_TIME
+
+    example = flatten(f.example)
+    names = [name for name in f.required if name not in given and name != "weeks_per_year"]
+    if COMPONENTS not in f.required:
+        if components is not None:
+            raise InputError(f"{f.name} has no lead-time components.")
+    else:
+        if not 0 <= (components or 0) <= MAX_COMPONENTS:
+            raise InputError(f"--components must be from 0 to {MAX_COMPONENTS}.")
+        names = [name for name in names if name not in (LEAD_TIME, COMPONENTS)]
+        normal = [value for name, value in example.items() if name.startswith("normal_days_")]
+        example.setdefault(LEAD_TIME, sum(normal) / DAYS_PER_WEEK if normal else None)
+        shared = any(name in (LEAD_TIME, COMPONENTS) or is_part(name) for name in given)
+        if components is not None or not shared:
+            names += component_columns(len(normal) if components is None else components) or [
+                LEAD_TIME
+            ]
+    defaults = {name: parameter.default for name, parameter in f.parameters.items()}
+    return {name: example.get(name, defaults.get(name)) for name in names}
+
+
+def _explained(f: "Formulation", name: str) -> tuple[str, str, str]:
+    """A column's meaning, unit and range."""
+    if parameter := f.parameters.get(name):
+        return parameter.meaning, parameter.unit, parameter.range
+    field, _, number = name.rpartition("_")
+    meaning, unit, allowed = {
+        "normal_days": ("Normal duration of", "days", "at least 0"),
+        "minimum_days": ("Shortest duration of", "days", f"from 0 to normal_days_{number}"),
+        "crash_cost": ("Cost of taking a day off", "$/day", "at least 0"),
+    }[field]
+    return f"{meaning} lead-time component {number}", unit, allowed
+
+
+def _toml(f: "Formulation", values: dict[str, Any], guide: list[tuple[str, str, str, str]]) -> str:
+    notes = {name: "; ".join(filter(None, parts)) for name, *parts in guide}
+    notes |= {name: " or ".join(map(json.dumps, choices)) for name, choices in f.choices.items()}
+    lines = [
+        f"# Defaults for {f.name}. The figures are its example's: put your own in their place."
+    ]
+    for name, value in (f.options | values).items():
+        line = f"# {name} =" if value is None else f"{name} = {json.dumps(value)}"
+        lines.append(f"{line}  # {notes[name]}" if name in notes else line)
+    return "\n".join(lines) + "\n"

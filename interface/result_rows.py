@@ -1,0 +1,75 @@
+"""Solutions and certificates as rows of a table of results."""
+
+import argparse
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import lotwise as lw
+from lotwise.data.items import Columns, repeated
+from lotwise.data.schema import COMPONENTS, LEAD_TIME
+from lotwise.formulations.formulation import Formulation
+from lotwise.solve.solution import Solution
+
+
+def solution_row(solution: Solution, *, details: bool) -> dict[str, Any]:
+    """The columns that `optimize_batch` gives for the same item."""
+    row = {"status": solution.status, "message": solution.message, "cost": solution.cost}
+    row |= solution.values | {"warnings": " ".join(solution.warnings)}
+    if details:
+        row["segment"] = np.nan if solution.segment is None else solution.segment
+        row["binding"] = ", ".join(solution.binding)
+        row |= {f"cost_{name}": value for name, value in solution.breakdown.items()}
+        row |= {f"dual_{name}": value for name, value in solution.duals.items()}
+    return row
+
+
+def certificate_row(certificate: Any) -> dict[str, Any]:
+    """The columns that `--certify` adds."""
+    row = {name: getattr(certificate, name) for name in ("certified", "lower_bound", "gap")}
+    return row | {"certificate": certificate.message}
+
+
+def certify_options(args: argparse.Namespace) -> dict[str, float]:
+    """The keyword arguments that `--gap` and `--time-limit` give."""
+    return {name: value for name in ("gap", "time_limit") if (value := getattr(args, name))}
+
+
+def add_certificates(
+    f: Formulation,
+    columns: Columns,
+    results: Columns,
+    options: Mapping[str, Any],
+    each: Callable[..., Iterator[dict[str, Any]]],
+    advance: Callable[[int], object],
+) -> None:
+    """Certify each optimal row of `results`, and take the certified policy, which may be better.
+
+    `columns` are the checked parameters, and `each` is `map` or a parallel form of it.
+    """
+    count, rows = len(results["status"]), np.flatnonzero(results["status"] == "optimal")
+    results["certified"] = np.zeros(count, dtype=bool)
+    results["lower_bound"], results["gap"] = np.full((2, count), np.nan)
+    results["certificate"] = repeated("", count)
+    advance(count - len(rows))
+    items = [_params(f, columns, row) for row in rows]
+    for row, found in zip(rows, each(partial(_certified, f, options), items), strict=True):
+        for name in found.keys() & results.keys():
+            results[name][row] = found[name]
+        advance(1)
+
+
+def _certified(f: Formulation, options: Mapping[str, Any], params: Any) -> dict[str, Any]:
+    certificate = lw.certify(f, params, **options)
+    return solution_row(certificate.solution, details=True) | certificate_row(certificate)
+
+
+def _params(f: Formulation, columns: Columns, row: int) -> dict[str, Any]:
+    params = {n: float(columns[n][row]) for n in f.required if n != COMPONENTS}
+    if COMPONENTS in columns and np.isnan(columns[LEAD_TIME][row]):
+        parts = columns[COMPONENTS][row]
+        params[COMPONENTS] = parts[~np.isnan(parts).any(axis=1)].tolist()
+        params.pop(LEAD_TIME, None)
+    return params

@@ -1,0 +1,244 @@
+"""`lotwise solve` on a table: read a chunk, solve it, keep it, write it."""
+
+import argparse
+import hashlib
+import io
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+import lotwise as lw
+from lotwise import result_rows
+from lotwise.commands import common, solve_input
+from lotwise.data.errors import InputError, ParameterError, require
+from lotwise.data.files import writers
+from lotwise.data.files.checkpoint import Checkpoint, checkpoint_for, digest
+from lotwise.data.files.reader import ItemTable
+from lotwise.data.items import Columns
+from lotwise.formulations.formulation import Formulation
+from lotwise.solve.batch import check_frame, joined, optimize_batch
+
+CHUNK_ROWS = 10_000  # for each worker process
+CLUSTER_CHUNK_ROWS = 50_000
+CERTIFIED_CHUNK_ROWS = 20
+_ROWS_SHOWN = 20
+_CONNECT_SECONDS = 10
+# What may differ when a run is resumed, or is compared by its content instead.
+_FREE = {"workers", "scheduler", "chunk_size", "resume", "output", "run", "table_only"}
+_FREE |= {"name", "items", "history_file", "defaults", "set"}
+
+
+def solve_file(args: argparse.Namespace) -> int:
+    """Solve `args.items`, and return the exit status."""
+    f, values = solve_input.model_and_defaults(args)
+    stamps = _stamps(args)
+    table = solve_input.open_items(args, f, values)
+    _check(table, f, values)
+    if args.output:
+        writers.check_output(args.output, table.count, also=[".html"])
+    with ExitStack() as stack:
+        run = _Run(args, f, table, _connect(args.scheduler, stack))
+        if args.output:
+            settings = _settings(args, f, values)
+            run.keep_in(
+                stack.enter_context(
+                    checkpoint_for(args.output, settings, run.size, resume=args.resume)
+                )
+            )
+        try:
+            run.write(stack.enter_context(closing(run.frames(stamps))))
+        except KeyboardInterrupt:
+            if run.checkpoint is not None and len(run.checkpoint):
+                _say("The finished chunks are kept. Add --resume to the same command to carry on.")
+            raise
+    return run.conclude()
+
+
+class _Run:
+    def __init__(self, args: argparse.Namespace, f: Formulation, table: ItemTable, client: Any):
+        self.args, self.f, self.table, self.client = args, f, table, client
+        self.limits, self.workers = common.restrictions(args), args.workers or 1
+        usual = CLUSTER_CHUNK_ROWS if client else CHUNK_ROWS * min(self.workers, 10)
+        self.size = args.chunk_size or (CERTIFIED_CHUNK_ROWS if args.certify else usual)
+        self.checkpoint: Checkpoint | None = None
+        self.defaults: dict[str, Any] = {}
+        self.statuses: Counter[str] = Counter()
+        self.flags: Counter[str] = Counter()
+        self.faults = 0
+
+    def keep_in(self, checkpoint: Checkpoint) -> None:
+        self.checkpoint, self.size = checkpoint, checkpoint.chunk_size
+        if self.args.resume:
+            done = (
+                f"Resuming: {min(len(checkpoint) * self.size, self.table.count):,} rows are done."
+            )
+            _say(done if len(checkpoint) else "There is nothing to resume: starting at the top.")
+
+    def frames(self, stamps: list[Any]) -> Any:
+        """The output, a chunk at a time."""
+        with tqdm(total=self.table.count, unit="item", delay=0.5, leave=False, disable=None) as bar:
+            for number, (frame, defaults) in enumerate(self.table.chunks(self.size)):
+                self.defaults = defaults
+                if widest := self.table.most_components:  # the same columns from every chunk
+                    self.defaults.setdefault(f"normal_days_{widest}", None)
+                results = None if self.checkpoint is None else self.checkpoint.load(number)
+                if results is not None:
+                    bar.update(len(frame))
+                else:
+                    if _stamps(self.args) != stamps:
+                        raise InputError(f"{self.table.label} changed while it was being read.")
+                    results = self._solve(frame, bar.update)
+                    if self.checkpoint is not None:
+                        self.checkpoint.save(number, results)
+                self._tally(frame, results)
+                yield joined(frame, results)
+
+    def write(self, frames: Iterator[pd.DataFrame]) -> None:
+        output = self.args.output
+        if self.checkpoint is None:
+            if isinstance(sys.stdout, io.TextIOWrapper):
+                sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="")
+            writers.write_csv(frames, sys.stdout)
+            sys.stdout.flush()
+        elif output.suffix.lower() == ".html":
+            whole = pd.concat(frames)
+            lw.write_report(
+                whole, output, self.f, defaults=self.defaults, workers=self.workers, **self.limits
+            )
+        else:
+            writers.write_chunks(frames, output, self.checkpoint.folder)
+
+    def conclude(self) -> int:
+        """Sum up, and give the exit status."""
+        if self.faults > _ROWS_SHOWN:
+            _say(f"... and {self.faults - _ROWS_SHOWN:,} more such rows, each with its message.")
+        counts = ", ".join(f"{n:,} {status}" for status, n in self.statuses.most_common())
+        written = f" Written to {self.args.output}." if self.args.output else ""
+        _say(f"{self.table.count:,} item{'s' * (self.table.count != 1)}: {counts}.{written}")
+        for remark, count in (+self.flags).items():
+            _say(f"{count:,} {remark}")
+        return int(self.faults > 0)
+
+    def _solve(self, frame: pd.DataFrame, advance: Callable[[int], object]) -> Columns:
+        args = self.args
+        solved = optimize_batch(
+            self.f,
+            frame,
+            self.defaults,
+            method=args.method,
+            workers=self.workers,
+            client=self.client,
+            details=args.details,
+            progress=False if args.certify else advance,
+            **self.limits,
+        )
+        names = list(solved.columns)
+        results = {
+            name: solved[name].to_numpy(copy=True) for name in names[names.index("status") :]
+        }
+        if args.certify:
+            columns = check_frame(self.f, frame, self.defaults).columns
+            options = result_rows.certify_options(args) | self.limits
+            result_rows.add_certificates(self.f, columns, results, options, self._each, advance)
+        return results
+
+    def _each(self, function: Callable[[Any], Any], values: list[Any]) -> Iterator[Any]:
+        if self.client is not None:
+            return (future.result() for future in self.client.map(function, values, pure=False))
+        if self.workers > 1:
+            import loky
+
+            return loky.get_reusable_executor(self.workers).map(function, values)
+        return map(function, values)
+
+    def _tally(self, frame: pd.DataFrame, results: Columns) -> None:
+        status, optimal = results["status"], results["status"] == "optimal"
+        self.statuses.update(status.tolist())
+        remarks = {"with a warning: see the column `warnings`.": (results["warnings"] != "").sum()}
+        if "history_periods" in frame and "intermittent" in frame:
+            poor = "with intermittent demand, for which the normal model is poor."
+            remarks[poor] = frame["intermittent"].isin([True]).sum()
+        if self.args.certify:
+            remarks["certified."] = results["certified"].sum()
+        self.flags.update(remarks)
+        for at in (~results["certified"] if self.args.certify else ~optimal).nonzero()[0]:
+            self.faults += 1
+            if self.faults <= _ROWS_SHOWN:
+                cause = results["certificate" if optimal[at] else "message"][at]
+                kind = {"invalid": "", "optimal": "not certified: "}.get(
+                    status[at], f"{status[at]}: "
+                )
+                _say(f"{self.table.label}, row {frame.index[at]}: {kind}{cause}")
+
+
+def _check(table: ItemTable, f: Formulation, values: dict[str, Any]) -> None:
+    """Refuse a table of which no row could be solved, or whose rows would all be the defaults."""
+    frame, defaults = next(table.chunks(1))
+    others = ", ".join(table.passed_through[:12]) + ", ..." * (len(table.passed_through) > 12)
+    advice = f" Not read as parameters: {others}. Map one with --column HEADER=NAME." * bool(others)
+    lacks_rate = (
+        "unit_cost" in frame and "holding_cost" in f.required and "holding_cost" not in frame
+    )
+    with table.located():
+        if not table.parameters:
+            raise InputError(f"no column is a parameter of {f.name}.{advice}")
+        if not table.count:
+            raise InputError("there are no rows below the header.")
+        if lacks_rate and "holding_cost" not in defaults:
+            raise InputError("unit_cost gives no holding_cost without a rate: --set holding_rate=.")
+        try:
+            check_frame(f, frame, defaults)
+        except ParameterError as error:
+            raise ParameterError(f"{error}{advice * ('missing' in str(error))}") from None
+    if lacks_rate:
+        _say("lotwise: unit_cost is not used, since holding_cost is set and holding_rate is not.")
+    rate_used = "holding_rate" in f.parameters or "unit_cost" in (*frame, *values)
+    if "holding_rate" in (*frame, *values) and not rate_used:
+        _say("lotwise: holding_rate is not used, since there is no unit_cost.")
+
+
+def _settings(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> dict[str, str]:
+    """All that the results depend on, under names that can be shown."""
+    model = io.StringIO()  # as built, since a user's file may import its numbers from another
+    f._sample_draft().model.pprint(model)
+    model.write(repr((f.name, f.parameters)))
+    settings = {
+        "the version of lotwise": lw.__version__,
+        "the model": hashlib.sha256(model.getvalue().encode()).hexdigest(),
+    }
+    own_file = args.name if Path(args.name).is_file() else args.name.rpartition(":")[0]
+    files = {"input": args.items, "history": args.history_file, "model's": own_file}
+    settings |= {
+        f"the {n} file": digest(Path(p)) for n, p in files.items() if p and Path(p).is_file()
+    }
+    settings |= {name: repr(value) for name, value in (f.options | values).items()}
+    flags = {name: value for name, value in vars(args).items() if name not in _FREE}
+    return settings | {f"--{name.replace('_', '-')}": repr(v) for name, v in flags.items()}
+
+
+def _stamps(args: argparse.Namespace) -> list[Any]:
+    path = Path(args.items)
+    return [path.stat().st_size, path.stat().st_mtime_ns] if path.is_file() else []
+
+
+def _connect(address: str | None, stack: ExitStack) -> Any:
+    if address is None:
+        return None
+    distributed = require("distributed", "dask")
+    try:
+        client = stack.enter_context(distributed.Client(address, timeout=_CONNECT_SECONDS))
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error}).") from None
+    if not client.nthreads():
+        _say(f"The cluster at {address} has no workers yet; waiting for one.")
+    return client
+
+
+def _say(text: str) -> None:
+    tqdm.write(text, file=sys.stderr)
