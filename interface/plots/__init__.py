@@ -1,5 +1,15 @@
 """Matplotlib plots. Each takes an `ax`, or makes one, and returns it."""
 
+from lotwise.plots.changes import frontier, regime_map, tornado
 from lotwise.plots.optimum import cost_breakdown, cost_contours, lead_time_curve
+from lotwise.plots.path import inventory_path
 
-__all__ = ["cost_breakdown", "cost_contours", "lead_time_curve"]
+__all__ = [
+    "cost_breakdown",
+    "cost_contours",
+    "frontier",
+    "inventory_path",
+    "lead_time_curve",
+    "regime_map",
+    "tornado",
+]

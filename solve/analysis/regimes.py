@@ -1,8 +1,9 @@
 """The regime of an optimum: where it lies among the segments, its integers, and what binds."""
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,14 @@ class Regime:
     active: tuple[str, ...]  # the segments' outputs that are not zero: the components crashed
     integers: tuple[str, ...]
     binding: tuple[str, ...]
+    variable: str = field(compare=False)  # the one that has segments
+    where: str = field(compare=False)  # the place in this item's numbers, such as "4 < L < 6"
+
+    def label(self, where: str | None = None) -> str:
+        """Such as "L = 4; binding: service_level"."""
+        binding = f"binding: {', '.join(self.binding)}" if self.binding else ""
+        parts = (self.where if where is None else where, *self.integers, binding)
+        return "; ".join(filter(None, parts)) or "nothing binds"
 
 
 def segment_ends(model: CompiledModel, columns: Mapping[str, Array]) -> tuple[Array, Array]:
@@ -46,100 +55,74 @@ def regimes(study: Study, trial: Trial) -> list[Regime | None]:
     rows = np.flatnonzero(trial.solved)
     if not len(rows):
         return found
-    places = _places(study, trial, rows)[0]
+    variable = model.segments.variable if model.segments else ""
+    places: Iterable[tuple[int | None, str]] = [(None, "")] * len(rows)
+    if variable:
+        segment, every = trial.results.segment[rows].astype(int), np.arange(len(rows))
+        longest, shortest = segment_ends(model, take(trial.items.columns, rows))
+        ends = (longest[every, segment], shortest[every, segment])
+        places = map(partial(_place, variable), values[variable][rows], segment.tolist(), *ends)
     active = {name: cells > _TOUCHING for name, cells in values.items() if name not in model.units}
     whole = [name for name, is_whole in zip(model.names, model.integer, strict=True) if is_whole]
     binding = _binding(study, trial)
-    for row, place in zip(rows.tolist(), places, strict=True):
+    for row, (place, where) in zip(rows.tolist(), places, strict=True):
         found[row] = Regime(
             place,
             tuple(name for name, flags in active.items() if flags[row]),
             tuple(f"{name} = {values[name][row]:.0f}" for name in whole),
             tuple(name for name, flags in binding.items() if flags[row] > 0),
+            variable,
+            where,
         )
     return found
 
 
-class Wording:
-    """Regimes of one trial in words. A place is named by its numbers unless these move."""
-
-    def __init__(self, study: Study, trial: Trial) -> None:
-        self.regimes = regimes(study, trial)
-        rows = np.flatnonzero(trial.solved)
-        seen: dict[tuple[int | None, tuple[str, ...]], set[str]] = {}
-        texts = _places(study, trial, rows)[1] if len(rows) else []
-        for regime, text in zip(filter(None, self.regimes), texts, strict=True):
-            seen.setdefault((regime.place, regime.active), set()).add(text)
-        segments = reference_model(study.f).segments
-        self._places = {
-            key: min(texts)
-            if len(texts) == 1
-            else _by_number(segments and segments.variable, key[0])
-            for key, texts in seen.items()
-        }
-        uses = Counter(self._places.values())
-        for (place, active), text in self._places.items():
-            if uses[text] > 1 and active:
-                self._places[place, active] = f"{text} with {', '.join(active)} > 0".strip()
-
-    def label(self, regime: Regime | None) -> str:
-        """Such as "L = 4; binding: service_level"."""
-        if regime is None:
-            return ""
-        binding = f"binding: {', '.join(regime.binding)}" if regime.binding else ""
-        parts = (self._place(regime), *regime.integers, binding)
-        return "; ".join(filter(None, parts)) or "nothing binds"
-
-    def change(self, old: Regime | None, new: Regime | None) -> str:
-        """What differs, such as "L = 6 to L = 4; setup_limit starts to bind"."""
-        if old is None or new is None:
-            return ""
-        pairs = zip(
-            (self._place(old), *old.integers), (self._place(new), *new.integers), strict=True
-        )
-        parts = [
-            f"{was or 'no choice'} to {now or 'no choice'}" for was, now in pairs if was != now
-        ]
-        parts += [f"{name} starts to bind" for name in new.binding if name not in old.binding]
-        parts += [f"{name} stops binding" for name in old.binding if name not in new.binding]
-        return "; ".join(parts)
-
-    def _place(self, regime: Regime) -> str:
-        return self._places[regime.place, regime.active]
+def labels(found: Sequence[Regime | None]) -> list[str]:
+    """One label for all of a regime, and for no other. A place whose ends move is numbered."""
+    seen: dict[tuple[int | None, tuple[str, ...]], str] = {}
+    for regime in filter(None, found):
+        if seen.setdefault((regime.place, regime.active), regime.where) != regime.where:
+            seen[regime.place, regime.active] = _numbered(regime)
+    uses = Counter(seen.values())
+    places = {key: _with(text, key[1]) if uses[text] > 1 else text for key, text in seen.items()}
+    return [r.label(places[r.place, r.active]) if r else "" for r in found]
 
 
-def _places(study: Study, trial: Trial, rows: Array) -> tuple[list[int | None], list[str]]:
-    """The place of each optimum in `rows`, and the same in numbers, such as "4 < L < 6"."""
-    model = reference_model(study.f)
-    if model.segments is None:
-        return [None] * len(rows), [""] * len(rows)
-    name = model.segments.variable
-    longest, shortest = segment_ends(model, take(trial.items.columns, rows))
-    places: list[int | None] = []
-    texts = []
-    for at, row in enumerate(rows):
-        segment, value = int(trial.results.segment[row]), trial.results.values[name][row]
-        high, low = longest[at, segment], shortest[at, segment]
-        on_high, on_low = (abs(value - end) <= _TOUCHING * high for end in (high, low))
-        if high == low:
-            places.append(None)
-            texts.append("")
-        elif on_high or on_low:
-            places.append(2 * segment + (0 if on_high else 2))
-            texts.append(f"{name} = {high if on_high else low:.6g}")
-        else:
-            places.append(2 * segment + 1)
-            texts.append(f"{low:.6g} < {name} < {high:.6g}")
-    return places, texts
+def change(old: Regime | None, new: Regime | None) -> str:
+    """What differs, such as "L = 6 to L = 4; setup_limit starts to bind"."""
+    if old is None or new is None:
+        return ""
+    moves = [pair for pair in zip(old.integers, new.integers, strict=True) if pair[0] != pair[1]]
+    if (old.place, old.active) != (new.place, new.active):
+        alike = old.where == new.where
+        was, now = (_with(r.where, r.active) if alike else r.where for r in (old, new))
+        moves.insert(0, (was or "no choice", now or "no choice"))
+    parts = [f"{was} to {now}" for was, now in moves]
+    parts += [f"{name} starts to bind" for name in new.binding if name not in old.binding]
+    parts += [f"{name} stops binding" for name in old.binding if name not in new.binding]
+    return "; ".join(parts)
 
 
-def _by_number(variable: str | None, place: int | None) -> str:
-    assert place is not None
-    if place == 0:
-        return f"{variable} at its longest"
-    return (
-        f"{variable} {'inside' if place % 2 else 'at the short end of'} segment {(place - 1) // 2}"
-    )
+def _place(
+    name: str, value: float, segment: int, high: float, low: float
+) -> tuple[int | None, str]:
+    if high == low:
+        return None, ""
+    for end, place in ((high, 2 * segment), (low, 2 * segment + 2)):
+        if abs(value - end) <= _TOUCHING * high:
+            return place, f"{name} = {end:.6g}"
+    return 2 * segment + 1, f"{low:.6g} < {name} < {high:.6g}"
+
+
+def _numbered(regime: Regime) -> str:
+    if not regime.place:
+        return f"{regime.variable} at its longest"
+    relation = "inside" if regime.place % 2 else "at the short end of"
+    return f"{regime.variable} {relation} segment {(regime.place - 1) // 2}"
+
+
+def _with(where: str, active: tuple[str, ...]) -> str:
+    return f"{where} with {', '.join(active)} > 0" if active else where
 
 
 def _binding(study: Study, trial: Trial) -> Columns:

@@ -24,6 +24,7 @@ from lotwise.solve.solution import Solution
 
 Fix = Mapping[str, float] | None
 Bounds = Mapping[str, tuple[float | None, float | None]] | None
+_HEADLINE = ("Q", "r")  # printed beside the decisions
 _CALENDAR = "weeks_per_year"  # a convention, so it is varied only on request
 
 
@@ -137,38 +138,36 @@ class Study:
         """One variant for each entry of the arrays. NaN leaves a parameter as it is."""
         return check_frame(self.f, pd.DataFrame(dict(changes)), self.params)
 
+    def copies(self, count: int) -> Items:
+        """The item, `count` times over."""
+        columns = {name: np.repeat(cell, count, axis=0) for name, cell in self.columns.items()}
+        return Items(count, columns, {})
+
     def solve(self, changes: Mapping[str, Array]) -> Trial:
         """The optimum of each variant."""
-        return self._solved(self.check(changes), self.fix)
+        return self.solve_items(self.check(changes))
 
-    def solve_holding(self, decision: str, values: Array) -> Trial:
-        """The item's optimum with `decision` held at each of `values`."""
-        count = len(values)
-        columns = {name: np.repeat(cell, count, axis=0) for name, cell in self.columns.items()}
-        return self._solved(Items(count, columns, {}), self.fix | {decision: values})
+    def solve_items(self, items: Items, fix: Mapping[str, Array] | None = None) -> Trial:
+        """The optimum of each of `items`, with the further decisions in `fix` held."""
+        names, held = reference_model(self.f).names, self.fix | dict(fix or {})
+        limits = Restrictions.read(names, items.count, held, self.bounds)
+        job = Job(self.f, items.columns, items.count, "ipopt", limits)
+        return Trial(items, solve_table(job, items))
 
     def table(self, trial: Trial, left: Columns, middle: Columns | None = None) -> pd.DataFrame:
-        """`left`, status, message and cost, `middle`, and the policy, with units in `attrs`."""
+        """`left`, status, message and cost, `middle`, and the policy."""
         found = result_columns(self.f, trial.items.columns, trial.results)
         own = left | {name: found.pop(name) for name in ("status", "message", "cost")}
         own |= middle or {}
         policy = {f"model_{name}" if name in own else name: cells for name, cells in found.items()}
-        frame = pd.DataFrame(own | policy)
-        frame.attrs["units"] = reference_model(self.f).units | {"cost": self.f.cost_unit}
+        return self.annotated(pd.DataFrame(own | policy), policy)
+
+    def annotated(self, frame: pd.DataFrame, policy: Iterable[str] = ()) -> pd.DataFrame:
+        """`frame` with the units, for plots, and the columns that printing may leave out."""
+        model = reference_model(self.f)
+        details = [name for name in policy if name not in (*model.names, *_HEADLINE)]
+        frame.attrs = {"units": model.units | {"cost": self.f.cost_unit}, "details": details}
         return frame
-
-    def _solved(self, items: Items, fix: Mapping[str, Any]) -> Trial:
-        limits = Restrictions.read(reference_model(self.f).names, items.count, fix, self.bounds)
-        job = Job(self.f, items.columns, items.count, "ipopt", limits)
-        return Trial(items, solve_table(job, items))
-
-
-def one_at_a_time(names: Iterable[str], values: Iterable[float]) -> Columns:
-    """Changes in which variant i sets the i-th name to the i-th value, and nothing else."""
-    which, numbers = np.array(list(names)), np.array(list(values), dtype=float)
-    return {
-        name: np.where(which == name, numbers, np.nan) for name in dict.fromkeys(which.tolist())
-    }
 
 
 def finite_numbers(label: str, values: Any) -> Array:
@@ -182,3 +181,8 @@ def finite_numbers(label: str, values: Any) -> Array:
     if not len(numbers):
         raise InputError(f"{label} is empty; give at least one number.")
     return numbers
+
+
+def percent(part: Any, whole: float) -> Any:
+    """`part` as a percentage of the size of `whole`; NaN if that is 0."""
+    return 100 * part / (abs(whole) or np.nan)

@@ -1,0 +1,47 @@
+"""The optimum again after each change of each parameter."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lotwise.formulations.formulation import Formulation
+from lotwise.solve.analysis.regimes import change, regimes
+from lotwise.solve.analysis.study import Bounds, Fix, Study, finite_numbers, percent
+
+
+def sensitivity(
+    formulation: Formulation | str,
+    params: Mapping[str, Any],
+    changes: Iterable[float] = (-0.5, -0.25, 0.25, 0.5),
+    *,
+    parameters: Iterable[str] | None = None,
+    fix: Fix = None,
+    bounds: Bounds = None,
+) -> pd.DataFrame:
+    """One row for each parameter and each relative change, with every decision optimised anew.
+
+    A change of 0.5 is +50%. The columns are `parameter`, `change`, the changed `value`, `status`,
+    `message`, `cost`, `cost_change_pct`, `regime_change` and the policy. A change that leaves the
+    parameter's range gives an `invalid` row. `parameters` defaults to all that the model uses,
+    with each number of the lead-time components by itself.
+    """
+    study = Study(formulation, params, fix, bounds)
+    shares, present = finite_numbers("changes", changes), study.chosen(parameters)
+    base = study.optimum.cost
+    # The unchanged item goes first, for its regime.
+    pairs = [(next(iter(present)), 0.0), *itertools.product(present, shares)]
+    names, by = (np.array(cells) for cells in zip(*pairs, strict=True))
+    values = np.array([present[name] for name in names]) * (1 + by)
+
+    trial = study.solve({name: np.where(names == name, values, np.nan) for name in present})
+    found = regimes(study, trial)
+    effects = {
+        "cost_change_pct": percent(trial.results.cost - base, base),
+        "regime_change": np.array([change(found[0], regime) for regime in found]),
+    }
+    table = study.table(trial, {"parameter": names, "change": by, "value": values}, effects)
+    table["message"] = table["message"].str.partition(" Did you mean")[0]  # nobody typed the value
+    return table.iloc[1:].reset_index(drop=True)

@@ -1,0 +1,66 @@
+"""What it is worth to know that demand is normal."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from lotwise.data.errors import InputError
+from lotwise.formulations.formulation import Formulation
+from lotwise.solve.analysis.finding import Finding
+from lotwise.solve.analysis.study import Bounds, Fix, Study, percent
+from lotwise.solve.single import evaluate
+
+_OPTION, _NORMAL, _FREE = "distribution", "normal", "distribution_free"
+
+
+def evai(
+    formulation: Formulation | str,
+    params: Mapping[str, Any],
+    *,
+    fix: Fix = None,
+    bounds: Bounds = None,
+) -> Finding:
+    """The expected value of additional information, as `.value`, with the policies in `.table`.
+
+    That is the cost of the distribution-free policy when demand is normal, less the normal
+    optimum. It does not depend on which distribution `formulation` has.
+    """
+    study = Study(formulation, params, fix, bounds)
+    f = study.f
+    if not {_NORMAL, _FREE} <= set(f.choices.get(_OPTION, ())):
+        raise InputError(
+            f"evai compares two models of demand, and {f.name} has no option {_OPTION} with the "
+            f"choices {_NORMAL!r} and {_FREE!r}."
+        )
+    normal, free = (study.under(f.with_options(distribution=name)) for name in (_NORMAL, _FREE))
+    decisions = {name: free.optimum.values[name] for name in free.model.names}
+    if set(decisions) != set(normal.model.names):
+        raise InputError(
+            f"{f.name} has other decisions under each distribution, so no policy carries over."
+        )
+    used = evaluate(normal.f, study.params, decisions)
+
+    rows = [
+        (_NORMAL, _NORMAL, normal.optimum),
+        (_FREE, _NORMAL, used),
+        (_FREE, "worst case", free.optimum),
+    ]
+    table = pd.DataFrame(
+        {"policy": policy, "distribution": demand, "cost": result.cost}
+        | {name: value for name, value in result.values.items() if name not in ("policy", _OPTION)}
+        | {"warnings": " ".join(result.warnings)}
+        for policy, demand, result in rows
+    )
+    study.annotated(table, used.values)
+    if not used.feasible:
+        broken = ", ".join(used.violations) or "the domain of the cost"
+        message = f"Under normal demand the distribution-free policy breaks {broken}."
+        return Finding(f"{f.name}: no EVAI", math.nan, message, table)
+    value = used.cost - normal.optimum.cost
+    message = (
+        f"When demand is normal, the distribution-free policy costs {used.cost:,.7g}, which is "
+        f"{percent(value, normal.optimum.cost):.2f}% above the optimum, {normal.optimum.cost:,.7g}."
+    )
+    return Finding(f"{f.name}: EVAI {value:,.6g} {f.cost_unit}", value, message, table)

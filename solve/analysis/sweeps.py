@@ -1,0 +1,123 @@
+"""The optimum over a grid of one or two parameters, and against the fill rate."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from lotwise.data.errors import InputError
+from lotwise.data.schema import Array
+from lotwise.formulations.declarations import Model
+from lotwise.formulations.formulation import Formulation
+from lotwise.solve.analysis.bisection import Bracket, split
+from lotwise.solve.analysis.regimes import Regime, change, labels, regimes
+from lotwise.solve.analysis.study import Bounds, Fix, Study, finite_numbers
+from lotwise.solve.compiled import reference_model
+
+MOST_POINTS = 1_000_000
+_ROUNDS = 5  # of eight parts each: to 3e-5 of the step between two rows
+_REQUIRED, _ACHIEVED = "fill_rate", "achieved_fill_rate"
+_FRONTIER_POINTS = 41
+
+
+def sweep(
+    formulation: Formulation | str,
+    params: Mapping[str, Any],
+    over: Mapping[str, Iterable[float]],
+    *,
+    fix: Fix = None,
+    bounds: Bounds = None,
+) -> pd.DataFrame:
+    """One row for each value of one parameter, or for each pair of values of two.
+
+    `over` maps each parameter to its values. After those columns come `status`, `message`, `cost`,
+    `regime`, `regime_change` and the policy. A regime is a place among the segments, the integers
+    and the constraints that bind. `regime_change` says how it differs from the previous value of
+    either parameter. With one parameter, `change_at` is the value at which the row's regime begins.
+    """
+    return _sweep(Study(formulation, params, fix, bounds), over)
+
+
+def frontier(
+    formulation: Formulation | str,
+    params: Mapping[str, Any],
+    fill_rates: Iterable[float] | None = None,
+    *,
+    fix: Fix = None,
+    bounds: Bounds = None,
+) -> pd.DataFrame:
+    """The least cost at which each of `fill_rates` is met, with the columns of `sweep`.
+
+    A model without the parameter `fill_rate` gets the constraint `fill_rate_floor` on its
+    `achieved_fill_rate`. Its default rates then start at the one its own optimum achieves.
+    """
+    study = Study(formulation, params, fix, bounds)
+    most, least = 0.1, 0.001  # shares of demand that go short
+    if _REQUIRED not in study.f.required:
+        if _ACHIEVED not in reference_model(study.f).outputs:
+            raise InputError(
+                f"{study.f.name} has no fill rate: a frontier needs the parameter {_REQUIRED} or "
+                f"the output {_ACHIEVED}, which the (Q, r) models have."
+            )
+        if fill_rates is None and (short := 1 - study.optimum.values[_ACHIEVED]) > 1e-9:
+            most = min(short, 0.4)
+            least = min(most / 30, least)
+        study = study.under(study.f.extend(_add_fill_rate_floor, [_REQUIRED], name=study.f.name))
+    if fill_rates is None:
+        fill_rates = 1 - np.geomspace(most, least, _FRONTIER_POINTS)
+    return _sweep(study, {_REQUIRED: fill_rates})
+
+
+def _add_fill_rate_floor(m: Model) -> None:
+    m.fill_rate_floor = pyo.Constraint(expr=m.achieved_fill_rate >= m.fill_rate)
+
+
+def _sweep(study: Study, over: Mapping[str, Iterable[float]]) -> pd.DataFrame:
+    if not isinstance(over, Mapping) or len(over) not in (1, 2):
+        raise InputError(
+            'a sweep is over one or two parameters, each with its values: {"demand": [300, 600]}.'
+        )
+    units = {name: study.parameter(name).unit for name in over}
+    axes = [finite_numbers(f"the values of {name}", values) for name, values in over.items()]
+    shape = tuple(len(axis) for axis in axes)
+    if np.prod(shape) > MOST_POINTS:
+        raise InputError(f"the sweep has {np.prod(shape):,} points; the limit is {MOST_POINTS:,}.")
+    grids = np.meshgrid(*axes, indexing="ij")
+    changes = {name: grid.ravel() for name, grid in zip(over, grids, strict=True)}
+
+    trial = study.solve(changes)
+    found = regimes(study, trial)
+    marks = {
+        "regime": np.array(labels(found)),
+        "regime_change": np.array([_change(found, row, shape) for row in range(len(found))]),
+    }
+    if len(over) == 1:
+        marks["change_at"] = _beginnings(study, next(iter(over)), axes[0], found)
+    table = study.table(trial, changes, marks)
+    table.attrs["units"] |= units
+    return table
+
+
+def _change(found: list[Regime | None], row: int, shape: tuple[int, ...]) -> str:
+    """Against the row before, along the last parameter and then along the first."""
+    before = [row - 1] * (row % shape[-1] > 0) + [row - shape[-1]] * (row >= shape[-1])
+    texts = (change(found[other], found[row]) for other in before)
+    return next(filter(None, texts), "")
+
+
+def _beginnings(study: Study, name: str, values: Array, found: list[Regime | None]) -> Array:
+    """For each row in another regime than the row before, the value at which it begins."""
+    rows = [
+        row
+        for row in range(1, len(found))
+        if found[row] and found[row - 1] and found[row] != found[row - 1]
+    ]
+    around = [Bracket(values[row - 1], values[row], found[row - 1], found[row]) for row in rows]
+    for _ in range(_ROUNDS):
+        inside = split(around, lambda at: regimes(study, study.solve({name: at})))
+        around = [parts[-1] for parts in inside]
+    beginnings = np.full(len(found), np.nan)
+    beginnings[rows] = [bracket.middle for bracket in around]
+    return beginnings
