@@ -1,1 +1,6 @@
-"""Lower bounds from a global solver."""
+"""Certify that an optimum is global."""
+
+from lotwise.solve.certification.certificate import Certificate
+from lotwise.solve.certification.search import certify
+
+__all__ = ["Certificate", "certify"]

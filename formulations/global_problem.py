@@ -1,0 +1,268 @@
+"""One item's Pyomo model as sums, and the box in which its cheap policies must lie."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import numeric_expr as numeric
+
+from lotwise.data.errors import InputError, ModelError, unknown
+from lotwise.formulations import global_algebra as algebra
+from lotwise.formulations.declarations import Expr, Model
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.global_algebra import LINEAR, POSITIVE, Sum, apply, number, symbol, total
+from lotwise.formulations.global_intervals import INF, Box, Empty, Interval, Ranges, Row, tightened
+from lotwise.formulations.usage import leaves
+
+Point = dict[str, float]
+_SLICES = 6  # tries at each end of each variable
+
+_OPERATIONS: list[tuple[type, Callable[..., Sum]]] = [
+    (numeric.ProductExpression, operator.mul),
+    (numeric.DivisionExpression, operator.truediv),
+    (numeric.PowExpression, operator.pow),
+    (numeric.NegationExpression, lambda x: x * -1),
+]
+_COMPOSED: dict[str, Callable[[Sum], Sum]] = {
+    "sqrt": lambda x: x**0.5,
+    "log10": lambda x: apply("log", x) / math.log(10),
+    "tan": lambda x: apply("sin", x) / apply("cos", x),
+    "asin": lambda x: apply("atan", x / ((number(1) - x**2) ** 0.5 + 1)) * 2,
+    "acos": lambda x: _COMPOSED["asin"](x) * -1 + math.pi / 2,
+    "sinh": lambda x: (apply("exp", x) - apply("exp", x * -1)) / 2,
+    "cosh": lambda x: (apply("exp", x) + apply("exp", x * -1)) / 2,
+    "tanh": lambda x: (apply("exp", x * 2) + 1) ** -1 * -2 + 1,
+    "asinh": lambda x: apply("log", x + (x**2 + 1) ** 0.5),
+    "acosh": lambda x: apply("log", x + (x**2 - 1) ** 0.5),
+    "atanh": lambda x: (apply("log", x + 1) - apply("log", number(1) - x)) / 2,
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise `cost` under `rows`, in coordinates: a positive variable's is its logarithm."""
+
+    cost: Sum
+    rows: dict[str, Row]
+    box: Box
+    start: Point
+    sizes: Point  # a typical step in each coordinate
+    positive: frozenset[str]
+    integers: tuple[str, ...]
+
+    @property
+    def used(self) -> list[str]:
+        """The coordinates that the cost or a row mentions."""
+        names = self.cost.names.union(*(x.names for x, _ in self.rows.values()))
+        return [name for name in self.box if name in names]
+
+    def coordinate(self, name: str, value: float) -> float:
+        """A variable's value as a coordinate."""
+        if name not in self.positive:
+            return value
+        return math.log(value) if value > 0 else -INF
+
+    def value(self, name: str, coordinate: float) -> float:
+        """A coordinate as the variable's value."""
+        if name not in self.positive:
+            return coordinate
+        return math.exp(coordinate) if coordinate < 700 else INF
+
+    def inside(self, point: Mapping[str, float]) -> Point:
+        """The nearest point of the box."""
+        return {n: min(max(point[n], low), high) for n, (low, high) in self.box.items()}
+
+    def below(self, cutoff: float) -> "Problem":
+        """This problem on a box that holds every feasible point that costs at most `cutoff`.
+
+        Raises Empty if there is none. Slices at each end of the box are tested one by one, as
+        intervals are sharper on a slice, and the last slice reaches to infinity.
+        """
+        rows = [*self.rows.values(), (self.cost, (-INF, cutoff))]
+        box = tightened(self.box, rows, self.integers)
+
+        def without(name: str, cut: float, upper: bool) -> Box | None:
+            low, high = box[name]
+            gone, kept = ((cut, high), (low, cut))[:: 1 if upper else -1]
+            try:
+                tightened(box | {name: gone}, rows, self.integers, passes=3)
+            except Empty:
+                return tightened(box | {name: kept}, rows, self.integers, passes=2)
+            return None
+
+        for name, upper in [(n, upper) for n in self.used for upper in (False, True)]:
+            sign, (low, high) = 1 if upper else -1, box[name]
+            centre = min(max(self.start[name], low), high)
+            for reach in 4.0 ** np.arange(4 if name in self.positive else 12):
+                if math.isinf(box[name][upper]):
+                    cut = centre + sign * float(reach) * self.sizes[name]
+                    box = without(name, cut, upper) or box
+            share = 0.5
+            for _ in range(_SLICES):
+                end = box[name][upper]
+                width = min(box[name][1] - box[name][0], 2 * abs(end - centre) + self.sizes[name])
+                if math.isfinite(end) and width > 0:
+                    smaller = without(name, end - sign * share * width, upper)
+                    box, share = (smaller, share) if smaller else (box, share / 2)
+        return replace(self, box=box)
+
+
+def read_limits(fix: Mapping[str, Any] | None, bounds: Mapping[str, Any] | None) -> Box:
+    """The caller's `fix` and `bounds` as one range for each decision that they name."""
+    limits: Box = {}
+    pairs = [(name, (value, value)) for name, value in (fix or {}).items()]
+    for name, pair in [*pairs, *(bounds or {}).items()]:
+        low, high = limits.get(name, (-INF, INF))
+        try:
+            new_low, new_high = (
+                end if given is None else float(np.asarray(given).item())
+                for given, end in zip(pair, (-INF, INF), strict=True)
+            )
+        except (TypeError, ValueError):
+            new_low = new_high = math.nan
+        if not new_low <= new_high:
+            raise InputError(f"the limits of {name} are {pair!r}; they must be numbers, in order.")
+        limits[name] = max(low, new_low), min(high, new_high)
+    return limits
+
+
+def read_segments(f: Formulation, params: Mapping[str, Any], limits: Box) -> list[Problem | None]:
+    """The problem of each segment, or None for one that plainly has no feasible policy."""
+    first, count = f.build(params), 1
+    if (segments := first.declared.segments) is not None:
+        count = int((~np.isnan(segments.table(f._check(params).columns)[segments.params[0]])).sum())
+    problems: list[Problem | None] = []
+    for segment in range(count):
+        try:
+            problems.append(read_problem(f.build(params, segment) if segment else first, limits))
+        except Empty:
+            problems.append(None)
+    return problems
+
+
+def read_problem(m: Model, limits: Box, varying: Mapping[str, Sum] | None = None) -> Problem:
+    """The problem of a built model. Raises Empty if the bounds alone leave no policy.
+
+    `limits` narrows variables. `varying` puts sums in the place of Params, by name; the caller
+    then adds their coordinates to the box.
+    """
+    reader = _Reader({id(m.component(name)): x for name, x in (varying or {}).items()})
+    variables = list(m.component_data_objects(pyo.Var))
+    for name in set(limits) - {var.name for var in variables}:
+        raise InputError(unknown("decision", name, (var.name for var in variables)))
+    integers = tuple(var.name for var in variables if var.is_integer())
+    positive = frozenset(var.name for var in variables if _is_positive(var))
+    problem = Problem(Sum(), {}, {}, {}, {}, positive, integers)
+    for var in variables:
+        _add_variable(problem, reader, var, limits.get(var.name, (-INF, INF)))
+    for constraint in m.component_data_objects(pyo.Constraint, active=True):
+        _add_constraint(problem, reader, constraint)
+    cost = total(reader.read(term, f"cost term {name!r}") for name, term in m.cost_terms.items())
+    if varying:
+        return replace(problem, cost=cost)
+    box = tightened(problem.box, list(problem.rows.values()), integers)
+    for name in (name for name in box if name in cost.names and name not in positive):
+        squared = algebra.with_square_completed(cost, name)
+        if Ranges(box).of(squared)[0] > Ranges(box).of(cost)[0]:
+            cost = squared
+    return replace(problem, cost=cost, box=box)
+
+
+def _is_positive(var: Any) -> bool:
+    above_zero = isinstance(var.lower, int | float) and var.lower > 0
+    return var.is_continuous() and (above_zero or var.domain is pyo.PositiveReals)
+
+
+def _add_variable(problem: Problem, reader: "_Reader", var: Any, limits: Interval) -> None:
+    name, (low, high) = var.name, limits
+    x = symbol(name, POSITIVE if name in problem.positive else LINEAR)
+    for bound, end, allowed in (
+        (var.lower, "lower", (0.0, INF)),
+        (var.upper, "upper", (-INF, 0.0)),
+    ):
+        if bound is None or math.isinf(pyo.value(bound)):
+            continue
+        given = reader.read(bound, f"the {end} bound of {name}")
+        if given.constant is None:
+            problem.rows[f"{name}_{end}"] = x - given, allowed
+        elif end == "lower":
+            low = max(low, float(given.constant))
+        else:
+            high = min(high, float(given.constant))
+    if var.fixed and not any(f"{name}_{end}" in problem.rows for end in ("lower", "upper")):
+        low, high = max(low, var.value), min(high, var.value)
+    if abs(high - low) < 1e-12 * abs(high):
+        low = high
+    if low > high or (name in problem.positive and high <= 0):
+        raise Empty
+    reader.known[id(var)] = number(low) if low == high else x
+    for end in ("lower", "upper") if low == high else ():
+        if row := problem.rows.get(f"{name}_{end}"):
+            problem.rows[f"{name}_{end}"] = row[0] - x + low, row[1]
+    problem.box[name] = problem.coordinate(name, low), problem.coordinate(name, high)
+    start = problem.coordinate(name, min(max(var.value, low), high))
+    problem.start[name] = start if math.isfinite(start) else 0.0
+    typical = abs(pyo.value(var.model().declared.sizes.get(name, var.value)))
+    problem.sizes[name] = 1.0 if name in problem.positive or var.is_integer() else typical or 1.0
+
+
+def _add_constraint(problem: Problem, reader: "_Reader", constraint: Any) -> None:
+    owner = f"constraint {constraint.name!r}"
+    sides = [("", constraint.upper, (0.0, 0.0))]
+    if not constraint.equality:
+        sides = [("", constraint.upper, (-INF, 0.0)), ("_lower", constraint.lower, (0.0, INF))]
+    body = constraint.body
+    addends = body.args if isinstance(body, numeric.SumExpression) else [body]
+    for suffix, bound, (low, high) in sides:
+        if bound is None or math.isinf(pyo.value(bound)):
+            continue
+        parts = [reader.read(part, owner) for part in (*addends, -bound)]
+        excess = total(parts)
+        if excess.constant is None:
+            problem.rows[constraint.name + suffix] = excess, (low, high)
+            continue
+        # Fixed values that meet a limit exactly may miss it by a rounding error.
+        rounding = 1e-8 * sum(abs(float(part.constant or 0)) for part in parts)
+        if not low - rounding <= excess.constant <= high + rounding:
+            raise Empty
+
+
+class _Reader:
+    def __init__(self, known: dict[int, Sum]) -> None:
+        self.known = known
+
+    def read(self, expr: Expr, owner: str) -> Sum:
+        try:
+            return self._read(expr)
+        except (ArithmeticError, ValueError, RecursionError) as error:
+            raise ModelError(f"{owner} cannot be given to a global solver: {error}.") from error
+
+    def _read(self, node: Expr) -> Sum:
+        if id(node) in self.known:
+            return self.known[id(node)]
+        if not (hasattr(node, "is_expression_type") and node.is_expression_type()):
+            return number(float(pyo.value(node)))
+        if node.is_named_expression_type():
+            return self.known.setdefault(id(node), self._read(node.expr))
+        if isinstance(node, numeric.SumExpression):
+            return total(map(self._read, node.args))
+        for kind, operation in _OPERATIONS:
+            if isinstance(node, kind):
+                return operation(*map(self._read, node.args))
+        name = node.getname()
+        if isinstance(node, numeric.UnaryFunctionExpression):
+            if name in _COMPOSED:
+                return _COMPOSED[name](self._read(node.arg(0)))
+            if name in algebra.FUNCTIONS:
+                return apply(name, self._read(node.arg(0)))
+        choice = isinstance(node, numeric.Expr_ifExpression)
+        given = leaves([node.arg(0) if choice else node])
+        if any(leaf.is_variable_type() or id(leaf) in self.known for leaf in given):
+            raise ValueError(f"it uses {name} of something that varies")
+        if choice:
+            return self._read(node.arg(1 if pyo.value(node.arg(0)) else 2))
+        return number(float(pyo.value(node)))

@@ -1,0 +1,50 @@
+"""What `certify` returns."""
+
+import math
+from dataclasses import dataclass
+
+from lotwise.solve.display import Page
+from lotwise.solve.solution import Solution
+
+
+@dataclass(frozen=True, repr=False)
+class Certificate:
+    """No policy costs less than `lower_bound`, and `solution` costs `cost`.
+
+    `gap` is their difference over the cost, and `certified` says that it is as small as was asked.
+    `limited_to` is empty unless the claim holds only within those ranges of decisions.
+    `box` has the ranges that were searched, `segment_bounds` the bound on each segment, and
+    `local_cost` the cost that `optimize` alone had found.
+    """
+
+    certified: bool
+    cost: float
+    lower_bound: float
+    gap: float
+    message: str
+    solution: Solution
+    local_cost: float
+    limited_to: dict[str, tuple[float, float]]
+    box: dict[str, tuple[float, float]]
+    segment_bounds: list[float]
+
+    def __repr__(self) -> str:
+        return self._page().text()
+
+    def _repr_html_(self) -> str:
+        return self._page().html()
+
+    def _page(self) -> Page:
+        f, units = self.solution.formulation, self.solution.units
+        verdict = "certified" if self.certified else "not certified"
+        page = Page(f"{f.name}: {verdict}{' within a box' * bool(self.limited_to)}", [self.message])
+        if math.isnan(self.cost):
+            return page
+        figures = [f"{self.cost:,.8g}", f"{self.lower_bound:,.8g}", f"{self.gap:.2g}"]
+        page.table((f"Cost ({f.cost_unit})", "Lower bound", "Gap"), [figures])
+        rows = [
+            (name, self.solution.values[name], float(low), float(high), units[name])
+            for name, (low, high) in self.box.items()
+        ]
+        page.table(("Decision", "Value", "Searched from", "To", "Unit"), rows)
+        return page

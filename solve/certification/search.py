@@ -1,0 +1,220 @@
+"""Bound every segment from below, and take up any cheaper policy that turns up on the way."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+from lotwise.data.errors import InputError, require
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.global_intervals import INF, Box, Empty, Ranges
+from lotwise.formulations.global_problem import Problem, read_limits, read_segments
+from lotwise.solve.certification.certificate import Certificate
+from lotwise.solve.certification.polish import polish
+from lotwise.solve.certification.scip import Goal, Run, run_scip
+from lotwise.solve.single import optimize
+from lotwise.solve.solution import Solution
+
+SMALLEST_GAP = 1e-6
+_ROOM = 1e-2  # the box holds policies this much dearer than the best, so a wrong bound can show
+_REACH = 1e4  # where no end can be derived, the search goes this factor beyond the best policy
+_OPEN_NODES = 2000  # SCIP's try at a range that has no end
+
+
+def certify(
+    formulation: Formulation | str,
+    params: Mapping[str, Any],
+    gap: float = 1e-4,
+    *,
+    time_limit: float = 60.0,
+    fix: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    tee: bool = False,
+) -> Certificate:
+    """Optimise, and prove with SCIP that no policy is cheaper by more than the share `gap`.
+
+    After `time_limit` seconds it returns the gap reached. `fix` and `bounds` are as in `optimize`,
+    and `tee` shows SCIP's log. Needs the `global` extra.
+    """
+    if not (isinstance(gap, Real) and SMALLEST_GAP <= gap < 1):
+        raise InputError(f"gap is {gap!r}; it must be at least {SMALLEST_GAP:g} and below 1.")
+    if not (isinstance(time_limit, Real) and time_limit > 0):
+        raise InputError(f"time_limit is {time_limit!r}; it must be a positive number of seconds.")
+    require("pyscipopt", "global")
+    deadline = time.monotonic() + time_limit
+    local = optimize(formulation, params, fix=fix, bounds=bounds)
+    search = _Search(local, read_limits(fix, bounds), gap, tee)
+    if local.status != "unbounded":
+        search.run(deadline)
+    return search.certificate()
+
+
+class _Search:
+    def __init__(self, local: Solution, limits: Box, gap: float, tee: bool) -> None:
+        self.local = self.best = local
+        self.limits, self.gap, self.tee = limits, gap, tee
+        self.problems = read_segments(local.formulation, local.params, limits)
+        self.bounds = [INF if problem is None else -INF for problem in self.problems]
+        self.boxes: dict[int, Box] = {}  # both in the model's own variables
+        self.limited_to: Box = {}
+        self.stopped = ""  # why a segment was left short of the goal
+
+    @property
+    def goal(self) -> Goal:
+        cost, tolerance = self.best.cost, min(self.gap / 100, 1e-7)
+        if math.isnan(cost):
+            return Goal(self._unit_at_start(), tolerance, INF, INF, INF)
+        unit = abs(cost) if abs(cost) > 1e-9 else 1.0
+        allowed = self.gap * unit
+        return Goal(unit, tolerance, cost + _ROOM * unit, cost - allowed, cost - allowed / 2)
+
+    def _unit_at_start(self) -> float:
+        problem = next(filter(None, self.problems), None)
+        try:
+            unit = abs(Ranges.at(problem.start).of(problem.cost)[0]) if problem else 1.0
+        except Empty:
+            return 1.0
+        return unit if 0 < unit < INF else 1.0
+
+    def run(self, deadline: float) -> None:
+        """Share the time among the open segments, and what is left among those that ran out."""
+        waiting = list(range(len(self.problems)))
+        while waiting:
+            segment, before = waiting.pop(0), self.best
+            if self.bounds[segment] >= self.goal.enough:
+                continue
+            seconds = (deadline - time.monotonic()) / (len(waiting) + 1)
+            status = self._bound(segment, seconds)
+            if self.best is not before:
+                if self.limited_to:  # the limits follow the best policy
+                    self.bounds = [INF if p is None else -INF for p in self.problems]
+                    self.limited_to = {}
+                waiting, self.stopped = list(range(len(self.problems))), ""
+            elif status == "timelimit" and deadline - time.monotonic() > max(seconds, 0):
+                waiting.append(segment)
+            elif self.bounds[segment] < self.goal.enough:
+                self.stopped = status
+
+    def _bound(self, segment: int, seconds: float) -> str:
+        """Raise one segment's bound or improve the best policy, and say how SCIP ended."""
+        problem, goal, ends = self.problems[segment], self.goal, time.monotonic() + seconds
+        assert problem is not None
+        if self.best.status == "optimal":
+            values = self.best.values
+            problem = replace(
+                problem, start={n: problem.coordinate(n, values[n]) for n in problem.box}
+            )
+        run = None
+        try:
+            problem = problem.below(goal.cutoff)
+            if open_ended := [n for n in problem.used if INF in map(abs, problem.box[n])]:
+                # SCIP can branch on a half line, but not safely where exp() of it overflows.
+                if not problem.positive.intersection(open_ended) or seconds <= 0:
+                    run = self._run(segment, problem, goal, seconds / 2, _OPEN_NODES)
+                if run is None or (
+                    run.bound < goal.enough and run.cost > goal.better and seconds > 0
+                ):
+                    problem, run = self._limited(problem, open_ended).below(goal.cutoff), None
+        except Empty:
+            self.bounds[segment] = goal.cutoff
+            return "infeasible"
+        run = run or self._run(segment, problem, goal, ends - time.monotonic())
+        if run.point is not None and run.cost <= goal.better:
+            wanted = run.cost + self.gap * goal.unit / 10
+            polished = polish(self.best, problem, run.point, wanted, self.limits)
+            if polished.cost < goal.better + self.gap * goal.unit / 4:
+                self.best = polished
+            else:  # feasible only within SCIP's tolerance, or beyond IPOPT
+                run = self._run(
+                    segment, problem, replace(goal, better=-INF), ends - time.monotonic()
+                )
+        return run.status
+
+    def _run(
+        self, segment: int, problem: Problem, goal: Goal, seconds: float, nodes: int = -1
+    ) -> Run:
+        run = Run("timelimit", -INF)
+        if seconds > 0:
+            run = run_scip(problem, goal, seconds, nodes=nodes, tee=self.tee)
+        plain = Ranges(problem.box).of(problem.cost)[0] - goal.tolerance * goal.unit
+        self.bounds[segment] = max(self.bounds[segment], run.bound, min(plain, goal.cutoff))
+        self.boxes[segment] = {
+            name: (problem.value(name, low), problem.value(name, high))
+            for name, (low, high) in problem.box.items()
+        }
+        return run
+
+    def _limited(self, problem: Problem, names: list[str]) -> Problem:
+        """Close the open ends of the box, and record that the claim stops there."""
+        box, centre = dict(problem.box), problem.inside(problem.start)
+        for name in names:
+            reach = _REACH * max(abs(centre[name]), problem.sizes[name])
+            if name in problem.positive:
+                reach = math.log(_REACH)
+            low, high = box[name]
+            made = (
+                centre[name] - reach if low == -INF else -INF,
+                centre[name] + reach if high == INF else INF,
+            )
+            box[name] = max(low, made[0]), min(high, made[1])
+            low, high = self.limited_to.get(name, (-INF, INF))
+            made = problem.value(name, made[0]), problem.value(name, made[1])
+            self.limited_to[name] = max(low, made[0]), min(high, made[1])
+        return replace(problem, box=box)
+
+    def _fault(self) -> str:
+        """A bound above the cost of a policy that is known to be feasible proves nothing."""
+        known = [(self.best.segment, self.best.cost)]
+        if not self.limited_to:
+            known += [(row["segment"], row.get("cost")) for row in self.local._candidates]
+        for segment, cost in known:
+            if segment is not None and cost is not None and self.bounds[segment] > cost:
+                return (
+                    f"The bound {self.bounds[segment]:.10g} on segment {segment} is above "
+                    f"{cost:.10g}, the cost of a feasible policy. That is a numerical fault, so "
+                    f"no bound is claimed."
+                )
+        return ""
+
+    def certificate(self) -> Certificate:
+        """The result so far."""
+        fault = self._fault()
+        bounds = [-INF] * len(self.bounds) if fault else self.bounds
+        bound, cost = min(bounds), self.best.cost
+        gap = (cost - bound) / self.goal.unit
+        box = {
+            name: (min(ends), max(ends))
+            for name in next(iter(self.boxes.values()), {})
+            for ends in [[end for box in self.boxes.values() for end in box[name]]]
+        }
+        message = fault or self._message(bound, gap)
+        return Certificate(
+            bool(gap <= self.gap), cost, bound, gap, message, self.best, self.local.cost,
+            self.limited_to, box, bounds,
+        )  # fmt: skip
+
+    def _message(self, bound: float, gap: float) -> str:
+        best, local = self.best, self.local
+        if best.status != "optimal":
+            parts = [f"There is no optimum to certify ({best.status}): {best.message}"]
+            parts += ["The global search confirms that no policy is feasible."] * (bound == INF)
+        elif gap <= self.gap:
+            parts = [f"No policy is cheaper by more than {self.gap:g} of the cost."]
+        elif self.stopped == "timelimit":
+            parts = [f"The time limit was reached at a gap of {gap:.2g}."]
+        else:
+            parts = [f"SCIP stopped ({self.stopped}) at a gap of {gap:.2g}."]
+        if best is not local:
+            alone = f"{local.cost:,.7g}" if local.status == "optimal" else "none"
+            parts.append(f"The global search found this policy; IPOPT alone had found {alone}.")
+        if self.limited_to:
+            ranges = (
+                f"{low:.6g} <= {n} <= {high:.6g}" for n, (low, high) in self.limited_to.items()
+            )
+            parts.append(
+                f"The claim is limited to {' and '.join(ranges)}, as the cost does not show where "
+                f"these decisions end. Pass bounds to choose the ranges."
+            )
+        return " ".join(parts)
