@@ -53,6 +53,7 @@ class CompiledModel:
         last = self.segments.variable if self.segments else None
         self.variables = sorted(m.component_data_objects(pyo.Var), key=lambda v: v.name == last)
         self.names = [var.name for var in self.variables]
+        self.segmented = len(self.names) - 1 if self.segments else None  # that variable's index
         self._refuse_what_cannot_be_solved(draft.read)
         self.read = {name: item[name][0] for name in draft.read}
         self.used = [
@@ -165,6 +166,11 @@ class CompiledModel:
         program = self.program
         lagrangian = program.cost + ca.dot(program.multipliers, program.rows)
         return Kernel([self.x, self.p, program.multipliers], [ca.gradient(lagrangian, self.x)])
+
+    @cached_property
+    def row_slope_kernel(self) -> Kernel:
+        """(x, p) to the gradient of each row, in the model's units."""
+        return Kernel([self.x, self.p], [ca.gradient(side.excess, self.x) for side in self.rows])
 
     @cached_property
     def _zero_tests(self) -> Kernel:

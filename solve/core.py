@@ -18,7 +18,8 @@ from lotwise.solve.diagnose import diagnose
 from lotwise.solve.engine.ipopt import Settings
 from lotwise.solve.engine.program import FAILED, UNBOUNDED, VERIFIED, Nodes
 from lotwise.solve.policies import assess
-from lotwise.solve.results import Results, describe, shadow_prices
+from lotwise.solve.prices import shadow_prices
+from lotwise.solve.results import Results, describe
 from lotwise.solve.search import best_of, search
 
 METHODS = ("ipopt", "analytical")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lotwise.data.schema import Array
 from lotwise.solve.cases import Cases
 from lotwise.solve.engine.local import runaway
 from lotwise.solve.engine.program import INFEASIBLE, UNBOUNDED, Nodes
@@ -64,54 +65,54 @@ def _failed(cases: Cases, node: Nodes) -> str:
     )
 
 
-def _conflict_in_box(cases: Cases, own: np.ndarray) -> list[str]:
+def _conflict_in_box(cases: Cases, own: Array) -> list[str]:
     """Limits that leave a variable no value, on every one of an item's segments."""
-    model = cases.model
-    segmented = model.names.index(model.segments.variable) if model.segments else None
+    model, segmented = cases.model, cases.model.segmented
     # A segment that the limits merely rule out is no conflict while another is allowed.
     allowed = [c for c in own if segmented is None or not cases.empty[segmented, c]]
     names = []
     for case in allowed or own:
         for i in np.flatnonzero(cases.empty[:, case]).tolist():
-            ends = (cases.tightest(i, case, upper=upper) for upper in (False, True))
-            for k in (k for k in ends if k is not None):
-                if i == segmented and k < cases.own_count:
-                    low, high = np.min(cases.lowers[k][own]), np.max(cases.uppers[k][own])
-                    name = model.names[i]
-                    names.append(f"{name} >= {low:g}" if low > -np.inf else f"{name} <= {high:g}")
-                else:
-                    names.append(cases.limit_names[k])
-            if model.program.positive[i] and cases.upper[i, case] <= 0:
-                strict = f"{model.names[i]} > 0"
-                names = [n for n in names if n != f"{model.names[i]} >= 0"] + [strict]
-            elif model.integer[i]:
+            names += _limit(cases, i, case, upper=False) + _limit(cases, i, case, upper=True)
+            if model.integer[i] and cases.lower[i, case] - cases.upper[i, case] == 1:
                 names.append(f"{model.names[i]} being whole")
     return names
 
 
 def _conflict_in_rows(cases: Cases, nodes: Nodes) -> list[str]:
-    """At the least violating point: the rows that are tight, and the limits in their way."""
+    """Where each range of the integers is least violated: the tight rows, and limits in the way."""
     model = cases.model
     here = recheck(model.program, nodes)
     relative = here.rows / np.where(here.reach > 0, here.reach, 1)
-    worst = np.nan_to_num(model.program.violation(relative), nan=np.inf).max(axis=0)
-    at = int(worst.argmin())
-    case, x = nodes.segment[at], nodes.x[:, at]
+    order = np.argsort(model.program.violation(relative).max(axis=0))
+    ranges = np.vstack([0 * nodes.item, nodes.lower[model.integer], nodes.upper[model.integer]])
+    slopes = model.row_slope_kernel(nodes.x, nodes.p)
     names = []
-    for j, side in enumerate(model.rows):
-        if not (side.equality or relative[j, at] > -1e-6):
-            continue
-        names.append(side.name)
-        unit = np.eye(len(model.rows))[:, [j]]
-        with_row, without = (
-            model.slope_kernel(x[:, None], nodes.p[:, [at]], w)[0][:, 0] for w in (unit, 0 * unit)
-        )
-        slope = (with_row - without) * (np.sign(relative[j, at]) if side.equality else 1)
-        for i in np.flatnonzero(np.nan_to_num(slope)).tolist():
-            end = (cases.upper if slope[i] < 0 else cases.lower)[i, case]
-            k = cases.tightest(i, case, upper=bool(slope[i] < 0))
-            if k is not None and abs(x[i] - end) <= 1e-4 * here.unit[i, at]:
-                names.append(cases.limit_names[k])
-            elif model.integer[i]:
-                names.append(f"{model.names[i]} being whole")
+    for at in order[np.unique(ranges[:, order], axis=1, return_index=True)[1]]:
+        case, x = nodes.segment[at], nodes.x[:, at]
+        for j, side in enumerate(model.rows):
+            if not (side.equality or relative[j, at] > -1e-6):
+                continue
+            names.append(side.name)
+            slope = slopes[j][:, at] * (np.sign(relative[j, at]) if side.equality else 1)
+            for i in np.flatnonzero(np.nan_to_num(slope)).tolist():
+                end = (cases.upper if slope[i] < 0 else cases.lower)[i, case]
+                if abs(x[i] - end) <= 1e-4 * here.unit[i, at]:
+                    names += _limit(cases, i, case, upper=bool(slope[i] < 0))
+                elif model.integer[i]:
+                    names.append(f"{model.names[i]} being whole")
     return names
+
+
+def _limit(cases: Cases, variable: int, case: int, *, upper: bool) -> list[str]:
+    """The name of what sets one end of a variable's range, if anything does."""
+    model, k = cases.model, cases.tightest(variable, case, upper=upper)
+    if k is None:
+        return []
+    if k >= cases.own_count:
+        return [cases.limit_names[k]]
+    name, every_segment = model.names[variable], cases.item == cases.item[case]
+    if upper:
+        return [f"{name} <= {cases.uppers[k][every_segment].max():g}"]
+    low = cases.lowers[k][every_segment].min()
+    return [f"{name} {'>' if low == 0 and model.program.positive[variable] else '>='} {low:g}"]

@@ -19,9 +19,8 @@ def assess(
     cases = Cases(model, columns, count)
     case = np.flatnonzero(cases.segment == 0)
     if model.segments is not None and model.segments.variable in policy:
-        i = model.names.index(model.segments.variable)
         value = np.broadcast_to(policy[model.segments.variable], count)[cases.item]
-        own = [k for k in range(cases.own_count) if cases.variables[k] == i]
+        own = [k for k in range(cases.own_count) if cases.variables[k] == model.segmented]
         outside = np.max(
             [np.maximum(cases.lowers[k] - value, value - cases.uppers[k]) for k in own], 0
         )

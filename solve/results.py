@@ -8,9 +8,7 @@ import numpy as np
 
 from lotwise.data.items import Columns, repeated
 from lotwise.data.schema import Array
-from lotwise.solve.cases import Cases
 from lotwise.solve.compiled import CompiledModel
-from lotwise.solve.engine.program import Nodes
 
 _BINDING = 1e-7
 _BROKEN = 1e-8
@@ -78,10 +76,8 @@ def describe(
     results.cost, results.segment = terms.sum(axis=0), segment.astype(float)
     results.values = dict(zip((*model.names, *model.outputs), (*(x + 0.0), *outputs), strict=True))
     results.breakdown = dict(zip(model.terms, terms, strict=True))
-    segmented = None
     if model.segments is not None:
-        segmented = model.names.index(model.segments.variable)
-        results.values |= model.segments.outputs(columns, x[segmented])
+        results.values |= model.segments.outputs(columns, x[model.segmented])
     for (_, warning), holds in zip(model.told.assumptions, assumptions, strict=True):
         results.warnings[warning] = np.maximum(results.warnings.get(warning, 0), holds == 0) * 1.0
 
@@ -92,30 +88,10 @@ def describe(
         results.violations[side.name] = results.violations.get(side.name, 0) + broken[j]
         if side.own:  # a pinned variable, or the end of a segment, is not worth reporting
             twins = [k for k, s in enumerate(model.sides) if s.own and s.variable == side.variable]
-            if side.variable == segmented:
+            if side.variable == model.segmented:
                 continue
             flags = tight[j] & (tight[twins].sum(axis=0) == 1)
         else:
             flags = tight[j]
         results.binding[side.name] = np.maximum(results.binding.get(side.name, 0.0), flags)
     return results
-
-
-def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
-    """What one more unit on the right-hand side, or of slack, saves, for each named constraint."""
-    model = cases.model
-    prices = {name: np.zeros(len(nodes)) for name in model.constraint_names}
-    for side, multipliers in zip(model.rows, nodes.multipliers, strict=True):
-        prices[side.name] += multipliers
-    # A variable's slope belongs to the first limit that holds it: relaxing a later frees nothing.
-    slope = model.slope_kernel(nodes.x, nodes.p, nodes.multipliers)[0]
-    slope[model.integer] = 0
-    for k, i in enumerate(cases.variables):
-        x = nodes.x[i]
-        end = np.where(slope[i] < 0, cases.uppers[k][nodes.segment], cases.lowers[k][nodes.segment])
-        holds = (np.abs(x - end) <= 1e-12 * np.abs(x)) & (slope[i] != 0)
-        if k >= cases.named_from:
-            price = -slope[i] / cases.slopes[k][nodes.segment]
-            prices[cases.limit_names[k]] += np.where(holds, price, 0)
-        slope[i, holds] = 0
-    return prices

@@ -53,7 +53,7 @@ def best_of(nodes: Nodes, group: Array) -> Array:
     least = np.full(group.max() + 1, np.inf)
     np.minimum.at(least, group, nodes.cost)
     least = least[group]
-    tied = np.flatnonzero((nodes.cost == least) | (nodes.cost - least <= _TIE * np.abs(nodes.cost)))
+    tied = np.flatnonzero(nodes.cost <= least + _TIE * np.where(np.isinf(least), 0, np.abs(least)))
     tied = tied[np.argsort(nodes.state[tied] != VERIFIED, kind="stable")]
     return tied[np.unique(group[tied], return_index=True)[1]]
 
@@ -103,10 +103,8 @@ def _release(cases: Cases, nodes: Nodes) -> None:
     model = cases.model
     whole = model.integer
     nodes.lower[whole] = nodes.upper[whole] = nodes.x[whole] = np.round(nodes.x[whole])
-    if model.segments is None:
-        return
-    i = model.names.index(model.segments.variable)
-    if whole[i]:
+    i = model.segmented
+    if i is None or whole[i]:
         return
     low, high = cases.lower[i, nodes.segment], cases.upper[i, nodes.segment]
     on_edge = ((nodes.x[i] == nodes.lower[i]) | (nodes.x[i] == nodes.upper[i])) & (low < high)

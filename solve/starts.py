@@ -17,20 +17,15 @@ def first_nodes(cases: Cases) -> Nodes:
     """Nodes in order of preference among equal costs: ends before insides, long before short."""
     model = cases.model
     case = np.flatnonzero(~cases.empty.any(axis=0))
-    if model.segments is None:
-        lower, upper = cases.lower[:, case], cases.upper[:, case]
-    else:
-        i = model.names.index(model.segments.variable)
+    i = model.segmented
+    if i is not None:
         case, low, high = _pieces(case, cases.lower[i], cases.upper[i], model.plain)
-        lower, upper = cases.lower[:, case], cases.upper[:, case]
+    p, lower, upper = cases.p[:, case], cases.lower[:, case], cases.upper[:, case]
+    if i is not None:  # each piece of a segment starts from its middle
+        lower[i] = upper[i] = (low + high) / 2
+    size, *starts = model.start_kernel(p, lower, upper)
+    if i is not None:
         lower[i], upper[i] = low, high
-    p = cases.p[:, case]
-    # Each piece of a segment starts from its middle.
-    start_lower, start_upper = lower.copy(), upper.copy()
-    if model.segments is not None:
-        start_lower[i] = start_upper[i] = (low + high) / 2
-    size, *starts = model.start_kernel(p, start_lower, start_upper)
-    if model.segments is not None:
         size[i] = np.where(high > 0, np.minimum(size[i], high), size[i])
 
     count = len(case)

@@ -91,7 +91,8 @@ def run_ipopt(program: Program, nodes: Nodes, settings: Settings, *, warm: bool)
     if stack.error is not None:
         raise stack.error
     nodes.x[:] = np.clip(stack.point(z), nodes.lower, nodes.upper)
-    nodes.multipliers[:] = _spread(info["mult_g"], stack.kept) * ratio
+    found = _spread(info["mult_g"], stack.kept) * ratio
+    nodes.multipliers[:] = np.where(stack.kept, found, stack.multipliers)
     return int(info["status"])
 
 
@@ -116,7 +117,10 @@ class _Stack:
         self.program, self.p, self.origin = program, nodes.p, nodes.x.copy()
         here = recheck(program, nodes, slack=1e-4)
         self.unit, self.multipliers = here.unit, here.multipliers
-        self.free = ~here.held if warm else nodes.lower < nodes.upper
+        # A variable that rests on a bound with nothing pulling it off leaves IPOPT no interior.
+        on_bound = (nodes.x == nodes.lower) | (nodes.x == nodes.upper)
+        resting = here.held | (on_bound & here.stationary)
+        self.free = ~resting if warm else nodes.lower < nodes.upper
         size = np.where(self.free, here.curvature, 0).max(axis=0)
         self.cost_scale, self.row_scale = _inverse(size), _inverse(here.reach)
 

@@ -54,9 +54,13 @@ def locate(
     *,
     tolerance: float = ROUGH,
     iterations: int = 60,
-    enough: float = -np.inf,
+    enough: float | None = None,
 ) -> None:
-    """Move each node downhill. It ends LOCATED at a local minimum, or at a cost below `enough`."""
+    """Move each node downhill until it is LOCATED at a local minimum.
+
+    With `enough`, only the cost matters: a node is also located once its cost is below that, or
+    has levelled off while a variable runs away.
+    """
     if locate not in program.kernels:
         program.kernels[locate] = step_kernel(program)
     shortest = 1e-3 if program.m else 1e-7  # with rows, a restart is the better remedy
@@ -94,7 +98,10 @@ def locate(
 
         settled = (np.abs(change) <= tolerance * np.abs(cost)) | (length <= tolerance**2)
         converged = accepted & (length <= tolerance) & settled & (regular > 0)
-        located = converged | (walk.cost < enough)
+        located = converged
+        if enough is not None:
+            level = accepted & (regular > 0) & (np.abs(change) <= 1e-7 * cost)
+            located = converged | level | (walk.cost < enough)
         stuck = (walk.fraction * np.maximum(walk.length, 1) < shortest) | np.isinf(walk.cost)
         ends = np.flatnonzero(walk.going & (located | stuck | (iteration == iterations)))
         if len(ends):

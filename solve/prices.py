@@ -1,0 +1,47 @@
+"""Shadow prices of the named constraints, in the model's own units."""
+
+import numpy as np
+
+from lotwise.data.items import Columns
+from lotwise.data.schema import Array
+from lotwise.solve.cases import Cases
+from lotwise.solve.compiled import CompiledModel
+from lotwise.solve.engine.program import Nodes
+
+
+def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
+    """What one more unit on the right-hand side, or of slack, saves, for each named constraint."""
+    model = cases.model
+    prices = {name: np.zeros(len(nodes)) for name in model.constraint_names}
+    multipliers = _least_multipliers(model, nodes)
+    for side, values in zip(model.rows, multipliers, strict=True):
+        prices[side.name] += values
+    # A variable's slope belongs to the first limit that holds it: relaxing a later frees nothing.
+    slope = model.slope_kernel(nodes.x, nodes.p, multipliers)[0]
+    slope[model.integer] = 0
+    for k, i in enumerate(cases.variables):
+        x = nodes.x[i]
+        end = np.where(slope[i] < 0, cases.uppers[k][nodes.segment], cases.lowers[k][nodes.segment])
+        holds = (np.abs(x - end) <= 1e-12 * np.abs(x)) & (slope[i] != 0)
+        if k >= cases.named_from:
+            price = -slope[i] / cases.slopes[k][nodes.segment]
+            prices[cases.limit_names[k]] += np.where(holds, price, 0)
+        slope[i, holds] = 0
+    return prices
+
+
+def _least_multipliers(model: CompiledModel, nodes: Nodes) -> Array:
+    """Where bounds alone hold all of a row's variables, as under a budget of zero, any multiplier
+    above a least one satisfies the conditions. What slack saves is that least one."""
+    multipliers = nodes.multipliers.copy()
+    if not model.rows:
+        return multipliers
+    at_lower, at_upper = nodes.x == nodes.lower, nodes.x == nodes.upper
+    for j, row in enumerate(model.row_slope_kernel(nodes.x, nodes.p)):
+        if not model.rows[j].equality:
+            slope = model.slope_kernel(nodes.x, nodes.p, multipliers)[0]
+            stays = (row == 0) | (at_lower & (row < 0)) | (at_upper & (row > 0))
+            spare = np.where(at_lower | at_upper, np.maximum(slope / row, 0), 0)
+            spare = np.where(stays | (at_lower & at_upper), np.inf, spare).min(axis=0)
+            multipliers[j] -= np.minimum(np.nan_to_num(spare), multipliers[j])
+    return multipliers
