@@ -29,8 +29,8 @@ def add_log_investment(
 
     Adds the Var `decision`, the constraint `<name>_limit`, the output `<name>_invested` and the
     cost term `<name>_investment`, charged at `capital_rate`. If not `enabled`, or if there is
-    nothing to reduce, the level stays at `original`. If `decision` is new and `original` is a Param,
-    the costs and constraints so far get the decision in place of that Param.
+    nothing to reduce, the level stays at `original`. If `decision` is new and `original` is a
+    Param, the costs and constraints so far get the decision in place of that Param.
     """
     amount = (lambda ratio: scale * pyo.log(ratio)) if enabled else None
     _add_investment(m, name, decision, original, amount, meaning, unit)

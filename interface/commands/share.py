@@ -1,0 +1,60 @@
+"""`lotwise share`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from lotwise.commands import common, solve_input
+from lotwise.data.errors import InputError
+
+_ROWS_SHOWN = 20
+
+
+def add_parsers(commands: common.Commands) -> None:
+    """Add `share`."""
+    parser = commands.add_parser("share", help="solve a table of items under one joint limit")
+    common.add_model_arguments(parser)
+    add = parser.add_argument
+    add("items", metavar="ITEMS", help="a CSV, TSV, xlsx, Parquet or JSON table")
+    add("--usage", required=True, help="investment, storage, or a decision or derived value")
+    add("--limit", required=True, type=float, help="the most that all items may use together")
+    add("--weight", metavar="COLUMN", help="multiply each item's usage by this, such as volume")
+    add("--output", "-o", metavar="FILE", type=Path, help=".csv .tsv .xlsx .parquet .json")
+    add("--details", action="store_true", help="add cost terms and what binds")
+    add("--gap", type=float, default=1e-6, help="the relative gap to reach (default 1e-6)")
+    add("--time-limit", metavar="SECONDS", type=float, default=60, help="for that (default 60)")
+    add("--workers", metavar="N", type=solve_input.count, default=1, help="processes (default 1)")
+    common.add_restriction_arguments(parser)
+    solve_input.add_reading_arguments(parser)
+    parser.set_defaults(run=_run)
+
+
+def _run(args: argparse.Namespace) -> int:
+    from lotwise.data.files import writers
+    from lotwise.formulations.registry import formulation
+    from lotwise.solve.sharing import optimize_shared
+    from lotwise.solve.sharing.resource import with_weight
+
+    args.name = with_weight(formulation(args.name), args.weight)  # to be read like any parameter
+    f, values = solve_input.model_and_defaults(args)
+    table = solve_input.open_items(args, f, values)
+    if args.output:
+        writers.check_output(args.output, table.count)
+        for source in filter(None, (args.items, args.history_file)):
+            if args.output.exists() and args.output.samefile(source):
+                raise InputError(f"--output would replace the input {source}; give another name.")
+    _, defaults = next(table.chunks(1))
+    names = ("weight", "gap", "time_limit", "workers", "details")
+    options = {name: getattr(args, name) for name in names} | common.restrictions(args)
+    shared = optimize_shared(f, table.whole(), args.usage, args.limit, defaults, **options)
+
+    policies = shared.policies
+    faults = policies.message[(policies.status != "optimal") & (policies.status != shared.status)]
+    for row, message in faults.head(_ROWS_SHOWN).items():
+        print(f"{table.label}, row {row}: {message}", file=sys.stderr)
+    if args.output:
+        writers.write_table(policies, args.output)
+    else:
+        writers.write_csv([policies], sys.stdout)
+    print(shared, file=sys.stdout if args.output else sys.stderr)
+    return int(shared.status != "optimal" or len(faults) > 0)

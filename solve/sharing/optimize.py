@@ -1,0 +1,140 @@
+"""Optimise a table of items under one joint limit."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from lotwise.data.errors import InputError
+from lotwise.data.items import Items
+from lotwise.formulations.formulation import Declared, Formulation
+from lotwise.formulations.registry import formulation as named
+from lotwise.solve.batch import check_frame, joined, result_columns, solve_table
+from lotwise.solve.cases import Restrictions
+from lotwise.solve.compiled import reference_model
+from lotwise.solve.core import Job, evaluate_items
+from lotwise.solve.results import Results
+from lotwise.solve.sharing.branching import close_gap
+from lotwise.solve.sharing.market import Market, Terms
+from lotwise.solve.sharing.pricing import Plan, Pricer
+from lotwise.solve.sharing.resource import CHARGE, PRICE, Usage, priced
+from lotwise.solve.sharing.result import SharedSolution
+
+_PROHIBITIVE = 1e3  # times the usual price: what an item still uses then, it cannot do without
+
+
+def optimize_shared(
+    formulation: Formulation | str,
+    frame: pd.DataFrame,
+    usage: Usage,
+    limit: float,
+    defaults: Mapping[str, Any] | None = None,
+    *,
+    weight: str | None = None,
+    parameters: Declared = (),
+    gap: float = 1e-6,
+    time_limit: float = 60,
+    fix: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, Any] | None = None,
+    workers: int = 1,
+    client: Any = None,
+    details: bool = False,
+    progress: bool | None = None,
+) -> SharedSolution:
+    """The cheapest policies for the rows of `frame` whose `usage` adds up to at most `limit`.
+
+    `usage` is "investment", "storage", the name of a decision or derived value, or a function from
+    the model to a Pyomo expression, whose new parameters are listed in `parameters`. It is
+    multiplied by the column or parameter `weight`, if given.
+
+    Once the resource is priced, up to `time_limit` seconds go into narrowing the relative gap to
+    `gap`. The lower bound holds if each item's own optimum, which IPOPT finds, is global. A row
+    that has no optimum by itself is left out. The rest is as for `optimize_batch`.
+    """
+    _check_number("limit", limit, math.isfinite, "a finite number")
+    _check_number("gap", gap, lambda value: 1e-9 <= value <= 1, "between 1e-9 and 1")
+    _check_number("time_limit", time_limit, lambda value: value >= 0, "at least 0")
+    f = priced(named(formulation), usage, weight, parameters)
+    items = check_frame(f, frame, defaults)
+    if items.columns[PRICE].any():
+        raise InputError(f"{PRICE} cannot be given: sharing finds that price.")
+    restrictions = Restrictions.read(reference_model(f).names, items.count, fix, bounds)
+    job = Job(f, items.columns, items.count, restrictions=restrictions)
+    results = Results.blank(items.count)
+    results.refuse(list(items.problems), "invalid", list(items.problems.values()))
+    rows = np.flatnonzero(items.valid)
+
+    hidden = None if progress is None else not progress  # None: only on a terminal
+    with tqdm(unit=" solves", delay=1, leave=False, disable=hidden) as bar:
+
+        def solve(part: Job) -> Results:
+            checked = Items(part.count, part.columns, {})
+            return solve_table(part, checked, workers=workers, client=client, progress=bar.update)
+
+        alone = Pricer(job[rows], solve)
+        (free,), first = alone.at([0.0], np.arange(len(rows)), alone.whole_box())
+        results.put(rows, first)
+        solved = first.status == "optimal"
+        rows = rows[solved]
+        plan, summary = _share(Pricer(job[rows], solve), free[solved], limit, gap, time_limit)
+
+    if plan is None:
+        results.refuse(rows, summary["status"], summary["message"])
+    else:
+        policy = dict(zip(reference_model(f).names, plan.x, strict=True))
+        results.put(rows, evaluate_items(f, job[rows].columns, len(rows), policy))
+    if left_out := items.count - len(rows):
+        summary["message"] = (
+            f"{summary['message']} Left out of the sums: {left_out:,} of {items.count:,} rows, "
+            f"each with its own status and message."
+        ).strip()
+    table = result_columns(f, items.columns, results, details=details)
+    # An item's own multipliers belong to the priced problem, and to no one price across a jump.
+    table = {n: v for n, v in table.items() if n != f"cost_{CHARGE}" and not n.startswith("dual_")}
+    policies = joined(frame, table)
+    return SharedSolution(policies=policies, limit=float(limit), cost_unit=f.cost_unit, **summary)
+
+
+def _share(
+    pricer: Pricer, free: Plan, limit: float, gap: float, time_limit: float
+) -> tuple[Plan | None, dict[str, Any]]:
+    """The best plan, from the one without a limit, and the fields of the result."""
+    if not pricer.job.count:
+        return None, {"status": "failed", "message": "There is no item to solve."}
+    cost, use = float(np.abs(free.cost).sum()) or 1.0, float(np.abs(free.use).sum())
+    tolerance = gap * (abs(free.total_cost) or 1.0)
+    terms = Terms(limit, 1e-13 * use, tolerance, cost / (use or abs(limit) or 1.0))
+    market = Market(pricer, terms, pricer.whole_box(), [free])
+    market.clear()
+    summary: dict[str, Any] = {"unlimited_cost": free.total_cost, "unlimited_use": free.total_use}
+    if market.high is None:
+        return None, summary | _no_plan(market)
+
+    best = close_gap(market, time_limit)
+    summary |= {"status": "optimal", "message": "", "cost": best.plan.total_cost}
+    summary |= {"used": best.plan.total_use, "shadow_price": best.price, "lower_bound": best.bound}
+    if best.plan.total_cost - best.bound > gap * (abs(best.plan.total_cost) or 1.0):
+        cause = "time_limit ended the search" if best.timed_out else "branching cannot narrow it"
+        message = f"The plan fits the limit, but its gap is above {gap:g}: {cause}."
+        summary |= {"status": "feasible", "message": message}
+    return best.plan, summary
+
+
+def _no_plan(market: Market) -> dict[str, str]:
+    """Why no price makes the items fit."""
+    last = [plan for plan in market.plans if np.isfinite(plan.floor).all()][-1]
+    found = f"even at a price of {last.price:.3g} a unit, the items use {last.total_use:.6g}."
+    if last.price >= _PROHIBITIVE * market.terms.usual_price:
+        limit = market.terms.limit
+        return {"status": "infeasible", "message": f"The limit of {limit:g} cannot be met: {found}"}
+    message = f"No plan was found: {found} At higher prices, some item has no optimum."
+    return {"status": "failed", "message": message}
+
+
+def _check_number(name: str, value: Any, holds: Any, rule: str) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not holds(value):
+        raise InputError(f"{name} is {value!r}; it must be {rule}.")

@@ -1,0 +1,59 @@
+"""What `optimize_shared` returns."""
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from lotwise.solve.display import Page
+
+
+@dataclass(repr=False)
+class SharedSolution:
+    """Policies for items under one joint limit. Without a plan, the numbers are NaN.
+
+    `status` is "optimal" if `gap` is within what was asked for, "feasible" if the plan fits but
+    the gap is wider, else "infeasible" or "failed". `policies` is laid out as by `optimize_batch`,
+    with each item's `resource_use`. `cost` and `used` are sums over the rows that have a policy.
+    """
+
+    status: str
+    message: str
+    policies: pd.DataFrame
+    limit: float
+    cost_unit: str
+    cost: float = math.nan
+    used: float = math.nan
+    shadow_price: float = math.nan  # what one more unit of the limit saves
+    lower_bound: float = math.nan
+    unlimited_cost: float = math.nan  # of the same items without the limit
+    unlimited_use: float = math.nan
+
+    @property
+    def gap(self) -> float:
+        """How far `cost` may be above the optimum, as a share of `cost`."""
+        return (self.cost - self.lower_bound) / (abs(self.cost) or 1)
+
+    def __repr__(self) -> str:
+        return self._page().text()
+
+    def _repr_html_(self) -> str:
+        return self._page().html()
+
+    def _page(self) -> Page:
+        title = f"{len(self.policies):,} items under a shared limit: {self.status}"
+        page = Page(title, [self.message] if self.message else [])
+        if not math.isnan(self.cost):
+            unit = self.cost_unit
+            rows = [
+                ("Total cost", self.cost, unit),
+                ("Lower bound", self.lower_bound, unit),
+                ("Gap", float(f"{self.gap:.2g}"), "share of the cost"),
+                ("Limit", self.limit, ""),
+                ("Used", self.used, ""),
+                ("Shadow price", self.shadow_price, f"{unit} for one more unit"),
+                ("Cost without the limit", self.unlimited_cost, unit),
+                ("Use without the limit", self.unlimited_use, ""),
+            ]
+            page.table(("Result", "Value", "Unit"), rows)
+        return page
