@@ -10,6 +10,7 @@ def add_parsers(commands: common.Commands) -> None:
     commands.add_parser("list", help="name the formulations").set_defaults(run=_list)
     parser = commands.add_parser("describe", help="show a formulation's parameters and decisions")
     common.add_model_arguments(parser)
+    parser.add_argument("--latex", action="store_true", help="print the model itself as LaTeX")
     parser.set_defaults(run=_describe)
 
 
@@ -24,10 +25,14 @@ def _list(_: argparse.Namespace) -> int:
 
 
 def _describe(args: argparse.Namespace) -> int:
+    from lotwise.formulations.latex import to_latex
     from lotwise.solve.compiled import reference_model
     from lotwise.solve.display import Page, cell_text
 
     f, _ = common.model_and_values(args)
+    if args.latex:
+        print(to_latex(f))
+        return 0
     model = reference_model(f)
     page = Page(f"{f.name}: {f.title}".removesuffix(": "), [f.citation] if f.citation else [])
     if f.choices:

@@ -1,0 +1,270 @@
+"""A formulation as LaTeX, read from its Pyomo model and written in its paper's symbols."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.expr import relational_expr as relational
+
+from lotwise.formulations.declarations import Expr, Model
+from lotwise.formulations.registry import formulation as named
+
+if TYPE_CHECKING:
+    from lotwise.formulations.formulation import Formulation
+
+Row = tuple[str, Sequence[str]]  # what stands left of the margin, and the parts that follow it
+_SUM, _PRODUCT, _FRACTION, _ATOM = range(4)  # how tightly a piece of LaTeX holds together
+_WIDTH = 60  # printed characters in a line, roughly
+_GREEK = (
+    *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda"),
+    *("mu", "nu", "xi", "pi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
+)
+_USUAL = {  # for what the pieces add, and parameters that the papers leave unnamed
+    "crash_cost": "R",
+    "safety_stock": r"\mathit{SS}",
+    "expected_shortage": r"\mathit{ES}",
+    "setup_invested": "I_A",
+    "quality_invested": "I_q",
+    "variance_invested": "I_V",
+    "segment_longest": "L_{i-1}",
+    "segment_shortest": "L_i",
+    "segment_crash_rate": "c_i",
+    "segment_crash_base": "R_{i-1}",
+    "weeks_per_year": "w",
+}
+_ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | dict.fromkeys("\\^~", " ")
+_CALLS = {
+    "sqrt": r"\sqrt{%s}",
+    "abs": r"\left|%s\right|",
+    "floor": r"\left\lfloor %s\right\rfloor",
+    "ceil": r"\left\lceil %s\right\rceil",
+    "log": r"\ln\left(%s\right)",
+    "log10": r"\log_{10}\left(%s\right)",
+    "normal_loss": r"\psi\left(%s\right)",
+    "normal_tail": r"\left(1 - \Phi\left(%s\right)\right)",
+}
+
+
+def to_latex(formulation: "Formulation | str") -> str:
+    """The cost, constraints, definitions and symbols, as one `aligned` environment for math mode."""
+    f = named(formulation)
+    m = f._sample_draft().model
+    notation = Notation(f, m)
+    variables = list(m.component_data_objects(pyo.Var))
+    over = ", ".join(notation.symbol(var.name) for var in variables)
+    rows: list[Row] = []
+    for name, term in m.cost_terms.items():
+        parts = notation.terms(term.expr, leading=not rows)
+        label = rf"\qquad\text{{({_escaped(name)})}}"
+        rows.append(("" if rows else rf"\min_{{{over}}}\quad", [*parts[:-1], parts[-1] + label]))
+
+    limits = [
+        [notation.write(constraint.expr) + rf"\qquad\text{{({_escaped(constraint.name)})}}"]
+        for constraint in m.component_data_objects(pyo.Constraint, active=True)
+    ]
+    limits.append(_listed([text for var in variables if (text := _domain(notation, var))]))
+    definitions = []
+    for data in notation.named:  # the list grows as definitions mention others
+        first, *rest = notation.terms(data.expr)
+        definitions.append([f"{notation.symbol(data.name)} = {first}", *rest])
+    legend = [
+        rf"{symbol}\text{{: {_escaped(name)}}}"
+        for name, symbol in notation.used.items()
+        if symbol not in (name, rf"\{name}", notation.words(name))
+    ]
+    legend += [r"\psi\text{: standard normal loss}"] * ("normal_loss" in notation.called)
+    for title, blocks in (
+        ("subject to", limits),
+        ("where", definitions),
+        ("with", [_listed(legend)]),
+    ):
+        filled = [parts for parts in blocks if parts]
+        rows += [("" if i else rf"\text{{{title}}}\quad", parts) for i, parts in enumerate(filled)]
+    return aligned(rows)
+
+
+def aligned(rows: Sequence[Row]) -> str:
+    """Rows with a common margin. A long one is broken between its parts."""
+    lines = []
+    for left, parts in rows:
+        lines.append(f"{left} {{}}& {parts[0]}".lstrip())
+        width = _printed_width(parts[0])
+        for part in parts[1:]:
+            width += _printed_width(part)
+            if width > _WIDTH:
+                lines.append(f"& {{}} {part}")
+                width = _printed_width(part)
+            else:
+                lines[-1] += f" {part}"
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+
+class Notation:
+    """Writes one model's expressions, and remembers the symbols that it has used."""
+
+    def __init__(self, f: "Formulation", m: Model) -> None:
+        taken = {*f.symbols.values(), *(c.local_name for c in m.component_objects())}
+        self._symbols = {n: s for n, s in _USUAL.items() if s not in taken} | f.symbols
+        self._cost_terms = m.cost_terms
+        self.used: dict[str, str] = {}
+        self.named: list[Any] = []  # the named expressions that were written as a symbol
+        self.called: set[str] = set()
+
+    def symbol(self, name: str) -> str:
+        """The paper's symbol, or else the name itself."""
+        symbol = self._symbols.get(name)
+        if symbol is None:
+            stem, index = re.fullmatch(r"(.*?)(?:\[(.*)\])?", name, re.DOTALL).groups()  # type: ignore[union-attr]
+            symbol = rf"\{stem}" if stem in _GREEK else stem
+            if not re.fullmatch(r"\\?[A-Za-z]+", symbol) or len(stem) > 1 and stem not in _GREEK:
+                symbol = self.words(stem)
+            elif symbol in self._symbols.values():  # the paper gives this letter to something else
+                symbol = self.words(stem)
+            if index is not None:
+                symbol = f"{symbol}_{{{self.words(index)}}}"
+        self.used[name] = symbol
+        return symbol
+
+    @staticmethod
+    def words(name: str) -> str:
+        """A name in upright letters."""
+        return rf"\text{{{_escaped(name)}}}"
+
+    def write(self, expr: Expr, at_least: int = _SUM) -> str:
+        """`expr`, in brackets if it holds together less tightly than `at_least`."""
+        text, tightness = self._written(expr)
+        return text if tightness >= at_least else rf"\left({text}\right)"
+
+    def terms(self, expr: Expr, *, leading: bool = True) -> list[str]:
+        """The terms of a sum, each with its sign; the first has no plus if it is `leading`."""
+        expr = self._opened(expr)
+        if isinstance(expr, numeric.SumExpression):
+            first, *rest = expr.args
+            others = [part for term in rest for part in self.terms(term, leading=False)]
+            return [*self.terms(first, leading=leading), *others]
+        negative, text, _ = self._product(expr)
+        return [f"- {text}" if negative else text if leading else f"+ {text}"]
+
+    def _opened(self, expr: Expr) -> Expr:
+        """What a cost term stands for. Other named expressions keep their name."""
+        while _is_named(expr) and expr.parent_component() is self._cost_terms:
+            expr = expr.expr
+        return expr
+
+    def _written(self, expr: Expr) -> tuple[str, int]:
+        expr = self._opened(expr)
+        if isinstance(expr, numeric.SumExpression):
+            return " ".join(self.terms(expr)), _SUM
+        if _is_product(expr) or (_is_number(expr) and pyo.value(expr) < 0):
+            negative, text, tightness = self._product(expr)
+            return (f"-{text}", _SUM) if negative else (text, tightness)
+        if _is_number(expr):
+            digits, _, power = f"{pyo.value(expr):.12g}".replace("inf", r"\infty").partition("e")
+            return (rf"{digits} \cdot 10^{{{int(power)}}}", _PRODUCT) if power else (digits, _ATOM)
+        if _is_named(expr) or not expr.is_expression_type():
+            if _is_named(expr) and not any(expr is known for known in self.named):
+                self.named.append(expr)
+            return self.symbol(expr.name), _ATOM
+        if isinstance(expr, numeric.PowExpression):
+            base, power = expr.args
+            return f"{{{self.write(base, _ATOM)}}}^{{{self.write(power)}}}", _FRACTION
+        args = [self.write(arg) for arg in expr.args]
+        if isinstance(expr, relational.RelationalExpression):
+            pairs = zip(_relations(expr), args[1:], strict=True)
+            return args[0] + "".join(f" {relation} {side}" for relation, side in pairs), _SUM
+        if isinstance(expr, numeric.Expr_ifExpression):
+            cases = rf"{args[1]} & \text{{if }} {args[0]} \\ {args[2]} & \text{{otherwise}}"
+            return rf"\begin{{cases}} {cases} \end{{cases}}", _SUM
+        name = expr.getname()
+        self.called.add(name)
+        call = _CALLS.get(name, rf"\operatorname{{{re.sub('[^A-Za-z]', '', name)}}}\left(%s\right)")
+        return call % ", ".join(args), _FRACTION
+
+    def _product(self, expr: Expr) -> tuple[bool, str, int]:
+        """Whether a product is negative, and its factors as one fraction with numbers first."""
+        negative, above, below = False, [], []  # type: tuple[bool, list[Expr], list[Expr]]
+        for factor, divides in self._factors(expr, False):
+            if _is_number(factor):
+                negative ^= pyo.value(factor) < 0
+                if (size := abs(pyo.value(factor))) != 1:
+                    (below if divides else above).insert(0, size)
+            else:
+                (below if divides else above).append(factor)
+        if not below:
+            return negative, self._juxtaposed(above, _PRODUCT), _PRODUCT
+        top, bottom = (self._juxtaposed(factors, _SUM) for factors in (above, below))
+        return negative, rf"\frac{{{top}}}{{{bottom}}}", _FRACTION
+
+    def _factors(self, expr: Expr, divides: bool) -> Iterator[tuple[Expr, bool]]:
+        expr = self._opened(expr)
+        if isinstance(expr, numeric.NegationExpression):
+            yield -1, False
+        if _is_product(expr):
+            for position, arg in enumerate(expr.args):
+                flips = position == 1 and isinstance(expr, numeric.DivisionExpression)
+                yield from self._factors(arg, divides ^ flips)
+        else:
+            yield expr, divides
+
+    def _juxtaposed(self, factors: Sequence[Expr], alone: int) -> str:
+        texts = [self.write(factor, _PRODUCT if len(factors) > 1 else alone) for factor in factors]
+        joined = texts[0] if texts else "1"
+        for text in texts[1:]:
+            joined += rf" \cdot {text}" if text.lstrip("{")[0].isdigit() else rf"\, {text}"
+        return joined
+
+
+def _domain(notation: Notation, var: Any) -> str:
+    name = notation.symbol(var.name)
+    lower, upper = (None if b is None else notation.write(b) for b in (var.lower, var.upper))
+    if var.fixed or (lower is not None and lower == upper):
+        return f"{name} = {notation.write(var.value) if var.fixed else lower}"
+    # Pyomo merges a domain's 0 into a Param bound as max(bound, 0).
+    lower = (
+        re.sub(r"^\\operatorname\{max\}\\left\((.*), 0\\right\)$", r"\1", lower) if lower else None
+    )
+    if lower is not None and lower == upper:
+        return f"{name} = {lower}"
+    relation = "<" if var.domain is pyo.PositiveReals and lower == "0" else r"\le"
+    text = (
+        f"{lower} {relation} " * (lower is not None) + name + rf" \le {upper}" * (upper is not None)
+    )
+    if var.is_integer():
+        return rf"{text}\text{{ whole}}"
+    return "" if text == name else text
+
+
+def _relations(expr: Expr) -> list[str]:
+    if isinstance(expr, relational.EqualityExpression | relational.NotEqualExpression):
+        return ["=" if isinstance(expr, relational.EqualityExpression) else r"\ne"]
+    strict = expr.strict if isinstance(expr.strict, tuple) else (expr.strict,)
+    return ["<" if is_strict else r"\le" for is_strict in strict]
+
+
+def _is_number(expr: Expr) -> bool:
+    if not hasattr(expr, "is_expression_type"):
+        return True
+    return not expr.is_expression_type() and not expr.is_variable_type() and expr.is_constant()
+
+
+def _is_named(expr: Expr) -> bool:
+    return hasattr(expr, "is_named_expression_type") and expr.is_named_expression_type()
+
+
+def _is_product(expr: Expr) -> bool:
+    kinds = numeric.ProductExpression | numeric.DivisionExpression | numeric.NegationExpression
+    return isinstance(expr, kinds)
+
+
+def _listed(items: Sequence[str]) -> list[str]:
+    return [rf"{item},\quad" for item in items[:-1]] + list(items[-1:])
+
+
+def _escaped(text: object) -> str:
+    return "".join(_ESCAPES.get(character, character) for character in str(text))
+
+
+def _printed_width(latex: str) -> int:
+    return len(re.sub(r"\\[A-Za-z]+|[\\{}_^, ]", "", latex)) + 2

@@ -1,0 +1,128 @@
+"""Pyomo expressions as SymPy expressions. Importing this needs the `symbolic` extra."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+import sympy
+from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.expr import relational_expr as relational
+
+from lotwise.data.errors import ModelError
+from lotwise.formulations.declarations import Expr
+from lotwise.formulations.pieces import loss
+
+
+class _Normal(sympy.Function):
+    """A function of the standard normal distribution that keeps its name through calculus.
+
+    `_imp_` serves `lambdify`, and `rewrite(sympy.erfc)` gives the function in standard ones.
+    """
+
+    def _eval_evalf(self, precision: int) -> Any:
+        if self.args[0].is_number:
+            return self.rewrite(sympy.erfc).evalf(math.ceil(precision / math.log2(10)))
+        return None
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = self.notation % printer._print(self.args[0])
+        return text if exp is None else f"{{{text}}}^{{{exp}}}"
+
+
+class normal_pdf(_Normal):
+    """The density."""
+
+    notation = r"\phi(%s)"
+    _imp_ = staticmethod(lambda k: math.e ** (-k * k / 2) / math.sqrt(2 * math.pi))
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return -self.args[0] * self
+
+    def _eval_rewrite_as_erfc(self, k: Any, **hints: Any) -> Any:
+        return sympy.exp(-(k**2) / 2) / sympy.sqrt(2 * sympy.pi)
+
+
+class normal_tail(_Normal):
+    """P(Z > k)."""
+
+    notation = r"\left(1 - \Phi(%s)\right)"
+    _imp_ = staticmethod(np.vectorize(loss.normal_tail))
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return -normal_pdf(self.args[0])
+
+    def _eval_rewrite_as_erfc(self, k: Any, **hints: Any) -> Any:
+        return sympy.erfc(k / sympy.sqrt(2)) / 2
+
+
+class normal_loss(_Normal):
+    """E[(Z - k)+]."""
+
+    notation = r"\psi(%s)"
+    _imp_ = staticmethod(np.vectorize(loss.normal_loss))
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return -normal_tail(self.args[0])
+
+    def _eval_rewrite_as_erfc(self, k: Any, **hints: Any) -> Any:
+        return (normal_pdf(k) - k * normal_tail(k)).rewrite(sympy.erfc)
+
+
+_FUNCTIONS = {
+    name: getattr(sympy, name)
+    for name in (
+        *("exp", "log", "sqrt", "floor", "sin", "cos", "tan", "asin", "acos", "atan"),
+        *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+    )
+} | {
+    "normal_loss": normal_loss,
+    "normal_tail": normal_tail,
+    "log10": lambda x: sympy.log(x, 10),
+    "abs": sympy.Abs,
+    "ceil": sympy.ceiling,
+    "max": sympy.Max,
+    "min": sympy.Min,
+}
+_OPERATIONS: list[tuple[type, Any]] = [
+    (numeric.SumExpression, sympy.Add),
+    (numeric.ProductExpression, sympy.Mul),
+    (numeric.DivisionExpression, lambda top, bottom: top / bottom),
+    (numeric.PowExpression, sympy.Pow),
+    (numeric.NegationExpression, lambda x: -x),
+    (numeric.Expr_ifExpression, lambda test, yes, no: sympy.Piecewise((yes, test), (no, True))),
+    (relational.EqualityExpression, sympy.Eq),
+    (relational.NotEqualExpression, sympy.Ne),
+]
+
+
+def to_sympy(expr: Expr) -> Any:
+    """`expr` with named expressions written out, and a symbol for each Var and mutable Param."""
+    if not hasattr(expr, "is_expression_type") or not expr.is_expression_type():
+        if hasattr(expr, "is_variable_type") and (
+            expr.is_variable_type() or not expr.is_constant()
+        ):
+            return sympy.Symbol(expr.name)
+        return _number(float(pyo.value(expr)))
+    args = [to_sympy(arg) for arg in expr.args]
+    if expr.is_named_expression_type():
+        return args[0]
+    for kind, operation in _OPERATIONS:
+        if isinstance(expr, kind):
+            return operation(*args)
+    if isinstance(expr, relational.RelationalExpression):
+        strict = expr.strict if isinstance(expr.strict, tuple) else (expr.strict,)
+        pairs = zip(args, args[1:], strict, strict=False)
+        return sympy.And(*(a < b if is_strict else a <= b for a, b, is_strict in pairs))
+    if expr.getname() not in _FUNCTIONS or isinstance(expr, numeric.ExternalFunctionExpression):
+        raise ModelError(f"{expr.getname()} cannot be written in SymPy.")
+    return _FUNCTIONS[expr.getname()](*args)
+
+
+def _number(value: float) -> Any:
+    """0.5 as 1/2, so that SymPy keeps roots and cancels exactly."""
+    simple = Fraction(value).limit_denominator(1000) if math.isfinite(value) else None
+    if simple is not None and float(simple) == value:
+        return sympy.Rational(simple.numerator, simple.denominator)
+    return sympy.Float(value)

@@ -1,0 +1,138 @@
+"""`lotwise check` and `lotwise calculus`."""
+
+import argparse
+import re
+from typing import Any
+
+from lotwise.commands import common
+from lotwise.data.errors import InputError
+
+_EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
+_EXAMPLES = """examples:
+  lotwise check service_level --claim 'A = capital_rate*setup_investment*Q/demand' \\
+      --vary setup_cost=20:200
+  lotwise check service_level --derivative 'Q, A = -demand/Q^2'
+  lotwise check defective_lots --convex Q,A,k --vary Q=10:500
+  lotwise check vendor_buyer --policy m=3,Q=124,L=6.21
+
+Exit status: 0 if the check passes, 1 if it does not, 2 if the input cannot be used."""
+# The flags that make sense with each kind of check.
+_SAMPLING = ("vary", "once", "samples", "seed", "where", "let", "fix", "output")
+_ALLOWED = {
+    "claim": (*_SAMPLING, "bound", "anywhere", "rtol", "atol"),
+    "derivative": (*_SAMPLING, "of", "rtol", "atol"),
+    "convex": (*_SAMPLING, "of"),
+    "concave": (*_SAMPLING, "of"),
+    "policy": ("rtol",),
+}
+
+
+def add_parsers(commands: common.Commands) -> None:
+    """Add `check` and `calculus`."""
+    parser = commands.add_parser(
+        "check",
+        help="check a formula, a derivative, convexity or a policy against the model",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    common.add_model_arguments(parser)
+    many: dict[str, Any] = {"action": "append", "default": []}
+    kind = parser.add_argument_group("what to check").add_mutually_exclusive_group(required=True)
+    kind.add_argument("--claim", metavar="NAME=FORMULA", help="about the optimum", **many)
+    kind.add_argument("--derivative", metavar="Q[,k]=FORMULA", help="a partial derivative", **many)
+    kind.add_argument("--convex", metavar="Q,k", help="convexity in these decisions")
+    kind.add_argument("--concave", metavar="L", help="concavity in these decisions")
+    kind.add_argument("--policy", metavar="Q=120,k=2", help="the conditions for an optimum", **many)
+
+    add = parser.add_argument
+    add("--vary", metavar="NAME=LOW:HIGH", help="default: every parameter, twofold", **many)
+    add("--once", action="store_true", help="vary no parameter")
+    add("--samples", type=int, help="random samples, besides the corners")
+    add("--seed", type=int, help="of the samples (default 0)")
+    add("--where", metavar="CONDITION", help="check only where this is true, such as 'k > 0'")
+    add("--let", metavar="NAME=FORMULA", help="helper names; separate several with ;", **many)
+    add("--anywhere", action="store_true", help="the claim is about any policy, not the optimum")
+    add("--of", metavar="NAME", help="cost (default), lagrangian, cost_<term> or a derived value")
+    add("--rtol", type=float, help="relative tolerance")
+    add("--atol", type=float, help="absolute tolerance (default 0)")
+    add("--output", metavar="FILE", help="write the table of samples")
+    common.add_restriction_arguments(parser)
+    parser.set_defaults(run=_check)
+
+    parser = commands.add_parser("calculus", help="show derivatives and first-order conditions")
+    common.add_model_arguments(parser)
+    parser.add_argument("--derivative", metavar="Q[,k]", help="show only this partial derivative")
+    parser.add_argument("--of", metavar="NAME", help="what --derivative is of (default cost)")
+    parser.add_argument("--latex", action="store_true", help="as LaTeX, in the paper's symbols")
+    parser.set_defaults(run=_calculus)
+
+
+def _check(args: argparse.Namespace) -> int:
+    kind = next(name for name in _ALLOWED if _is_given(getattr(args, name)))
+    for flag in sorted({flag for flags in _ALLOWED.values() for flag in flags}):
+        if flag not in _ALLOWED[kind] and _is_given(getattr(args, flag)):
+            raise InputError(f"--{flag} has no meaning with --{kind}.")
+    if args.once and args.vary:
+        raise InputError("--once and --vary contradict each other; keep one.")
+
+    import lotwise as lw
+
+    f, params = common.model_and_params(args)
+    if kind == "policy":
+        pairs = common.assignments("--policy", ",".join(args.policy).split(","))
+        policy = {name: common.parse_value(text) for name, text in pairs.items()}
+        tolerance = {} if args.rtol is None else {"tolerance": args.rtol}
+        result = lw.check_policy(f, params, policy, **tolerance)
+    elif kind in ("convex", "concave"):
+        variables, concave = getattr(args, kind), kind == "concave"
+        result = lw.check_convexity(f, params, variables, concave=concave, **_settings(args))
+    else:
+        check = lw.check_derivation if kind == "claim" else lw.check_derivative
+        result = check(f, params, _formulas(f"--{kind}", getattr(args, kind)), **_settings(args))
+    print(result)
+    if args.output:
+        lw.write_table(result.table, args.output)
+    return 0 if result.holds else 1
+
+
+def _is_given(value: Any) -> bool:
+    return value is not None and value is not False and value != []
+
+
+def _settings(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments that the flags stand for."""
+    plain = ("samples", "seed", "where", "anywhere", "of", "rtol", "atol")
+    settings = {name: getattr(args, name) for name in plain if _is_given(getattr(args, name))}
+    settings |= {name: given for name, given in common.restrictions(args).items() if given}
+    if args.vary or args.once:
+        ranges = common.assignments("--vary", args.vary)
+        settings["vary"] = {n: common.parse_range("--vary", text) for n, text in ranges.items()}
+    definitions = [part for text in args.let for part in text.split(";") if part.strip()]
+    return settings | {"let": _formulas("--let", definitions)}
+
+
+def _formulas(flag: str, texts: list[str]) -> dict[str, str]:
+    """Split each LEFT=RIGHT. A claim that is only a condition says that it is true."""
+    found: dict[str, str] = {}
+    for text in texts:
+        left, *right = (side.strip() for side in _EQUALS.split(text, maxsplit=1))
+        if not right and (flag != "--claim" or not re.search("[<>=]|convex|concave", left)):
+            raise InputError(f"{flag} {text[:60]}: write it as NAME=FORMULA.")
+        if left in found:
+            raise InputError(f"{flag} gives {left} twice; keep one.")
+        found[left] = right[0] if right else "True"
+    return found
+
+
+def _calculus(args: argparse.Namespace) -> int:
+    import lotwise as lw
+
+    f, values = common.model_and_values(args)
+    found = lw.calculus(f, common.overridden(f.example, values) if values else None)
+    if args.derivative or args.of:
+        variables = [name.strip() for name in args.derivative.split(",")] if args.derivative else []
+        expression = found.derivative(*variables, of=args.of or "cost")
+        print(found.latex(expression) if args.latex else expression)
+    else:
+        print(found.latex() if args.latex else found)
+    return 0

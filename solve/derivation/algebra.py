@@ -1,0 +1,136 @@
+"""A model's cost, derivatives and first-order conditions as SymPy expressions and as LaTeX."""
+
+import importlib
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import pyomo.environ as pyo
+
+from lotwise.data.errors import InputError, require, unknown
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.latex import Notation, aligned
+from lotwise.formulations.registry import formulation as named
+
+Expression = Any  # of SymPy
+
+
+class Calculus:
+    """The model in SymPy symbols that carry its names. A constraint's name is its multiplier.
+
+    `constraints` holds each one as an expression that must be at most 0, or for an equality 0.
+    A range has two, `<name>_lower` and `<name>_upper`.
+    """
+
+    def __init__(self, f: Formulation, params: Mapping[str, Any] | None = None) -> None:
+        self._sympy = require("sympy", "symbolic")
+        convert = importlib.import_module("lotwise.formulations.symbolic").to_sympy
+        m = f._draft(f._sample_item() if params is None else f._check(params).columns).model
+        self._notation = Notation(f, m)
+        variables = list(m.component_data_objects(pyo.Var))
+        self.decisions = [v.name for v in variables if v.is_continuous() and not _is_pinned(v)]
+        self.terms = {str(name): convert(term) for name, term in m.cost_terms.items()}
+        self.objective = self._sympy.Add(*self.terms.values())
+        self.values = {
+            data.name: convert(data)
+            for data in m.component_data_objects(pyo.Expression)
+            if data.parent_component() is not m.cost_terms
+        }
+        self.constraints: dict[str, Expression] = {}
+        self._equalities = set()
+        for constraint in m.component_data_objects(pyo.Constraint, active=True):
+            body, lower, upper = constraint.body, constraint.lower, constraint.upper
+            sides = {} if upper is None else {"_upper": convert(body) - convert(upper)}
+            if constraint.equality:
+                self._equalities.add(constraint.name)
+            elif lower is not None:
+                sides["_lower"] = convert(lower) - convert(body)
+            for end, excess in sides.items():
+                if {symbol.name for symbol in excess.free_symbols} & set(self.decisions):
+                    self.constraints[constraint.name + end * (len(sides) > 1)] = excess
+        symbol = self._sympy.Symbol
+        priced = [symbol(name) * excess for name, excess in self.constraints.items()]
+        self.lagrangian = self._sympy.Add(self.objective, *priced)
+        found = self.lagrangian.free_symbols.union(*(e.free_symbols for e in self.values.values()))
+        self.symbols = {n: symbol(n) for n in sorted({s.name for s in found} | {*self.decisions})}
+
+    def derivative(self, *variables: str, of: str = "cost") -> Expression:
+        """A partial derivative of "cost", "lagrangian", `cost_<term>` or a derived value."""
+        functions = {"cost": self.objective, "lagrangian": self.lagrangian} | self.values
+        functions |= {f"cost_{name}": term for name, term in self.terms.items()}
+        if of not in functions:
+            raise InputError(unknown("function of the model", of, functions))
+        result = functions[of]
+        for name in variables:
+            if name not in self.symbols:
+                raise InputError(unknown("variable", name, self.symbols))
+            result = result.diff(self.symbols[name])
+        return result
+
+    @cached_property
+    def gradient(self) -> dict[str, Expression]:
+        """The cost's derivative by each continuous decision."""
+        return {name: self.derivative(name) for name in self.decisions}
+
+    @cached_property
+    def conditions(self) -> dict[str, Expression]:
+        """The first-order conditions: an equation for each decision, and for each constraint.
+
+        A decision's equation holds where it is strictly inside its own bounds.
+        """
+        zero = {name: self.derivative(name, of="lagrangian") for name in self.decisions}
+        for name, excess in self.constraints.items():
+            zero[name] = excess if name in self._equalities else self.symbols[name] * excess
+        return {name: self._sympy.Eq(side, 0, evaluate=False) for name, side in zero.items()}
+
+    def latex(self, expression: Expression = None) -> str:
+        """One expression in the paper's symbols; by default the cost, gradient and conditions."""
+        names = {symbol: self._symbol(name) for name, symbol in self.symbols.items()}
+        if expression is not None:
+            return str(self._sympy.latex(expression, symbol_names=names, ln_notation=True))
+
+        def terms(total: Expression) -> list[str]:
+            parts = [self.latex(term) for term in total.as_ordered_terms()]
+            return [parts[0], *(p if p.startswith("-") else f"+ {p}" for p in parts[1:])]
+
+        rows = [(r"\text{cost} =", terms(self.objective))]
+        for name, slope in self.gradient.items():
+            rows.append(
+                (
+                    rf"\frac{{\partial\,\text{{cost}}}}{{\partial {self._symbol(name)}}} =",
+                    terms(slope),
+                )
+            )
+        for name, condition in self.conditions.items():
+            parts = terms(condition.lhs) if name in self.decisions else [self.latex(condition.lhs)]
+            rows.append((rf"({self._symbol(name)})\quad 0 =", parts))
+        return aligned(rows)
+
+    def _symbol(self, name: str) -> str:
+        if name in self.constraints:
+            return rf"\lambda_{{{self._notation.words(name)}}}"
+        return self._notation.symbol(name)
+
+    def __repr__(self) -> str:
+        lines = [f"cost = {self.objective}", "", "Partial derivatives"]
+        lines += [f"  d cost/d {name} = {slope}" for name, slope in self.gradient.items()]
+        lines += ["", "First-order conditions, for decisions strictly inside their own bounds"]
+        lines += [f"  {name}: {condition.lhs} = 0" for name, condition in self.conditions.items()]
+        if signed := [name for name in self.constraints if name not in self._equalities]:
+            lines.append(f"  with the multipliers {', '.join(signed)} at least 0")
+        return "\n".join(lines)
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+
+def calculus(formulation: Formulation | str, params: Mapping[str, Any] | None = None) -> Calculus:
+    """The objective, its derivatives and the first-order conditions. Needs the `symbolic` extra.
+
+    Parameters stay symbols. `params` matters only where the model's form depends on their values.
+    """
+    return Calculus(named(formulation), params)
+
+
+def _is_pinned(var: Any) -> bool:
+    return bool(var.fixed) or (var.lower is not None and str(var.lower) == str(var.upper))

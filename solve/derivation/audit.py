@@ -1,0 +1,28 @@
+"""Run every formula that the papers print through the checks, and compare with the register."""
+
+import pandas as pd
+
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.registry import formulation_names
+from lotwise.solve.derivation.errata import errata_section
+from lotwise.solve.derivation.paper import open_paper
+
+__all__ = ["audit", "errata_section"]
+_COLUMNS = ["formulation", "source", "kind", "claim", "verdict", "note"]
+
+
+def audit(formulation: Formulation | str | None = None) -> pd.DataFrame:
+    """One row for each derivative, condition, closed form and convexity claim in the papers.
+
+    `verdict` is "holds", "conditional" (true only under a condition that the paper omits),
+    "wrong", "conversion" (wrong in our text of the paper, perhaps not in the original) or, if the
+    result is not the registered one, "mismatch". Formulations of your own have no rows.
+    """
+    rows = []
+    for chosen in formulation_names() if formulation is None else [formulation]:
+        if (paper := open_paper(chosen)) is None:
+            continue
+        for claim in paper.register.claims:
+            text = paper.printed(claim).text + (f", where {claim.where}" if claim.where else "")
+            rows.append((paper.f.name, claim.source, claim.kind, text, *paper.judge(claim)))
+    return pd.DataFrame(rows, columns=_COLUMNS)

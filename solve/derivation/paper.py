@@ -1,0 +1,115 @@
+"""One paper's register of formulas, tried on its model."""
+
+from typing import Any
+
+from lotwise.data.claims import Erratum, PrintedClaim, Register, read_register
+from lotwise.data.schema import COMPONENTS, LEAD_TIME
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.registry import formulation as named
+from lotwise.solve.derivation.checks import policies
+from lotwise.solve.derivation.language import Language
+from lotwise.solve.derivation.points import Points
+from lotwise.solve.derivation.policy import PolicyCheck, check_policy
+from lotwise.solve.derivation.sampling import Optima
+from lotwise.solve.derivation.trial import AT_OPTIMUM, AT_POLICY, Claim, Trial
+
+_SAMPLES, _CORNERS = 300, 128
+_ENOUGH = 10  # checked samples, below which a pass means too little
+_LOST = 0.02  # the share of a scene's samples that may go unsolved
+
+
+class Paper:
+    """Each scene is sampled once, for all the claims in it."""
+
+    def __init__(self, f: Formulation, register: Register) -> None:
+        self.register = register
+        self.f = f.with_options(**{option: choices[0] for option, choices in f.choices.items()})
+        self._models = {n: self.f.with_options(**s.options) for n, s in register.scenes.items()}
+        self.languages = {n: Language(g, g.example, register.let) for n, g in self._models.items()}
+        self._printed = {c: self._read(c, c.right, c.where) for c in register.claims}
+        self._samples: dict[str, Points] = {}
+
+    def printed(self, claim: PrintedClaim) -> Claim:
+        """The claim as the paper has it."""
+        return self._printed[claim]
+
+    def corrected(self, claim: PrintedClaim) -> Claim:
+        """The claim with its corrected form, and the condition that the paper omits."""
+        conditions = filter(None, (claim.where, self.register.errata[claim.erratum].needs))
+        where = " and ".join(f"({condition})" for condition in conditions)
+        return self._read(claim, claim.corrected or claim.right, where)
+
+    def claims_of(self, erratum: str) -> list[PrintedClaim]:
+        """The claims that an erratum touches."""
+        return [claim for claim in self.register.claims if claim.erratum == erratum]
+
+    def counterexample(self, name: str) -> Trial | PolicyCheck:
+        """The first claim of an erratum, at the registered counterexample."""
+        erratum, claim = self.register.errata[name], self.claims_of(name)[0]
+        f = self._models[claim.scene]
+        params = f.example | erratum.set
+        if LEAD_TIME in erratum.set:
+            del params[COMPONENTS]
+        if erratum.policy:
+            return check_policy(f, params, erratum.policy)
+        return self.printed(claim).at(self._points(claim.scene, params, {}, erratum.fix))
+
+    def judge(self, claim: PrintedClaim) -> tuple[str, str]:
+        """The verdict and a note. Any result that the register does not expect is a mismatch."""
+        points = self._sampled(claim.scene)
+        erratum = self.register.errata[claim.erratum] if claim.erratum else None
+        if points.usable.mean() < 1 - _LOST:
+            return "mismatch", f"only {points.usable.sum()} of {points.count} samples were solved."
+        trial = (self.corrected(claim) if erratum else self.printed(claim)).at(points)
+        checked, form = trial.checked.sum(), "corrected form" if erratum else "claim"
+        if trial.failed.any():
+            return "mismatch", f"the {form} fails in {trial.failed.sum()} of {checked} samples."
+        if checked < _ENOUGH:
+            return "mismatch", f"only {checked} samples meet the conditions of the {form}."
+        if erratum is None:
+            return "holds", claim.note
+        if not self._is_refuted(claim):
+            return "mismatch", f"registered as {erratum.verdict}, but no counterexample fails."
+        return erratum.verdict, _note(claim, erratum)
+
+    def _is_refuted(self, claim: PrintedClaim) -> bool:
+        if claim != self.claims_of(claim.erratum)[0]:
+            return bool(self.printed(claim).at(self._sampled(claim.scene)).failed.any())
+        found = self.counterexample(claim.erratum)
+        if isinstance(found, PolicyCheck):
+            return found.feasible and found.stationary and found.second_order == "indefinite"
+        return bool(found.failed.any())
+
+    def _read(self, claim: PrintedClaim, right: str, where: str) -> Claim:
+        rtol = AT_POLICY if self.register.scenes[claim.scene].anywhere else AT_OPTIMUM
+        return Claim(self.languages[claim.scene], claim.left, right, where=where or None, rtol=rtol)
+
+    def _sampled(self, scene: str) -> Points:
+        if scene not in self._samples:
+            vary = self.register.scenes[scene].vary
+            self._samples[scene] = self._points(scene, self.f.example, vary, {})
+        return self._samples[scene]
+
+    def _points(self, scene: str, params: Any, vary: Any, fix: dict[str, Any]) -> Points:
+        f, setting = self._models[scene], self.register.scenes[scene]
+        fix = fix | setting.fix
+        space = (
+            policies(f, params, vary, fix, self.languages[scene])
+            if setting.anywhere
+            else Optima(f, params, vary, fix)
+        )
+        return space.points(space.draw(_SAMPLES, 0, _CORNERS)[0])
+
+
+def open_paper(formulation: Formulation | str) -> Paper | None:
+    """The paper behind a built-in formulation; None for any other."""
+    f = named(formulation)
+    register = read_register(f.name) if f._identity == f.name else None
+    return Paper(f, register) if register else None
+
+
+def _note(claim: PrintedClaim, erratum: Erratum) -> str:
+    parts = [f"{erratum.title}.", claim.note]
+    parts += [f"Corrected: {claim.corrected}."] * bool(claim.corrected)
+    parts += [f"Holds where {erratum.needs}."] * bool(erratum.needs)
+    return " ".join(filter(None, parts))

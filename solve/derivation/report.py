@@ -1,0 +1,168 @@
+"""What the checks of formulas return."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lotwise.data.items import Columns
+from lotwise.data.schema import Array
+from lotwise.solve.derivation.causes import likely_cause
+from lotwise.solve.derivation.sampling import Space
+from lotwise.solve.derivation.trial import Claim, Trial, simplest_failure
+from lotwise.solve.display import Page, cell_text
+
+
+@dataclass
+class Finding:
+    """The outcome for one claim. From `cause` on, the fields are set only if it fails."""
+
+    statement: str
+    holds: bool
+    checked: int
+    share: float  # of the checked samples that fail
+    cause: str = ""
+    counterexample: dict[str, Any] | None = None  # all the parameters
+    witness: dict[str, float] | None = None  # the decisions, and any multipliers that were sampled
+    claimed: float | None = None
+    actual: float | None = None
+    _story: list[str] = field(default_factory=list, repr=False)
+
+
+@dataclass(repr=False)
+class Check(Finding):
+    """The outcome for all claims: that of the first that fails, if one does.
+
+    `claims` has each claim's own, and `table` one row for each claim and checked sample.
+    """
+
+    claims: dict[str, Finding] = field(default_factory=dict)
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: list[str] = field(default_factory=list)
+    _title: str = ""
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def __repr__(self) -> str:
+        return self._page().text()
+
+    def _repr_html_(self) -> str:
+        return self._page().html()
+
+    def _page(self) -> Page:
+        lines = []
+        for finding in self.claims.values():
+            lines += ["", finding.statement, *(f"  {line}" for line in finding._story)]
+        if any(finding.holds for finding in self.claims.values()):
+            lines += ["", "Passing is evidence, not proof: only these samples were tried."]
+        return Page(self._title, [*self.notes, *lines])
+
+
+def run(claims: Sequence[Claim], space: Space, samples: int, seed: int) -> Check:
+    """Try the claims on one batch of points from `space`."""
+    inputs, kinds = space.draw(samples, seed)
+    points = space.points(inputs)
+    trials = [claim.at(points) for claim in claims]
+    findings = {c.key: _finding(c, t, space, inputs) for c, t in zip(claims, trials, strict=True)}
+    tables = [_table(c, t, space, kinds) for c, t in zip(claims, trials, strict=True)]
+    first = min(findings.values(), key=lambda found: (found.holds, found.counterexample is None))
+    if first.holds:
+        verdict = "the claim holds" if len(claims) == 1 else "all the claims hold"
+    else:
+        verdict = "a claim does not hold" if first.counterexample else "nothing could be checked"
+    return Check(
+        **vars(first),
+        claims=findings,
+        table=pd.concat(tables, ignore_index=True),
+        notes=_notes(space, kinds, trials[0]),
+        _title=f"{space.f.name}: {verdict}",
+    )
+
+
+def _finding(claim: Claim, trial: Trial, space: Space, inputs: Columns) -> Finding:
+    checked, failed = int(trial.checked.sum()), int(trial.failed.sum())
+    found = Finding(claim.text, trial.holds, checked, failed / checked if checked else np.nan)
+    scope = f" where {claim.where.text}" if claim.where else ""
+    if not checked:
+        found.cause = f"no sample was solved{scope}"
+        if trial.points.usable.any() and not scope:
+            found.cause = f"the model gives {claim.key} no finite value at any sample"
+        found._story = [f"Not checked: {found.cause}."]
+    elif not failed:
+        within = "" if claim.left.is_condition else f", to {claim.rtol:g} relative"
+        found._story = [f"Holds in all {checked:,} samples{scope}{within}."]
+    else:
+        found.cause = likely_cause(claim, trial, space)
+        found._story = [
+            f"Fails in {failed:,} of {checked:,} samples{scope} ({100 * found.share:.3g}%)."
+        ]
+        found._story += [f"Likely cause: {found.cause}."] if checked > 1 else []
+        _add_counterexample(found, claim, space, *simplest_failure(claim, space, inputs, trial))
+    return found
+
+
+def _add_counterexample(found: Finding, claim: Claim, space: Space, trial: Trial, row: int) -> None:
+    values = {name: float(column[row]) for name, column in trial.points.values.items()}
+    changed = {
+        name: values[name]
+        for name in space.ranges
+        if space.is_parameter(name) and values[name] != space.given[name]
+    }
+    sampled = [name for name in space.ranges if not space.is_parameter(name)]
+    found.counterexample = space.params | changed
+    found.witness = {name: values[name] for name in (*space.model.names, *sampled)}
+    found.claimed, found.actual = float(trial.claimed[row]), float(trial.actual[row])
+    sides = [
+        "not a number"
+        if np.isnan(side)
+        else str(bool(side)).lower()
+        if claim.left.is_condition
+        else f"{side:,.7g}"
+        for side in (found.claimed, found.actual)
+    ]
+    model, policy = ("IPOPT", "Optimum") if space.at_optimum else ("the model", "Policy")
+    found._story += [
+        f"Counterexample: {listed(changed) or 'the parameters as given'}.",
+        f"{policy} there: {listed(found.witness)}.",
+        f"The claim gives {sides[0]}; {model} gives {sides[1]}.",
+    ]
+
+
+def listed(values: dict[str, float]) -> str:
+    """Such as "Q = 120, k = 2"."""
+    return ", ".join(
+        f"{name} = {cell_text(value).replace(',', '')}" for name, value in values.items()
+    )
+
+
+def _table(claim: Claim, trial: Trial, space: Space, kinds: Array) -> pd.DataFrame:
+    results, blank = trial.points.results, np.full(len(kinds), np.nan)
+    columns = {"claim": claim.key, "sample": kinds}
+    columns |= {name: trial.points.values.get(name, blank) for name in space.ranges}
+    columns |= {"claimed": trial.claimed, "actual": trial.actual, "error": trial.error}
+    columns |= {"holds": ~trial.failed, "binding": results.texts(results.binding, ", ")}
+    return pd.DataFrame(columns)[trial.checked]
+
+
+def _notes(space: Space, kinds: Array, trial: Trial) -> list[str]:
+    counts, results = Counter(kinds.tolist()), trial.points.results
+    ranges = [
+        f"{n} {low:.5g} to {high:.5g}" for n, (low, high) in space.ranges.items() if low < high
+    ]
+    against = "IPOPT's optimum" if space.at_optimum else "the model"
+    notes = [f"Compared with {against} at one point."]
+    if ranges:
+        some = "" if counts["corner"] == 2 ** len(ranges) else f" of the {2 ** len(ranges):,}"
+        notes = [
+            f"Compared with {against} at the given point, {counts['corner']:,}{some} corners and "
+            f"{counts['random']:,} random samples.",
+            f"Ranges: {', '.join(ranges)}.",
+        ]
+    for status, count in Counter(results.status[~trial.points.usable].tolist()).items():
+        reason = results.message[results.status == status][0]
+        notes.append(f"Left out as {status}: {count:,} of {len(kinds):,}. The first: {reason}")
+    return notes
