@@ -17,17 +17,23 @@ from lotwise.formulations.pieces.loss import normal_loss, normal_tail
 LINEAR, POSITIVE, GROUP = "linear", "positive", "group"
 
 
-def _exp_remainder(x: float) -> float:
+def _expm1_ratio(x: float) -> float:
+    return math.expm1(x) / x if x else 1.0
+
+
+def _expm2_ratio(x: float) -> float:
     if abs(x) > 0.1:
-        return math.expm1(x) - x
-    return sum(x**n / math.factorial(n) for n in range(12, 1, -1))
+        return (_expm1_ratio(x) - 1) / x
+    return sum(x**n / math.factorial(n + 2) for n in range(10, -1, -1))
 
 
 FUNCTIONS: dict[str, Callable[[float], float]] = {
     "exp": math.exp,
     "log": math.log,
     "expm1": math.expm1,
-    "expm2": _exp_remainder,  # exp(x) - 1 - x
+    "expm2": lambda x: math.expm1(x) - x if abs(x) > 0.1 else x * x * _expm2_ratio(x),
+    "expm1_ratio": _expm1_ratio,  # over x
+    "expm2_ratio": _expm2_ratio,  # over x**2
     "normal_loss": normal_loss,
     "normal_tail": normal_tail,
     "abs": abs,

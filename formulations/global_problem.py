@@ -82,7 +82,8 @@ class Problem:
         Raises Empty if there is none. Slices at each end of the box are tested one by one, as
         intervals are sharper on a slice, and the last slice reaches to infinity.
         """
-        rows = [*self.rows.values(), (self.cost, (-INF, cutoff))]
+        forms = {x.key: x for x in (self.cost, algebra.rewritten(self.cost, _factored))}
+        rows = [*self.rows.values(), *((x, (-INF, cutoff)) for x in forms.values())]
         box = tightened(self.box, rows, self.integers)
 
         def without(name: str, cut: float, upper: bool) -> Box | None:
@@ -109,6 +110,13 @@ class Problem:
                     smaller = without(name, end - sign * share * width, upper)
                     box, share = (smaller, share) if smaller else (box, share / 2)
         return replace(self, box=box)
+
+
+def _factored(name: str, x: Sum) -> Sum:
+    """Take the power of x out of `expm1` and `expm2`, so that it can cancel against others."""
+    if name in ("expm1", "expm2"):
+        return x ** int(name[-1]) * apply(f"{name}_ratio", x)
+    return apply(name, x)
 
 
 def read_limits(fix: Mapping[str, Any] | None, bounds: Mapping[str, Any] | None) -> Box:
@@ -179,30 +187,30 @@ def _is_positive(var: Any) -> bool:
 
 def _add_variable(problem: Problem, reader: "_Reader", var: Any, limits: Interval) -> None:
     name, (low, high) = var.name, limits
-    x = symbol(name, POSITIVE if name in problem.positive else LINEAR)
-    for bound, end, allowed in (
-        (var.lower, "lower", (0.0, INF)),
-        (var.upper, "upper", (-INF, 0.0)),
-    ):
-        if bound is None or math.isinf(pyo.value(bound)):
-            continue
-        given = reader.read(bound, f"the {end} bound of {name}")
-        if given.constant is None:
-            problem.rows[f"{name}_{end}"] = x - given, allowed
-        elif end == "lower":
-            low = max(low, float(given.constant))
-        else:
-            high = min(high, float(given.constant))
-    if var.fixed and not any(f"{name}_{end}" in problem.rows for end in ("lower", "upper")):
+    varying = []
+    for sign, end in ((1, var.lower), (-1, var.upper)):
+        # Pyomo joins a bound with that of the domain.
+        joined = isinstance(end, numeric.MaxExpression if sign > 0 else numeric.MinExpression)
+        for bound in end.args if joined else [end]:
+            if bound is None or math.isinf(pyo.value(bound)):
+                continue
+            given = reader.read(bound, f"a bound of {name}")
+            if given.constant is None:
+                varying.append((given, sign))
+            elif sign > 0:
+                low = max(low, float(given.constant))
+            else:
+                high = min(high, float(given.constant))
+    if var.fixed and not varying:
         low, high = max(low, var.value), min(high, var.value)
     if abs(high - low) < 1e-12 * abs(high):
         low = high
     if low > high or (name in problem.positive and high <= 0):
         raise Empty
-    reader.known[id(var)] = number(low) if low == high else x
-    for end in ("lower", "upper") if low == high else ():
-        if row := problem.rows.get(f"{name}_{end}"):
-            problem.rows[f"{name}_{end}"] = row[0] - x + low, row[1]
+    kind = POSITIVE if name in problem.positive else LINEAR
+    x = reader.known[id(var)] = number(low) if low == high else symbol(name, kind)
+    for at, (given, sign) in enumerate(varying):
+        problem.rows[f"{name}_bound_{at}"] = (given - x) * sign, (-INF, 0.0)
     problem.box[name] = problem.coordinate(name, low), problem.coordinate(name, high)
     start = problem.coordinate(name, min(max(var.value, low), high))
     problem.start[name] = start if math.isfinite(start) else 0.0

@@ -1,0 +1,156 @@
+"""A model as an .nl file for other solvers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+from lotwise.data.errors import InputError, ModelError
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.global_algebra import symbol, total
+from lotwise.formulations.global_intervals import INF, Box, Empty, Ranges
+from lotwise.formulations.global_nl import ScaledModel
+from lotwise.formulations.global_problem import (
+    Point,
+    Problem,
+    read_limits,
+    read_problem,
+    read_segments,
+)
+from lotwise.formulations.global_special import elementary
+from lotwise.formulations.registry import formulation as named
+
+_ROOM = 1e-2  # the bounds keep policies this much dearer than the start
+_TINY = 1e-7  # a solver takes a variable this small for zero, so only its logarithm is written
+
+
+def export_nl(
+    formulation: Formulation | str,
+    params: Mapping[str, Any],
+    path: str | PathLike[str],
+    *,
+    segment: int | None = None,
+    fix: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+) -> Path:
+    """Write one item's model to `path`, with the names in .col and .row files beside it.
+
+    By default the file holds every segment, with a binary variable to choose one, so that its
+    optimum is the overall one. `fix` and `bounds` are as in `optimize`.
+    """
+    f, path, limits = named(formulation), Path(path), read_limits(fix, bounds)
+    if path.suffix != ".nl":
+        raise InputError(f"{path} must end in .nl, as solvers pick their reader by the suffix.")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
+    f.build(params, 0 if segment is None else segment)  # refuses a segment that is not there
+    problems = {
+        at: problem
+        for at, problem in enumerate(read_segments(f, params, limits))
+        if problem is not None and segment in (None, at)
+    }
+    starts = {at: _rough_optimum(problem) for at, problem in problems.items()}
+    cost = min((cost for cost, _ in starts.values()), default=INF)
+    unit = abs(cost) if 1e-9 < abs(cost) < INF else 1.0
+    cutoff = cost + _ROOM * unit
+    for at, problem in list(problems.items()):
+        try:
+            problems[at] = replace(problem, start=starts[at][1]).below(cutoff)
+        except Empty:
+            del problems[at]
+    if not problems:
+        raise ModelError(f"{f.name} has no feasible policy here, so nothing was written.")
+    first = min(problems, key=lambda at: starts[at][0])
+    problem = problems[first] if len(problems) == 1 else _joined(f, params, limits, problems, first)
+
+    scaled = ScaledModel(elementary(problem, safe=False), unit, cutoff)
+    scaled.add("cost", pyo.Objective(expr=unit * scaled.cost))
+    _add_decisions(scaled, list(problems[first].box))
+    scaled.write(path)
+    return path
+
+
+def _rough_optimum(problem: Problem) -> tuple[float, Point]:
+    """A decent policy, by steps along the axes, to scale by; its cost is inf unless feasible."""
+
+    def merit(point: Point) -> tuple[float, float]:
+        near = Ranges.at(point)
+        try:
+            values = [(near.of(x)[0], allowed) for x, allowed in problem.rows.values()]
+            broken = sum(max(low - value, value - high, 0) for value, (low, high) in values)
+            return broken, near.of(problem.cost)[1]
+        except Empty:
+            return INF, INF
+
+    # A step inwards, since the box is padded beyond the limits that constraints set.
+    box = {
+        name: (low + 1e-9 * size, high - 1e-9 * size) if high - low > 1e-8 * size else (low, high)
+        for name, (low, high) in problem.box.items()
+        for size in [0 if name in problem.integers else problem.sizes[name]]
+    }
+    inner = replace(problem, box=box)
+    point = inner.inside(problem.start)
+    best, step = merit(point), 1.0
+    for _ in range(100):
+        before = best
+        for name, sign in [(name, sign) for name in problem.used for sign in (1, -1)]:
+            by = math.ceil(step) if name in problem.integers else step * problem.sizes[name]
+            trial = inner.inside(point | {name: point[name] + sign * by})
+            if (found := merit(trial)) < best:
+                best, point = found, trial
+        step = step if best < before else step / 2
+        if step < 0.01:
+            break
+    return (INF if best[0] else best[1]), point
+
+
+def _joined(
+    f: Formulation, params: Mapping[str, Any], limits: Box, parts: dict[int, Problem], first: int
+) -> Problem:
+    """One problem for several segments: each segment Param is a sum over binary variables."""
+    models = {f"segment_{at}": f.build(params, at) for at in parts}
+    m = models[f"segment_{first}"]
+    varying = {}
+    for param in m.declared.segments.params:
+        base = pyo.value(m.component(param))
+        changes = {name: pyo.value(model.component(param)) - base for name, model in models.items()}
+        varying[param] = total(symbol(name) * by for name, by in changes.items()) + base
+    try:
+        problem = read_problem(m, limits, varying)
+    except ModelError as error:
+        raise ModelError(f"{error} Export one segment at a time.") from error
+    hull = {
+        name: (min(ends), max(ends))
+        for name in problem.box
+        for ends in [[end for part in parts.values() for end in part.box[name]]]
+    }
+    return replace(
+        problem,
+        rows=problem.rows | {"one_segment": (total(map(symbol, models)) - 1, (0.0, 0.0))},
+        box=hull | dict.fromkeys(models, (0.0, 1.0)),
+        start=parts[first].start | {name: float(model is m) for name, model in models.items()},
+        sizes=problem.sizes | dict.fromkeys(models, 1.0),
+        integers=(*problem.integers, *models),
+    )
+
+
+def _add_decisions(scaled: ScaledModel, names: list[str]) -> None:
+    """Give each decision a variable in its own name and unit, for reading the solution."""
+    problem = scaled.problem
+    start = problem.inside(problem.start)
+    for name in names:
+        value, column = problem.value(name, start[name]), scaled.columns.get(name)
+        if column is None:  # fixed, or of no effect
+            var = scaled.add(name, pyo.Var(initialize=value))
+            scaled.require(f"{name}_value", var, (value, value))
+        elif column.name != name:
+            size = value if name in problem.positive else column.unit
+            if size >= _TINY:
+                given = scaled.coordinate(name)
+                share = pyo.exp(given - start[name]) if name in problem.positive else given / size
+                var = scaled.add(name, pyo.Var(initialize=value))
+                scaled.require(f"{name}_value", var / size - share, (0, 0))
