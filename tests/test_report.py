@@ -193,6 +193,7 @@ def test_a_validation_run_puts_mismatches_first(report):
     assert extra["claim"].tolist() == ["Q = 1"]
     assert "Validation failed" in html
     assert "Validation failed" not in report(figures[:3])
+    assert "failed. Audit: 1 unexplained" in report(figures[:3], sections={"Audit": figures})
 
 
 @settings(derandomize=True, deadline=None, max_examples=50)

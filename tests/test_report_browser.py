@@ -1,5 +1,6 @@
 """Reports in headless Chromium."""
 
+import operator
 import os
 import shutil
 
@@ -55,7 +56,7 @@ def opened(browser, tmp_path):
 
 def column(table, name):
     position = table.locator("th").all_text_contents().index(name) + 1
-    return table.locator(f"td:nth-child({position})").all_text_contents()
+    return table.locator(f"tr:not(.remark) td:nth-child({position})").all_text_contents()
 
 
 def test_five_thousand_rows_can_be_searched_sorted_and_paged(opened):
@@ -94,7 +95,7 @@ def test_five_thousand_rows_can_be_searched_sorted_and_paged(opened):
 
 def test_users_text_stays_text(opened):
     f = lw.formulation("service_level")
-    f = f.extend(lambda m: m.cost_terms.add(MARKUP, m.Q / 100), name=MARKUP)
+    f = f.extend(lambda m: operator.setitem(m.cost_terms, MARKUP, m.Q / 100), name=MARKUP)
     items = pd.DataFrame({MARKUP: [MARKUP] * 20, "demand": [600] * 19 + [MARKUP[:40]]})
     batch = lw.optimize_batch(f, items, f.example, details=True)
     page = opened(batch, f, defaults=f.example, title=MARKUP, sections={MARKUP: items})
@@ -122,3 +123,4 @@ def test_a_validation_run_can_be_narrowed_to_its_errata(opened):
     table.get_by_label("Search").fill("6,291.68")  # Nasri et al., Table 2, one week
     assert set(column(table, "printed")) == {"6,291.68"}
     assert column(table, "ipopt")[0].startswith("6,921.6")
+    assert table.locator(".remark").first.text_content() in set(figures["note"])

@@ -81,6 +81,7 @@ class Document:
         """Add a table to search, sort and page through. Without scripts its first page shows.
 
         Columns outside `shown` appear on request. Each of `facets` gets a menu of its values.
+        If all are shown, a column called `note` goes on a line of its own under each row.
         """
         if frame.empty:
             return self.paragraph("None.")
@@ -94,6 +95,7 @@ class Document:
             "kinds": kinds,
             "shown": visible,
             "facets": [j for j, name in enumerate(names) if name in facets],
+            "remark": names.index("note") if "note" in names and shown is None else None,
             "pageRows": PAGE_ROWS,
             "rows": cells,
         }

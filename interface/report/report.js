@@ -32,11 +32,12 @@ function explore(box) {
   const buttons = Object.entries(moves).map(([label, move]) =>
     element("button", { onclick: () => { page = move(); drawRows(); } }, label));
 
-  const columns = () => (everything.checked ? [...data.names.keys()] : data.shown);
+  const columns = () => (everything.checked ? [...data.names.keys()] : data.shown)
+    .filter((column) => column !== data.remark);
   const kind = (column) => ({ className: data.kinds[column] });
 
   function searched(row) {
-    return plain(columns().map((column) => row[column]).join("\n"));
+    return plain([...columns(), data.remark].map((column) => row[column]).join("\n"));
   }
 
   function inOrder(rows) {
@@ -75,10 +76,17 @@ function explore(box) {
     table.tHead.replaceChildren(element("tr", {}, ...cells));
   }
 
+  function lines(row) {
+    const cells = columns().map((column) => element("td", kind(column), row[column]));
+    const line = element("tr", {}, ...cells);
+    if (!row[data.remark]) return [line];
+    const remark = element("td", { colSpan: cells.length }, row[data.remark]);
+    return [line, element("tr", { className: "remark" }, remark)];
+  }
+
   function drawRows() {
     const start = page * size.value, rows = matching.slice(start, start + Number(size.value));
-    table.tBodies[0].replaceChildren(...rows.map((row) =>
-      element("tr", {}, ...columns().map((column) => element("td", kind(column), row[column])))));
+    table.tBodies[0].replaceChildren(...rows.flatMap(lines));
     position.textContent = rows.length
       ? `${count(start + 1)} to ${count(start + rows.length)} of ${count(matching.length)}`
       : "No row matches";

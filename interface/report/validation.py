@@ -1,5 +1,7 @@
 """The page for a validation run."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from lotwise.report.document import Document
@@ -12,7 +14,7 @@ _VERDICTS = {
 }
 
 
-def validation_page(figures: pd.DataFrame) -> Document:
+def validation_page(figures: pd.DataFrame, sections: Mapping[str, pd.DataFrame]) -> Document:
     """The count of each verdict, the figures that differ from the print, and all figures."""
     page = Document(
         f"Validation: {len(figures):,} printed figures",
@@ -21,8 +23,9 @@ def validation_page(figures: pd.DataFrame) -> Document:
     verdicts = list(dict.fromkeys([*_VERDICTS, *figures["verdict"]]))
     counts = {verdict: int((figures["verdict"] == verdict).sum()) for verdict in verdicts}
     page.cards([(str(v), f"{counts[v]:,}", _VERDICTS.get(v, "")) for v in reversed(verdicts)])
-    if counts["mismatch"]:
-        page.paragraph(f"Validation failed. Mismatches: {counts['mismatch']:,}.", alert=True)
+    for name, table in {"Printed figures": figures, **sections}.items():
+        if "verdict" in table and (count := (table["verdict"] == "mismatch").sum()):
+            page.paragraph(f"Validation failed. {name}: {count:,} unexplained.", alert=True)
 
     page.section("By formulation")
     rows = [
@@ -31,10 +34,16 @@ def validation_page(figures: pd.DataFrame) -> Document:
     ]
     page.listing(("formulation", "figures", *reversed(verdicts)), rows)
 
-    differing = figures[figures["verdict"] != "agrees"].sort_values(
-        "verdict", key=lambda column: column.map(verdicts.index), kind="stable"
-    )
+    differing = worst_first(figures[figures["verdict"] != "agrees"])
     for heading, table in (("Figures that differ", differing), ("All figures", figures)):
         page.section(heading)
         page.table(table, facets=["formulation", "verdict"], digits=8)
     return page
+
+
+def worst_first(table: pd.DataFrame) -> pd.DataFrame:
+    """Mismatches, then errata, then rounding; the order is otherwise kept."""
+    if "verdict" not in table:
+        return table
+    rank = {verdict: place for place, verdict in enumerate(_VERDICTS)}
+    return table.sort_values("verdict", key=lambda column: column.map(rank), kind="stable")

@@ -1,7 +1,6 @@
 """Choose the page for a result, and write it."""
 
 import os
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,12 +8,13 @@ from typing import Any
 import pandas as pd
 
 from lotwise.data.errors import InputError
+from lotwise.data.files.writers import check_output, replacing
 from lotwise.formulations.formulation import Formulation
 from lotwise.formulations.registry import formulation as named
 from lotwise.report.baseline import solve_baseline
 from lotwise.report.batch import batch_page
 from lotwise.report.solution import solution_page
-from lotwise.report.validation import validation_page
+from lotwise.report.validation import validation_page, worst_first
 from lotwise.solve.solution import Solution
 
 
@@ -41,9 +41,9 @@ def write_report(
     path = Path(path)
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: the name of a report must end in .html.")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}.")
-    for name, table in (sections or {}).items():
+    check_output(path, also=[path.suffix.lower()])
+    sections = sections or {}
+    for name, table in sections.items():
         if not isinstance(table, pd.DataFrame):
             raise InputError(f"section {name!r} must be a DataFrame, not {type(table).__name__}.")
 
@@ -52,24 +52,22 @@ def write_report(
         page = solution_page(result, {"fix": fix, "bounds": bounds})
     elif {"status", "message", "cost"} <= columns:
         f = None if formulation is None else named(formulation)
-        compared = f and solve_baseline(f, result, defaults, baseline, fix, bounds, workers)
+        compared = (
+            solve_baseline(f, result, defaults, baseline, fix, bounds, workers) if f else None
+        )
         page = batch_page(result, f, defaults or {}, compared)
     elif {"formulation", "verdict"} <= columns:
-        page = validation_page(result)
+        page = validation_page(result, sections)
     else:
         raise InputError(
             "a report needs a Solution, the frame from optimize_batch (with status, message and "
             "cost) or the frame from validate (with formulation and verdict)."
         )
-    for name, table in (sections or {}).items():
+    for name, table in sections.items():
         page.section(str(name))
-        page.table(table, facets=["verdict"], digits=8)
+        page.table(worst_first(table), facets=["formulation", "verdict"], digits=8)
     page.title = title or page.title
 
-    scratch = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
+    with replacing(path) as scratch:
         scratch.write_text(page.html(), encoding="utf-8", errors="replace")
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
     return path

@@ -64,6 +64,8 @@ def simulate(
     formula, notes = reading.evaluated(f, params, policy)
     known = reading.declared_values(f, formula)
     system = reading.system_of(f, known)
+    if not math.isfinite(formula.cost):
+        raise InputError(f"the policy has no finite cost in {f.name}. {' '.join(notes)}".strip())
     process = _demand(demand, period, block, known)
     plan = _plan(system, process, years)
 

@@ -1,7 +1,9 @@
 """What to simulate, read from the names that a model declares."""
 
 import math
+import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import pyomo.environ as pyo
@@ -30,8 +32,8 @@ TERMS = {
     "inspection": ("received", ("inspection_cost",)),
 }
 # A policy may give the first of a pair in place of the second, of which it is a linear function.
-_STAND_INS = (("Q", "q"), ("r", "k"), ("r", "t"))
-_UNDERSTOOD = {"Q", "q", "r", "k", "t", "L", "V", "A", "eta", "backorder_fraction"}
+_STAND_INS = (("Q", "q"), ("Q", "packs"), ("r", "k"), ("r", "t"))
+_UNDERSTOOD = {"Q", "q", "packs", "r", "k", "t", "L", "V", "A", "eta", "backorder_fraction"}
 
 
 def refuse_if_unsuited(f: Formulation) -> None:
@@ -62,9 +64,10 @@ def evaluated(
         policy = optimize(f, params)
     if isinstance(policy, Solution) and policy.status != "optimal":
         raise InputError(f"there is no policy to simulate ({policy.status}): {policy.message}")
-    decisions = reference_model(f).names
+    model = reference_model(f)
+    decisions = model.names
     if isinstance(policy, Solution | Evaluation):
-        policy = {name: policy.values[name] for name in decisions if name in policy.values}
+        policy = {name: value for name, value in policy.values.items() if name in model.units}
     if not hasattr(policy, "keys"):
         raise InputError(f"policy must be a Solution or a dict of decisions, not {policy!r}.")
     given = dict(policy)
@@ -119,7 +122,7 @@ def system_of(f: Formulation, known: Mapping[str, float]) -> System:
         raise InputError(f"{f.name} cannot be simulated: its lead_time_shape is {shape!r}.")
     eta = known.get("eta", known.get("out_of_control_probability", 0))
     share = known.get("backorder_fraction", 1)
-    if not (0 <= shortest <= longest and 0 <= eta < 1 and 0 <= share <= 1 and "Q" in known):
+    if not (0 <= shortest <= longest and 0 <= eta < 1 and 0 <= share <= 1):
         raise InputError(
             "the policy cannot be run: a lead time must be at least 0, and eta and "
             "backorder_fraction between 0 and 1."
@@ -152,8 +155,23 @@ def redefined_terms(f: Formulation) -> set[str]:
     """The terms that an extension changed, so that their names may no longer say what they are."""
     if not f._extended:
         return set()
-    old, new = (g._sample_draft().model.cost_terms for g in (f._copy(_steps=f._steps[:1]), f))
-    return {str(name) for name in new if name in old and str(new[name].expr) != str(old[name].expr)}
+    old, new = _probed(f._copy(_steps=f._steps[:1])), _probed(f)
+    return {name for name in old.keys() & new.keys() if not math.isclose(old[name], new[name])}
+
+
+def _probed(f: Formulation) -> dict[str, float]:
+    """Each term's value when every named quantity is an arbitrary number that its name fixes."""
+    model = f._sample_draft().model
+    for part in model.component_objects((pyo.Param, pyo.Var, pyo.Expression)):
+        number = 0.3 + 0.4 * zlib.crc32(part.name.encode()) / 2**32
+        if part.is_indexed() or not getattr(part, "mutable", True):
+            continue
+        part.set_value(number, **({"skip_validation": True} if part.ctype is pyo.Var else {}))
+    values = dict.fromkeys(TERMS.keys() & set(model.cost_terms), math.nan)
+    for name in values:
+        with suppress(ArithmeticError, TypeError, ValueError):  # outside a function's domain
+            values[name] = float(model.cost_terms[name]())
+    return values
 
 
 def _number(name: str, value: Any) -> float:

@@ -110,9 +110,9 @@ def comparison(
         counted, price = charges[term]
         costs = price * runs[counted] / (1 if counted in _AVERAGES else length)
         found = estimate(costs)
-        *numbers, note = unless_rare(found) if counted in _FROM_STOCKOUTS else (*found, "")
+        mean, low, high, note = unless_rare(found) if counted in _FROM_STOCKOUTS else (*found, "")
         changed = "changed by the extension; simulated in its usual sense" * (term in redefined)
-        rows.append((term, value, *numbers, "; ".join(filter(None, [str(note), changed]))))
+        rows.append((term, value, mean, low, high, "; ".join(filter(None, [note, changed]))))
         total += costs
     note = "with the formula's value where not simulated" * bool(carried)
     rows.append(("total", formula.cost, *estimate(total), note))

@@ -1,0 +1,175 @@
+"""`lotwise simulate`."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lotwise.commands import common
+from lotwise.data.errors import InputError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from lotwise.formulations.formulation import Formulation
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def add_parsers(commands: common.Commands) -> None:
+    """Add `simulate`."""
+    parser = commands.add_parser(
+        "simulate",
+        help="run a policy, and compare its costs with the formula's",
+        description="Run one item's policy, by default the optimum, as a continuous-review system.",
+    )
+    common.add_model_arguments(parser)
+    add = parser.add_argument
+    add("items", metavar="ITEMS", nargs="?", help="a table of items, of which --item picks one")
+    add("--item", metavar="ID", help="the row of ITEMS and of --history whose first cell is ID")
+    common.add_restriction_arguments(parser)
+    add(
+        "--policy",
+        metavar="DECISION=VALUE",
+        action="append",
+        default=[],
+        help="give every decision instead of optimising; r may stand for k",
+    )
+    source = parser.add_mutually_exclusive_group().add_argument
+    source("--demand", choices=["normal", "gamma", "poisson"], help="default: normal")
+    source("--history", metavar="FILE", help="draw demand from a table with a column a period")
+    add("--history-quantity", metavar="COLUMN", help="for a history with a row a period instead")
+    add("--period", help="of the history: day, week, month, quarter or year")
+    add("--block", type=int, default=1, help="periods of history drawn in a row (default: 1)")
+    add("--years", type=float, help="time to measure (default: enough for 20,000 orders)")
+    add("--seed", type=int, default=0, help="default: 0")
+    add("--confidence", type=common.parse_value, default=0.95, help="default: 0.95")
+    add(
+        "--output",
+        metavar="FILE",
+        type=Path,
+        action="append",
+        default=[],
+        help="write the table (.csv, .xlsx, .parquet, .json) or the path (.png, .svg, .pdf)",
+    )
+    parser.set_defaults(run=_run)
+
+
+def _run(args: argparse.Namespace) -> int:
+    from lotwise.data.files.writers import check_output
+    from lotwise.solve.simulation import simulate
+    from lotwise.solve.simulation.reading import refuse_if_unsuited
+    from lotwise.solve.single import optimize
+
+    _check_flags(args)
+    for path in args.output:
+        check_output(path, also=_PICTURES)
+    f, params = _item(args) if args.items else common.model_and_params(args)
+    refuse_if_unsuited(f)
+    demand, period = _history(args) if args.history else (args.demand or "normal", args.period)
+    typed = common.assignments("--policy", args.policy)
+    policy: Any = {name: common.parse_value(text) for name, text in typed.items()}
+    if not policy:
+        policy = optimize(f, params, **common.restrictions(args))
+        if policy.status != "optimal":
+            print(policy)
+            return 1
+    settings = {name: getattr(args, name) for name in ("block", "years", "seed", "confidence")}
+    simulation = simulate(f, params, policy, demand=demand, period=period, **settings)
+    print(simulation)
+    for path in args.output:
+        _write(simulation, path)
+    return 0
+
+
+def _check_flags(args: argparse.Namespace) -> None:
+    if args.policy and (args.fix or args.bound):
+        raise InputError("--policy gives every decision, so it cannot go with --fix or --bound.")
+    if args.history_quantity and not args.history:
+        raise InputError("--history-quantity names a column of --history, which is not given.")
+    if args.item is not None and not (args.items or args.history):
+        raise InputError("--item picks a row of ITEMS or of --history; neither is given.")
+    inputs = [Path(name).resolve() for name in (args.items, args.history) if name]
+    if clash := [path for path in args.output if path.resolve() in inputs]:
+        raise InputError(f"--output {clash[0]} would replace an input.")
+
+
+def _item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
+    from lotwise.data.checks import accepts
+    from lotwise.data.files import read_items
+    from lotwise.data.items import is_blank
+
+    f, defaults = common.model_and_values(args)
+    row = _row(read_items(args.items, formulation=f, defaults=defaults), args.item, args.items)
+    cells = row.to_dict("records")[0]
+    own = {n: cell for n, cell in cells.items() if accepts(f.parameters, n) and not is_blank(cell)}
+    return f, common.overridden(defaults, own)
+
+
+def _row(frame: "DataFrame", item: str | None, source: str) -> "DataFrame":
+    from lotwise.data.files.reader import item_keys
+
+    if item is None and len(frame) != 1:
+        raise InputError(f"{source} has {len(frame):,} rows: pick one with --item.")
+    found = frame if item is None else frame[(item_keys(frame.iloc[:, 0]) == item).to_numpy()]
+    if len(found) != 1:
+        raise InputError(f"{source} has {len(found)} rows whose first cell is {item!r}, not one.")
+    return found
+
+
+def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
+    """One item's demand in each period, and the period."""
+    import numpy as np
+    import pandas as pd
+
+    from lotwise.data.files.naming import position_of
+    from lotwise.data.files.numbers import NumberColumn, settle
+    from lotwise.data.files.periods import looks_like_period, number_periods
+    from lotwise.data.files.reader import open_table
+
+    named = args.history_quantity
+
+    def is_header(cell: str) -> bool:  # a bare number could be a period, or a demand
+        return cell == named or (not named and not cell.isdigit() and looks_like_period(cell))
+
+    try:
+        table = open_table(Path(args.history), is_header)
+    except InputError as error:
+        raise InputError(f"{args.history}: {error}") from error
+    cells, period = pd.concat(table.chunks(10_000)), args.period
+    if named:
+        amounts = cells[position_of(named, table.headers)]
+    else:
+        at = [i for i, header in enumerate(table.headers) if looks_like_period(header)]
+        if len(at) < 2:
+            raise InputError(
+                f"{args.history} has no columns headed like periods, such as 2024-01 or W12. If "
+                f"it has a row for each period, name the column with --history-quantity."
+            )
+        amounts = _row(cells, args.item, args.history).iloc[0, at].infer_objects()
+        period, numbers = number_periods(
+            [table.headers[i] for i in at], period, None, in_order=True
+        )
+    column = NumberColumn(named or f"the history of {args.item or 'the item'}", share=False)
+    column.survey(amounts)
+    settle([column], None, table.usual_mark)
+    values = column.read(amounts)
+    for cell in values:
+        if isinstance(cell, str) or not cell >= 0:
+            shown = "a blank" if cell != cell else f"'{cell}'"
+            raise InputError(f"{args.history}: {shown} is no demand; give 0 or more each period.")
+    return values if named else np.bincount(numbers, values), period
+
+
+def _write(simulation: Any, path: Path) -> None:
+    from lotwise.data.files.writers import replacing, write_table
+
+    if path.suffix.lower() in _PICTURES:
+        from lotwise.plots import inventory_path, style
+
+        figure = inventory_path(simulation, style.detached_axes()).figure
+        with replacing(path) as scratch:
+            figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
+    else:
+        write_table(simulation.table, path)
+    print(f"Wrote {path}.", file=sys.stderr)
