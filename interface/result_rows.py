@@ -54,7 +54,7 @@ def add_certificates(
     results["lower_bound"], results["gap"] = np.full((2, count), np.nan)
     results["certificate"] = repeated("", count)
     advance(count - len(rows))
-    items = [_params(f, columns, row) for row in rows]
+    items = [_params(f, columns, row) for row in rows.tolist()]
     for row, found in zip(rows, each(partial(_certified, f, options), items), strict=True):
         for name in found.keys() & results.keys():
             results[name][row] = found[name]

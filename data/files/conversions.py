@@ -7,6 +7,7 @@ different periods is taken as independent, so a deviation grows with the root of
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,12 +43,17 @@ class Conversion:
     other: str = YEAR
 
 
+def periods_in_year(period: str, year: Any) -> Any:
+    """How many of `period` make a year of `year` weeks; for months, exactly 12."""
+    return np.round(year / WEEKS_IN[period](year), 10)
+
+
 def _by_period(adjective: str, period: str) -> list[Conversion]:
     weeks = WEEKS_IN[period]
     mean = Parameter(f"{adjective}_demand", f"Mean demand in a {period}", f"units/{period}")
     spread = Parameter(f"{mean.name}_std", f"Standard deviation of a {period}'s demand", "units")
     return [
-        Conversion(mean, "demand", lambda year: year / weeks(year)),
+        Conversion(mean, "demand", partial(periods_in_year, period)),
         Conversion(spread, "demand_std", lambda year: weeks(year) ** -0.5),
     ]
 
@@ -123,7 +129,8 @@ def _product(
     conversion: Conversion, frame: pd.DataFrame, columns: Mapping[str, Any], parts: dict[str, Any]
 ) -> Array:
     """The converted values. A cell that is no number stays as its text, to spoil its row."""
-    numbers, texts, mixed = [], {}, False
+    numbers, mixed = [], False
+    texts: dict[int, Any] = {}
     for name, default in parts.items():
         shared = Items(1, {}, {})
         fallback = shared.numbers(name, default)[0][0]

@@ -7,19 +7,17 @@ from typing import Any
 
 from lotwise.data.errors import InputError
 from lotwise.data.files import limits
-from lotwise.data.files.encoding import read_text
+from lotwise.data.files.encoding import apparent_encoding
 from lotwise.data.files.numbers import readings
 
 
 def read_defaults(path: Path) -> dict[str, Any]:
     """The file's values. Text that can be only one number, such as "98.5%", is that number."""
-    try:
-        if not path.is_file():
-            raise InputError("there is no such file.")
-        limits.check_size("it is", path.stat().st_size, limits.SETTINGS_BYTES, "Is it a table?")
-        lines = re.split(r"\r\n|\r|\n", read_text(path).replace("\xa0", " "))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file.")
+    limits.check_size(f"{path} is", path.stat().st_size, limits.SETTINGS_BYTES, "Is it a table?")
+    # Names and values are ASCII, so a comment in some code page does no harm.
+    lines = path.read_text(apparent_encoding(path), "replace").replace("\xa0", " ").split("\n")
     try:
         values = tomllib.loads("\n".join("" if line.startswith("```") else line for line in lines))
     except (ValueError, RecursionError) as error:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
@@ -16,8 +17,17 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1251", "cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
-_CODE_PAGES += ["cp932", "gbk", "cp949", "cp950"]
+_ALPHABETS = ("cp1251", "cp1253")
+# Where each code page keeps its everyday characters, the narrowest first.
+_TWO_BYTE = {
+    "cp949": rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]",
+    "gbk": rb"[\xa1-\xa9\xb0-\xf7][\xa1-\xfe]",
+    "cp932": rb"[\x81-\x9f\xe0-\xea][\x40-\xfc]",
+    "cp950": rb"[\xa1-\xc6][\x40-\xfe]",
+}
+# How other text looks in the Western code page, where accents come one or two at a time.
+_OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{4}|^[^\x00-\x7f]{3}|([^\x00-\x7f].?){5}|ƒ.ƒ")
+_CENTRAL_EUROPEAN = re.compile(r"[a-z][£¥¹¾¿Ÿ]|[a-ln-z]³|[£¥³¹¾¯][a-zó]{2}|¹¿")
 _SAMPLE = 200_000
 _OPTION = "encoding= (--encoding)"
 
@@ -27,18 +37,9 @@ def open_text(path: Path, encoding: str) -> TextIO:
     return path.open(encoding=encoding, newline="")
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """All of a text file."""
-    with open_text(path, find_encoding(path, encoding, long_lines=True)) as file:
-        return file.read()
-
-
 def find_encoding(path: Path, given: str | None = None, *, long_lines: bool = False) -> str:
     """An encoding in which the whole file reads. A code page is a guess, and gets a warning."""
-    with path.open("rb") as file:
-        head = file.read(4096)
-    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    encoding = marked or given or _unmarked(head)
+    encoding = apparent_encoding(path, given)
     line = _first_bad_line(path, encoding, long_lines)
     if line is None:
         return encoding
@@ -57,8 +58,13 @@ def find_encoding(path: Path, given: str | None = None, *, long_lines: bool = Fa
     )
 
 
-def _unmarked(head: bytes) -> str:
-    """UTF-16 without a mark shows in the zero half of each ASCII character."""
+def apparent_encoding(path: Path, given: str | None = None) -> str:
+    """What the file's first bytes show; a byte-order mark outranks `given`."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if known := next((name for mark, name in _MARKS.items() if head.startswith(mark)), given):
+        return known
+    # UTF-16 without a mark shows in the zero half of each ASCII character.
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -88,22 +94,32 @@ def _first_bad_line(path: Path, encoding: str, long_lines: bool) -> int | None:
 
 def _code_page(path: Path) -> str | None:
     """The likeliest code page, or None for UTF-8 with a few stray bytes, which has none."""
-    words: list[bytes] = []
+    found: list[bytes] = []
     with path.open("rb") as file:
-        while len(words) < _SAMPLE and (block := file.read(MB) + file.readline(MB)):
+        while len(found) < _SAMPLE and (block := file.read(MB) + file.readline(MB)):
             if not block.isascii():
-                words += [word for word in re.split(rb'[\r\n\t,;"]', block) if not word.isascii()]
-    sample = b"\n".join(dict.fromkeys(words))[:_SAMPLE]
+                found += [word for word in re.split(rb'[\r\n\t,;"]', block) if not word.isascii()]
+    sample = b"\n".join(dict.fromkeys(found))[:_SAMPLE]
     as_utf8 = sample.decode("utf-8", "replace")
     stray = as_utf8.count("\ufffd")
     if sum(not character.isascii() for character in as_utf8) - stray >= 2 * stray:
         return None
-    # Western text has its accents one or two at a time, and no sign inside a word.
     western = sample.decode("cp1252", "replace")
-    foreign = r"[^\x00-\x7f]{3}|\ufffd|[^\W\d][£¥³¹¾¿±¯]|[£¥³¹¾¯][^\W\d]{2}"
-    if len(re.findall(foreign, western)) <= sample.count(b"\n") / 10 and "\ufffd" not in western:
-        return "cp1252"
-    from charset_normalizer import from_bytes
+    cells = western.splitlines()
+    if _share(map(_OTHER_SCRIPT.search, cells)) <= 1 / 3:
+        central = _share(map(_CENTRAL_EUROPEAN.search, cells)) > 0.1
+        return "cp1250" if central or "\ufffd" in western else "cp1252"
+    for page in _ALPHABETS:  # the right one gives words that are in one case, or capitalised
+        words = re.findall(r"[^\x00-\x7f№«»°–—]+", sample.decode(page, "replace"))
+        if _share(w.isalpha() and (w.islower() or w.isupper() or w.istitle()) for w in words) > 0.9:
+            return page
+    pairs = re.findall(rb"[\x80-\xff].?", sample)
+    fits = (
+        p for p, common in _TWO_BYTE.items() if _share(re.match(common, c) for c in pairs) > 0.9
+    )
+    return next(fits, None)
 
-    best = from_bytes(sample, cp_isolation=[*_CODE_PAGES, "cp1252"]).best()
-    return best.encoding if best else None
+
+def _share(tests: Iterable[object]) -> float:
+    passed = [bool(test) for test in tests]
+    return sum(passed) / max(len(passed), 1)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.data.errors import InputError, unknown
-from lotwise.data.files.conversions import WEEKS_IN
+from lotwise.data.files.conversions import WEEKS_IN, periods_in_year
 from lotwise.data.files.naming import position_of
 from lotwise.data.files.periods import looks_like_period, number_periods
 from lotwise.data.files.table import header_text
@@ -101,6 +101,8 @@ class History:
             list(distinct), self.period, self.date_format, in_order=False
         )
         values, texts = _numbers(cells)
+        if self.gaps is None and np.isnan(values).sum() > len(texts):
+            warnings.warn(f"a blank {self.quantity} counts as no demand.", stacklevel=2)
         totals = pd.Series(values).groupby([item, numbers[codes]]).sum(min_count=1).dropna()
         rows = totals.index.get_level_values(0).to_numpy()
         counts = np.bincount(rows, minlength=item.max() + 1)
@@ -133,7 +135,7 @@ def _estimates(rows: Array, totals: Array, counts: Array, period: str, year: Any
         deviation = np.sqrt(np.where(counts > 1, squares / (counts - 1), np.nan) / weeks)
         interval = counts / sums(totals > 0)
     columns = (
-        mean * year / weeks,
+        mean * periods_in_year(period, year),
         deviation,
         counts,
         np.where(np.isfinite(interval), interval, np.nan),

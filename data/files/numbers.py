@@ -103,6 +103,8 @@ class NumberColumn:
                 self.votes[next(iter(values))] += count
             elif values["."] != values[","]:
                 sign = "," if "," in cell["digits"] else "."
+                if sign == "," and cell["before"] in ("$", "£", "¥", "₹"):  # $1,200 is no $1.20
+                    self.votes["."] += count
                 if sign not in self.doubts:
                     self.doubts[sign] = (_row_of(cells, text), text)
 

@@ -1,6 +1,7 @@
 """From the labels of a history, such as `JAN96` or `2024-03-04`, to numbered periods."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime, timedelta
@@ -12,6 +13,7 @@ from lotwise.data.files.conversions import WEEKS_IN
 from lotwise.data.schema import Array
 
 _MONTHS = "january february march april may june july august september october november december"
+_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _TIME = re.compile(r"[ T]\d\d?:\d\d.*")
 _NUMBERED = re.compile(r"(?:[a-z]+[ _-]?)?(\d{1,4})", re.IGNORECASE)
 # Each is tried on all the labels, once a month's name is its number after an M.
@@ -50,19 +52,27 @@ def number_periods(
             f"date_format= (--date-format), such as '%d/%m/%Y'."
         )
     order = list(WEEKS_IN)
-    natural = max(unit, _spacing(days), key=order.index)
+    natural = _spacing(days) if unit == "day" else unit
     period = period or natural
     if order.index(period) < order.index(unit):
         raise InputError(f"period is {period!r}, but {labels[0]!r} is a whole {unit}.")
     if in_order and days[0].year == 1900:  # names of months, which may go round several years
         steps = np.diff([day.month for day in days], prepend=days[0].month - 1)
-        return period, (np.cumsum((steps - 1) % 12 + 1) - 1) // round(WEEKS_IN[period](12))
+        return period, (np.cumsum((steps - 1) % 12 + 1) - 1) // _MONTHS_IN[period]
     if period in ("day", "week"):
         numbers = np.array([day.toordinal() for day in days])
-        return period, (numbers - numbers.min()) // (7 if period == "week" else 1)
-    months = np.array([day.year * 12 + day.month - 1 for day in days])
-    numbers = months // round(WEEKS_IN[period](12))
-    return period, numbers - numbers.min()
+        numbers = (numbers - numbers.min()) // (7 if period == "week" else 1)
+    else:
+        numbers = np.array([day.year * 12 + day.month - 1 for day in days]) // _MONTHS_IN[period]
+        numbers -= numbers.min()
+    covered = ((max(days) - min(days)).days + 1) / (7 * WEEKS_IN[period](52) * (numbers.max() + 1))
+    if natural == "day" and covered < 0.95:
+        warnings.warn(
+            f"the dates cover {covered:.0%} of the {period}s that they fall in. If the first or "
+            f"last {period} is incomplete, demand comes out too low: use a shorter period.",
+            stacklevel=2,
+        )
+    return period, numbers
 
 
 def _undated(
@@ -83,6 +93,9 @@ def _undated(
     numbered = [int(match[1]) for label in labels if (match := _NUMBERED.fullmatch(label))]
     if not in_order and len(numbered) == len(labels):
         return period, np.array(numbered) - min(numbered)
+    if not in_order:
+        note = f"{labels[0]!r} is not a date, so each of {len(labels)} such labels is one {period}."
+        warnings.warn(note, stacklevel=2)
     return period, np.arange(len(labels))
 
 
@@ -122,6 +135,8 @@ def _tidy(label: str) -> str:
 
     if re.fullmatch(r"[Mm]\d+", label):  # M1, M2, ... count periods
         return ""
+    if re.fullmatch(r"[3-5]\d{4}(\.\d+)?", label):  # a spreadsheet's date without its format
+        return str(date(1899, 12, 30) + timedelta(int(float(label))))
     text = re.sub(r"[A-Z]{3,}", month, _TIME.sub("", label).upper())
     text = re.sub(r"\A((?:19|20)\d\d)(\d\d)\Z", r"\1-\2", text)
     return re.sub(r"[-/._, ']+", "-", text).strip("-")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lotwise.data.errors import InputError, require
 from lotwise.data.files import limits
-from lotwise.data.files.encoding import read_text
+from lotwise.data.files.encoding import find_encoding
 from lotwise.data.files.table import Table
 from lotwise.data.items import is_blank
 from lotwise.data.schema import COMPONENTS
@@ -20,7 +20,7 @@ _SHAPE = 'the JSON must be a list of objects, one an item, as in [{"sku": "A", "
 def read_json(path: Path, *, encoding: str | None) -> Table:
     """A list of objects, alone or under one key; one object a line; or an object of columns."""
     limits.check_size("it is", path.stat().st_size, limits.LOADED_BYTES, "Use CSV or Parquet.")
-    values = _values(read_text(path, encoding))
+    values = _values(path.read_text(find_encoding(path, encoding, long_lines=True)))
     records = _records(values[0]) if len(values) == 1 else values
     if not all(isinstance(record, dict) for record in records):
         raise InputError(_SHAPE)

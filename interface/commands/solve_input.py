@@ -46,6 +46,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> list[argparse.Acti
         add("--history-quantity", metavar="HEADER", help="long: the column of quantities"),
         add("--history-item", metavar="HEADER", help="the column that names the item"),
         add("--history-file", metavar="FILE", help="the history, if it is not in ITEMS"),
+        add("--history-sheet", metavar="NAME", help="the sheet of --history-file"),
         add("--period", choices=["day", "week", "month", "quarter", "year"], help="of the history"),
         add("--gaps", choices=["zero", "skip"], help="what a period without a figure means"),
         add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y"),
@@ -69,12 +70,19 @@ def open_items(args: argparse.Namespace, f: "Formulation", values: dict[str, Any
     how = (args.period, args.gaps, args.date_format)
     history = History(*where, *how) if any((*where, *how, args.history_file)) else None
     demands = None
+    if args.history_sheet and not args.history_file:
+        raise InputError("--history-sheet needs --history-file, which may be the same as ITEMS.")
     if args.history_file:
         if not args.history_item:
             raise InputError("--history-file needs --history-item, the column that names the item.")
         year = {YEAR: values[YEAR]} if YEAR in values else {}
         past = ItemTable(
-            args.history_file, {}, history=history, defaults=year, decimal=args.decimal
+            args.history_file,
+            {},
+            history=history,
+            defaults=year,
+            decimal=args.decimal,
+            sheet=args.history_sheet,
         )
         with past.located():
             key = past.column_called(args.history_item)
