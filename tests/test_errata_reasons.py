@@ -1,6 +1,6 @@
 """The register's reasons: doing what each says the authors did must give their printed digits.
 
-The costs here are written from the papers, and use no model or solver of lotwise.
+The cost functions here are written from the papers, and use no model or solver of lotwise.
 """
 
 from math import exp, log, pi, sqrt
@@ -13,6 +13,7 @@ from scipy.special import ndtr
 import lotwise as lw
 from lotwise.data.printed.files import read_printed, read_register
 from lotwise.data.printed.rows import digits
+from lotwise.solve.validation.errata import errata_page
 
 CRASHING = {8: 0, 6: 5.6, 4: 22.4, 3: 57.4}
 
@@ -46,8 +47,6 @@ def best(cost):
 
 
 def test_the_errata_page_is_current():
-    from lotwise.solve.validation.errata import errata_page
-
     page = (Path(__file__).parents[1] / "docs" / "errata.md").read_text(encoding="utf-8")
     assert page == errata_page(), "run: python -m lotwise.solve.validation.errata docs/errata.md"
 
@@ -246,3 +245,12 @@ def test_the_two_errata_of_jou_et_al():
     assert prints_as(min(jou(3, Q, demand_std=28)["cost"] for Q in range(100, 200)), "33891.8")
     costs = {Q: jou(2, Q, out_of_control_probability=0.001)["cost"] for Q in range(90, 130)}
     assert min(costs, key=costs.get) == 107
+
+
+def test_the_cost_of_jou_et_al_can_rise_and_fall_again_in_m():
+    f = lw.formulation("vendor_buyer")
+    values = (326, 3.4, 3750, 0.000324, 7.8, 10700, 12.3, 41.6, 43.9, 0.39, 0.274, 0.41, 136, 1.73)
+    params = dict(zip(f.example, values, strict=True))
+    for m, text in enumerate(["26,784.0", "26,844.1", "26,790.8", "26,769.6"], start=1):
+        for method in ("ipopt", "analytical"):
+            assert prints_as(lw.optimize(f, params, method, fix={"m": m}).cost, text)

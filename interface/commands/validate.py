@@ -2,8 +2,10 @@
 
 import argparse
 import sys
+import textwrap
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lotwise.commands.common import Commands
 from lotwise.data.errors import InputError, require
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from lotwise.formulations.formulation import Formulation
 
 _FIGURES, _INSTANCES, _AUDIT = "Printed figures", "Random instances", "Audit of printed formulas"
+_PAGES = (".html", ".htm")
 
 
 def add_parsers(commands: Commands) -> None:
@@ -48,13 +51,14 @@ def add_parsers(commands: Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     import pandas as pd
 
+    from lotwise.data.files.writers import check_output
     from lotwise.formulations.registry import formulation
     from lotwise.solve.validation.figures import COLUMNS, checked_figures, printed_rows
     from lotwise.solve.validation.instances import check_sampling, cross_check
 
     check_sampling(args.samples, args.seed)
     if args.output:
-        _check_output(args.output)
+        check_output(args.output, also=_PAGES)
     f = None if args.name is None else formulation(args.name)
     if f and not f.analytical and not printed_rows(f):
         raise InputError(
@@ -113,7 +117,8 @@ def _show_figures(figures: "DataFrame") -> None:
         numbers = {note: str(i) for i, note in enumerate(dict.fromkeys(listed["note"]), start=1)}
         shown = shown.assign(note=listed["note"].map(numbers))
         _show("", shown.drop(columns=["formulation"] if alone else []))
-        _show("\n".join(f"{number}. {note}" for note, number in numbers.items()))
+        notes = (f"{number}. {note}" for note, number in numbers.items())
+        _show("\n".join(textwrap.fill(note, 100, subsequent_indent="   ") for note in notes))
     if (figures["verdict"] != "agrees").sum() > len(shown):
         _show("`--output report.html` lists every figure, with the reason for each difference.")
 
@@ -124,23 +129,24 @@ def _show_instances(table: "DataFrame") -> None:
     for gap in ("cost_gap", "value_gap", "dual_gap"):
         shown[gap] = shown[gap].map("{:.0e}".format).replace("nan", "")
     title = (
-        f"{_INSTANCES}: {table['instances'].sum():,} over all options, of which the analytical "
-        f"solution covers {table['compared'].sum():,}.\n"
-        "Under the default options, by the constraints that bind, with the largest relative gaps:\n"
+        f"{_INSTANCES}: {table['instances'].sum():,}, of which the analytical solution covers "
+        f"{table['compared'].sum():,}.\nBy binding constraints, with the largest relative gaps"
     )
-    _show(title.rstrip(), shown)
+    _show(title + (":" if defaults.all() else " (default options only):"), shown)
     for row in _mismatches(table).itertuples():
         _show(f"Mismatch in {row.formulation} {row.options}".rstrip() + f", {row.case}: {row.note}")
 
 
 def _show_audit(claims: "DataFrame") -> None:
-    verdicts = [*sorted(set(claims["verdict"]) - {"mismatch"}), "mismatch"]
+    verdicts = [
+        *dict.fromkeys(["holds", *sorted(set(claims["verdict"]) - {"mismatch"}), "mismatch"])
+    ]
     _show(f"{_AUDIT}: {len(claims):,}", _counts(claims, verdicts))
     for row in _mismatches(claims).itertuples():
         _show(f"Mismatch in {row.formulation}, {row.source}: {row.claim}. {row.note}")
 
 
-def _counts(frame: "DataFrame", verdicts: Any) -> "DataFrame":
+def _counts(frame: "DataFrame", verdicts: Sequence[str]) -> "DataFrame":
     import pandas as pd
 
     counts = pd.crosstab(frame["formulation"], frame["verdict"])
@@ -161,20 +167,10 @@ def _show(title: str, table: "DataFrame | None" = None) -> None:
     print(page.text(), end="\n\n", flush=True)
 
 
-def _is_page(path: Path) -> bool:
-    return path.suffix.lower() in (".html", ".htm")
-
-
-def _check_output(path: Path) -> None:
-    """Refuse now what would be refused after the whole run."""
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}.")
-
-
 def _write(path: Path, figures: "DataFrame", sections: dict[str, "DataFrame"]) -> None:
     import lotwise
 
-    if _is_page(path):
+    if path.suffix.lower() in _PAGES:
         lotwise.write_report(figures, path, sections=sections)
     else:
         lotwise.write_table(figures, path)
