@@ -90,6 +90,10 @@ class _CostTerms(IndexedExpression):
             value = substituted(value, {id(old): old.expr})
         return super().__setitem__(name, value)
 
+    def add(self, index: Any, expr: Expr) -> Any:
+        """Pyomo's own method leaves the term without a usable name."""
+        return self.__setitem__(index, expr)
+
 
 def make_draft(
     name: str,

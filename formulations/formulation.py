@@ -170,7 +170,7 @@ class Formulation:
         return f"Formulation({self.name!r}{options})"
 
     def _repr_latex_(self) -> str | None:
-        """The model as mathematics in a notebook, if SymPy is there and the model can be built."""
+        """The model as mathematics in a notebook; None, and so plain text, if it cannot be had."""
         try:
             from lotwise.formulations.latex import to_latex
 

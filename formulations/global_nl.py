@@ -34,6 +34,7 @@ class ScaledModel:
         self.model = m = pyo.ConcreteModel()
         self.problem, start = problem, problem.inside(problem.start)
         self._near = Ranges.at(start)
+        self._logs: dict[str, Expr] = {}
         self.columns = {name: self._column(name, start[name]) for name in problem.used}
         for name, column in self.columns.items():
             low, high = (end / column.unit for end in problem.box[name])
@@ -90,6 +91,13 @@ class ScaledModel:
             label += "_"
         return Column(label, unit)
 
+    def _log_of(self, name: str) -> Expr:
+        if name not in self._logs:
+            ends = tuple(map(math.log, self.problem.box[name]))
+            self._logs[name] = self.add(f"log_{self.columns[name].name}", pyo.Var(bounds=ends))
+            self.require(f"{name}_log", self._logs[name] - pyo.log(self.coordinate(name)), (0, 0))
+        return self._logs[name]
+
     def _magnitude(self, x: Sum) -> float:
         try:
             size = sum(abs(high) for _, high in self._near.terms(x))
@@ -109,6 +117,9 @@ class ScaledModel:
                 continue
             if atom.kind == "exp":
                 exponents.append(self._sum(atom.argument, power))
+                continue
+            if atom.kind == LINEAR and atom.key in self.problem.integers and self.problem.box[atom.key][0] >= 1 and len(factors) > 1:
+                exponents.append(power * self._log_of(atom.key))
                 continue
             if atom.kind == LINEAR:
                 column = self.columns[atom.key]

@@ -28,7 +28,8 @@ NORMAL_ERROR = 1e-7  # of `log_normal`, for every k >= 0
 _SHIFT, _DEGREE = 3.0, 10
 _NORMAL = {"normal_loss": (algebraic_loss, 2), "normal_tail": (algebraic_tail, 1)}
 _QUADRATURE_ERROR = 1e-8
-_CANCELS_BELOW = 10.0  # exp(x) - 1 gets another form on a range of x that stays within this
+_ONE_RULE = 4.0  # a wider range of x in exp(x) - 1 is halved until it is within this
+_WIDEST = 1e6
 
 
 def log_normal(name: str, k: Sum) -> Sum:
@@ -82,25 +83,31 @@ class _Writer:
             self._require(x * (negative * 2 - 1), (-INF, 0.0))
             return value + negative * (value * -2 + 1)
         if name in ("expm1", "expm2"):
-            return self._exp_remainder(int(name[-1]), x, max(-low, high))
+            order, reach = int(name[-1]), max(-low, high)
+            if low < -_WIDEST or high > _ONE_RULE or high < -1:
+                parts = [apply("exp", x), number(-1), x * (1 - order)]
+                return Sum(term for part in parts for term in part.terms.items())
+            logarithm = apply("log", self._ratio(order, x, reach))
+            return x**order * self._exponential(logarithm + self._error(3 * _QUADRATURE_ERROR))
         if name == "atan":
             angle = self._variable((math.atan(low), math.atan(high)))
             self._require(apply("sin", angle) - x * apply("cos", angle), (0.0, 0.0))
             return angle
         return apply(name, x)
 
-    def _exp_remainder(self, order: int, x: Sum, reach: float) -> Sum:
-        """x**order times the integral of (1 - s)**(order - 1) * exp(s * x) from 0 to 1."""
-        if reach > _CANCELS_BELOW:
-            parts = [apply("exp", x), number(-1), x * (1 - order)]
-            return Sum(term for part in parts for term in part.terms.items())
+    def _ratio(self, order: int, x: Sum, reach: float) -> Sum:
+        """The integral of (1 - s)**(order - 1) * exp(s * x) from 0 to 1, for |x| <= reach."""
+        if reach > _ONE_RULE:  # exp(x) - 1 = (exp(x/2) - 1) * (exp(x/2) + 1), and likewise
+            half = self._ratio(1, x / 2, reach / 2)
+            if order == 1:
+                return half * (apply("exp", x / 2) + 1) / 2
+            return half**2 / 4 + self._ratio(2, x / 2, reach / 2) / 2
         n = next(n for n in range(1, 30) if _gauss_error(n, reach) <= _QUADRATURE_ERROR)
         nodes, weights = legendre.leggauss(n)
-        integral = total(
+        return total(
             apply("exp", x * float(s)) * float(w / 2 * (1 - s) ** (order - 1))
             for s, w in zip((nodes + 1) / 2, weights, strict=True)
         )
-        return x**order * integral * apply("exp", self._error(2 * _QUADRATURE_ERROR))
 
     def _exponential(self, x: Sum) -> Sum:
         """exp(x) through a variable for x, so that every product with it shares one relaxation."""

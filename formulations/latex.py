@@ -1,6 +1,7 @@
 """A formulation as LaTeX, read from its Pyomo model and written in its paper's symbols."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -48,11 +49,11 @@ _CALLS = {
 
 
 def to_latex(formulation: "Formulation | str") -> str:
-    """The cost, constraints, definitions and symbols, as one `aligned` environment for math mode."""
+    """The cost, constraints, definitions and symbols, as an `aligned` block for math mode."""
     f = named(formulation)
     m = f._sample_draft().model
     notation = Notation(f, m)
-    variables = list(m.component_data_objects(pyo.Var))
+    variables = decisions(m)
     over = ", ".join(notation.symbol(var.name) for var in variables)
     rows: list[Row] = []
     for name, term in m.cost_terms.items():
@@ -85,6 +86,12 @@ def to_latex(formulation: "Formulation | str") -> str:
     return aligned(rows)
 
 
+def decisions(m: Model) -> list[Any]:
+    """The variables in the order of a solution: one that has segments comes last."""
+    last = m.declared.segments and m.declared.segments.variable
+    return sorted(m.component_data_objects(pyo.Var), key=lambda var: var.name == last)
+
+
 def aligned(rows: Sequence[Row]) -> str:
     """Rows with a common margin. A long one is broken between its parts."""
     lines = []
@@ -98,7 +105,7 @@ def aligned(rows: Sequence[Row]) -> str:
                 width = _printed_width(part)
             else:
                 lines[-1] += f" {part}"
-    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+    return "\\begin{aligned}\n" + " \\\\[3pt]\n".join(lines) + "\n\\end{aligned}"
 
 
 class Notation:
@@ -118,9 +125,8 @@ class Notation:
         if symbol is None:
             stem, index = re.fullmatch(r"(.*?)(?:\[(.*)\])?", name, re.DOTALL).groups()  # type: ignore[union-attr]
             symbol = rf"\{stem}" if stem in _GREEK else stem
-            if not re.fullmatch(r"\\?[A-Za-z]+", symbol) or len(stem) > 1 and stem not in _GREEK:
-                symbol = self.words(stem)
-            elif symbol in self._symbols.values():  # the paper gives this letter to something else
+            is_letter = stem in _GREEK or re.fullmatch("[A-Za-z]", stem)
+            if not is_letter or symbol in self._symbols.values():  # or the paper has taken it
                 symbol = self.words(stem)
             if index is not None:
                 symbol = f"{symbol}_{{{self.words(index)}}}"
@@ -156,7 +162,9 @@ class Notation:
     def _written(self, expr: Expr) -> tuple[str, int]:
         expr = self._opened(expr)
         if isinstance(expr, numeric.SumExpression):
-            return " ".join(self.terms(expr)), _SUM
+            text = " ".join(self.terms(expr))
+            twice = re.fullmatch(r"1 - \(1-(\\?\w+)\)", text)  # a symbol such as (1-\tau)
+            return (twice[1], _ATOM) if twice else (text, _SUM)
         if _is_product(expr) or (_is_number(expr) and pyo.value(expr) < 0):
             negative, text, tightness = self._product(expr)
             return (f"-{text}", _SUM) if negative else (text, tightness)
@@ -184,11 +192,15 @@ class Notation:
 
     def _product(self, expr: Expr) -> tuple[bool, str, int]:
         """Whether a product is negative, and its factors as one fraction with numbers first."""
-        negative, above, below = False, [], []  # type: tuple[bool, list[Expr], list[Expr]]
+        negative = False
+        above: list[Expr] = []
+        below: list[Expr] = []
         for factor, divides in self._factors(expr, False):
             if _is_number(factor):
                 negative ^= pyo.value(factor) < 0
-                if (size := abs(pyo.value(factor))) != 1:
+                if (size := abs(pyo.value(factor))) == 0.5:  # what Pyomo makes of Q / 2
+                    (above if divides else below).insert(0, 2)
+                elif size != 1:
                     (below if divides else above).insert(0, size)
             else:
                 (below if divides else above).append(factor)
@@ -209,7 +221,11 @@ class Notation:
             yield expr, divides
 
     def _juxtaposed(self, factors: Sequence[Expr], alone: int) -> str:
-        texts = [self.write(factor, _PRODUCT if len(factors) > 1 else alone) for factor in factors]
+        counts = Counter(self.write(f, _PRODUCT if len(factors) > 1 else alone) for f in factors)
+        plain = {*self.used.values()}
+        texts = []
+        for text, count in counts.items():
+            texts += [f"{{{text}}}^{{{count}}}"] if count > 1 and text in plain else [text] * count
         joined = texts[0] if texts else "1"
         for text in texts[1:]:
             joined += rf" \cdot {text}" if text.lstrip("{")[0].isdigit() else rf"\, {text}"

@@ -31,11 +31,14 @@ def add_parsers(commands: common.Commands) -> None:
 
 def _run(args: argparse.Namespace) -> int:
     from lotwise.data.files import writers
+    from lotwise.data.files.conversions import with_sources
     from lotwise.formulations.registry import formulation
     from lotwise.solve.sharing import optimize_shared
     from lotwise.solve.sharing.resource import with_weight
 
-    args.name = with_weight(formulation(args.name), args.weight)  # to be read like any parameter
+    args.name = formulation(args.name)
+    if args.weight not in with_sources(args.name.parameters):  # unit_cost is read already
+        args.name = with_weight(args.name, args.weight)  # to be read like any parameter
     f, values = solve_input.model_and_defaults(args)
     table = solve_input.open_items(args, f, values)
     if args.output:
@@ -44,6 +47,8 @@ def _run(args: argparse.Namespace) -> int:
             if args.output.exists() and args.output.samefile(source):
                 raise InputError(f"--output would replace the input {source}; give another name.")
     _, defaults = next(table.chunks(1))
+    if args.weight in values:
+        defaults.setdefault(args.weight, values[args.weight])
     names = ("weight", "gap", "time_limit", "workers", "details")
     options = {name: getattr(args, name) for name in names} | common.restrictions(args)
     shared = optimize_shared(f, table.whole(), args.usage, args.limit, defaults, **options)

@@ -146,8 +146,8 @@ def _regions(ax: Axes, table: pd.DataFrame, x: str, y: str) -> None:
     ax.hlines(y_edges[row + 1], x_edges[column], x_edges[column + 1], color="white", linewidth=1)
     box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0}
     for code in range(min(len(names), _MOST_IN_LEGEND)):
-        row, column = _deepest(cells == code)
-        ax.text(xs[column], ys[row], code + 1, ha="center", va="center", fontsize="small", bbox=box)
+        j, i = _deepest(cells == code)
+        ax.text(xs[i], ys[j], code + 1, ha="center", va="center", fontsize="small", bbox=box)
     texts = (style.plain(f"{number}: {name}") for number, name in enumerate(names, start=1))
     patch = matplotlib["patches"].Patch
     _legend(ax, [patch(color=c, label=text) for c, text in zip(colours, texts, strict=True)])

@@ -8,7 +8,7 @@ from lotwise.report.document import Document
 
 _VERDICTS = {
     "mismatch": "not explained",
-    "erratum": "the paper is wrong",
+    "erratum": "both computations differ from the print",
     "rounding": "the paper rounded",
     "agrees": "to the printed digits",
 }

@@ -99,7 +99,7 @@ def _between(within: Any) -> Array:
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise InputError(f"within is {within!r}; it must be (low, high), with low below high.")
     low, high = ends
-    by_ratio = np.geomspace(low or high / _REACH, high, _POINTS) if low >= 0 else []
+    by_ratio = np.geomspace(low or high / _REACH, high, _POINTS) if low >= 0 else ends
     return np.unique([*np.linspace(low, high, _POINTS // 2), *by_ratio])
 
 

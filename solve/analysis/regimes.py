@@ -37,14 +37,8 @@ class Regime:
 def segment_ends(model: CompiledModel, columns: Mapping[str, Array]) -> tuple[Array, Array]:
     """The long and the short end of each segment, as (items, segments) padded with NaN."""
     assert model.segments is not None
-    i = model.names.index(model.segments.variable)
-    count = len(next(iter(columns.values())))
-    with np.errstate(all="ignore"):
-        cases = Cases(model, columns, count)
-    own = [k for k in range(cases.own_count) if cases.variables[k] == i]
-    longest, shortest = np.full((2, count, cases.segment.max(initial=0) + 1), np.nan)
-    longest[cases.item, cases.segment] = np.min([cases.uppers[k] for k in own], axis=0)
-    shortest[cases.item, cases.segment] = np.max([cases.lowers[k] for k in own], axis=0)
+    table = model.segments.table(columns)
+    shortest, longest = (table[name] for name in model.segments.ends)
     return longest, shortest
 
 

@@ -91,7 +91,7 @@ class Study:
     @cached_property
     def numbers(self) -> dict[str, float]:
         """Each number of the item that the model uses, with the components cell by cell."""
-        numbers = {}
+        numbers: dict[str, float] = {}
         for name in self.f.parameters:
             values = self.columns[name][0]
             if name == COMPONENTS and name in self.f.required:

@@ -50,7 +50,7 @@ def frontier(
 ) -> pd.DataFrame:
     """The least cost at which each of `fill_rates` is met, with the columns of `sweep`.
 
-    A model without the parameter `fill_rate` gets the constraint `fill_rate_floor` on its
+    A model without the parameter `fill_rate` gets the constraint `minimum_fill_rate` on its
     `achieved_fill_rate`. Its default rates then start at the one its own optimum achieves.
     """
     study = Study(formulation, params, fix, bounds)
@@ -64,14 +64,14 @@ def frontier(
         if fill_rates is None and (short := 1 - study.optimum.values[_ACHIEVED]) > 1e-9:
             most = min(short, 0.4)
             least = min(most / 30, least)
-        study = study.under(study.f.extend(_add_fill_rate_floor, [_REQUIRED], name=study.f.name))
+        study = study.under(study.f.extend(_add_minimum_fill_rate, [_REQUIRED], name=study.f.name))
     if fill_rates is None:
         fill_rates = 1 - np.geomspace(most, least, _FRONTIER_POINTS)
     return _sweep(study, {_REQUIRED: fill_rates})
 
 
-def _add_fill_rate_floor(m: Model) -> None:
-    m.fill_rate_floor = pyo.Constraint(expr=m.achieved_fill_rate >= m.fill_rate)
+def _add_minimum_fill_rate(m: Model) -> None:
+    m.minimum_fill_rate = pyo.Constraint(expr=m.achieved_fill_rate >= m.fill_rate)
 
 
 def _sweep(study: Study, over: Mapping[str, Iterable[float]]) -> pd.DataFrame:

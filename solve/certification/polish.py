@@ -4,10 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from lotwise.formulations.declarations import Model
+from lotwise.formulations.declarations import Model, declared
 from lotwise.formulations.global_intervals import INF, Interval
 from lotwise.formulations.global_problem import Point, Problem
-from lotwise.formulations.pieces import add_start
 from lotwise.solve.single import optimize
 from lotwise.solve.solution import Solution
 
@@ -23,7 +22,8 @@ def polish(
     """
 
     def start_there(m: Model) -> None:
-        add_start(m, **{name: problem.value(name, at) for name, at in point.items()})
+        start = {name: problem.value(name, at) for name, at in point.items()}
+        declared(m).other_starts.append((True, start))
 
     f = known.formulation
     started, best = f.extend(start_there, name=f.name), known

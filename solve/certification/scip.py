@@ -12,7 +12,10 @@ from lotwise.formulations.global_nl import ScaledModel
 from lotwise.formulations.global_problem import Point, Problem
 from lotwise.formulations.global_special import elementary
 
+TOLERANCE = 1e-7  # relative to the cost
 _SETTINGS = {
+    "numerics/feastol": TOLERANCE,
+    "constraints/nonlinear/tightenlpfeastol": False,  # it would go below what the LP solver can do
     "expr/pow/expandmaxexponent": 1,  # an expanded square cancels
     "misc/usesymmetry": 0,
     "heuristics/multistart/freq": -1,
@@ -25,7 +28,6 @@ class Goal:
     """Costs at which SCIP can stop, and the unit to which its tolerance is relative."""
 
     unit: float
-    tolerance: float
     cutoff: float  # dearer policies are of no interest
     enough: float  # a lower bound that ends the run
     better: float  # a cost that ends the run, so that the policy can be polished
@@ -51,13 +53,12 @@ def run_scip(problem: Problem, goal: Goal, seconds: float, *, nodes: int = -1, t
         scaled.write(Path(folder) / "problem.nl")
         scip.readProblem(str(Path(folder) / "problem.nl"))
     # SCIP's bound is only as sharp as its tolerance, so that much is taken off it.
-    limits = {"time": min(seconds, 1e9), "totalnodes": nodes, "absgap": goal.tolerance}
+    limits = {"time": min(seconds, 1e9), "totalnodes": nodes, "absgap": TOLERANCE}
     if goal.enough < INF:
-        limits["dual"] = goal.enough / goal.unit + 1.01 * goal.tolerance
+        limits["dual"] = goal.enough / goal.unit + 1.01 * TOLERANCE
     if goal.better > -INF:
         limits["primal"] = min(goal.better / goal.unit, 1e19)
     scip.setParams(_SETTINGS | {f"limits/{name}": value for name, value in limits.items()})
-    scip.setParam("numerics/feastol", goal.tolerance)
     try:
         scip.optimize()
     except Exception as error:  # pyscipopt has no narrower class
@@ -67,7 +68,7 @@ def run_scip(problem: Problem, goal: Goal, seconds: float, *, nodes: int = -1, t
         raise KeyboardInterrupt
     if status in ("unbounded", "inforunbd") or scip.isInfinity(-bound):
         bound = -INF
-    bound = INF if status == "infeasible" else (bound - goal.tolerance) * goal.unit
+    bound = INF if status == "infeasible" else (bound - TOLERANCE) * goal.unit
     bound = min(bound, goal.cutoff)
     if not scip.getNSols():
         return Run(status, bound)

@@ -13,7 +13,7 @@ from lotwise.formulations.global_intervals import INF, Box, Empty, Ranges
 from lotwise.formulations.global_problem import Problem, read_limits, read_segments
 from lotwise.solve.certification.certificate import Certificate
 from lotwise.solve.certification.polish import polish
-from lotwise.solve.certification.scip import Goal, Run, run_scip
+from lotwise.solve.certification.scip import TOLERANCE, Goal, Run, run_scip
 from lotwise.solve.single import optimize
 from lotwise.solve.solution import Solution
 
@@ -63,12 +63,12 @@ class _Search:
 
     @property
     def goal(self) -> Goal:
-        cost, tolerance = self.best.cost, min(self.gap / 100, 1e-7)
+        cost = self.best.cost
         if math.isnan(cost):
-            return Goal(self._unit_at_start(), tolerance, INF, INF, INF)
+            return Goal(self._unit_at_start(), INF, INF, INF)
         unit = abs(cost) if abs(cost) > 1e-9 else 1.0
         allowed = self.gap * unit
-        return Goal(unit, tolerance, cost + _ROOM * unit, cost - allowed, cost - allowed / 2)
+        return Goal(unit, cost + _ROOM * unit, cost - allowed, cost - allowed / 2)
 
     def _unit_at_start(self) -> float:
         problem = next(filter(None, self.problems), None)
@@ -138,7 +138,7 @@ class _Search:
         run = Run("timelimit", -INF)
         if seconds > 0:
             run = run_scip(problem, goal, seconds, nodes=nodes, tee=self.tee)
-        plain = Ranges(problem.box).of(problem.cost)[0] - goal.tolerance * goal.unit
+        plain = Ranges(problem.box).of(problem.cost)[0] - TOLERANCE * goal.unit
         self.bounds[segment] = max(self.bounds[segment], run.bound, min(plain, goal.cutoff))
         self.boxes[segment] = {
             name: (problem.value(name, low), problem.value(name, high))

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from lotwise.data.errors import InputError, require, unknown
 from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.latex import Notation, aligned
+from lotwise.formulations.latex import Notation, aligned, decisions
 from lotwise.formulations.registry import formulation as named
 
 Expression = Any  # of SymPy
@@ -27,7 +27,7 @@ class Calculus:
         convert = importlib.import_module("lotwise.formulations.symbolic").to_sympy
         m = f._draft(f._sample_item() if params is None else f._check(params).columns).model
         self._notation = Notation(f, m)
-        variables = list(m.component_data_objects(pyo.Var))
+        variables = decisions(m)
         self.decisions = [v.name for v in variables if v.is_continuous() and not _is_pinned(v)]
         self.terms = {str(name): convert(term) for name, term in m.cost_terms.items()}
         self.objective = self._sympy.Add(*self.terms.values())

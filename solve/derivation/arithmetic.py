@@ -78,7 +78,7 @@ def least_curvature(entries: Sequence[Value]) -> tuple[Array, Array]:
     The scaling changes no sign, and makes the answer independent of the variables' units.
     """
     hessian, sizes = _square([e.value for e in entries]), _square([e.size for e in entries])
-    finite = np.isfinite(hessian).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(hessian).all(axis=(1, 2)))
     hessian = np.where(finite[:, None, None] & (np.abs(hessian) > _TIE * sizes), hessian, 0)
     scale = np.sqrt(np.abs(np.diagonal(hessian, axis1=1, axis2=2)))
     # A variable with no curvature of its own is scaled by its largest cross term.

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.registry import formulation_names
+from lotwise.formulations.registry import BUILT_IN
 from lotwise.solve.derivation.errata import errata_section
 from lotwise.solve.derivation.paper import open_paper
 
@@ -19,7 +19,7 @@ def audit(formulation: Formulation | str | None = None) -> pd.DataFrame:
     result is not the registered one, "mismatch". Formulations of your own have no rows.
     """
     rows = []
-    for chosen in formulation_names() if formulation is None else [formulation]:
+    for chosen in BUILT_IN if formulation is None else [formulation]:
         if (paper := open_paper(chosen)) is None:
             continue
         for claim in paper.register.claims:

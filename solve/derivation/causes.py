@@ -1,4 +1,4 @@
-"""Why a claim fails, from the pattern of its failures. These are guesses, and the report says so."""
+"""The likely reason why a claim fails, guessed from the pattern of its failures."""
 
 import itertools
 import re

@@ -27,9 +27,9 @@ def errata_section(name: str) -> str:
     blocks = [
         "### Formulas",
         _wrapped(
-            f"Of the {len(claims)} formulas and claims checked, {sound} hold as printed. The others "
-            f"follow, in the language of [`lotwise check`](derivations.md). Each command defines "
-            f"the symbols that it uses, and exits with status 1."
+            f"Of the {len(claims)} formulas and claims checked, {sound} hold as printed. The "
+            f"others follow, in the language of [`lotwise check`](derivations.md). An entry's "
+            f"command defines its symbols, starts from the paper's example and exits with status 1."
         ),
     ]
     for key in paper.register.errata:
@@ -94,12 +94,10 @@ def _command(paper: Paper, key: str, claim: PrintedClaim) -> Iterator[str]:
 
 
 def _flags(flag: str, values: Mapping[str, Any]) -> Iterator[str]:
-    for start in range(0, len(values), 3):
-        some = list(values.items())[start : start + 3]
-        texts = [
-            f"'{n}={v}'" if isinstance(v, str) and flag == "--fix" else f"{n}={v}" for n, v in some
-        ]
-        yield " ".join(f"{flag} {text}" for text in texts)
+    in_a_line = 6 if flag == "--fix" else 3
+    for start in range(0, len(values), in_a_line):
+        some = list(values.items())[start : start + in_a_line]
+        yield " ".join(f"{flag} {name}={value}" for name, value in some)
 
 
 def _defined_by_command(paper: Paper, claim: PrintedClaim) -> dict[str, str]:

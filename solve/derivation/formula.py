@@ -53,7 +53,7 @@ class Formula:
     """A checked formula. `defined` holds the helper formulas whose names it may use."""
 
     def __init__(self, text: str, vocabulary: Vocabulary, defined: Mapping[str, "Formula"]) -> None:
-        self.text = text.strip()
+        self.text = text if len(text) > MAX_LENGTH else " ".join(text.split())
         self.names: set[str] = set()  # what it mentions itself
         self._vocabulary, self._defined, self._mentions = vocabulary, defined, 0
         term = self._read(self._parse(), 0, 0)
@@ -84,7 +84,7 @@ class Formula:
             )
         depth = np.cumsum([(c in "([{") - (c in ")]}") for c in self.text]).max(initial=0)
         self._limit_nesting(depth)
-        source = " ".join(self.text.replace("^", "**").replace("−", "-").split())
+        source = self.text.replace("^", "**").replace("−", "-")
         if "#" in source:  # Python would drop the rest as a comment
             raise self._refusal("'#' is not allowed.")
         try:

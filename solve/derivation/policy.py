@@ -152,7 +152,7 @@ def check_policy(
     with np.errstate(all="ignore"):
         cases = Cases(model, columns, 1)
         here = [_Local(model, x, p, scale, abs(given.cost) or 1, tolerance) for p in cases.p.T]
-        own = here[cases.segment.tolist().index(given.segment)]
+        own = here[cases.segment.tolist().index(given.segment or 0)]
         found = [local.conditions() for local in here if local is own or local.on_its_segment]
     worst = max(found, key=lambda c: (max(c.residual, tolerance), c.second_order == "indefinite"))
     slight = {side.name for side in model.sides} - own.broken

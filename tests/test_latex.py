@@ -1,0 +1,69 @@
+"""LaTeX from the model. Expected strings are written from the papers' equations."""
+
+import re
+
+import pyomo.environ as pyo
+import pytest
+from derivation_models import EOQ, WELLS
+
+import lotwise as lw
+from lotwise.cli import main
+
+
+def bare(latex):
+    return re.sub(r"\\,|\\left|\\right|\s", "", latex)
+
+
+def test_changs_model_is_in_his_symbols():
+    latex = bare(lw.to_latex("service_level"))
+    for part in (r"\frac{DA}{Q}", r"A\leA_0", r"\le2\tauQ", r"b\ln(\frac{A_0}{A})", r"0\lek"):
+        assert part in latex
+
+
+@pytest.mark.parametrize("f", [*map(lw.formulation, lw.formulation_names()), WELLS], ids=str)
+def test_it_is_balanced_and_names_every_term_and_constraint(f):
+    latex, model = lw.to_latex(f), f.build(f.example)
+    assert latex.count("{") == latex.count("}") and latex.count(r"\left") == latex.count(r"\right")
+    for name in (*model.cost_terms, *model.component_map(pyo.Constraint)):
+        assert "({})".format(name.replace("_", r"\_")) in latex
+
+
+def test_it_follows_options_and_extensions():
+    def freight(m):
+        m.cost_terms["freight & 5%"] = 3 * m.demand / pyo.sqrt(m.Q)
+        m.storage = pyo.Constraint(expr=m.Q <= m.max_stock)
+
+    f = lw.formulation("service_level", distribution="normal", reduce_setup=False)
+    latex = bare(lw.to_latex(f.extend(freight, {"max_stock": 100})))
+    for part in (r"\frac{3D}{\sqrt{Q}}", r"freight\&5\%", r"Q\le\text{max\_stock}", r"\psi(k)"):
+        assert part in latex
+    assert "A=A_0" in latex and "I_A" not in latex
+
+
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [
+        (lambda Q, a: Q - (a + Q**2), "Q-(a+{Q}^{2})"),
+        (lambda Q, a: (Q * a) ** 2, "{(Qa)}^{2}"),
+        (lambda Q, a: (Q**a) ** 2, "{({Q}^{a})}^{2}"),
+        (lambda Q, a: (-Q) ** 2, "{(-Q)}^{2}"),
+        (lambda Q, a: a / (Q / (1 + a)), r"\frac{a(1+a)}{Q}"),
+        (lambda Q, a: -3 * Q * -a, "3Qa"),
+        (lambda Q, a: 3 * 2**Q, r"3\cdot{2}^{Q}"),
+        (lambda Q, a: 2e-7 * Q, r"2\cdot10^{-7}Q"),
+        (lambda Q, a: Q * a * Q / 2, r"\frac{{Q}^{2}a}{2}"),
+    ],
+)
+def test_brackets_and_signs_keep_the_meaning(term, expected):
+    def edit(m):
+        m.value_of = pyo.Expression(expr=term(m.Q, m.a))
+        m.cost_terms["new"] = m.value_of
+
+    assert rf"value\_of}}={expected}\\" in bare(lw.to_latex(EOQ.extend(edit, {"a": 2}))).replace(
+        r"\end", r"\\"
+    )
+
+
+def test_describe_prints_it(capsys):
+    assert main(["describe", "vendor_buyer", "--latex"]) == 0
+    assert capsys.readouterr().out == lw.to_latex("vendor_buyer") + "\n"
