@@ -202,13 +202,14 @@ def _explained(error: Exception, step: Step, m: Model) -> str:
     lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
     if lines and not getattr(step, "__module__", "").startswith("lotwise."):
         where += f" ({file}, line {lines[-1]})"
+    components = m.component_map()
     if not isinstance(error, AttributeError) or error.obj is not m:
         return f"{where} raised {type(error).__name__}: {error}"
     if error.name == "objective":
         return f"{where}: the objective is the sum of m.cost_terms. Add or replace terms there."
     if error.name in PARAMETERS:
         return f"{where} needs the parameter {error.name}: list it in parameters=."
-    problem = unknown("component", error.name, m.component_map())
+    problem = unknown("component", error.name, components)
     return f"{where}: {problem} A new parameter must be listed in parameters=."
 
 

@@ -23,9 +23,7 @@ class _Loaded:
 
 
 _loaded: dict[Path, _Loaded] = {}
-_running: list[
-    dict[Path, bytes]
-] = []  # the sources of each file that is being run, outermost first
+_running: list[dict[Path, bytes]] = []  # the sources of each running file, outermost first
 _lock = threading.RLock()
 
 

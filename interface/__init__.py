@@ -20,7 +20,7 @@ _PUBLIC = {
     "lotwise.solve.solution": ["Evaluation", "Solution"],
     "lotwise.data.files": ["estimate_demand", "read_items", "write_table"],
     "lotwise.data.printed": ["Printed"],
-    "lotwise.formulations.export": ["export_nl"],
+    "lotwise.formulations.algebraic.export": ["export_nl"],
     "lotwise.formulations.latex": ["to_latex"],
     "lotwise.report": ["write_report"],
     "lotwise.solve.analysis": [

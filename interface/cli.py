@@ -5,20 +5,26 @@ the function that runs it, so that `--help` is instant.
 """
 
 import argparse
-import importlib
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 
 from lotwise import __version__
+from lotwise.commands import (
+    analyse,
+    check,
+    describe,
+    export,
+    share,
+    simulate,
+    solve,
+    template,
+    validate,
+)
 from lotwise.data.errors import InputError
 
-_COMMANDS = [
-    m.name
-    for m in __import__("pkgutil").iter_modules([os.path.dirname(__file__) + "/commands"])
-    if m.name != "common"
-]
+_COMMANDS = (describe, solve, template, share, validate, check, analyse, simulate, export)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -28,12 +34,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"lotwise {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in _COMMANDS:
-        getattr(importlib.import_module(f"lotwise.commands.{name}"), "add_parsers", id)(commands)
+    for module in _COMMANDS:
+        module.add_parsers(commands)
     args = parser.parse_args(arguments)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda text, *_: print(f"lotwise: {text}", file=sys.stderr)  # type: ignore[assignment]
+            warnings.showwarning = lambda text, *_: print(f"lotwise: {text}", file=sys.stderr)
             return int(args.run(args))
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -2,7 +2,7 @@
 
 Integers are searched by branching. A range of an integer is closed once its optimum is whole, or
 once its optimum over real values is no better than the best whole one found. The search ends when
-every range is closed.
+every range is closed. It runs once more from any cheaper start that `probes.py` finds.
 """
 
 import numpy as np
@@ -14,6 +14,7 @@ from lotwise.solve.engine.local import explore, finish
 from lotwise.solve.engine.newton import locate
 from lotwise.solve.engine.program import FAILED, INFEASIBLE, LOCATED, VERIFIED, Nodes
 from lotwise.solve.engine.recheck import recheck
+from lotwise.solve.probes import cheaper_starts
 from lotwise.solve.starts import first_nodes, whole_range
 
 MOST_BRANCHES = 20_000  # for one item; reaching it gives `failed`, never a capped answer
@@ -28,6 +29,10 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
     is VERIFIED unless its group has no optimum.
     """
     nodes = _branch(cases, first_nodes(cases), settings, every_segment)
+    if cases.model.integer.any():
+        best = nodes[best_of(nodes, nodes.segment)]
+        if len(starts := cheaper_starts(cases, best[best.state == LOCATED])):
+            nodes = Nodes.join(nodes, _branch(cases, starts, settings, every_segment))
     group = nodes.item
     if every_segment:
         keys = np.vstack([nodes.segment, np.round(nodes.x[cases.model.integer])])

@@ -16,7 +16,8 @@ def in_empty_folder(tmp_path, monkeypatch):
     [
         # Sarkar and Moon's Table 5, Chang's Tables 3 and 4, Nasri's Table 2, Chuang's section 6
         (
-            "sensitivity variable_backorder --parameters setup_cost --changes -50% 0.5 --plot p.png",
+            "sensitivity variable_backorder --parameters setup_cost --changes -50% 0.5 "
+            "--plot p.png",
             "cost_change_pct",
             [-14.33, 8.38],
         ),

@@ -95,13 +95,19 @@ def test_changs_quality_investment_in_the_original_probability():
     assert found.side == "above"
 
 
-def test_a_jump_in_lead_time_gives_three_crossings():
-    # L = 4 is best with investment, and L = 6 has the smaller lot, and so the smaller A of (22).
-    tau = 0.0485
-    starts = [580 * chang(L, tau)[0] / 600 for L in (6, 4)]
-    jump = brentq(lambda A0: chang(4, tau, A0)[1] - chang(6, tau)[1], *starts, xtol=1e-13)
-    found = lw.break_even(CHANG, CHANG.example | {"fill_rate": 1 - tau}, "setup_cost", "setup")
-    np.testing.assert_allclose(found.table["value"], [starts[0], jump, starts[1]], rtol=1e-8)
+def test_a_jump_in_packs_gives_three_crossings():
+    def packed(m):
+        lw.pieces.add_lot_size(m)
+        lw.pieces.add_setup_investment(m)
+        m.cost_terms["rest"] = m.A * m.demand / m.Q + m.holding_cost * m.Q / 2
+        lw.pieces.add_whole_units(m)
+
+    # A lot of n costs x/n + 0.6n, or 1 + ln(x/n) + 0.6n once the setup cost x is above n.
+    values = dict.fromkeys(["demand", "capital_rate", "setup_investment"], 1)
+    f = lw.Formulation("packed", packed, parameters=values | {"holding_cost": 1.2, "setup_cost": 3})
+    jump = brentq(lambda x: 1 + math.log(x) + 0.6 - (x / 2 + 1.2), 1, 2, xtol=1e-13)
+    found = lw.break_even(f, {}, "setup_cost")
+    np.testing.assert_allclose(found.table["value"], [1, jump, 2], rtol=1e-6)
     assert list(found.table["pays"]) == ["above", "below", "above"]
     assert list(found.table["kind"]) == ["gradual", "jump", "gradual"]
     assert found.value == found.table["value"][2] and "3 crossings" in found.message

@@ -34,7 +34,8 @@ def test_calculus_writes_changs_11_in_his_symbols():
 def test_sympy_agrees_with_the_cost_and_its_finite_differences(name):
     f = lw.formulation(name)
     found, best = lw.calculus(f), lw.optimize(f, f.example)
-    policy = {n: best.values[n] * 1.07 for n in found.decisions}
+    # Factors that differ, since a common one leaves A/Q, and so a slope of 0, as it was.
+    policy = {n: best.values[n] * (1.03 + 0.04 * i) for i, n in enumerate(found.decisions)}
     policy |= {"m": 3} if "m" in best.values else {}
     there = lw.evaluate(f, f.example, policy)
     model = f.build(f.example, there.segment)

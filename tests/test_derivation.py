@@ -61,7 +61,7 @@ def test_fixed_points_multipliers_and_conditions_hold_for_chang():
         ("Q", f"{HARRIS} + 3", "off by a constant +3"),
         ("Q", "sqrt(2*demand*setup_cost)", "factor of holding_cost^0.5"),
         ("Q", "sqrt(-demand)", "not a finite number"),
-        ("Q", f"{HARRIS} if demand < 1500 else 0", "only where demand is about 15"),
+        ("Q", f"{HARRIS} if demand < 1500 else 0", "where demand is above a value between"),
         ("Q", "1e20 + demand - 1e20", "fails everywhere"),
     ],
 )

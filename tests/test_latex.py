@@ -44,14 +44,14 @@ def test_it_follows_options_and_extensions():
     ("term", "expected"),
     [
         (lambda Q, a: Q - (a + Q**2), "Q-(a+{Q}^{2})"),
-        (lambda Q, a: (Q * a) ** 2, "{(Qa)}^{2}"),
+        (lambda Q, a: (Q * a) ** 2, "{(aQ)}^{2}"),
         (lambda Q, a: (Q**a) ** 2, "{({Q}^{a})}^{2}"),
         (lambda Q, a: (-Q) ** 2, "{(-Q)}^{2}"),
         (lambda Q, a: a / (Q / (1 + a)), r"\frac{a(1+a)}{Q}"),
-        (lambda Q, a: -3 * Q * -a, "3Qa"),
+        (lambda Q, a: -3 * Q * -a, "3aQ"),
         (lambda Q, a: 3 * 2**Q, r"3\cdot{2}^{Q}"),
         (lambda Q, a: 2e-7 * Q, r"2\cdot10^{-7}Q"),
-        (lambda Q, a: Q * a * Q / 2, r"\frac{{Q}^{2}a}{2}"),
+        (lambda Q, a: Q * a * Q / 2, r"\frac{a{Q}^{2}}{2}"),
     ],
 )
 def test_brackets_and_signs_keep_the_meaning(term, expected):

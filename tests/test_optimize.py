@@ -102,6 +102,42 @@ def test_the_integer_search_has_no_cap():
     assert s.cost == pytest.approx(costs.min(), rel=1e-10)
 
 
+TWO_MINIMA_IN_M = [
+    (326, 3.4, 3750, 0.000324, 7.8, 10700, 12.3, 41.6, 43.9, 0.39, 0.274, 0.41, 136, 1.73),
+    (727, 6.08, 3106, 2.35e-5, 36.5, 3042, 3.607, 93.4, 178.5, 0.302, 0.1874, 0.348, 144, 3.54),
+]
+
+
+@pytest.mark.parametrize("method", ["ipopt", "analytical"])
+@pytest.mark.parametrize(("values", "best"), list(zip(TWO_MINIMA_IN_M, (4, 1), strict=True)))
+def test_the_cheaper_of_two_minima_in_m_is_found(values, best, method):
+    f = lw.formulation("vendor_buyer")
+    params = dict(zip(f.example, values, strict=True))
+    costs = [lw.optimize(f, params, fix={"m": m}).cost for m in range(1, 9)]
+    assert costs[1] > max(costs[0], min(costs[2:])) and np.argmin(costs) + 1 == best
+    s = lw.optimize(f, params, method)
+    assert s.values["m"] == best and s.cost == pytest.approx(min(costs), rel=1e-10)
+
+
+@pytest.mark.parametrize("well", [1, 3, 12, 50, 200])
+def test_any_integer_is_searched_beyond_a_hump(well):
+    def model(m):
+        lw.pieces.add_decision(m, "n", domain=pyo.PositiveIntegers, start=1 if well > 4 else 30)
+        dip = pyo.exp(-4 * pyo.log(m.n / well) ** 2)
+        m.cost_terms["all"] = 10 + pyo.log(m.n / (1 if well > 4 else 30)) ** 2 / 10 - 5 * dip
+
+    f = lw.Formulation("hump", model, parameters=[])
+    costs = [lw.evaluate(f, {}, {"n": n}).cost for n in range(1, 260)]
+    assert lw.optimize(f, {}).cost == pytest.approx(min(costs), rel=1e-10)
+
+
+def test_a_lead_time_that_fades_out_of_the_cost_is_unbounded():
+    f = lw.formulation("vendor_buyer")
+    values = (822, 52, 187, 0.000483, 15.2, 3762, 9.38, 95.5, 20.7, 0.946, 0.01175, 0, 3930, 19.4)
+    s = lw.optimize(f, dict(zip(f.example, values, strict=True)))
+    assert s.status == "unbounded" and "L" in s.message
+
+
 def test_a_search_that_is_cut_short_is_not_optimal(monkeypatch):
     monkeypatch.setattr(search, "MOST_BRANCHES", 0)
     s = lw.optimize("vendor_buyer", lw.formulation("vendor_buyer").example)

@@ -37,7 +37,7 @@ def test_a_layer_imports_only_itself_and_those_below(depth):
                 module = getattr(node, "module", None) or node.names[0].name
                 parts = [*module.split("."), ""]
                 assert parts[0] != "lotwise" or parts[1] in allowed, (file, module)
-                assert depth < 3 or "papers" not in parts, (file, module)
+                assert depth < 3 or "formulations.papers" not in module, (file, module)
 
 
 def test_every_platform_gets_exactly_one_cyipopt():

@@ -79,15 +79,15 @@ def test_three_items_under_a_budget():
 
 def test_three_items_with_a_duality_gap():
     same = pd.DataFrame({"demand_std": [7.0] * 3})  # all three jump at one price
-    by_price = lw.optimize_shared(F, same, "storage", 150, P, time_limit=0)
-    shared = lw.optimize_shared(F, same, "storage", 150, P)
+    by_price = lw.optimize_shared(F, same, "storage", 151, P, time_limit=0)
+    shared = lw.optimize_shared(F, same, "storage", 151, P)
     grid = itertools.combinations_with_replacement([3, 3.5, 4, 6], 3)
-    expected = brute_force(same, stock, 150, grid)
+    expected = brute_force(same, stock, 151, grid)
     assert by_price.status == "feasible" and "time_limit" in by_price.message
-    assert by_price.lower_bound < expected * (1 - 1e-6) and by_price.used <= 150
+    assert by_price.lower_bound < expected * (1 - 1e-6) and by_price.used <= 151
     assert shared.status == "optimal" and shared.cost == approx(expected, rel=1e-7)
     assert by_price.lower_bound < shared.lower_bound <= expected * (1 + 1e-8)
-    less, more = (lw.optimize_shared(F, same, "storage", 150 + d, P).cost for d in (-0.01, 0.01))
+    less, more = (lw.optimize_shared(F, same, "storage", 151 + d, P).cost for d in (-0.01, 0.01))
     assert shared.shadow_price == approx((less - more) / 0.02, rel=1e-3)
 
 

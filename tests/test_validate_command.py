@@ -5,6 +5,7 @@ import sys
 import pandas as pd
 import pytest
 
+import lotwise as lw
 from lotwise.cli import main
 
 # Harris: Q = sqrt(2*600*200/20) = 109.5445, at a cost of 2190.89.
@@ -109,9 +110,8 @@ def test_a_mismatch_in_the_audit_exits_1(run, monkeypatch):
     assert "Off by 2." in out
 
 
-def test_without_sympy_the_audit_is_skipped_and_says_how_to_get_it(run, monkeypatch):
+def test_the_audit_needs_no_extra(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "sympy", None)
     status, out, _ = run(name="defective_lots")
     assert status == 0
-    assert "Audit of printed formulas: skipped" in out
-    assert "[symbolic]" in out
+    assert f"Audit of printed formulas: {len(lw.audit('defective_lots'))}" in out

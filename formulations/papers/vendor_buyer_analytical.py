@@ -9,6 +9,7 @@ from lotwise.data.schema import Array
 from lotwise.formulations.papers.analytical_iteration import UNSETTLED, root
 
 _SEARCH_CAP = 100  # doublings and halvings of m
+_SCAN = 1.5 ** np.arange(1, 24)  # up to 10,000 times the first minimum
 _NO_LEAD_TIME = (
     "(6) gives no finite lead time: with demand_std or safety_factor at 0, a longer one is always "
     "cheaper."
@@ -16,25 +17,62 @@ _NO_LEAD_TIME = (
 
 
 def solve(p: SimpleNamespace) -> dict[str, Any]:
-    """The first m whose successor costs no less, found by doubling and then halving."""
+    """The paper stops at the first m whose successor costs no less; this looks on from there."""
     given = {name: values for name, values in vars(p).items() if name != "fixed"}
     if "m" in p.fixed:
         m = p.fixed["m"]
     else:
-        falls, rises = np.zeros_like(p.demand), np.full_like(p.demand, np.inf)
-        for _ in range(_SEARCH_CAP):
-            rows = np.flatnonzero(rises - falls > 1)
-            if not len(rows):
-                break
-            trial = np.minimum(2 * falls[rows] + 1, (falls[rows] + rises[rows]) / 2) // 1
-            some = {name: values[rows] for name, values in given.items()}
-            here, following = _given_m(np.array([trial, trial + 1]), some)["cost"]
-            falls[rows] = np.where(following < here, trial, falls[rows])
-            rises[rows] = np.where(following < here, rises[rows], trial)
-        m = np.where(rises - falls > 1, np.nan, rises)
+        m = _next_minimum(np.zeros_like(p.demand), given)
+        cost = _given_m(m, given)["cost"]
+        falls = _last_fall(m, cost, given)
+        if len(rows := np.flatnonzero(falls > m)):
+            later = _next_minimum(falls[rows], _some(given, rows))
+            dearer = _given_m(later, _some(given, rows))["cost"] >= cost[rows]
+            m[rows] = np.where(dearer, m[rows], later)
     best: dict[str, Any] = _given_m(m, given)
     endless = (p.safety_factor * p.demand_std == 0) & (p.crash_coefficient > 0)
     return best | {"not_applicable": {_NO_LEAD_TIME: endless, UNSETTLED: np.isnan(best["cost"])}}
+
+
+def _next_minimum(after: Array, given: dict[str, Array]) -> Array:
+    """An m beyond `after` at which the cost stops falling, by doubling and then halving."""
+    falls, rises = after.copy(), np.full_like(after, np.inf)
+    for _ in range(_SEARCH_CAP):
+        if not len(rows := np.flatnonzero(rises - falls > 1)):
+            break
+        trial = np.minimum(2 * falls[rows] + 1, (falls[rows] + rises[rows]) / 2) // 1
+        falling = _falls_after(trial, _some(given, rows))
+        falls[rows] = np.where(falling, trial, falls[rows])
+        rises[rows] = np.where(falling, rises[rows], trial)
+    return np.where(rises - falls > 1, np.nan, rises)
+
+
+def _last_fall(m: Array, cost: Array, given: dict[str, Array]) -> Array:
+    """The last point of a scan beyond `m` at which the cost falls again, or else 0.
+
+    Ordering costs at least A*D/(i*Q). With the vendor's holding term, which grows as m*Q, that
+    exceeds `cost` for every Q from some m on, and there the scan ends.
+    """
+    v = SimpleNamespace(**given)
+    product = 2 * v.ordering_cost * v.demand * v.holding_rate * v.production_cost
+    load = v.demand / v.production_rate
+    end = ((cost * v.interest_rate) ** 2 / product + 1 - 2 * load) / (1 - load)
+    scan = np.ceil(m * _SCAN[:, None])
+    step, rows = np.nonzero((scan < end) & (np.diff(scan, axis=0, prepend=m[None]) > 0))
+    last = np.zeros_like(m)
+    if len(rows):
+        trial = scan[step, rows]
+        np.maximum.at(last, rows, trial * _falls_after(trial, _some(given, rows)))
+    return last
+
+
+def _falls_after(m: Array, given: dict[str, Array]) -> Array:
+    here, following = _given_m(np.array([m, m + 1]), given)["cost"]
+    return following < here - 1e-14 * here
+
+
+def _some(given: dict[str, Array], rows: Array) -> dict[str, Array]:
+    return {name: values[rows] for name, values in given.items()}
 
 
 def _given_m(m: Array, given: dict[str, Array]) -> dict[str, Array]:

@@ -20,7 +20,7 @@ def add_parsers(commands: common.Commands) -> None:
 
 
 def _export(args: argparse.Namespace) -> int:
-    from lotwise.formulations.export import export_nl
+    from lotwise.formulations.algebraic.export import export_nl
 
     f, params = common.model_and_params(args)
     path = export_nl(f, params, args.output, segment=args.segment, **common.restrictions(args))

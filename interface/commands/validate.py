@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lotwise.commands.common import Commands
-from lotwise.data.errors import InputError, require
+from lotwise.data.errors import InputError
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -87,16 +87,10 @@ def _run(args: argparse.Namespace) -> int:
 
 def _audit(f: "Formulation | None") -> "DataFrame | None":
     from lotwise.formulations.registry import BUILT_IN
+    from lotwise.solve.derivation.audit import audit
 
     if f and f._identity not in BUILT_IN:  # only the five papers have a list of formulas
         return None
-    try:
-        require("sympy", "symbolic")
-    except ImportError as error:
-        _show(f"{_AUDIT}: skipped, because {error}")
-        return None
-    from lotwise.solve.derivation.audit import audit
-
     return audit(f)
 
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from lotwise.formulations.algebraic.intervals import INF, Interval
+from lotwise.formulations.algebraic.problem import Point, Problem
 from lotwise.formulations.declarations import Model, declared
-from lotwise.formulations.global_intervals import INF, Interval
-from lotwise.formulations.global_problem import Point, Problem
 from lotwise.solve.single import optimize
 from lotwise.solve.solution import Solution
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 from lotwise.data.errors import require
-from lotwise.formulations.global_intervals import INF
-from lotwise.formulations.global_nl import ScaledModel
-from lotwise.formulations.global_problem import Point, Problem
-from lotwise.formulations.global_special import elementary
+from lotwise.formulations.algebraic.intervals import INF
+from lotwise.formulations.algebraic.nl import ScaledModel
+from lotwise.formulations.algebraic.problem import Point, Problem
+from lotwise.formulations.algebraic.special import elementary
 
 TOLERANCE = 1e-7  # relative to the cost
 _SETTINGS = {

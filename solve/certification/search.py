@@ -8,9 +8,9 @@ from numbers import Real
 from typing import Any
 
 from lotwise.data.errors import InputError, require
+from lotwise.formulations.algebraic.intervals import INF, Box, Empty, Ranges
+from lotwise.formulations.algebraic.problem import Problem, read_limits, read_segments
 from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.global_intervals import INF, Box, Empty, Ranges
-from lotwise.formulations.global_problem import Problem, read_limits, read_segments
 from lotwise.solve.certification.certificate import Certificate
 from lotwise.solve.certification.polish import polish
 from lotwise.solve.certification.scip import TOLERANCE, Goal, Run, run_scip
@@ -166,7 +166,7 @@ class _Search:
 
     def _fault(self) -> str:
         """A bound above the cost of a policy that is known to be feasible proves nothing."""
-        known = [(self.best.segment, self.best.cost)]
+        known: list[tuple[int | None, Any]] = [(self.best.segment, self.best.cost)]
         if not self.limited_to:
             known += [(row["segment"], row.get("cost")) for row in self.local._candidates]
         for segment, cost in known:

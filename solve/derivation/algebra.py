@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import MaxExpression
 
 from lotwise.data.errors import InputError, require, unknown
 from lotwise.formulations.formulation import Formulation
@@ -133,4 +134,6 @@ def calculus(formulation: Formulation | str, params: Mapping[str, Any] | None = 
 
 
 def _is_pinned(var: Any) -> bool:
-    return bool(var.fixed) or (var.lower is not None and str(var.lower) == str(var.upper))
+    """Pyomo joins a bound with the domain's, so a level that stays is max(level, 0) to level."""
+    lower = var.lower.args if isinstance(var.lower, MaxExpression) else [var.lower]
+    return bool(var.fixed) or (var.upper is not None and str(var.upper) in map(str, lower))

@@ -142,10 +142,12 @@ def _threshold(trial: Trial, space: Space) -> str:
     for name in space.ranges if passed.any() else ():
         values = trial.points.values[name]
         low, high = values[trial.failed].min(), values[trial.failed].max()
-        for outside, side in (
-            (values < low, f"{low:.4g} or more"),
-            (values > high, f"{high:.4g} or less"),
+        for outside, side, nearest in (
+            (values < low, "above", np.max),
+            (values > high, "below", np.min),
         ):
             if (share := outside[passed].mean()) > best:
-                best, text = share, f"fails only where {name} is about {side}"
+                ends = sorted([nearest(values[outside & passed]), low if side == "above" else high])
+                between = " and ".join(f"{end:.4g}" for end in ends)
+                best, text = share, f"fails only where {name} is {side} a value between {between}"
     return text

@@ -55,7 +55,7 @@ def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
         nodes[[index]] = node
 
 
-def runaway(program: Program, node: Nodes) -> tuple[int, bool] | None:
+def runaway(program: Program, node: Nodes, flat: float = 1e-11) -> tuple[int, bool] | None:
     """The variable, and whether it grows, along which one node's cost falls without end."""
     here = recheck(program, node, slack=1e-4)
     if not (program.violation(here.rows) <= 1e-6 * here.reach).all():
@@ -66,9 +66,8 @@ def runaway(program: Program, node: Nodes) -> tuple[int, bool] | None:
     grown = (np.abs(x) > _FAR * size) & np.where(x > 0, open_above, open_below)
     shrunk = program.positive & (x < size / _FAR) & open_below
     # A term that dies away, such as 1/x, flattens out long before x is far.
-    fading = (np.abs(residual) < 1e-13 * abs(here.cost[0])) & np.where(
-        residual < 0, open_above, open_below
-    )
+    fading = np.abs(residual) < flat * abs(here.cost[0])
+    fading &= np.where(residual < 0, open_above, open_below)
     fading &= np.abs(residual) > 1e-4 * here.curvature[:, 0]
     for found, grows in ((grown, x > 0), (shrunk, ~shrunk), (fading, residual < 0)):
         if found.any():
@@ -139,7 +138,7 @@ def _alone(program: Program, node: Nodes, start: Array, settings: Settings) -> N
             trial.state[:] = INFEASIBLE
             verdicts.append(trial)
             continue
-        if runaway(program, trial) is None:
+        if runaway(program, trial, flat=1e-13) is None:  # strict, while more steps may help
             _locate_with_restarts(program, trial, tolerance=FINE, iterations=100)
             if trial.state[0] == LOCATED:
                 return trial

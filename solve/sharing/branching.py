@@ -94,7 +94,10 @@ def _halves(market: Market) -> list[Array]:
     """Two boxes that part the largest jump, and together hold an optimum of the market."""
     for item, i in _jumpers(market)[:1]:
         assert market.high is not None
-        cut = (market.low.x[i, item] + market.high.x[i, item]) / 2
+        low, high = market.low, market.high
+        # Cut near the value at which this item would fill the limit.
+        share = (market.terms.limit - high.total_use) / (low.use[item] - high.use[item]) % 1
+        cut = high.x[i, item] + np.clip(share, 0.1, 0.9) * (low.x[i, item] - high.x[i, item])
         whole = market.pricer.model.integer[i]
         below, above = market.box.copy(), market.box.copy()
         # Among equal items, either all are below the cut, or we may call one above it `item`.

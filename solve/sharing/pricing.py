@@ -1,8 +1,9 @@
 """Each item's best policy when the resource has a price."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,14 +26,14 @@ class Plan:
     price: float = 0.0
 
     def __getitem__(self, rows: Array | slice) -> "Plan":
-        return Plan(*(values[..., rows] for values in self._arrays()), self.price)
+        return replace(self, **{name: values[..., rows] for name, values in self._arrays().items()})
 
     def with_rows(self, rows: Array, other: "Plan") -> "Plan":
         """This plan, with the policies of `other` for the items in `rows`."""
-        arrays = [values.copy() for values in self._arrays()]
-        for values, new in zip(arrays, other._arrays(), strict=True):
-            values[..., rows] = new
-        return Plan(*arrays, self.price)
+        arrays = {name: values.copy() for name, values in self._arrays().items()}
+        for name, new in other._arrays().items():
+            arrays[name][..., rows] = new
+        return replace(self, **arrays)
 
     @cached_property
     def total_cost(self) -> float:
@@ -46,8 +47,8 @@ class Plan:
         """No plan within `limit` costs less (weak duality)."""
         return float(self.floor.sum()) - self.price * limit
 
-    def _arrays(self) -> list[Array]:
-        return [getattr(self, field.name) for field in fields(self) if field.name != "price"]
+    def _arrays(self) -> dict[str, Any]:
+        return {"x": self.x, "cost": self.cost, "use": self.use, "floor": self.floor}
 
 
 class Pricer:

@@ -8,10 +8,10 @@ from pathlib import Path
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from lotwise.formulations.algebraic.intervals import INF, Empty, Interval, Ranges
+from lotwise.formulations.algebraic.problem import Problem
+from lotwise.formulations.algebraic.sums import GROUP, LINEAR, POSITIVE, Atom, Sum
 from lotwise.formulations.declarations import Expr
-from lotwise.formulations.global_algebra import GROUP, LINEAR, POSITIVE, Atom, Sum
-from lotwise.formulations.global_intervals import INF, Empty, Interval, Ranges
-from lotwise.formulations.global_problem import Problem
 
 _FUNCTIONS = {"log": pyo.log, "abs": abs, "sin": pyo.sin, "cos": pyo.cos}
 
@@ -118,7 +118,8 @@ class ScaledModel:
             if atom.kind == "exp":
                 exponents.append(self._sum(atom.argument, power))
                 continue
-            if atom.kind == LINEAR and atom.key in self.problem.integers and self.problem.box[atom.key][0] >= 1 and len(factors) > 1:
+            whole = atom.kind == LINEAR and atom.key in self.problem.integers
+            if whole and self.problem.box[atom.key][0] >= 1 and len(factors) > 1:
                 exponents.append(power * self._log_of(atom.key))
                 continue
             if atom.kind == LINEAR:

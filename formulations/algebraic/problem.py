@@ -11,17 +11,25 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as numeric
 
 from lotwise.data.errors import InputError, ModelError, unknown
-from lotwise.formulations import global_algebra as algebra
+from lotwise.formulations.algebraic import sums
+from lotwise.formulations.algebraic.intervals import (
+    INF,
+    Box,
+    Empty,
+    Interval,
+    Ranges,
+    Row,
+    tightened,
+)
+from lotwise.formulations.algebraic.sums import LINEAR, POSITIVE, Sum, apply, number, symbol, total
 from lotwise.formulations.declarations import Expr, Model
 from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.global_algebra import LINEAR, POSITIVE, Sum, apply, number, symbol, total
-from lotwise.formulations.global_intervals import INF, Box, Empty, Interval, Ranges, Row, tightened
 from lotwise.formulations.usage import leaves
 
 Point = dict[str, float]
 _SLICES = 6  # tries at each end of each variable
 
-_OPERATIONS: list[tuple[type, Callable[..., Sum]]] = [
+_OPERATIONS: list[tuple[Any, Callable[..., Sum]]] = [
     (numeric.ProductExpression, operator.mul),
     (numeric.DivisionExpression, operator.truediv),
     (numeric.PowExpression, operator.pow),
@@ -82,7 +90,7 @@ class Problem:
         Raises Empty if there is none. Slices at each end of the box are tested one by one, as
         intervals are sharper on a slice, and the last slice reaches to infinity.
         """
-        forms = {x.key: x for x in (self.cost, algebra.rewritten(self.cost, _factored))}
+        forms = {x.key: x for x in (self.cost, sums.rewritten(self.cost, _factored))}
         rows = [*self.rows.values(), *((x, (-INF, cutoff)) for x in forms.values())]
         box = tightened(self.box, rows, self.integers)
 
@@ -174,7 +182,7 @@ def read_problem(m: Model, limits: Box, varying: Mapping[str, Sum] | None = None
         return replace(problem, cost=cost)
     box = tightened(problem.box, list(problem.rows.values()), integers)
     for name in (name for name in box if name in cost.names and name not in positive):
-        squared = algebra.with_square_completed(cost, name)
+        squared = sums.with_square_completed(cost, name)
         if Ranges(box).of(squared)[0] > Ranges(box).of(cost)[0]:
             cost = squared
     return replace(problem, cost=cost, box=box)
@@ -265,7 +273,7 @@ class _Reader:
         if isinstance(node, numeric.UnaryFunctionExpression):
             if name in _COMPOSED:
                 return _COMPOSED[name](self._read(node.arg(0)))
-            if name in algebra.FUNCTIONS:
+            if name in sums.FUNCTIONS:
                 return apply(name, self._read(node.arg(0)))
         choice = isinstance(node, numeric.Expr_ifExpression)
         given = leaves([node.arg(0) if choice else node])

@@ -10,18 +10,18 @@ from typing import Any
 import pyomo.environ as pyo
 
 from lotwise.data.errors import InputError, ModelError
-from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.global_algebra import symbol, total
-from lotwise.formulations.global_intervals import INF, Box, Empty, Ranges
-from lotwise.formulations.global_nl import ScaledModel
-from lotwise.formulations.global_problem import (
+from lotwise.formulations.algebraic.intervals import INF, Box, Empty, Ranges
+from lotwise.formulations.algebraic.nl import ScaledModel
+from lotwise.formulations.algebraic.problem import (
     Point,
     Problem,
     read_limits,
     read_problem,
     read_segments,
 )
-from lotwise.formulations.global_special import elementary
+from lotwise.formulations.algebraic.special import elementary
+from lotwise.formulations.algebraic.sums import symbol, total
+from lotwise.formulations.formulation import Formulation
 from lotwise.formulations.registry import formulation as named
 
 _ROOM = 1e-2  # the bounds keep policies this much dearer than the start

@@ -7,11 +7,14 @@ the values that the solver may choose, so a bound is safe whichever way the func
 import math
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, legendre
 
-from lotwise.formulations.global_algebra import (
+from lotwise.formulations.algebraic.intervals import INF, Interval, Ranges
+from lotwise.formulations.algebraic.problem import Problem
+from lotwise.formulations.algebraic.sums import (
     POSITIVE,
     Sum,
     apply,
@@ -20,8 +23,6 @@ from lotwise.formulations.global_algebra import (
     symbol,
     total,
 )
-from lotwise.formulations.global_intervals import INF, Interval, Ranges
-from lotwise.formulations.global_problem import Problem
 from lotwise.formulations.pieces.loss import algebraic_loss, algebraic_tail
 
 NORMAL_ERROR = 1e-7  # of `log_normal`, for every k >= 0
@@ -61,7 +62,9 @@ def elementary(problem: Problem, *, safe: bool) -> Problem:
 
 class _Writer:
     def __init__(self, problem: Problem, safe: bool) -> None:
-        copies = {name: dict(getattr(problem, name)) for name in ("box", "start", "sizes")}
+        copies: dict[str, Any] = {
+            name: dict(getattr(problem, name)) for name in ("box", "start", "sizes")
+        }
         self.problem, self.safe = replace(problem, rows={}, **copies), safe
         self.written: dict[tuple[str, str], Sum] = {}
 

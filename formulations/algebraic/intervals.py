@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from lotwise.formulations.global_algebra import FUNCTIONS, GROUP, LINEAR, POSITIVE, Atom, Sum
+from lotwise.formulations.algebraic.sums import FUNCTIONS, GROUP, LINEAR, POSITIVE, Atom, Sum
 
 Interval = tuple[float, float]
 Box = dict[str, Interval]
@@ -179,7 +179,7 @@ def _root(value: Interval, power: float, base: Interval) -> Interval:
     """The part of `base` whose `power` can be within `value`."""
     if power == 1:
         return _meet(value, base)
-    found = []
+    found: list[float] = []
     for sign in (1, -1) if power.is_integer() else (1,):
         size = value if sign == 1 or power % 2 == 0 else (-value[1], -value[0])
         if size[1] >= 0:

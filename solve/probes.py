@@ -1,0 +1,43 @@
+"""A second look along each integer, for a minimum that branching cannot see.
+
+Branching bounds a range by a local optimum over real values. If the cost rises and then falls
+again in the integer, that bound is wrong, and a cheaper minimum is cut off.
+"""
+
+import numpy as np
+
+from lotwise.solve.cases import Cases
+from lotwise.solve.engine.newton import locate
+from lotwise.solve.engine.program import LOCATED, Nodes
+
+_RATIO = 4.0
+_CUTS = _RATIO ** np.arange(4)  # the least value alone, the next 3, the next 12, the next 48
+_CLEARLY = 1e-8
+_STEPS = 25
+
+
+def cheaper_starts(cases: Cases, best: Nodes) -> Nodes:
+    """Ranges of an integer whose own local optimum is cheaper than `best`, one node a case.
+
+    Each range is descended from its upper end. They only add to a finished search, so one that
+    does not converge, as when it is infeasible, is dropped.
+    """
+    whole, parts = cases.model.integer, []
+    lower, upper = (ends[:, best.segment] for ends in (cases.lower, cases.upper))
+    for i in np.flatnonzero(whole):
+        value = np.round(best.x[i])
+        first = np.where(np.isfinite(lower[i]), lower[i], value - _CUTS[-1] / 2)
+        cuts = first - 1 + np.array([0, *_CUTS, np.inf])[:, None]
+        low, high = cuts[:-1] + 1, np.minimum(cuts[1:], upper[i])
+        low = np.vstack([low, np.maximum(low, value + 1)])  # each without the best value itself
+        high = np.vstack([np.minimum(high, value - 1), high])
+        piece, case = np.nonzero(low <= high)
+        nodes = best[case]
+        nodes.lower[whole], nodes.upper[whole] = lower[whole][:, case], upper[whole][:, case]
+        nodes.lower[i], nodes.upper[i] = low, high = low[piece, case], high[piece, case]
+        nodes.x[i] = np.where(np.isfinite(high), high, low + (_RATIO - 1) * (low - first[case]))
+        nodes.multipliers[:] = 0
+        known = nodes.cost.copy()
+        locate(cases.model.program, nodes, iterations=_STEPS)
+        parts.append(nodes[(nodes.state == LOCATED) & (nodes.cost < known - _CLEARLY * abs(known))])
+    return Nodes.join(*parts)
