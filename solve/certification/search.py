@@ -211,7 +211,8 @@ class _Search:
             parts.append(f"The global search found this policy; IPOPT alone had found {alone}.")
         if self.limited_to:
             ranges = (
-                f"{low:.6g} <= {n} <= {high:.6g}" for n, (low, high) in self.limited_to.items()
+                f"{low:.6g} <= " * (low > -INF) + name + f" <= {high:.6g}" * (high < INF)
+                for name, (low, high) in self.limited_to.items()
             )
             parts.append(
                 f"The claim is limited to {' and '.join(ranges)}, as the cost does not show where "
