@@ -15,13 +15,14 @@ from tqdm import tqdm
 
 import lotwise as lw
 from lotwise import result_rows
-from lotwise.commands import common, solve_input
+from lotwise.commands import common, model_input, table_input
 from lotwise.data.errors import InputError, ParameterError, require
 from lotwise.data.files import writers
 from lotwise.data.files.checkpoint import Checkpoint, checkpoint_for, digest
 from lotwise.data.files.reader import ItemTable
 from lotwise.data.items import Columns
 from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.registry import BUILT_IN
 from lotwise.solve.batch import check_frame, joined, optimize_batch
 
 CHUNK_ROWS = 10_000  # for each worker process
@@ -36,9 +37,9 @@ _FREE |= {"name", "items", "history_file", "defaults", "set"}
 
 def solve_file(args: argparse.Namespace) -> int:
     """Solve `args.items`, and return the exit status."""
-    f, values = solve_input.model_and_defaults(args)
+    f, values = model_input.model_and_defaults(args)
     stamps = _stamps(args)
-    table = solve_input.open_items(args, f, values)
+    table = table_input.open_items(args, f, values)
     _check(table, f, values)
     if args.output:
         writers.check_output(args.output, table.count, also=[".html"])
@@ -204,21 +205,23 @@ def _check(table: ItemTable, f: Formulation, values: dict[str, Any]) -> None:
 
 
 def _settings(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> dict[str, str]:
-    """All that the results depend on, under names that can be shown."""
-    model = io.StringIO()  # as built, since a user's file may import its numbers from another
-    f._sample_draft().model.pprint(model)
-    model.write(repr((f.name, f.parameters)))
-    settings = {
-        "the version of lotwise": lw.__version__,
-        "the model": hashlib.sha256(model.getvalue().encode()).hexdigest(),
-    }
+    """All that the results depend on, under names that can be shown.
+
+    These are stored, so a flag that is not given has no entry: a later release may add flags.
+    """
+    settings = {"the model": f.name}
+    if args.name not in BUILT_IN:  # as built, since its file may import its numbers from another
+        model = io.StringIO()
+        f._sample_draft().model.pprint(model)
+        model.write(repr({name: p.default for name, p in f.parameters.items()}))
+        settings["the model"] = hashlib.sha256(model.getvalue().encode()).hexdigest()
     own_file = args.name if Path(args.name).is_file() else args.name.rpartition(":")[0]
     files = {"input": args.items, "history": args.history_file, "model's": own_file}
     settings |= {
         f"the {n} file": digest(Path(p)) for n, p in files.items() if p and Path(p).is_file()
     }
     settings |= {name: repr(value) for name, value in (f.options | values).items()}
-    flags = {name: value for name, value in vars(args).items() if name not in _FREE}
+    flags = {name: value for name, value in vars(args).items() if value and name not in _FREE}
     return settings | {f"--{name.replace('_', '-')}": repr(v) for name, v in flags.items()}
 
 

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import shutil
 import socket
 import statistics
 import subprocess
@@ -222,6 +223,17 @@ def test_a_killed_run_keeps_the_old_output_and_its_finished_chunks(run, solved):
     assert solved == ["004", "005", "006"]
     assert len(list(Path().iterdir())) == 3
     pd.testing.assert_frame_equal(table(Path("out.csv").read_text()), table(run(SOLVE)[1]))
+
+
+def test_a_checkpoint_of_format_1_is_resumed(run, solved):
+    """The stored folder stands for a user's, so it is never written anew."""
+    shutil.copytree(Path(__file__).parent / "stored" / "checkpoint_1", ".", dirs_exist_ok=True)
+    command = f"{SOLVE} --details --bound L=3:"
+    assert run(f"{command} --output out.csv --resume")[0] == 1
+    assert solved == ["004"]
+    resumed, fresh = table(Path("out.csv").read_text()), table(run(command)[1])
+    assert list(resumed["status"]) == ["optimal", "invalid", "optimal", "optimal", "optimal"]
+    pd.testing.assert_frame_equal(resumed.drop(columns="message"), fresh.drop(columns="message"))
 
 
 def test_a_damaged_chunk_is_solved_again(run, interrupted, solved):

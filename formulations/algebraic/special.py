@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, legendre
+from scipy.special import erfcx
 
 from lotwise.formulations.algebraic.intervals import INF, Interval, Ranges
 from lotwise.formulations.algebraic.problem import Problem
@@ -23,11 +24,10 @@ from lotwise.formulations.algebraic.sums import (
     symbol,
     total,
 )
-from lotwise.formulations.pieces.loss import algebraic_loss, algebraic_tail
 
 NORMAL_ERROR = 1e-7  # of `log_normal`, for every k >= 0
-_SHIFT, _DEGREE = 3.0, 10
-_NORMAL = {"normal_loss": (algebraic_loss, 2), "normal_tail": (algebraic_tail, 1)}
+_SHIFT, _DEGREE = 3.0, 12
+_NORMAL = {"normal_loss": 2, "normal_tail": 1}  # each falls as the density over this power of k
 _QUADRATURE_ERROR = 1e-8
 _ONE_RULE = 4.0  # a wider range of x in exp(x) - 1 is halved until it is within this
 _WIDEST = 1e6
@@ -37,17 +37,18 @@ def log_normal(name: str, k: Sum) -> Sum:
     """The logarithm of the normal loss or tail, for k >= 0."""
     y = (k + _SHIFT) ** -1 * (2 * _SHIFT) - 1
     fit = total(y**n * float(c) for n, c in enumerate(_coefficients(name)))
-    return fit - k**2 / 2 - apply("log", k + _SHIFT) * _NORMAL[name][1]
+    return fit - k**2 / 2 - apply("log", k + _SHIFT) * _NORMAL[name]
 
 
 @cache
 def _coefficients(name: str) -> list[float]:
     """Interpolate what is left without the decay; y from 1 to -1 covers k from 0 to infinity."""
-    function, decay = _NORMAL[name]
 
     def remainder(y: np.ndarray) -> np.ndarray:
         k = 2 * _SHIFT / (y + 1) - _SHIFT
-        return np.log(function(k, np.ones_like) * (k + _SHIFT) ** decay)
+        tail = erfcx(k / math.sqrt(2)) / 2
+        value = tail if name == "normal_tail" else 1 / math.sqrt(2 * math.pi) - k * tail
+        return np.log(value * (k + _SHIFT) ** _NORMAL[name])
 
     return list(Chebyshev.interpolate(remainder, _DEGREE).convert(kind=Polynomial).coef)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import lotwise as lw
-from lotwise.commands import common
+from lotwise.commands import common, model_input
 from lotwise.data.errors import InputError, require
 
 _PICTURE_FORMATS = (".png", ".pdf", ".svg")
@@ -101,7 +101,7 @@ def _analyse(args: argparse.Namespace) -> int:
         check_output(Path(args.output))
     if args.plot:
         _check_picture(Path(args.plot))
-    f, params = common.model_and_params(args)
+    f, params = model_input.model_and_item(args)
     result = getattr(lw, args.analysis)(f, params, **own, **common.restrictions(args))
     table = result.table if isinstance(result, Finding) else result
     if args.output:
@@ -130,7 +130,7 @@ def _plot(args: argparse.Namespace) -> int:
     _check_picture(Path(args.output))
     if args.axes and args.kind != "contours":
         raise InputError("--axes is for contours only.")
-    f, params = common.model_and_params(args)
+    f, params = model_input.model_and_item(args)
     draw, keywords = getattr(lw.plots, _PICTURES[args.kind]), common.restrictions(args)
     if args.kind == "breakdown":
         _save(lambda ax: draw(lw.optimize(f, params, **keywords), ax), Path(args.output))

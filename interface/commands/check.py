@@ -4,7 +4,7 @@ import argparse
 import re
 from typing import Any
 
-from lotwise.commands import common
+from lotwise.commands import common, model_input
 from lotwise.data.errors import InputError
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
@@ -77,7 +77,7 @@ def _check(args: argparse.Namespace) -> int:
 
     import lotwise as lw
 
-    f, params = common.model_and_params(args)
+    f, params = model_input.model_and_item(args)
     if kind == "policy":
         pairs = common.assignments("--policy", ",".join(args.policy).split(","))
         policy = {name: common.parse_value(text) for name, text in pairs.items()}
@@ -127,8 +127,10 @@ def _formulas(flag: str, texts: list[str]) -> dict[str, str]:
 def _calculus(args: argparse.Namespace) -> int:
     import lotwise as lw
 
-    f, values = common.model_and_values(args)
-    found = lw.calculus(f, common.overridden(f.example, values) if values else None)
+    f, values = model_input.model_and_defaults(args)
+    found = lw.calculus(
+        f, model_input.overridden(f.example, model_input.converted(f, values)) if values else None
+    )
     if args.derivative or args.of:
         variables = [name.strip() for name in args.derivative.split(",")] if args.derivative else []
         expression = found.derivative(*variables, of=args.of or "cost")

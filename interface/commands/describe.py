@@ -2,7 +2,7 @@
 
 import argparse
 
-from lotwise.commands import common
+from lotwise.commands import common, model_input
 
 
 def add_parsers(commands: common.Commands) -> None:
@@ -29,7 +29,7 @@ def _describe(args: argparse.Namespace) -> int:
     from lotwise.solve.compiled import reference_model
     from lotwise.solve.display import Page, cell_text
 
-    f, _ = common.model_and_values(args)
+    f, _ = model_input.model_and_defaults(args)
     if args.latex:
         print(to_latex(f))
         return 0

@@ -2,7 +2,7 @@
 
 import argparse
 
-from lotwise.commands import common
+from lotwise.commands import common, model_input
 
 
 def add_parsers(commands: common.Commands) -> None:
@@ -22,7 +22,7 @@ def add_parsers(commands: common.Commands) -> None:
 def _export(args: argparse.Namespace) -> int:
     from lotwise.formulations.algebraic.export import export_nl
 
-    f, params = common.model_and_params(args)
+    f, params = model_input.model_and_item(args)
     path = export_nl(f, params, args.output, segment=args.segment, **common.restrictions(args))
     print(f"Wrote {path}, with names in {path.with_suffix('.col')} and {path.with_suffix('.row')}.")
     return 0

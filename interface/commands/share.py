@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from lotwise.commands import common, solve_input
+from lotwise.commands import common, model_input, table_input
 from lotwise.data.errors import InputError
 
 _ROWS_SHOWN = 20
@@ -23,9 +23,9 @@ def add_parsers(commands: common.Commands) -> None:
     add("--details", action="store_true", help="add cost terms and what binds")
     add("--gap", type=float, default=1e-6, help="the relative gap to reach (default 1e-6)")
     add("--time-limit", metavar="SECONDS", type=float, default=60, help="for that (default 60)")
-    add("--workers", metavar="N", type=solve_input.count, default=1, help="processes (default 1)")
+    add("--workers", metavar="N", type=table_input.count, default=1, help="processes (default 1)")
     common.add_restriction_arguments(parser)
-    solve_input.add_reading_arguments(parser)
+    table_input.add_reading_arguments(parser)
     parser.set_defaults(run=_run)
 
 
@@ -39,8 +39,8 @@ def _run(args: argparse.Namespace) -> int:
     args.name = formulation(args.name)
     if args.weight not in with_sources(args.name.parameters):  # unit_cost is read already
         args.name = with_weight(args.name, args.weight)  # to be read like any parameter
-    f, values = solve_input.model_and_defaults(args)
-    table = solve_input.open_items(args, f, values)
+    f, values = model_input.model_and_defaults(args)
+    table = table_input.open_items(args, f, values)
     if args.output:
         writers.check_output(args.output, table.count)
         for source in filter(None, (args.items, args.history_file)):

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lotwise.commands import common
+from lotwise.commands import common, model_input
 from lotwise.data.errors import InputError
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def _run(args: argparse.Namespace) -> int:
     _check_flags(args)
     for path in args.output:
         check_output(path, also=_PICTURES)
-    f, params = _item(args) if args.items else common.model_and_params(args)
+    f, params = _item(args) if args.items else model_input.model_and_item(args)
     refuse_if_unsuited(f)
     demand, period = _history(args) if args.history else (args.demand or "normal", args.period)
     typed = common.assignments("--policy", args.policy)
@@ -99,11 +99,11 @@ def _item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
     from lotwise.data.files import read_items
     from lotwise.data.items import is_blank
 
-    f, defaults = common.model_and_values(args)
+    f, defaults = model_input.model_and_defaults(args)
     row = _row(read_items(args.items, formulation=f, defaults=defaults), args.item, args.items)
     cells = row.to_dict("records")[0]
     own = {n: cell for n, cell in cells.items() if accepts(f.parameters, n) and not is_blank(cell)}
-    return f, common.overridden(defaults, own)
+    return f, model_input.overridden(model_input.converted(f, defaults), own)
 
 
 def _row(frame: "DataFrame", item: str | None, source: str) -> "DataFrame":

@@ -4,7 +4,7 @@ import argparse
 import math
 from pathlib import Path
 
-from lotwise.commands import common, solve_input
+from lotwise.commands import common, model_input, table_input
 from lotwise.data.errors import InputError
 
 
@@ -33,15 +33,15 @@ def add_parsers(commands: common.Commands) -> None:
     add("--gap", type=_positive, help="the relative gap that counts as certified (default 1e-4)")
     add("--time-limit", metavar="SECONDS", type=_positive, help="for each item")
 
-    reading = solve_input.add_reading_arguments(parser)
+    table = table_input.add_reading_arguments(parser)
     add = parser.add_argument_group("large tables").add_argument
     scale = [
-        add("--workers", metavar="N", type=solve_input.count, help="processes (default 1)"),
+        add("--workers", metavar="N", type=table_input.count, help="processes (default 1)"),
         add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to solve on"),
-        add("--chunk-size", metavar="ROWS", type=solve_input.count, help="rows held at a time"),
+        add("--chunk-size", metavar="ROWS", type=table_input.count, help="rows held at a time"),
         add("--resume", action="store_true", help="carry on an interrupted run to --output"),
     ]
-    parser.set_defaults(run=_run, table_only=[*reading, *scale])
+    parser.set_defaults(run=_run, table_only=[*table, *scale])
 
 
 def _positive(text: str) -> float:
@@ -94,7 +94,7 @@ def _one_item(args: argparse.Namespace) -> int:
     from lotwise.data.components import flatten
     from lotwise.solve.batch import joined
 
-    f, params = solve_input.model_and_item(args)
+    f, params = model_input.model_and_item(args)
     limits = common.restrictions(args)
     solution = lw.optimize(f, params, args.method, tee=args.tee, **limits)
     proof = {}

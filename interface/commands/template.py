@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lotwise.commands import common, solve_input
+from lotwise.commands import common, model_input
 from lotwise.data.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,10 +33,9 @@ def _run(args: argparse.Namespace) -> int:
     import pandas as pd
 
     from lotwise.data.files import writers
-    from lotwise.data.files.conversions import convert
 
-    f, given = solve_input.model_and_defaults(args)
-    given = convert(pd.DataFrame(), f.parameters, given)[1]
+    f, given = model_input.model_and_defaults(args)
+    given = model_input.converted(f, given)
     path, suffix = args.output, args.output.suffix.lower() if args.output else None
     row = _example(f, {} if suffix == ".toml" else given, args.components)
     sheet = pd.DataFrame([{"sku": "example"} | row])

@@ -1,12 +1,9 @@
-"""The arguments that say how to read a table of items, and parameters in an analyst's units."""
+"""The arguments that say how to read a table of items."""
 
 import argparse
-import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lotwise.commands import common
-from lotwise.data.errors import InputError, unknown
+from lotwise.data.errors import InputError
 
 if TYPE_CHECKING:
     from lotwise.data.files.reader import ItemTable
@@ -106,63 +103,3 @@ def open_items(args: argparse.Namespace, f: "Formulation", values: dict[str, Any
             n: getattr(args, n) for n in ("sheet", "header_row", "decimal", "delimiter", "encoding")
         },
     )
-
-
-def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
-    """As `common.model_and_values`, but what can be converted into a parameter is kept too."""
-    from lotwise.data.checks import accepts
-    from lotwise.data.files.conversions import with_sources
-    from lotwise.data.files.defaults import read_defaults
-    from lotwise.data.schema import PARAMETERS
-    from lotwise.formulations.registry import formulation
-
-    f = formulation(args.name)
-    known = with_sources(f.parameters)
-    typed = {n: common.parse_value(t) for n, t in common.assignments("--set", args.set).items()}
-    values = _replaced(read_defaults(Path(args.defaults)) if args.defaults else {}, typed, f)
-    options = {name: values.pop(name) for name in f.choices if name in values}
-    for name in [name for name in values if not accepts(known, name)]:
-        if not accepts(with_sources(PARAMETERS), name):
-            where = "--set" if name in typed else args.defaults
-            raise InputError(
-                f"{where}: {unknown('parameter or option', name, [*known, *f.choices])}"
-            )
-        if name in typed:
-            raise InputError(f"{name} is not a parameter of {f.name}, so it would be ignored.")
-        print(f"lotwise: {f.name} does not use {name} from {args.defaults}.", file=sys.stderr)
-        del values[name]
-    return f.with_options(**options), values
-
-
-def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
-    """As `common.model_and_params`, with the conversions made."""
-    import pandas as pd
-
-    from lotwise.data.files.conversions import convert
-
-    f, given = model_and_defaults(args)
-    if ("unit_cost" in given) != ("holding_rate" in given):
-        half = "unit_cost" if "unit_cost" in given else "holding_rate"
-        if half not in f.parameters and not (args.defaults and "holding_cost" in given):
-            raise InputError(f"{half} alone gives no holding_cost: set unit_cost and holding_rate.")
-    values = convert(pd.DataFrame(), f.parameters, given)[1]
-    if args.defaults or not f.example:
-        return f, values
-    params = common.overridden(f.example, values)
-    if any(name not in values for name in params):
-        changed = f", with {', '.join(values)} changed" if values else ""
-        print(f"No input given: using the example of {f.name}{changed}.", file=sys.stderr)
-    return f, params
-
-
-def _replaced(base: dict[str, Any], changes: dict[str, Any], f: "Formulation") -> dict[str, Any]:
-    """`base` with `changes`, where a parameter in one unit replaces itself in any other."""
-    from lotwise.data.files.conversions import conversions_for
-    from lotwise.data.schema import COMPONENTS, LEAD_TIME
-
-    target = {c.source.name: c.target for c in conversions_for(f.parameters)}
-    changed = dict.fromkeys(target.get(name, name) for name in changes)
-    if COMPONENTS in changed:
-        changed[LEAD_TIME] = None
-    kept = common.overridden(base, changed)
-    return {n: v for n, v in kept.items() if target.get(n, n) not in changed} | changes

@@ -1,0 +1,88 @@
+"""The formulation and the parameters that NAME, `--defaults` and `--set` give."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lotwise.commands import common
+from lotwise.data.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from lotwise.formulations.formulation import Formulation
+
+
+def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
+    """The formulation under its options, and its parameters or what converts into them."""
+    from lotwise.data.checks import accepts
+    from lotwise.data.files.conversions import with_sources
+    from lotwise.data.files.defaults import read_defaults
+    from lotwise.data.schema import PARAMETERS
+    from lotwise.formulations.registry import formulation
+
+    f = formulation(args.name)
+    known = with_sources(f.parameters)
+    typed = {n: common.parse_value(t) for n, t in common.assignments("--set", args.set).items()}
+    values = _replaced(read_defaults(Path(args.defaults)) if args.defaults else {}, typed, f)
+    options = {name: values.pop(name) for name in f.choices if name in values}
+    for name in [name for name in values if not accepts(known, name)]:
+        if not accepts(with_sources(PARAMETERS), name):
+            where = "--set" if name in typed else args.defaults
+            raise InputError(
+                f"{where}: {unknown('parameter or option', name, [*known, *f.choices])}"
+            )
+        if name in typed:
+            raise InputError(f"{name} is not a parameter of {f.name}, so it would be ignored.")
+        print(f"lotwise: {f.name} does not use {name} from {args.defaults}.", file=sys.stderr)
+        del values[name]
+    return f.with_options(**options), values
+
+
+def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
+    """One item. Without `--defaults` it is the paper's example, changed by `--set`, and says so."""
+    f, stated = model_and_defaults(args)
+    if ("unit_cost" in stated) != ("holding_rate" in stated):
+        half = "unit_cost" if "unit_cost" in stated else "holding_rate"
+        if half not in f.parameters and not (args.defaults and "holding_cost" in stated):
+            raise InputError(f"{half} alone gives no holding_cost: set unit_cost and holding_rate.")
+    values = converted(f, stated)
+    if args.defaults or not f.example:
+        return f, values
+    params = overridden(f.example, values)
+    if any(name not in values for name in params):
+        changed = f", with {', '.join(values)} changed" if values else ""
+        print(f"No input given: using the example of {f.name}{changed}.", file=sys.stderr)
+    return f, params
+
+
+def converted(f: "Formulation", stated: dict[str, Any]) -> dict[str, Any]:
+    """`stated` in the formulation's own parameters and units."""
+    import pandas as pd
+
+    from lotwise.data.files.conversions import convert
+
+    return convert(pd.DataFrame(), f.parameters, stated)[1]
+
+
+def overridden(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """`base` with `changes`; a lead time in one form replaces one in the other."""
+    from lotwise.data.components import is_component_column
+    from lotwise.data.schema import COMPONENTS, LEAD_TIME
+
+    if LEAD_TIME in changes or COMPONENTS in changes:
+        gone = (LEAD_TIME, COMPONENTS)
+        base = {n: v for n, v in base.items() if n not in gone and not is_component_column(n)}
+    return base | changes
+
+
+def _replaced(base: dict[str, Any], changes: dict[str, Any], f: "Formulation") -> dict[str, Any]:
+    """`base` with `changes`, where a parameter in one unit replaces itself in any other."""
+    from lotwise.data.files.conversions import conversions_for
+    from lotwise.data.schema import COMPONENTS, LEAD_TIME
+
+    target = {c.source.name: c.target for c in conversions_for(f.parameters)}
+    changed = dict.fromkeys(target.get(name, name) for name in changes)
+    if COMPONENTS in changed:
+        changed[LEAD_TIME] = None
+    kept = overridden(base, changed)
+    return {n: v for n, v in kept.items() if target.get(n, n) not in changed} | changes
