@@ -1,5 +1,6 @@
 """Run jobs here, on worker processes or on a Dask cluster. Workers get data, never models."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -75,15 +76,16 @@ def _pool(workers: int) -> tuple[Any, bool]:
     """
     import loky
 
-    start: dict[str, Any] = {"max_workers": workers, "initializer": _follow_parent}
+    start: dict[str, Any] = {"max_workers": workers, "initializer": _start_worker}
     threads = [thread for thread in threading.enumerate() if thread.name != "tqdm_monitor"]
     if sys.platform == "linux" and len(threads) == 1:
         return loky.ProcessPoolExecutor(context=multiprocessing.get_context("fork"), **start), False
     return loky.get_reusable_executor(timeout=60, env=_ONE_THREAD, **start), True
 
 
-def _follow_parent() -> None:
+def _start_worker() -> None:
     """Leave Ctrl-C to the parent, and exit if it is killed."""
+    gc.freeze()  # loky forces collections, and each would walk all that has been imported
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = os.getppid()
 
