@@ -172,9 +172,9 @@ class Formulation:
     def _repr_latex_(self) -> str | None:
         """The model as mathematics in a notebook; None, and so plain text, if it cannot be had."""
         try:
-            from lotwise.formulations.latex import to_latex
+            from lotwise.formulations.latex import for_notebook, to_latex
 
-            return f"$${to_latex(self)}$$"
+            return for_notebook(to_latex(self))
         except (ImportError, InputError):
             return None
 

@@ -86,6 +86,15 @@ def to_latex(formulation: "Formulation | str") -> str:
     return aligned(rows)
 
 
+def for_notebook(latex: str) -> str:
+    """Display math. Escapes move out of `\\text`, where MathJax would show their backslash."""
+
+    def moved(text: re.Match[str]) -> str:
+        return re.sub(r"\\[#%&_]", lambda escape: f"}}{escape[0]}\\text{{", text[0])
+
+    return "$$" + re.sub(r"\\text\{(?:\\.|[^\\{}])*\}", moved, latex) + "$$"
+
+
 def decisions(m: Model) -> list[Any]:
     """The variables in the order of a solution: one that has segments comes last."""
     last = m.declared.segments and m.declared.segments.variable

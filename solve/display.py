@@ -53,6 +53,19 @@ class Page:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
+class Shown:
+    """A result that shows as its page. A dataclass needs `repr=False` to keep this."""
+
+    def __repr__(self) -> str:
+        return self._page().text()
+
+    def _repr_html_(self) -> str:
+        return self._page().html()
+
+    def _page(self) -> Page:
+        raise NotImplementedError
+
+
 def cell_text(cell: Any) -> str:
     """A number to six digits, NaN as nothing, and anything else as it is."""
     if not isinstance(cell, float):

@@ -5,14 +5,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.display import Page
+from lotwise.solve.display import Page, Shown
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(repr=False)
-class _Policy:
+class _Policy(Shown):
     formulation: Formulation
     params: dict[str, Any]
     cost: float
@@ -23,12 +23,6 @@ class _Policy:
     segment: int | None
     units: dict[str, str]
     meanings: dict[str, str]
-
-    def __repr__(self) -> str:
-        return self._page().text()
-
-    def _repr_html_(self) -> str:
-        return self._page().html()
 
     def _page(self) -> Page:
         raise NotImplementedError

@@ -26,7 +26,7 @@ def test_calculus_gives_harris_conditions():
 def test_calculus_writes_changs_11_in_his_symbols():
     found = lw.calculus(CHANG)
     assert found.latex(found.gradient["A"]) == r"\frac{D}{Q} - \frac{\theta b}{A}"
-    assert r"\lambda_{\text{service\_level}}" in found._repr_latex_()
+    assert r"\lambda_{\text{service}\_\text{level}}" in found._repr_latex_()
     assert "A" not in lw.calculus(CHANG.with_options(reduce_setup=False)).conditions
 
 

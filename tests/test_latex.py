@@ -64,6 +64,12 @@ def test_brackets_and_signs_keep_the_meaning(term, expected):
     )
 
 
+def test_a_notebook_gets_no_escape_inside_text():
+    shown = lw.formulation("service_level")._repr_latex_()
+    assert r"\text{: out}\_\text{of}\_\text{control}\_\text{probability}" in shown
+    assert not re.search(r"\\text\{[^}]*\\_", shown)
+
+
 def test_describe_prints_it(capsys):
     assert main(["describe", "vendor_buyer", "--latex"]) == 0
     assert capsys.readouterr().out == lw.to_latex("vendor_buyer") + "\n"

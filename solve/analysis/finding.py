@@ -4,23 +4,17 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from lotwise.solve.display import Page
+from lotwise.solve.display import Page, Shown
 
 
 @dataclass(repr=False, eq=False)
-class Finding:
+class Finding(Shown):
     """`value` is NaN where there is no such number, and `message` then says why."""
 
     title: str
     value: float
     message: str
     table: pd.DataFrame
-
-    def __repr__(self) -> str:
-        return self._page().text()
-
-    def _repr_html_(self) -> str:
-        return self._page().html()
 
     def _page(self) -> Page:
         return page_of(self.title, self.table, [self.message])

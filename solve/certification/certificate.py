@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from lotwise.solve.display import Page
+from lotwise.solve.display import Page, Shown
 from lotwise.solve.solution import Solution
 
 
 @dataclass(frozen=True, repr=False)
-class Certificate:
+class Certificate(Shown):
     """No policy costs less than `lower_bound`, and `solution` costs `cost`.
 
     `gap` is their difference over the cost, and `certified` says that it is as small as was asked.
@@ -27,12 +27,6 @@ class Certificate:
     limited_to: dict[str, tuple[float, float]]
     box: dict[str, tuple[float, float]]
     segment_bounds: list[float]
-
-    def __repr__(self) -> str:
-        return self._page().text()
-
-    def _repr_html_(self) -> str:
-        return self._page().html()
 
     def _page(self) -> Page:
         f, units = self.solution.formulation, self.solution.units

@@ -10,7 +10,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression
 
 from lotwise.data.errors import InputError, require, unknown
 from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.latex import Notation, aligned, decisions
+from lotwise.formulations.latex import Notation, aligned, decisions, for_notebook
 from lotwise.formulations.registry import formulation as named
 
 Expression = Any  # of SymPy
@@ -122,7 +122,7 @@ class Calculus:
         return "\n".join(lines)
 
     def _repr_latex_(self) -> str:
-        return f"$${self.latex()}$$"
+        return for_notebook(self.latex())
 
 
 def calculus(formulation: Formulation | str, params: Mapping[str, Any] | None = None) -> Calculus:

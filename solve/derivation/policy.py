@@ -15,7 +15,7 @@ from lotwise.formulations.formulation import Formulation
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.cases import Cases
 from lotwise.solve.compiled import CompiledModel, compiled_models
-from lotwise.solve.display import Page
+from lotwise.solve.display import Page, Shown
 from lotwise.solve.engine.kernel import Kernel, column
 from lotwise.solve.single import evaluate, optimize
 from lotwise.solve.solution import Solution
@@ -43,7 +43,7 @@ class _Conditions:
 
 
 @dataclass(repr=False)
-class PolicyCheck(_Conditions):
+class PolicyCheck(_Conditions, Shown):
     """The optimality conditions at a policy. `holds` if it is an optimum, to the tolerance."""
 
     policy: dict[str, float]
@@ -80,12 +80,6 @@ class PolicyCheck(_Conditions):
 
     def __bool__(self) -> bool:
         return self.holds
-
-    def __repr__(self) -> str:
-        return self._page().text()
-
-    def _repr_html_(self) -> str:
-        return self._page().html()
 
     def _verdict(self) -> str:
         if not self.feasible:

@@ -13,7 +13,7 @@ from lotwise.data.schema import Array
 from lotwise.solve.derivation.causes import likely_cause
 from lotwise.solve.derivation.sampling import Space
 from lotwise.solve.derivation.trial import Claim, Trial, simplest_failure
-from lotwise.solve.display import Page, cell_text
+from lotwise.solve.display import Page, Shown, cell_text
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Finding:
 
 
 @dataclass(repr=False)
-class Check(Finding):
+class Check(Finding, Shown):
     """The outcome for all claims: that of the first that fails, if one does.
 
     `claims` has each claim's own, and `table` one row for each claim and checked sample.
@@ -46,12 +46,6 @@ class Check(Finding):
 
     def __bool__(self) -> bool:
         return self.holds
-
-    def __repr__(self) -> str:
-        return self._page().text()
-
-    def _repr_html_(self) -> str:
-        return self._page().html()
 
     def _page(self) -> Page:
         lines = []

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from lotwise.solve.display import Page
+from lotwise.solve.display import Page, Shown
 
 
 @dataclass(repr=False)
-class SharedSolution:
+class SharedSolution(Shown):
     """Policies for items under one joint limit. Without a plan, the numbers are NaN.
 
     `status` is "optimal" if `gap` is within what was asked for, "feasible" if the plan fits but
@@ -33,12 +33,6 @@ class SharedSolution:
     def gap(self) -> float:
         """How far `cost` may be above the optimum, as a share of `cost`."""
         return (self.cost - self.lower_bound) / (abs(self.cost) or 1)
-
-    def __repr__(self) -> str:
-        return self._page().text()
-
-    def _repr_html_(self) -> str:
-        return self._page().html()
 
     def _page(self) -> Page:
         title = f"{len(self.policies):,} items under a shared limit: {self.status}"

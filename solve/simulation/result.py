@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from lotwise.solve.display import Page
+from lotwise.solve.display import Page, Shown
 from lotwise.solve.solution import Evaluation
 
 _AVERAGES = ("on_hand", "backordered", "rejected")
@@ -18,7 +18,7 @@ _NOTHING = (math.nan, math.nan, math.nan)
 
 
 @dataclass(repr=False)
-class Simulation:
+class Simulation(Shown):
     """A policy's simulated cost and service.
 
     `table` has a row for each cost term, then `total` and `fill_rate`, with the `formula`'s value,
@@ -45,12 +45,6 @@ class Simulation:
     def fill_rate(self) -> float:
         """The simulated share of demand met from stock."""
         return float(self.table["simulated"].iloc[-1])
-
-    def __repr__(self) -> str:
-        return self._page().text()
-
-    def _repr_html_(self) -> str:
-        return self._page().html()
 
     def _page(self) -> Page:
         f, values = self.formula.formulation, self.formula.values
