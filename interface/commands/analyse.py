@@ -28,7 +28,7 @@ def add_parsers(commands: common.Commands) -> None:
     def add(name: str, purpose: str, arguments: Any = None, picture: str = "") -> Any:
         parser = _parser(commands, name, purpose)
         parser.add_argument(
-            "--output", metavar="FILE", help="the whole table: .csv, .xlsx, .parquet or .json"
+            "--output", "-o", metavar="FILE", help="the whole table: .csv, .xlsx, .parquet or .json"
         )
         if picture:
             parser.add_argument(
@@ -75,7 +75,7 @@ def add_parsers(commands: common.Commands) -> None:
 
     parser = _parser(commands, "plot", "draw the cost around one item's optimum")
     parser.add_argument("kind", choices=list(_PICTURES), help="the picture")
-    parser.add_argument("--output", metavar="FILE.png", required=True, help="or .pdf or .svg")
+    parser.add_argument("--output", "-o", metavar="FILE.png", required=True, help="or .pdf or .svg")
     parser.add_argument(
         "--axes", nargs=2, metavar=("X", "Y"), help="decisions for contours (default: Q k)"
     )

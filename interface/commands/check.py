@@ -55,7 +55,7 @@ def add_parsers(commands: common.Commands) -> None:
     add("--of", metavar="NAME", help="cost (default), lagrangian, cost_<term> or a derived value")
     add("--rtol", type=float, help="relative tolerance")
     add("--atol", type=float, help="absolute tolerance (default 0)")
-    add("--output", metavar="FILE", help="write the table of samples")
+    add("--output", "-o", metavar="FILE", help="write the table of samples")
     common.add_restriction_arguments(parser)
     parser.set_defaults(run=_check)
 

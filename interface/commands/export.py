@@ -11,7 +11,11 @@ def add_parsers(commands: common.Commands) -> None:
     common.add_model_arguments(parser)
     common.add_restriction_arguments(parser)
     parser.add_argument(
-        "--output", metavar="FILE.nl", required=True, help="names go in .col and .row beside it"
+        "--output",
+        "-o",
+        metavar="FILE.nl",
+        required=True,
+        help="names go in .col and .row beside it",
     )
     parser.add_argument(
         "--segment", type=int, help="one lead-time segment, 0 for the longest (default: all)"

@@ -46,6 +46,7 @@ def add_parsers(commands: common.Commands) -> None:
     add("--confidence", type=common.parse_value, default=0.95, help="default: 0.95")
     add(
         "--output",
+        "-o",
         metavar="FILE",
         type=Path,
         action="append",

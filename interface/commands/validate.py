@@ -36,6 +36,7 @@ def add_parsers(commands: Commands) -> None:
     )
     parser.add_argument(
         "--output",
+        "-o",
         metavar="FILE",
         type=Path,
         help="write every figure to a table (.csv, .xlsx, .parquet, .json), or all three sections "

@@ -43,7 +43,7 @@ class _Conditions:
 
 
 @dataclass(repr=False)
-class PolicyCheck(_Conditions, Shown):
+class PolicyCheck(Shown, _Conditions):
     """The optimality conditions at a policy. `holds` if it is an optimum, to the tolerance."""
 
     policy: dict[str, float]

@@ -33,7 +33,7 @@ class Finding:
 
 
 @dataclass(repr=False)
-class Check(Finding, Shown):
+class Check(Shown, Finding):
     """The outcome for all claims: that of the first that fails, if one does.
 
     `claims` has each claim's own, and `table` one row for each claim and checked sample.
