@@ -56,6 +56,13 @@ class Items:
         return values, np.isnan(values) & ~unreadable
 
 
+def cells_of(series: Any) -> Array:
+    """A pandas column as `Items.numbers` takes it: floats if it is numeric, else objects."""
+    if series.dtype.kind in "fiu":
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    return series.to_numpy(dtype=object)
+
+
 def take(columns: Mapping[str, Array], rows: Array | slice) -> Columns:
     """The same columns, for some rows."""
     return {name: values[rows] for name, values in columns.items()}

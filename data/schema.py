@@ -50,6 +50,12 @@ class Parameter:
             text += f" Did you mean {value:.12g}%, which is {value / 100:.12g}?"
         return text
 
+    @property
+    def _ends(self) -> tuple[float | None, float | None]:
+        """The lower and the upper limit, whether or not a value may equal them."""
+        low = self.at_least if self.above is None else self.above
+        return low, self.at_most if self.below is None else self.below
+
     def _limits(self) -> list[tuple[float, np.ufunc, str]]:
         limits: list[tuple[float | None, np.ufunc, str]] = [
             (self.above, np.greater, "above"),

@@ -200,6 +200,9 @@ class Formulation:
             return {name: self._schema[name] for name in (LEAD_TIME, COMPONENTS)}
         return {}
 
+    def _with_default_options(self) -> "Formulation":
+        return self.with_options(**{option: first for option, (first, *_) in self._choices.items()})
+
     def _check(self, params: Mapping[str, Any]) -> Items:
         if not hasattr(params, "keys"):
             raise ParameterError(f"params must be a dict of parameters, not {params!r}.")

@@ -12,8 +12,8 @@ from lotwise.data.checks import accepts, check_table
 from lotwise.data.components import is_component_column
 from lotwise.data.errors import InputError, ParameterError
 from lotwise.data.headers import match_headers
-from lotwise.data.items import Columns, Items, take
-from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array
+from lotwise.data.items import Columns, Items, cells_of, take
+from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS
 from lotwise.formulations.formulation import Formulation
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.cases import Restrictions
@@ -70,7 +70,7 @@ def check_frame(f: Formulation, frame: pd.DataFrame, defaults: Mapping[str, Any]
     defaults = {name: value for name, value in defaults.items() if name not in foreign}
     f._check_names(defaults)
     positions = match_headers(frame.columns, schema)
-    cells = {name: _cells(frame.iloc[:, position]) for name, position in positions.items()}
+    cells = {name: cells_of(frame.iloc[:, position]) for name, position in positions.items()}
 
     # What no column can override has to be usable as it stands.
     lead_times = [n for n in cells if n in (LEAD_TIME, COMPONENTS) or is_component_column(n)]
@@ -96,8 +96,7 @@ def solve_table(
     for name, number in (("workers", workers), ("chunk_size", chunk_size)):
         if number is not None and (not isinstance(number, int | np.integer) or number < 1):
             raise InputError(f"{name} is {number!r}; it must be a whole number, at least 1.")
-    results = Results.blank(items.count)
-    results.refuse(list(items.problems), "invalid", list(items.problems.values()))
+    results = Results.before_solving(items)
     valid, size = np.flatnonzero(items.valid), chunk_size or _CHUNK[job.method]
     chunks = [valid[start : start + size] for start in range(0, len(valid), size)]
     hidden = None if progress is None else progress is not True  # None: only on a terminal
@@ -138,9 +137,3 @@ def joined(frame: pd.DataFrame, table: Columns) -> pd.DataFrame:
                 renamed[name] = f"input_{renamed[name]}"
     left = frame.rename(columns=renamed).reset_index(drop=True)
     return pd.concat([left, pd.DataFrame(table)], axis=1).set_axis(frame.index)
-
-
-def _cells(series: pd.Series) -> Array:
-    if series.dtype.kind in "fiu":
-        return series.to_numpy(dtype=float, na_value=np.nan)
-    return series.to_numpy(dtype=object)

@@ -89,7 +89,7 @@ class CompiledModel:
             np.array([_is_positive(var) for var in self.variables]),
         )
         # A paper's own model without general constraints needs fewer starts; see `starts.py`.
-        self.plain = formulation._identity == formulation.name and not self.rows
+        self.plain = formulation._built_in and not self.rows
 
     def serves(self, columns: Mapping[str, Array], count: int) -> Array:
         """Which items this model is right for: those on which its builder branches the same way."""

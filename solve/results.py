@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.items import Columns, repeated
+from lotwise.data.items import Columns, Items, repeated
 from lotwise.data.schema import Array
 from lotwise.solve.compiled import CompiledModel
 
@@ -35,6 +35,13 @@ class Results:
         """`count` results without numbers."""
         cost, segment = np.full((2, count), np.nan)
         return cls(repeated(status, count), repeated(message, count), cost, segment)
+
+    @classmethod
+    def before_solving(cls, items: Items) -> "Results":
+        """Blank results, in which each item that has a problem is already `invalid`."""
+        results = cls.blank(items.count)
+        results.refuse(list(items.problems), "invalid", list(items.problems.values()))
+        return results
 
     def __len__(self) -> int:
         return len(self.status)

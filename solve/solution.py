@@ -24,9 +24,6 @@ class _Policy(Shown):
     units: dict[str, str]
     meanings: dict[str, str]
 
-    def _page(self) -> Page:
-        raise NotImplementedError
-
     def _add_policy(self, page: Page) -> None:
         rows = [
             (name, value, self.units.get(name, ""), self.meanings.get(name, ""))

@@ -12,17 +12,12 @@ import pyomo.environ as pyo
 import pytest
 from by_hand import least
 from pytest import approx
+from solving import solved
 
 import lotwise as lw
 
 F = lw.formulation("variable_backorder")
 P = F.example
-
-
-def solved(f, **changes):
-    solution = lw.optimize(f, f.example | changes)
-    assert solution.status == "optimal", solution.message
-    return solution
 
 
 def storage(m):

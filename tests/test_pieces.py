@@ -12,18 +12,13 @@ from hypothesis import strategies as st
 from instances import NAMES, random_items
 from pytest import approx
 from scipy.special import ndtri
+from solving import solved
 
 import lotwise as lw
 from lotwise.formulations import pieces
 
 F = lw.formulation("variable_backorder")
 P = F.example
-
-
-def solved(f, **changes):
-    solution = lw.optimize(f, f.example | changes)
-    assert solution.status == "optimal", solution.message
-    return solution
 
 
 # Each piece, its parameters, and the same change to the cost in `by_hand`.

@@ -16,7 +16,7 @@ import pandas as pd
 from lotwise.data.checks import Schema
 from lotwise.data.errors import InputError, ParameterError
 from lotwise.data.headers import find_headers
-from lotwise.data.items import Items, is_blank
+from lotwise.data.items import Items, cells_of, is_blank
 from lotwise.data.schema import DAYS_PER_WEEK, PARAMETERS, Array, Parameter
 
 YEAR = "weeks_per_year"
@@ -138,7 +138,7 @@ def _product(
             raise ParameterError(shared.problems[0])
         if name in PARAMETERS and default is not None and not PARAMETERS[name].allows(fallback):
             raise ParameterError(PARAMETERS[name].complaint(fallback))
-        cells = _cells(frame[columns[name]]) if name in columns else np.full(len(frame), np.nan)
+        cells = cells_of(frame[columns[name]]) if name in columns else np.full(len(frame), np.nan)
         items = Items(len(frame), {}, {})
         values, blank = items.numbers(name, cells)
         numbers.append(np.where(blank, fallback, values))
@@ -156,22 +156,17 @@ def _product(
     return product
 
 
-def _cells(series: pd.Series) -> Array:
-    numeric = series.dtype.kind in "fiu"
-    return series.to_numpy(float, na_value=np.nan) if numeric else series.to_numpy(object)
-
-
 def _numbers(cells: Array) -> tuple[Array, Array]:
     return Items(len(cells), {}, {}).numbers("", cells)
 
 
 def _filled(own: pd.Series, values: Array) -> Array:
-    cells = _cells(own)
+    cells = cells_of(own)
     return np.where(_numbers(cells)[1], values, cells)
 
 
 def _refuse_conflict(own: pd.Series, values: Array, target: str, first: str, second: str) -> None:
-    a, b = _numbers(_cells(own))[0], _numbers(values)[0]
+    a, b = _numbers(cells_of(own))[0], _numbers(values)[0]
     with np.errstate(all="ignore"):
         differ = np.flatnonzero(np.abs(a - b) > _AGREE * np.abs(a))
     if len(differ):

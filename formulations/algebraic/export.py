@@ -10,7 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from lotwise.data.errors import InputError, ModelError
-from lotwise.formulations.algebraic.intervals import INF, Box, Empty, Ranges
+from lotwise.formulations.algebraic.intervals import INF, Box, Empty, Ranges, hull
 from lotwise.formulations.algebraic.nl import ScaledModel
 from lotwise.formulations.algebraic.problem import (
     Point,
@@ -123,15 +123,10 @@ def _joined(
         problem = read_problem(m, limits, varying)
     except ModelError as error:
         raise ModelError(f"{error} Export one segment at a time.") from error
-    hull = {
-        name: (min(ends), max(ends))
-        for name in problem.box
-        for ends in [[end for part in parts.values() for end in part.box[name]]]
-    }
     return replace(
         problem,
         rows=problem.rows | {"one_segment": (total(map(symbol, models)) - 1, (0.0, 0.0))},
-        box=hull | dict.fromkeys(models, (0.0, 1.0)),
+        box=hull([part.box for part in parts.values()]) | dict.fromkeys(models, (0.0, 1.0)),
         start=parts[first].start | {name: float(model is m) for name, model in models.items()},
         sizes=problem.sizes | dict.fromkeys(models, 1.0),
         integers=(*problem.integers, *models),

@@ -1,7 +1,7 @@
 """Interval arithmetic on sums: their range over a box, and the box that a range implies."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from lotwise.formulations.algebraic.sums import FUNCTIONS, GROUP, LINEAR, POSITIVE, Atom, Sum
 
@@ -112,6 +112,14 @@ def tightened(box: Box, rows: Iterable[Row], integers: Iterable[str], passes: in
         if not any(_shrank(before[name], ends) for name, ends in box.items()):
             break
     return box
+
+
+def hull(boxes: Collection[Box]) -> Box:
+    """The smallest box that holds all of `boxes`, which have the same names."""
+    return {
+        name: (min(box[name][0] for box in boxes), max(box[name][1] for box in boxes))
+        for name in next(iter(boxes), {})
+    }
 
 
 def _shrank(old: Interval, new: Interval) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from lotwise.data.files.writers import replacing
 from lotwise.formulations.algebraic.intervals import INF, Empty, Interval, Ranges
 from lotwise.formulations.algebraic.problem import Problem
 from lotwise.formulations.algebraic.sums import GROUP, LINEAR, POSITIVE, Atom, Sum
@@ -69,12 +70,8 @@ class ScaledModel:
             self.model, *texts.values(), symbolic_solver_labels=True, linear_presolve=False
         )
         for suffix, text in reversed(texts.items()):
-            partial = path.with_name(f".{path.stem}{suffix}.partial")
-            try:
-                partial.write_text(text.getvalue(), encoding="utf-8", newline="\n")
-                partial.replace(path.with_suffix(suffix))
-            finally:
-                partial.unlink(missing_ok=True)
+            with replacing(path.with_suffix(suffix)) as scratch:
+                scratch.write_text(text.getvalue(), encoding="utf-8", newline="\n")
 
     def _column(self, name: str, start: float) -> Column:
         problem, label = self.problem, "".join(c if c.isalnum() else "_" for c in name)

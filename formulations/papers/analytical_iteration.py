@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr, ndtri
 
+from lotwise.data.items import take
 from lotwise.data.schema import Array
 from lotwise.formulations.papers.analytical_parts import lot_size
 
@@ -83,7 +84,7 @@ def lot_and_factor(
     positive = (largest < at_zero) & (v.spread > 0)
     k = np.zeros_like(far)
     if positive.any():
-        some = {name: values[positive] for name, values in given.items()}
+        some = take(given, positive)
         k[positive] = np.sinh(root(gap, 0.0, far[positive], some))
 
     # The gap rises with k, and so has one root, unless the quality investment, which is concave
@@ -91,7 +92,7 @@ def lot_and_factor(
     convex_part = 2 * v.crashing + np.minimum(v.setup * largest, 2 * v.setups)
     doubtful = (v.defects * largest > v.quality) & (v.quality * largest > convex_part)
     if doubtful.any():
-        some = {name: values[doubtful] for name, values in given.items()}
+        some = take(given, doubtful)
         rising = gap(_SCAN * far[doubtful], SimpleNamespace(**some)) > 0
         k[doubtful] = np.where((rising[:-1] & ~rising[1:]).any(axis=0), np.nan, k[doubtful])
     Q, _, shortage = conditions(k, v)

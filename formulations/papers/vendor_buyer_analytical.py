@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lotwise.data.items import take
 from lotwise.data.schema import Array
 from lotwise.formulations.papers.analytical_iteration import UNSETTLED, root
 
@@ -26,8 +27,8 @@ def solve(p: SimpleNamespace) -> dict[str, Any]:
         cost = _given_m(m, given)["cost"]
         falls = _last_fall(m, cost, given)
         if len(rows := np.flatnonzero(falls > m)):
-            later = _next_minimum(falls[rows], _some(given, rows))
-            dearer = _given_m(later, _some(given, rows))["cost"] >= cost[rows]
+            later = _next_minimum(falls[rows], take(given, rows))
+            dearer = _given_m(later, take(given, rows))["cost"] >= cost[rows]
             m[rows] = np.where(dearer, m[rows], later)
     best: dict[str, Any] = _given_m(m, given)
     endless = (p.safety_factor * p.demand_std == 0) & (p.crash_coefficient > 0)
@@ -41,7 +42,7 @@ def _next_minimum(after: Array, given: dict[str, Array]) -> Array:
         if not len(rows := np.flatnonzero(rises - falls > 1)):
             break
         trial = np.minimum(2 * falls[rows] + 1, (falls[rows] + rises[rows]) / 2) // 1
-        falling = _falls_after(trial, _some(given, rows))
+        falling = _falls_after(trial, take(given, rows))
         falls[rows] = np.where(falling, trial, falls[rows])
         rises[rows] = np.where(falling, rises[rows], trial)
     return np.where(rises - falls > 1, np.nan, rises)
@@ -62,17 +63,13 @@ def _last_fall(m: Array, cost: Array, given: dict[str, Array]) -> Array:
     last = np.zeros_like(m)
     if len(rows):
         trial = scan[step, rows]
-        np.maximum.at(last, rows, trial * _falls_after(trial, _some(given, rows)))
+        np.maximum.at(last, rows, trial * _falls_after(trial, take(given, rows)))
     return last
 
 
 def _falls_after(m: Array, given: dict[str, Array]) -> Array:
     here, following = _given_m(np.array([m, m + 1]), given)["cost"]
     return following < here - 1e-14 * here
-
-
-def _some(given: dict[str, Array], rows: Array) -> dict[str, Array]:
-    return {name: values[rows] for name, values in given.items()}
 
 
 def _given_m(m: Array, given: dict[str, Array]) -> dict[str, Array]:

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import lotwise as lw
-from lotwise.commands import common, model_input
+from lotwise.commands import common, model_input, pictures
 from lotwise.data.errors import InputError, require
 
-_PICTURE_FORMATS = (".png", ".pdf", ".svg")
 _PICTURES = {
     "lead-time": "lead_time_curve",
     "contours": "cost_contours",
@@ -141,21 +140,15 @@ def _plot(args: argparse.Namespace) -> int:
 
 
 def _check_picture(path: Path) -> None:
-    if path.suffix.lower() not in _PICTURE_FORMATS:
-        raise InputError(f"{path}: the name of a picture ends in {', '.join(_PICTURE_FORMATS)}.")
+    if path.suffix.lower() not in pictures.SUFFIXES:
+        raise InputError(f"{path}: the name of a picture ends in {', '.join(pictures.SUFFIXES)}.")
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist.")
     require("matplotlib", "plot")
 
 
 def _save(draw: Callable[[Any], object], path: Path) -> None:
-    from lotwise.data.files.writers import replacing
-    from lotwise.plots.style import detached_axes
-
-    ax = detached_axes((8.5, 6))
-    draw(ax)
-    with replacing(path) as temporary:
-        ax.figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=150)
+    pictures.save(draw, path, (8.5, 6))
     print(f"Wrote {path}.", file=sys.stderr)
 
 

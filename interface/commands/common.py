@@ -2,12 +2,9 @@
 
 import argparse
 import tomllib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lotwise.data.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 Commands = Any  # what ArgumentParser.add_subparsers returns
 

@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 from lotwise.commands import common, model_input, table_input
-from lotwise.data.errors import InputError
 
 _ROWS_SHOWN = 20
 
@@ -43,9 +42,7 @@ def _run(args: argparse.Namespace) -> int:
     table = table_input.open_items(args, f, values)
     if args.output:
         writers.check_output(args.output, table.count)
-        for source in filter(None, (args.items, args.history_file)):
-            if args.output.exists() and args.output.samefile(source):
-                raise InputError(f"--output would replace the input {source}; give another name.")
+        table_input.refuse_input_as_output(args)
     _, defaults = next(table.chunks(1))
     if args.weight in values:
         defaults.setdefault(args.weight, values[args.weight])

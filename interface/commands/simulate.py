@@ -5,15 +5,13 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lotwise.commands import common, model_input
+from lotwise.commands import common, model_input, pictures
 from lotwise.data.errors import InputError
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
     from lotwise.formulations.formulation import Formulation
-
-_PICTURES = (".png", ".svg", ".pdf")
 
 
 def add_parsers(commands: common.Commands) -> None:
@@ -64,7 +62,7 @@ def _run(args: argparse.Namespace) -> int:
 
     _check_flags(args)
     for path in args.output:
-        check_output(path, also=_PICTURES)
+        check_output(path, also=pictures.SUFFIXES)
     f, params = _item(args) if args.items else model_input.model_and_item(args)
     refuse_if_unsuited(f)
     demand, period = _history(args) if args.history else (args.demand or "normal", args.period)
@@ -163,14 +161,12 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
 
 
 def _write(simulation: Any, path: Path) -> None:
-    from lotwise.data.files.writers import replacing, write_table
+    from lotwise.data.files.writers import write_table
 
-    if path.suffix.lower() in _PICTURES:
+    if path.suffix.lower() in pictures.SUFFIXES:
         from lotwise.plots import inventory_path, style
 
-        figure = inventory_path(simulation, style.detached_axes()).figure
-        with replacing(path) as scratch:
-            figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
+        pictures.save(lambda ax: inventory_path(simulation, ax), path, style.SIZE)
     else:
         write_table(simulation.table, path)
     print(f"Wrote {path}.", file=sys.stderr)

@@ -81,9 +81,7 @@ def _check(args: argparse.Namespace) -> None:
     args.details |= is_report
     if args.output is not None:
         check_output(args.output, also=[".html"])
-        for source in filter(None, (args.items, args.history_file)):
-            if args.output.exists() and Path(source).exists() and args.output.samefile(source):
-                raise InputError(f"--output would replace the input {source}; give another name.")
+        table_input.refuse_input_as_output(args)
 
 
 def _one_item(args: argparse.Namespace) -> int:

@@ -1,6 +1,7 @@
 """The arguments that say how to read a table of items."""
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lotwise.data.errors import InputError
@@ -48,6 +49,13 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> list[argparse.Acti
         add("--gaps", choices=["zero", "skip"], help="what a period without a figure means"),
         add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y"),
     ]
+
+
+def refuse_input_as_output(args: argparse.Namespace) -> None:
+    """Raise if `--output` is the table of items or its history."""
+    for source in filter(None, (args.items, args.history_file)):
+        if args.output.exists() and Path(source).exists() and args.output.samefile(source):
+            raise InputError(f"--output would replace the input {source}; give another name.")
 
 
 def open_items(args: argparse.Namespace, f: "Formulation", values: dict[str, Any]) -> "ItemTable":

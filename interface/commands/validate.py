@@ -87,10 +87,9 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _audit(f: "Formulation | None") -> "DataFrame | None":
-    from lotwise.formulations.registry import BUILT_IN
     from lotwise.solve.derivation.audit import audit
 
-    if f and f._identity not in BUILT_IN:  # only the five papers have a list of formulas
+    if f and not f._built_in:  # only the five papers have a list of formulas
         return None
     return audit(f)
 

@@ -105,8 +105,7 @@ def _between(within: Any) -> Array:
 
 def _whole_range(parameter: Parameter, present: float, example: Any) -> Array:
     """Rising values, spaced evenly in the logarithm of their distance from the range's ends."""
-    low = parameter.at_least if parameter.above is None else parameter.above
-    high = parameter.at_most if parameter.below is None else parameter.below
+    low, high = parameter._ends
     ends = [end for end in (low, high) if end is not None]
     origin = ends[0] if ends else 0.0
     typical = [

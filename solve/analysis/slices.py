@@ -78,7 +78,7 @@ def cost_surface(study: Study, x: str, y: str) -> Surface:
     case = np.full(points.shape[1], study.optimum.segment or 0)
     if model.segments and model.segments.variable in (x, y):
         shortest = segment_ends(model, study.columns)[1][0, cases.segment]
-        along = points[model.names.index(model.segments.variable)]
+        along = points[model.segmented]
         case = (along < shortest[:-1, None]).sum(axis=0)
     with np.errstate(all="ignore"):
         terms, _, _, excess, _ = model.report_kernel(points, cases.p[:, case])

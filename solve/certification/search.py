@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any
 
 from lotwise.data.errors import InputError, require
-from lotwise.formulations.algebraic.intervals import INF, Box, Empty, Ranges
+from lotwise.formulations.algebraic.intervals import INF, Box, Empty, Ranges, hull
 from lotwise.formulations.algebraic.problem import Problem, read_limits, read_segments
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.certification.certificate import Certificate
@@ -184,15 +184,10 @@ class _Search:
         bounds = [-INF] * len(self.bounds) if fault else self.bounds
         bound, cost = min(bounds), self.best.cost
         gap = (cost - bound) / self.goal.unit
-        box = {
-            name: (min(ends), max(ends))
-            for name in next(iter(self.boxes.values()), {})
-            for ends in [[end for box in self.boxes.values() for end in box[name]]]
-        }
         message = fault or self._message(bound, gap)
         return Certificate(
             bool(gap <= self.gap), cost, bound, gap, message, self.best, self.local.cost,
-            self.limited_to, box, bounds,
+            self.limited_to, hull(self.boxes.values()), bounds,
         )  # fmt: skip
 
     def _message(self, bound: float, gap: float) -> str:

@@ -186,8 +186,9 @@ class _Local:
             if j not in self.tight and (side.equality or not excess[j] < 0)
         ]
         self.broken = {side.name for side in broken}
-        segmented = model.names.index(model.segments.variable) if model.segments else None
-        self.on_its_segment = not any(side.own and side.variable == segmented for side in broken)
+        self.on_its_segment = not any(
+            side.own and side.variable == model.segmented for side in broken
+        )
         # A decision with no room, such as L = 0, may have an infinite slope that does not matter.
         walls = [sides[j].variable for j in self.tight if sides[j].own]
         self.free = ~model.integer & np.array([walls.count(i) < 2 for i in range(n)])

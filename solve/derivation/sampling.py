@@ -214,8 +214,7 @@ class Policies(Space):
         return lower, upper
 
     def _results(self, items: Items, others: Columns) -> Results:
-        results, rows = Results.blank(items.count), np.flatnonzero(items.valid)
-        results.refuse(list(items.problems), "invalid", list(items.problems.values()))
+        results, rows = Results.before_solving(items), np.flatnonzero(items.valid)
         columns, values = take(items.columns, rows), take(others, rows)
         lower, upper = self._box(columns, len(rows))
         for name in self.kept_in_bounds:

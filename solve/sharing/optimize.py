@@ -64,8 +64,7 @@ def optimize_shared(
         raise InputError(f"{PRICE} cannot be given: sharing finds that price.")
     restrictions = Restrictions.read(reference_model(f).names, items.count, fix, bounds)
     job = Job(f, items.columns, items.count, restrictions=restrictions)
-    results = Results.blank(items.count)
-    results.refuse(list(items.problems), "invalid", list(items.problems.values()))
+    results = Results.before_solving(items)
     rows = np.flatnonzero(items.valid)
 
     hidden = None if progress is None else not progress  # None: only on a terminal

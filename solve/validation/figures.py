@@ -42,7 +42,7 @@ def checked_figures(formulation: Formulation | str | None) -> list[dict[str, Any
 def chosen(formulation: Formulation | str | None) -> list[Formulation]:
     """The formulations to check, each under its default options."""
     found = [named(f) for f in (BUILT_IN if formulation is None else [formulation])]
-    return [f.with_options(**{name: c[0] for name, c in f.choices.items()}) for f in found]
+    return [f._with_default_options() for f in found]
 
 
 def printed_rows(f: Formulation) -> Sequence[Printed]:
@@ -50,7 +50,7 @@ def printed_rows(f: Formulation) -> Sequence[Printed]:
     for row in f.printed:
         if not isinstance(row, Printed):
             raise InputError(f"{f.name}: printed must be a list of lotwise.Printed, not {row!r}.")
-    return read_printed(f._identity) if f._identity in BUILT_IN else f.printed
+    return read_printed(f.name) if f._built_in else f.printed
 
 
 def _check_paper(f: Formulation) -> Iterator[dict[str, Any]]:

@@ -47,8 +47,7 @@ def _draw(f: Formulation, count: int, rng: np.random.Generator) -> pd.DataFrame:
 
 def _around(parameter: Parameter, value: float, factors: Array, uniform: Array) -> Array:
     """Scale the distance from the parameter's limit, or the odds if it has two."""
-    low = parameter.at_least if parameter.above is None else parameter.above
-    high = parameter.at_most if parameter.below is None else parameter.below
+    low, high = parameter._ends
     if low is not None and high is not None:
         odds = factors * ((value - low) / (high - value) if low < value < high else 1)
         values = low + (high - low) * odds / (1 + odds)

@@ -1,0 +1,18 @@
+"""Pictures that a command writes to a file."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def save(draw: Callable[[Any], object], path: Path, size: tuple[float, float]) -> None:
+    """Call `draw(ax)` on a figure of `size` inches, and replace `path` with it in one step."""
+    from lotwise.data.files.writers import replacing
+    from lotwise.plots.style import detached_axes
+
+    ax = detached_axes(size)
+    draw(ax)
+    with replacing(path) as scratch:
+        ax.figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
