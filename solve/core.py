@@ -16,7 +16,7 @@ from lotwise.solve.cases import UNRESTRICTED, Cases, Restrictions
 from lotwise.solve.compiled import CompiledModel, compiled_models
 from lotwise.solve.diagnose import diagnose
 from lotwise.solve.engine.ipopt import Settings
-from lotwise.solve.engine.program import FAILED, UNBOUNDED, VERIFIED, Nodes
+from lotwise.solve.engine.program import Nodes, State
 from lotwise.solve.policies import assess
 from lotwise.solve.prices import shadow_prices
 from lotwise.solve.results import Results, describe
@@ -101,10 +101,8 @@ def _by_ipopt(model: CompiledModel, job: Job, candidates: list[dict[str, Any]] |
         candidates += _candidates(cases, nodes[winners])
         winners = np.sort(winners)
         winners = winners[best_of(nodes[winners], nodes.item[winners])]
-    best = nodes[winners[nodes.state[winners] == VERIFIED]]
-    solved = describe(
-        model, take(job.columns, best.item), best.x, best.p, cases.segment[best.segment]
-    )
+    best = nodes[winners[nodes.state[winners] == State.VERIFIED]]
+    solved = describe(model, take(job.columns, best.item), best.x, best.p, cases.segment[best.case])
     solved.duals = shadow_prices(cases, best)
     results = Results.blank(job.count)
     results.put(best.item, solved)
@@ -120,11 +118,13 @@ def _candidates(cases: Cases, winners: Nodes) -> list[dict[str, Any]]:
     """Each segment's optimum, or one for each value of the integers; else why it has none."""
     rows: list[dict[str, Any]] = []
     for case, segment in enumerate(cases.segment.tolist()):
-        own = winners[winners.segment == case]
-        for at in np.flatnonzero(own.state == VERIFIED):
+        own = winners[winners.case == case]
+        for at in np.flatnonzero(own.state == State.VERIFIED):
             decisions = dict(zip(cases.model.names, own.x[:, at].tolist(), strict=True))
             rows.append({"segment": segment, "status": "optimal", "cost": own.cost[at]} | decisions)
-        if VERIFIED not in own.state:
-            status = "unbounded" if UNBOUNDED in own.state else "infeasible"
-            rows.append({"segment": segment, "status": "failed" if FAILED in own.state else status})
+        if State.VERIFIED not in own.state:
+            status = "unbounded" if State.UNBOUNDED in own.state else "infeasible"
+            rows.append(
+                {"segment": segment, "status": "failed" if State.FAILED in own.state else status}
+            )
     return rows

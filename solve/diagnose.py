@@ -5,16 +5,16 @@ import numpy as np
 from lotwise.data.schema import Array
 from lotwise.solve.cases import Cases
 from lotwise.solve.engine.local import runaway
-from lotwise.solve.engine.program import INFEASIBLE, UNBOUNDED, Nodes
+from lotwise.solve.engine.program import Nodes, State
 from lotwise.solve.engine.recheck import recheck
 from lotwise.solve.search import MOST_BRANCHES, MOST_DEPTH
 
 
 def diagnose(cases: Cases, item: int, nodes: Nodes, best: Nodes | None) -> tuple[str, str]:
     """The status and message of one item, from all its `nodes` and the `best` of them."""
-    if best is not None and best.state[0] == UNBOUNDED:
+    if best is not None and best.state[0] == State.UNBOUNDED:
         return "unbounded", _unbounded(cases, best)
-    if best is not None and best.state[0] != INFEASIBLE:
+    if best is not None and best.state[0] != State.INFEASIBLE:
         return "failed", _failed(cases, best)
     own = np.arange(*np.searchsorted(cases.item, [item, item + 1]))
     for name, uppers in zip(cases.limit_names, cases.uppers, strict=True):
@@ -38,7 +38,7 @@ def _unbounded(cases: Cases, node: Nodes) -> str:
 
 def _failed(cases: Cases, node: Nodes) -> str:
     model = cases.model
-    where = f" on segment {cases.segment[node.segment[0]]}" if model.segments else ""
+    where = f" on segment {cases.segment[node.case[0]]}" if model.segments else ""
     terms = model.report_kernel(node.x, node.p)[0][:, 0]
     here = recheck(model.program, node)
     undefined = [name for name, v in zip(model.terms, terms, strict=True) if not np.isfinite(v)]
@@ -89,7 +89,7 @@ def _conflict_in_rows(cases: Cases, nodes: Nodes) -> list[str]:
     slopes = model.row_slope_kernel(nodes.x, nodes.p)
     names = []
     for at in order[np.unique(ranges[:, order], axis=1, return_index=True)[1]]:
-        case, x = nodes.segment[at], nodes.x[:, at]
+        case, x = nodes.case[at], nodes.x[:, at]
         for j, side in enumerate(model.rows):
             if not (side.equality or relative[j, at] > -1e-6):
                 continue

@@ -21,10 +21,10 @@ def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
     slope[model.integer] = 0
     for k, i in enumerate(cases.variables):
         x = nodes.x[i]
-        end = np.where(slope[i] < 0, cases.uppers[k][nodes.segment], cases.lowers[k][nodes.segment])
+        end = np.where(slope[i] < 0, cases.uppers[k][nodes.case], cases.lowers[k][nodes.case])
         holds = (np.abs(x - end) <= 1e-12 * np.abs(x)) & (slope[i] != 0)
         if k >= cases.named_from:
-            price = -slope[i] / cases.slopes[k][nodes.segment]
+            price = -slope[i] / cases.slopes[k][nodes.case]
             prices[cases.limit_names[k]] += np.where(holds, price, 0)
         slope[i, holds] = 0
     return prices

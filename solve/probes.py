@@ -8,7 +8,7 @@ import numpy as np
 
 from lotwise.solve.cases import Cases
 from lotwise.solve.engine.newton import locate
-from lotwise.solve.engine.program import LOCATED, Nodes
+from lotwise.solve.engine.program import Nodes, State
 
 _RATIO = 4.0
 _CUTS = _RATIO ** np.arange(4)  # the least value alone, the next 3, the next 12, the next 48
@@ -23,7 +23,7 @@ def cheaper_starts(cases: Cases, best: Nodes) -> Nodes:
     does not converge, as when it is infeasible, is dropped.
     """
     whole, parts = cases.model.integer, []
-    lower, upper = (ends[:, best.segment] for ends in (cases.lower, cases.upper))
+    lower, upper = (ends[:, best.case] for ends in (cases.lower, cases.upper))
     for i in np.flatnonzero(whole):
         value = np.round(best.x[i])
         first = np.where(np.isfinite(lower[i]), lower[i], value - _CUTS[-1] / 2)
@@ -39,5 +39,7 @@ def cheaper_starts(cases: Cases, best: Nodes) -> Nodes:
         nodes.multipliers[:] = 0
         known = nodes.cost.copy()
         locate(cases.model.program, nodes, iterations=_STEPS)
-        parts.append(nodes[(nodes.state == LOCATED) & (nodes.cost < known - _CLEARLY * abs(known))])
+        parts.append(
+            nodes[(nodes.state == State.LOCATED) & (nodes.cost < known - _CLEARLY * abs(known))]
+        )
     return Nodes.join(*parts)

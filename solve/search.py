@@ -12,7 +12,7 @@ from lotwise.solve.cases import Cases
 from lotwise.solve.engine.ipopt import Settings
 from lotwise.solve.engine.local import explore, finish
 from lotwise.solve.engine.newton import locate
-from lotwise.solve.engine.program import FAILED, INFEASIBLE, LOCATED, VERIFIED, Nodes
+from lotwise.solve.engine.program import Nodes, State
 from lotwise.solve.engine.recheck import recheck
 from lotwise.solve.probes import cheaper_starts
 from lotwise.solve.starts import first_nodes, whole_range
@@ -30,24 +30,24 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
     """
     nodes = _branch(cases, first_nodes(cases), settings, every_segment)
     if cases.model.integer.any():
-        best = nodes[best_of(nodes, nodes.segment)]
-        if len(starts := cheaper_starts(cases, best[best.state == LOCATED])):
+        best = nodes[best_of(nodes, nodes.case)]
+        if len(starts := cheaper_starts(cases, best[best.state == State.LOCATED])):
             nodes = Nodes.join(nodes, _branch(cases, starts, settings, every_segment))
     group = nodes.item
     if every_segment:
-        keys = np.vstack([nodes.segment, np.round(nodes.x[cases.model.integer])])
+        keys = np.vstack([nodes.case, np.round(nodes.x[cases.model.integer])])
         group = np.unique(np.nan_to_num(keys), axis=1, return_inverse=True)[1].ravel()
     while True:
         winners = best_of(nodes, group)
-        unfinished = winners[nodes.state[winners] == LOCATED]
+        unfinished = winners[nodes.state[winners] == State.LOCATED]
         if not len(unfinished):
             return nodes, winners
         chosen = nodes[unfinished]
         located = chosen.cost.copy()
         _release(cases, chosen)
         finish(cases.model.program, chosen, settings)
-        lost = (chosen.state == FAILED) | (chosen.state == INFEASIBLE)
-        chosen.cost[lost], chosen.state[lost] = located[lost], FAILED
+        lost = (chosen.state == State.FAILED) | (chosen.state == State.INFEASIBLE)
+        chosen.cost[lost], chosen.state[lost] = located[lost], State.FAILED
         nodes[unfinished] = chosen
 
 
@@ -59,7 +59,7 @@ def best_of(nodes: Nodes, group: Array) -> Array:
     np.minimum.at(least, group, nodes.cost)
     least = least[group]
     tied = np.flatnonzero(nodes.cost <= least + _TIE * np.where(np.isinf(least), 0, np.abs(least)))
-    tied = tied[np.argsort(nodes.state[tied] != VERIFIED, kind="stable")]
+    tied = tied[np.argsort(nodes.state[tied] != State.VERIFIED, kind="stable")]
     return tied[np.unique(group[tied], return_index=True)[1]]
 
 
@@ -70,19 +70,19 @@ def _branch(cases: Cases, nodes: Nodes, settings: Settings, every_segment: bool)
     leaves = []
     for depth in range(MOST_DEPTH + 1):
         explore(cases.model.program, nodes, settings)
-        nodes.cost[nodes.state == INFEASIBLE] = np.inf
+        nodes.cost[nodes.state == State.INFEASIBLE] = np.inf
         # Nothing is known of a failed node, so no other may be called the best.
-        nodes.state[np.isnan(nodes.cost)] = FAILED
-        nodes.cost[nodes.state == FAILED] = -np.inf
+        nodes.state[np.isnan(nodes.cost)] = State.FAILED
+        nodes.cost[nodes.state == State.FAILED] = -np.inf
         if not integer.any():
             return nodes
         off = np.abs(nodes.x - np.round(nodes.x)) * integer[:, None]
-        fractional = (nodes.state == LOCATED) & (off.max(axis=0) > 1e-7)
+        fractional = (nodes.state == State.LOCATED) & (off.max(axis=0) > 1e-7)
         np.add.at(branches, nodes.item, fractional)
         spent = fractional & ((branches[nodes.item] > MOST_BRANCHES) | (depth == MOST_DEPTH))
-        nodes.state[spent], nodes.cost[spent] = FAILED, -np.inf
+        nodes.state[spent], nodes.cost[spent] = State.FAILED, -np.inf
         fractional &= ~spent
-        group = nodes.segment if every_segment else nodes.item
+        group = nodes.case if every_segment else nodes.item
         leaves.append(nodes[~fractional])
         np.minimum.at(incumbent, group[~fractional], nodes.cost[~fractional])
         promising = fractional & (nodes.cost < incumbent[group])
@@ -111,7 +111,7 @@ def _release(cases: Cases, nodes: Nodes) -> None:
     i = model.segmented
     if i is None or whole[i]:
         return
-    low, high = cases.lower[i, nodes.segment], cases.upper[i, nodes.segment]
+    low, high = cases.lower[i, nodes.case], cases.upper[i, nodes.case]
     on_edge = ((nodes.x[i] == nodes.lower[i]) | (nodes.x[i] == nodes.upper[i])) & (low < high)
     at_zero = nodes.x[i] == 0
     nodes.lower[i] = np.where(at_zero, 0, whole_range(low, high))

@@ -4,7 +4,7 @@ import numpy as np
 
 from lotwise.data.schema import Array
 from lotwise.solve.cases import Cases
-from lotwise.solve.engine.program import OPEN, Nodes
+from lotwise.solve.engine.program import Nodes, State
 
 # A constraint can bend the cost so that a segment holds a dip as well as a peak. The inside is
 # then searched in parts, shorter towards the low end, where a square root changes fastest.
@@ -32,7 +32,7 @@ def first_nodes(cases: Cases) -> Nodes:
     multipliers, cost = np.zeros((model.program.m, count)), np.full(count, np.nan)
     nodes = Nodes(
         cases.item[case], case, p, lower, upper, size, starts[0], multipliers, cost,
-        np.full(count, OPEN),
+        np.full(count, State.OPEN),
     )  # fmt: skip
     parts = [nodes]
     for x, (wanted,) in zip(starts[2::2], starts[3::2], strict=True):

@@ -7,16 +7,7 @@ import numpy as np
 from lotwise.data.schema import Array
 from lotwise.solve.engine.ipopt import INFEASIBLE_PROBLEM, Settings, run_ipopt
 from lotwise.solve.engine.newton import FINE, ROUGH, locate
-from lotwise.solve.engine.program import (
-    FAILED,
-    INFEASIBLE,
-    LOCATED,
-    OPEN,
-    UNBOUNDED,
-    VERIFIED,
-    Nodes,
-    Program,
-)
+from lotwise.solve.engine.program import Nodes, Program, State
 from lotwise.solve.engine.recheck import recheck
 
 _STACK = 600  # sub-problems in one call of IPOPT; beyond that its time per block rises
@@ -28,12 +19,12 @@ def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
     """Find where each node's optimum lies, well enough to compare costs to about 1e-8."""
     starts = nodes.x.copy()
     _locate_with_restarts(program, nodes)
-    if program.m and len(left := np.flatnonzero(nodes.state == OPEN)):
+    if program.m and len(left := np.flatnonzero(nodes.state == State.OPEN)):
         again = nodes[left]
         again.x[:] = starts[:, left]
         _from_a_feasible_point(program, again)
         nodes[left] = again
-    for index in np.flatnonzero(nodes.state == OPEN).tolist():
+    for index in np.flatnonzero(nodes.state == State.OPEN).tolist():
         nodes[[index]] = _alone(program, nodes[[index]], starts[:, index], settings)
 
 
@@ -41,17 +32,17 @@ def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
     """Have IPOPT solve located nodes. Only those that pass the recheck end VERIFIED."""
     starts = nodes.x.copy()
     _confirm(program, nodes, settings, np.arange(len(nodes)))
-    if len(left := np.flatnonzero(nodes.state != VERIFIED)):
+    if len(left := np.flatnonzero(nodes.state != State.VERIFIED)):
         again = nodes[left]
         again.x[:] = starts[:, left]
         locate(program, again, tolerance=FINE)
         nodes[left] = again
-        _confirm(program, nodes, settings, left[again.state == LOCATED])
-    for index in np.flatnonzero(nodes.state != VERIFIED).tolist():
+        _confirm(program, nodes, settings, left[again.state == State.LOCATED])
+    for index in np.flatnonzero(nodes.state != State.VERIFIED).tolist():
         node = _alone(program, nodes[[index]], starts[:, index], settings)
-        if node.state[0] == LOCATED:
+        if node.state[0] == State.LOCATED:
             _confirm(program, node, settings, np.arange(1))
-        node.state[node.state == OPEN] = FAILED
+        node.state[node.state == State.OPEN] = State.FAILED
         nodes[[index]] = node
 
 
@@ -82,7 +73,7 @@ def _confirm(program: Program, nodes: Nodes, settings: Settings, which: Array) -
         run_ipopt(program, stack, settings, warm=True)
         here = recheck(program, stack)
         stack.cost, stack.multipliers = here.cost, here.multipliers
-        stack.state = np.where(here.optimal, VERIFIED, OPEN)
+        stack.state = np.where(here.optimal, State.VERIFIED, State.OPEN)
         nodes[part] = stack
 
 
@@ -98,13 +89,13 @@ def _from_a_feasible_point(program: Program, nodes: Nodes) -> None:
         locate(program.least_violation, search, tolerance=1e-6, enough=1e-12)
         here = recheck(program, part)
         broken = (program.violation(here.rows) > 1e-5 * here.reach).any(axis=0)
-        hopeless = broken & (part.state == LOCATED) & (part.cost > 1e-10)
-        part.state = np.where(hopeless, INFEASIBLE, OPEN)
+        hopeless = broken & (part.state == State.LOCATED) & (part.cost > 1e-10)
+        part.state = np.where(hopeless, State.INFEASIBLE, State.OPEN)
         nodes[pending] = part
         pending = pending[broken & ~hopeless]
         if not len(pending):
             break
-    rest = np.flatnonzero(nodes.state == OPEN)
+    rest = np.flatnonzero(nodes.state == State.OPEN)
     part = nodes[rest]
     _locate_with_restarts(program, part)
     nodes[rest] = part
@@ -116,7 +107,7 @@ def _locate_with_restarts(
     """Stale multipliers can bend the Newton model so that no step descends; drop them and go on."""
     locate(program, nodes, tolerance=tolerance, iterations=iterations)
     for _ in range(_RESTARTS if program.m else 0):
-        stalled = np.flatnonzero(nodes.state == OPEN)
+        stalled = np.flatnonzero(nodes.state == State.OPEN)
         if not len(stalled):
             return
         part = nodes[stalled]
@@ -135,18 +126,18 @@ def _alone(program: Program, node: Nodes, start: Array, settings: Settings) -> N
         trial = node[one]
         trial.x[:], trial.multipliers[:] = np.clip(x, node.lower, node.upper), 0
         if run_ipopt(program, trial, settings, warm=False) == INFEASIBLE_PROBLEM:
-            trial.state[:] = INFEASIBLE
+            trial.state[:] = State.INFEASIBLE
             verdicts.append(trial)
             continue
         if runaway(program, trial, flat=1e-13) is None:  # strict, while more steps may help
             _locate_with_restarts(program, trial, tolerance=FINE, iterations=100)
-            if trial.state[0] == LOCATED:
+            if trial.state[0] == State.LOCATED:
                 return trial
         if runaway(program, trial) is not None:
-            trial.state[:] = UNBOUNDED
+            trial.state[:] = State.UNBOUNDED
             return trial
     if runaway(program, node) is not None:
-        node.state[:] = UNBOUNDED
+        node.state[:] = State.UNBOUNDED
         return node
-    node.state[:] = FAILED
+    node.state[:] = State.FAILED
     return verdicts[0] if verdicts else node

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.engine.program import LOCATED, OPEN, Nodes, Program
+from lotwise.solve.engine.program import Nodes, Program, State
 from lotwise.solve.engine.step import LONGEST_STEP, step_kernel
 
 ROUGH = 1e-3  # a last step this long leaves about 1e-6 in x, and 1e-9 in the predicted cost
@@ -109,7 +109,7 @@ def locate(
             nodes.x[:, at] = np.where(last_step, x[:, ends], walk.x[:, ends])
             nodes.multipliers[:, at] = walk.aimed_multipliers[:, ends]
             nodes.cost[at] = walk.cost[ends] + np.where(last_step, change[ends], 0)
-            nodes.state[at] = np.where(located[ends], LOCATED, OPEN)
+            nodes.state[at] = np.where(located[ends], State.LOCATED, State.OPEN)
             walk.going[ends] = False
         keep = np.flatnonzero(walk.going)
         if not len(keep):

@@ -1,6 +1,7 @@
 """A family of small smooth problems, and a table of its members."""
 
 from dataclasses import dataclass, field, fields
+from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +12,16 @@ from lotwise.data.schema import Array
 from lotwise.solve.engine.kernel import Kernel, column
 from lotwise.solve.engine.translate import SX
 
-# What is known of a sub-problem.
-OPEN, LOCATED, VERIFIED, INFEASIBLE, UNBOUNDED, FAILED = range(6)
+
+class State(IntEnum):
+    """What is known of a sub-problem."""
+
+    OPEN = 0  # nothing yet
+    LOCATED = 1  # a local minimum is known well enough to compare its cost with others
+    VERIFIED = 2  # IPOPT has solved it, and the recheck agrees
+    INFEASIBLE = 3
+    UNBOUNDED = 4
+    FAILED = 5
 
 
 @dataclass
@@ -20,7 +29,7 @@ class Nodes:
     """Sub-problems of one `Program`. The last axis of every array runs over them."""
 
     item: Array
-    segment: Array
+    case: Array  # an index into `Cases`: one segment of one item
     p: Array
     lower: Array
     upper: Array
