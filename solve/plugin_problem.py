@@ -13,10 +13,10 @@ import pyomo.environ as pyo
 from lotwise.data.errors import ModelError
 from lotwise.data.schema import Array
 from lotwise.formulations.usage import leaves
-from lotwise.solve.engine.ipopt import INFEASIBLE_PROBLEM, set_options
+from lotwise.solve.engine.call import INFEASIBLE_PROBLEM, Bounds, call_ipopt
 from lotwise.solve.engine.translate import Translator
 
-_DEFAULTS = {"sb": "yes", "bound_relax_factor": 0.0, "check_derivatives_for_naninf": "yes"}
+_DEFAULTS = {"bound_relax_factor": 0.0, "check_derivatives_for_naninf": "yes"}
 _UNSCALED = {"nlp_scaling_method": "none", "tol": 1e-10, "mu_init": 1e-6, "s_max": 1e30}
 _CONVERGED = (0, 1, 3, 6)  # IPOPT's codes for a point that may be optimal: the recheck decides
 _REJECTED = -1000
@@ -108,17 +108,14 @@ class Problem:
 
     def _run(self, start: Array, options: Mapping[str, Any]) -> Outcome:
         ends = (self.lower, self.upper, self.row_lower[self.moving], self.row_upper[self.moving])
-        problem = cyipopt.Problem(len(start), int(self.moving.sum()), _Callbacks(self), *ends)
-        set_options(problem, options)
-        x, info = problem.solve(start)
-        problem.close()
+        answer = call_ipopt(_Callbacks(self), Bounds(*ends), start, options)
         multipliers = np.zeros(len(self.moving))
-        multipliers[self.moving] = info["mult_g"]
-        x, z = np.clip(x, self.lower, self.upper), (info["mult_x_L"], info["mult_x_U"])
+        multipliers[self.moving] = answer.multipliers.rows
+        x, z = np.clip(answer.x, self.lower, self.upper), answer.multipliers[1:]
         pinned = self.lower == self.upper  # IPOPT takes these out, and may give them no multiplier
         slope = (self._gradient(x) + self._pulls(x, multipliers)[0])[pinned]
         z[0][pinned], z[1][pinned] = np.maximum(slope, 0), np.maximum(-slope, 0)
-        return Outcome(int(info["status"]), info["status_msg"].decode(), x, multipliers, z)
+        return Outcome(answer.status, answer.message, x, multipliers, z)
 
     def objective(self, x: Array) -> float:
         """The objective, as something to minimise."""

@@ -1,8 +1,8 @@
 """`optimize` finds the true optimum, and says `optimal` only when it has."""
 
 import math
+from dataclasses import replace
 
-import cyipopt
 import numpy as np
 import oracle
 import pyomo.environ as pyo
@@ -14,7 +14,7 @@ from instances import QR_NAMES, every_variant, params_of, random_items
 import lotwise as lw
 from lotwise.data.components import flatten
 from lotwise.solve import search
-from lotwise.solve.engine import local
+from lotwise.solve.engine import ipopt, local
 
 quick = settings(max_examples=25, deadline=None, derandomize=True, database=None)
 
@@ -147,12 +147,13 @@ def test_a_search_that_is_cut_short_is_not_optimal(monkeypatch):
 
 @pytest.mark.parametrize("name", ["service_level", "variable_backorder"])
 def test_a_wrong_point_that_ipopt_calls_optimal_is_caught(monkeypatch, name):
-    class Liar(cyipopt.Problem):
-        def solve(self, *args, **kwargs):
-            x, info = super().solve(*args, **kwargs)
-            return x - 1e-4, info | {"status": 0}
+    real = ipopt.call_ipopt
 
-    monkeypatch.setattr(cyipopt, "Problem", Liar)
+    def liar(*args, **kwargs):
+        answer = real(*args, **kwargs)
+        return replace(answer, x=answer.x - 1e-4, status=0)
+
+    monkeypatch.setattr(ipopt, "call_ipopt", liar)
     s = lw.optimize(name, lw.formulation(name).example)
     assert s.status == "failed"
     assert "Q" in s.message

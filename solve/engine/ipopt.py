@@ -1,4 +1,4 @@
-"""Many sub-problems as one block-diagonal call of IPOPT, through cyipopt.
+"""Many sub-problems as one block-diagonal call of IPOPT.
 
 A call's fixed cost is far above that of one small problem, hence the stacking. IPOPT's tests use
 the largest residual over all blocks, so no block is solved less well for having neighbours.
@@ -9,20 +9,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import casadi as ca
-import cyipopt
 import numpy as np
 
-from lotwise.data.errors import InputError
 from lotwise.data.schema import Array
+from lotwise.solve.engine.call import INFEASIBLE_PROBLEM as INFEASIBLE_PROBLEM
+from lotwise.solve.engine.call import Bounds, Multipliers, call_ipopt
 from lotwise.solve.engine.kernel import Kernel, column
 from lotwise.solve.engine.program import Nodes, Program
 from lotwise.solve.engine.recheck import recheck
 
-INFEASIBLE_PROBLEM = 2  # IPOPT's return code
-
 _ALWAYS = {
-    "sb": "yes",
-    "option_file_name": "",  # a stray ipopt.opt must not change results
     "tol": 1e-10,
     "bound_relax_factor": 0.0,
     "nlp_scaling_method": "none",
@@ -52,15 +48,6 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
-def set_options(problem: Any, options: Mapping[str, Any]) -> None:
-    """Give IPOPT its options, and name one that it refuses."""
-    for name, value in options.items():
-        try:
-            problem.add_option(name, value)
-        except TypeError:
-            raise InputError(f"IPOPT does not accept the option {name}={value!r}.") from None
-
-
 def run_ipopt(program: Program, nodes: Nodes, settings: Settings, *, warm: bool) -> int:
     """Move the nodes to IPOPT's solution, and return its exit code.
 
@@ -73,27 +60,21 @@ def run_ipopt(program: Program, nodes: Nodes, settings: Settings, *, warm: bool)
         return 0
     lower, upper = (stack.steps_to(bound) for bound in (nodes.lower, nodes.upper))
     row_lower = np.where(program.equality[:, None] & stack.kept, 0.0, -np.inf).T[stack.kept.T]
-    problem = cyipopt.Problem(
-        count, len(row_lower), stack, lower, upper, row_lower, np.zeros_like(row_lower)
-    )
-    shown = {"print_level": 5 if settings.tee else 0}
-    set_options(problem, _ALWAYS | (_WARM if warm else _COLD) | shown | dict(settings.options))
+    bounds = Bounds(lower, upper, row_lower, np.zeros_like(row_lower))
+    options = _ALWAYS | (_WARM if warm else _COLD) | dict(settings.options)
     ratio = stack.row_scale / stack.cost_scale
-    start = {}
+    start = None
     if warm:
-        start = {
-            "lagrange": (stack.multipliers / ratio).T[stack.kept.T],
-            "zl": _BARRIER / np.clip(-lower, 1e-8, 1e8),
-            "zu": _BARRIER / np.clip(upper, 1e-8, 1e8),
-        }
-    z, info = problem.solve(np.zeros(count), **start)
-    problem.close()
-    if stack.error is not None:
-        raise stack.error
-    nodes.x[:] = np.clip(stack.point(z), nodes.lower, nodes.upper)
-    found = _spread(info["mult_g"], stack.kept) * ratio
+        start = Multipliers(
+            (stack.multipliers / ratio).T[stack.kept.T],
+            _BARRIER / np.clip(-lower, 1e-8, 1e8),
+            _BARRIER / np.clip(upper, 1e-8, 1e8),
+        )
+    answer = call_ipopt(stack, bounds, np.zeros(count), options, start, tee=settings.tee)
+    nodes.x[:] = np.clip(stack.point(answer.x), nodes.lower, nodes.upper)
+    found = _spread(answer.multipliers.rows, stack.kept) * ratio
     nodes.multipliers[:] = np.where(stack.kept, found, stack.multipliers)
-    return int(info["status"])
+    return answer.status
 
 
 def _spread(values: Array, mask: Array) -> Array:
@@ -108,7 +89,7 @@ def _numbering(mask: Array) -> Array:
 
 
 class _Stack:
-    """The callbacks that cyipopt asks for, in steps from the nodes' present points."""
+    """The callbacks that IPOPT asks for, in steps from the nodes' present points."""
 
     def __init__(self, program: Program, nodes: Nodes, warm: bool) -> None:
         if run_ipopt not in program.kernels:
@@ -133,7 +114,6 @@ class _Stack:
         self.jacobian_at = row[rows].T[self.in_jacobian], variable[columns].T[self.in_jacobian]
         self.hessian_at = variable[first].T[self.in_hessian], variable[second].T[self.in_hessian]
         self.entry_scale = self.row_scale[rows]
-        self.error: BaseException | None = None
         self.last: tuple[Array, list[Array]] = np.empty(0), []
 
     def steps_to(self, bound: Array) -> Array:
@@ -170,13 +150,9 @@ class _Stack:
         return self.jacobian_at
 
     def hessian(self, z: Array, multipliers: Array, weight: float) -> Array:
-        try:
-            scaled = _spread(multipliers, self.kept) * self.row_scale
-            (entries,) = self.derivatives.second(*self.inputs(z), scaled, weight * self.cost_scale)
-            return entries.T[self.in_hessian]
-        except BaseException as error:  # cyipopt can swallow it here, even a Ctrl-C (cyipopt 286)
-            self.error = error
-            raise
+        scaled = _spread(multipliers, self.kept) * self.row_scale
+        (entries,) = self.derivatives.second(*self.inputs(z), scaled, weight * self.cost_scale)
+        return entries.T[self.in_hessian]
 
     def hessianstructure(self) -> tuple[Array, Array]:
         return self.hessian_at
