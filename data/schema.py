@@ -50,12 +50,6 @@ class Parameter:
             text += f" Did you mean {value:.12g}%, which is {value / 100:.12g}?"
         return text
 
-    @property
-    def _ends(self) -> tuple[float | None, float | None]:
-        """The lower and the upper limit, whether or not a value may equal them."""
-        low = self.at_least if self.above is None else self.above
-        return low, self.at_most if self.below is None else self.below
-
     def _limits(self) -> list[tuple[float, np.ufunc, str]]:
         limits: list[tuple[float | None, np.ufunc, str]] = [
             (self.above, np.greater, "above"),
@@ -64,6 +58,12 @@ class Parameter:
             (self.at_most, np.less_equal, "at most"),
         ]
         return [(limit, test, word) for limit, test, word in limits if limit is not None]
+
+
+def range_ends(parameter: Parameter) -> tuple[float | None, float | None]:
+    """The lower and the upper limit, whether or not a value may equal them."""
+    low = parameter.at_least if parameter.above is None else parameter.above
+    return low, parameter.at_most if parameter.below is None else parameter.below
 
 
 def _positive(name: str, meaning: str, unit: str) -> Parameter:

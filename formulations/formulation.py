@@ -1,8 +1,12 @@
-"""A formulation: parameters, options, a Pyomo model and, optionally, an analytical solution."""
+"""A formulation: parameters, options, a Pyomo model and, optionally, an analytical solution.
+
+The class is what users see. The functions below it are how the rest of lotwise looks inside one;
+they are not exported.
+"""
 
 import copy
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -106,7 +110,7 @@ class Formulation:
     @cached_property
     def required(self) -> tuple[str, ...]:
         """The parameters that the model uses under these options."""
-        draft = self._sample_draft()
+        draft = sample_draft(self)
         used = (mentioned(draft.model) & set(draft.inputs)) | draft.read
         if draft.model.declared.segments is not None:
             used |= {LEAD_TIME, COMPONENTS}
@@ -161,7 +165,8 @@ class Formulation:
 
     def build(self, params: Mapping[str, Any], segment: int = 0) -> Model:
         """The ConcreteModel of one lead-time segment; segment 0 has the longest lead time."""
-        model = self._draft(self._check(params).columns, segment=segment, watch=False).model
+        item = checked_item(self, params).columns
+        model = draft_of(self, item, segment=segment, watch=False).model
         load_starts(model)
         return model
 
@@ -178,75 +183,87 @@ class Formulation:
         except (ImportError, InputError):
             return None
 
-    # What follows is for lotwise.solve, and is not public.
-
-    @property
-    def _key(self) -> tuple[Any, ...]:
-        """Equal for formulations that build the same models, in any process."""
-        return (self._identity, *self._options.values())
-
-    @property
-    def _built_in(self) -> bool:
-        return self._identity == self.name
-
-    @property
-    def _extended(self) -> bool:
-        return len(self._steps) > 1
+    def _sample_draft(self) -> Draft:
+        return sample_draft(self)
 
     @property
     def _dropped(self) -> dict[str, Parameter]:
         """The lead time and its components, once an edit has replaced piecewise crashing."""
-        if self._extended and COMPONENTS in self._schema and COMPONENTS not in self.required:
+        if is_extended(self) and COMPONENTS in self._schema and COMPONENTS not in self.required:
             return {name: self._schema[name] for name in (LEAD_TIME, COMPONENTS)}
         return {}
-
-    def _with_default_options(self) -> "Formulation":
-        return self.with_options(**{option: first for option, (first, *_) in self._choices.items()})
-
-    def _check(self, params: Mapping[str, Any]) -> Items:
-        if not hasattr(params, "keys"):
-            raise ParameterError(f"params must be a dict of parameters, not {params!r}.")
-        params = dict(params)
-        self._check_names(params)
-        return check_one(self.parameters, self.required, params)
-
-    def _check_names(self, names: Iterable[str]) -> None:
-        for name in names:
-            if name in self._choices:
-                raise ParameterError(
-                    f"{name} is an option, not a parameter: use formulation(..., {name}=...)."
-                )
-            check_names(self._schema, [name], self.name)
-
-    def _draft(self, item: Mapping[str, Array], *, segment: int = 0, watch: bool = True) -> Draft:
-        return make_draft(
-            self.name,
-            self._schema,
-            self._steps,
-            self._options,
-            item,
-            segment=segment,
-            watch=watch,
-            added_by=self._added_by,
-        )
-
-    def _sample_item(self) -> dict[str, Array]:
-        """The example as a table of one row, with an allowed value wherever it has none."""
-        item = check_table(self._schema, (), 1, {}, self._example).columns
-        for name, parameter in self._schema.items():
-            spare = name in (LEAD_TIME, COMPONENTS) and COMPONENTS in self._schema
-            if not spare and np.isnan(item[name][0]):
-                item[name][0] = _allowed_value(parameter)
-        return item
-
-    def _sample_draft(self) -> Draft:
-        return self._draft(self._sample_item())
 
     def _copy(self, **changes: Any) -> "Formulation":
         other = copy.copy(self)
         vars(other).pop("required", None)
         vars(other).update(changes)
         return other
+
+
+def model_key(f: Formulation) -> tuple[Hashable, ...]:
+    """Equal for formulations that build the same models, in any process."""
+    return (f._identity, *f._options.values())
+
+
+def as_built_in(f: Formulation) -> Formulation:
+    """`f` marked as one of the papers, so that its name identifies it in every process."""
+    return f._copy(_identity=f.name)
+
+
+def is_built_in(f: Formulation) -> bool:
+    return f._identity == f.name
+
+
+def is_extended(f: Formulation) -> bool:
+    return len(f._steps) > 1
+
+
+def without_edits(f: Formulation) -> Formulation:
+    return f._copy(_steps=f._steps[:1])
+
+
+def with_default_options(f: Formulation) -> Formulation:
+    return f.with_options(**{option: first for option, (first, *_) in f._choices.items()})
+
+
+def checked_item(f: Formulation, params: Mapping[str, Any]) -> Items:
+    """`params` as a table of one row. Raises `ParameterError` unless `f` accepts them."""
+    if not hasattr(params, "keys"):
+        raise ParameterError(f"params must be a dict of parameters, not {params!r}.")
+    params = dict(params)
+    check_parameter_names(f, params)
+    return check_one(f.parameters, f.required, params)
+
+
+def check_parameter_names(f: Formulation, names: Iterable[str]) -> None:
+    for name in names:
+        if name in f._choices:
+            raise ParameterError(
+                f"{name} is an option, not a parameter: use formulation(..., {name}=...)."
+            )
+        check_names(f._schema, [name], f.name)
+
+
+def draft_of(
+    f: Formulation, item: Mapping[str, Array], *, segment: int = 0, watch: bool = True
+) -> Draft:
+    """The model of a table of one row, with what its code read while it was built."""
+    recipe = (f.name, f._schema, f._steps, f._options)
+    return make_draft(*recipe, item, segment=segment, watch=watch, added_by=f._added_by)
+
+
+def sample_item(f: Formulation) -> dict[str, Array]:
+    """The example as a table of one row, with an allowed value wherever it has none."""
+    item = check_table(f._schema, (), 1, {}, f._example).columns
+    for name, parameter in f._schema.items():
+        spare = name in (LEAD_TIME, COMPONENTS) and COMPONENTS in f._schema
+        if not spare and np.isnan(item[name][0]):
+            item[name][0] = _allowed_value(parameter)
+    return item
+
+
+def sample_draft(f: Formulation) -> Draft:
+    return draft_of(f, sample_item(f))
 
 
 def _allowed_value(parameter: Parameter) -> float:

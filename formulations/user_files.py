@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 
 from lotwise.data.errors import InputError, ModelError, unknown
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, is_built_in
 
 
 @dataclass
@@ -50,7 +50,7 @@ def _choose(path: Path, found: dict[str, Formulation], variable: str | None) -> 
             f"{path} defines no formulation. End it with `formulation = lw.Formulation(...)` or "
             f"`formulation = lw.formulation(NAME).extend(...)`."
         )
-    own = {name: f for name, f in found.items() if not f._built_in} or found
+    own = {name: f for name, f in found.items() if not is_built_in(f)} or found
     if len({id(f) for f in own.values()}) > 1:
         raise InputError(
             f"{path} defines several formulations: {', '.join(own)}. Call one of them "

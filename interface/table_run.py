@@ -21,7 +21,7 @@ from lotwise.data.files import writers
 from lotwise.data.files.checkpoint import Checkpoint, checkpoint_for, digest
 from lotwise.data.files.reader import ItemTable
 from lotwise.data.items import Columns
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, sample_draft
 from lotwise.formulations.registry import BUILT_IN
 from lotwise.solve.batch import check_frame, joined, optimize_batch
 
@@ -212,7 +212,7 @@ def _settings(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) 
     settings = {"the model": f.name}
     if args.name not in BUILT_IN:  # as built, since its file may import its numbers from another
         model = io.StringIO()
-        f._sample_draft().model.pprint(model)
+        sample_draft(f).model.pprint(model)
         model.write(repr({name: p.default for name, p in f.parameters.items()}))
         settings["the model"] = hashlib.sha256(model.getvalue().encode()).hexdigest()
     own_file = args.name if Path(args.name).is_file() else args.name.rpartition(":")[0]

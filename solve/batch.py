@@ -14,7 +14,7 @@ from lotwise.data.errors import InputError, ParameterError
 from lotwise.data.headers import match_headers
 from lotwise.data.items import Columns, Items, cells_of, take
 from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, check_parameter_names
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.cases import Restrictions
 from lotwise.solve.compiled import reference_model
@@ -68,7 +68,7 @@ def check_frame(f: Formulation, frame: pd.DataFrame, defaults: Mapping[str, Any]
     if foreign:
         warnings.warn(f"{f.name} does not use the defaults {', '.join(foreign)}.", stacklevel=3)
     defaults = {name: value for name, value in defaults.items() if name not in foreign}
-    f._check_names(defaults)
+    check_parameter_names(f, defaults)
     positions = match_headers(frame.columns, schema)
     cells = {name: cells_of(frame.iloc[:, position]) for name, position in positions.items()}
 

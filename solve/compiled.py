@@ -15,7 +15,13 @@ from lotwise.data.errors import ModelError
 from lotwise.data.items import take
 from lotwise.data.schema import Array
 from lotwise.formulations.declarations import Declarations
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import (
+    Formulation,
+    draft_of,
+    is_built_in,
+    model_key,
+    sample_item,
+)
 from lotwise.formulations.usage import mentioned, start_order
 from lotwise.solve.engine.kernel import Kernel, column
 from lotwise.solve.engine.program import Program
@@ -45,7 +51,7 @@ class CompiledModel:
     """The model of every item that `serves` accepts."""
 
     def __init__(self, formulation: Formulation, item: Mapping[str, Array]) -> None:
-        draft = formulation._draft(item)
+        draft = draft_of(formulation, item)
         self.model = m = draft.model
         self.told: Declarations = m.declared
         self.segments = self.told.segments
@@ -89,7 +95,7 @@ class CompiledModel:
             np.array([_is_positive(var) for var in self.variables]),
         )
         # A paper's own model without general constraints needs fewer starts; see `starts.py`.
-        self.plain = formulation._built_in and not self.rows
+        self.plain = is_built_in(formulation) and not self.rows
 
     def serves(self, columns: Mapping[str, Array], count: int) -> Array:
         """Which items this model is right for: those on which its builder branches the same way."""
@@ -271,9 +277,9 @@ def compiled_models(
 
 
 def _variants(formulation: Formulation) -> list[CompiledModel]:
-    key = formulation._key
+    key = model_key(formulation)
     if key not in _cache:
-        _cache[key] = [CompiledModel(formulation, formulation._sample_item())]
+        _cache[key] = [CompiledModel(formulation, sample_item(formulation))]
         if len(_cache) > _FORMULATIONS_KEPT:
             _cache.popitem(last=False)
     _cache.move_to_end(key)

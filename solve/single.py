@@ -6,7 +6,7 @@ from typing import Any
 
 from lotwise.data.errors import ModelError, ParameterError
 from lotwise.data.items import Columns
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.cases import Restrictions
 from lotwise.solve.compiled import reference_model
@@ -33,7 +33,7 @@ def optimize(
     `tee` shows IPOPT's log. Raises `ParameterError`, a `ValueError`, for invalid parameters.
     """
     f = named(formulation)
-    items = f._check(params)
+    items = checked_item(f, params)
     model = reference_model(f)
     restrictions = Restrictions.read(model.names, 1, fix, bounds)
     settings = Settings(tee, dict(ipopt_options or {}))
@@ -60,7 +60,7 @@ def evaluate(
 ) -> Evaluation:
     """The cost and feasibility of `policy`, which gives every decision that is not pinned."""
     f = named(formulation)
-    items = f._check(params)
+    items = checked_item(f, params)
     results = evaluate_items(f, items.columns, 1, read_policy(reference_model(f), policy))
     if results.status[0] != "optimal":
         raise (ParameterError if results.status[0] == "invalid" else ModelError)(results.message[0])

@@ -13,8 +13,8 @@ from lotwise.data.errors import InputError, ModelError
 from lotwise.formulations.algebraic.intervals import INF, Box, Empty, Ranges, hull
 from lotwise.formulations.algebraic.nl import ScaledModel
 from lotwise.formulations.algebraic.problem import (
+    AlgebraicProblem,
     Point,
-    Problem,
     read_limits,
     read_problem,
     read_segments,
@@ -74,7 +74,7 @@ def export_nl(
     return path
 
 
-def _rough_optimum(problem: Problem) -> tuple[float, Point]:
+def _rough_optimum(problem: AlgebraicProblem) -> tuple[float, Point]:
     """A decent policy, by steps along the axes, to scale by; its cost is inf unless feasible."""
 
     def merit(point: Point) -> tuple[float, float]:
@@ -109,8 +109,12 @@ def _rough_optimum(problem: Problem) -> tuple[float, Point]:
 
 
 def _joined(
-    f: Formulation, params: Mapping[str, Any], limits: Box, parts: dict[int, Problem], first: int
-) -> Problem:
+    f: Formulation,
+    params: Mapping[str, Any],
+    limits: Box,
+    parts: dict[int, AlgebraicProblem],
+    first: int,
+) -> AlgebraicProblem:
     """One problem for several segments: each segment Param is a sum over binary variables."""
     models = {f"segment_{at}": f.build(params, at) for at in parts}
     m = models[f"segment_{first}"]

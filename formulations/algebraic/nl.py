@@ -10,7 +10,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from lotwise.data.files.writers import replacing
 from lotwise.formulations.algebraic.intervals import INF, Empty, Interval, Ranges
-from lotwise.formulations.algebraic.problem import Problem
+from lotwise.formulations.algebraic.problem import AlgebraicProblem
 from lotwise.formulations.algebraic.sums import GROUP, LINEAR, POSITIVE, Atom, Sum
 from lotwise.formulations.declarations import Expr
 
@@ -31,7 +31,7 @@ class ScaledModel:
     The variable `relative_cost` is the cost over `unit`, and the caller adds the objective.
     """
 
-    def __init__(self, problem: Problem, unit: float, cutoff: float = INF) -> None:
+    def __init__(self, problem: AlgebraicProblem, unit: float, cutoff: float = INF) -> None:
         self.model = m = pyo.ConcreteModel()
         self.problem, start = problem, problem.inside(problem.start)
         self._near = Ranges.at(start)

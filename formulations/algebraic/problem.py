@@ -23,7 +23,7 @@ from lotwise.formulations.algebraic.intervals import (
 )
 from lotwise.formulations.algebraic.sums import LINEAR, POSITIVE, Sum, apply, number, symbol, total
 from lotwise.formulations.declarations import Expr, Model
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.formulations.usage import leaves
 
 Point = dict[str, float]
@@ -51,7 +51,7 @@ _COMPOSED: dict[str, Callable[[Sum], Sum]] = {
 
 
 @dataclass(frozen=True)
-class Problem:
+class AlgebraicProblem:
     """Minimise `cost` under `rows`, in coordinates: a positive variable's is its logarithm."""
 
     cost: Sum
@@ -84,7 +84,7 @@ class Problem:
         """The nearest point of the box."""
         return {n: min(max(point[n], low), high) for n, (low, high) in self.box.items()}
 
-    def below(self, cutoff: float) -> "Problem":
+    def below(self, cutoff: float) -> "AlgebraicProblem":
         """This problem on a box that holds every feasible point that costs at most `cutoff`.
 
         Raises Empty if there is none. Slices at each end of the box are tested one by one, as
@@ -146,12 +146,16 @@ def read_limits(fix: Mapping[str, Any] | None, bounds: Mapping[str, Any] | None)
     return limits
 
 
-def read_segments(f: Formulation, params: Mapping[str, Any], limits: Box) -> list[Problem | None]:
+def read_segments(
+    f: Formulation, params: Mapping[str, Any], limits: Box
+) -> list[AlgebraicProblem | None]:
     """The problem of each segment, or None for one that plainly has no feasible policy."""
     first, count = f.build(params), 1
     if (segments := first.declared.segments) is not None:
-        count = int((~np.isnan(segments.table(f._check(params).columns)[segments.params[0]])).sum())
-    problems: list[Problem | None] = []
+        count = int(
+            (~np.isnan(segments.table(checked_item(f, params).columns)[segments.params[0]])).sum()
+        )
+    problems: list[AlgebraicProblem | None] = []
     for segment in range(count):
         try:
             problems.append(read_problem(f.build(params, segment) if segment else first, limits))
@@ -160,7 +164,9 @@ def read_segments(f: Formulation, params: Mapping[str, Any], limits: Box) -> lis
     return problems
 
 
-def read_problem(m: Model, limits: Box, varying: Mapping[str, Sum] | None = None) -> Problem:
+def read_problem(
+    m: Model, limits: Box, varying: Mapping[str, Sum] | None = None
+) -> AlgebraicProblem:
     """The problem of a built model. Raises Empty if the bounds alone leave no policy.
 
     `limits` narrows variables. `varying` puts sums in the place of Params, by name; the caller
@@ -172,7 +178,7 @@ def read_problem(m: Model, limits: Box, varying: Mapping[str, Sum] | None = None
         raise InputError(unknown("decision", name, (var.name for var in variables)))
     integers = tuple(var.name for var in variables if var.is_integer())
     positive = frozenset(var.name for var in variables if _is_positive(var))
-    problem = Problem(Sum(), {}, {}, {}, {}, positive, integers)
+    problem = AlgebraicProblem(Sum(), {}, {}, {}, {}, positive, integers)
     for var in variables:
         _add_variable(problem, reader, var, limits.get(var.name, (-INF, INF)))
     for constraint in m.component_data_objects(pyo.Constraint, active=True):
@@ -193,7 +199,7 @@ def _is_positive(var: Any) -> bool:
     return var.is_continuous() and (above_zero or var.domain is pyo.PositiveReals)
 
 
-def _add_variable(problem: Problem, reader: "_Reader", var: Any, limits: Interval) -> None:
+def _add_variable(problem: AlgebraicProblem, reader: "_Reader", var: Any, limits: Interval) -> None:
     name, (low, high) = var.name, limits
     varying = []
     for sign, end in ((1, var.lower), (-1, var.upper)):
@@ -226,7 +232,7 @@ def _add_variable(problem: Problem, reader: "_Reader", var: Any, limits: Interva
     problem.sizes[name] = 1.0 if name in problem.positive or var.is_integer() else typical or 1.0
 
 
-def _add_constraint(problem: Problem, reader: "_Reader", constraint: Any) -> None:
+def _add_constraint(problem: AlgebraicProblem, reader: "_Reader", constraint: Any) -> None:
     owner = f"constraint {constraint.name!r}"
     sides = [("", constraint.upper, (0.0, 0.0))]
     if not constraint.equality:

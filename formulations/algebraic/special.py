@@ -14,7 +14,7 @@ from numpy.polynomial import Chebyshev, Polynomial, legendre
 from scipy.special import erfcx
 
 from lotwise.formulations.algebraic.intervals import INF, Interval, Ranges
-from lotwise.formulations.algebraic.problem import Problem
+from lotwise.formulations.algebraic.problem import AlgebraicProblem
 from lotwise.formulations.algebraic.sums import (
     POSITIVE,
     Sum,
@@ -53,7 +53,7 @@ def _coefficients(name: str) -> list[float]:
     return list(Chebyshev.interpolate(remainder, _DEGREE).convert(kind=Polynomial).coef)
 
 
-def elementary(problem: Problem, *, safe: bool) -> Problem:
+def elementary(problem: AlgebraicProblem, *, safe: bool) -> AlgebraicProblem:
     """The problem with only exp, log, abs, sin and cos. If `safe`, it is a relaxation."""
     writer = _Writer(problem, safe)
     rows = {name: (rewritten(x, writer), allowed) for name, (x, allowed) in problem.rows.items()}
@@ -62,7 +62,7 @@ def elementary(problem: Problem, *, safe: bool) -> Problem:
 
 
 class _Writer:
-    def __init__(self, problem: Problem, safe: bool) -> None:
+    def __init__(self, problem: AlgebraicProblem, safe: bool) -> None:
         copies: dict[str, Any] = {
             name: dict(getattr(problem, name)) for name in ("box", "start", "sizes")
         }

@@ -9,7 +9,7 @@ from typing import Any
 from lotwise.data.papers import read_paper
 from lotwise.data.schema import COMPONENTS, LEAD_TIME
 from lotwise.formulations.draft import Step
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, as_built_in
 
 
 def paper(name: str, model: Step, **details: Any) -> Formulation:
@@ -17,6 +17,4 @@ def paper(name: str, model: Step, **details: Any) -> Formulation:
     facts = read_paper(name)
     either = [LEAD_TIME] if COMPONENTS in facts["example"] else []
     parameters = [*facts["example"], *either, "weeks_per_year"]
-    built = Formulation(name, model, parameters=parameters, **facts, **details)
-    built._identity = name  # the same in every process
-    return built
+    return as_built_in(Formulation(name, model, parameters=parameters, **facts, **details))

@@ -10,7 +10,7 @@ import pandas as pd
 from lotwise.data.errors import InputError
 from lotwise.formulations.declarations import Model
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.analysis.study import Bounds, Fix, Study, Trial, percent
+from lotwise.solve.analysis.study import Bounds, Fix, Study, Variants, percent
 from lotwise.solve.compiled import reference_model
 from lotwise.solve.results import Results
 
@@ -41,7 +41,7 @@ def compare(
         results.put(np.array([row]), held.solve_items(study.copies(1)).results)
     saving = results.cost[0] - results.cost
     return study.table(
-        Trial(study.copies(len(allowed)), results),
+        Variants(study.copies(len(allowed)), results),
         {"investments": np.array([" + ".join(subset) or "none" for subset in allowed])},
         {"saving": saving, "saving_pct": percent(saving, results.cost[0])},
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.data.errors import InputError, unknown
-from lotwise.data.schema import Array, Parameter
+from lotwise.data.schema import Array, Parameter, range_ends
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.analysis.crossings import Crossing, Search, distance
 from lotwise.solve.analysis.finding import Finding
@@ -105,7 +105,7 @@ def _between(within: Any) -> Array:
 
 def _whole_range(parameter: Parameter, present: float, example: Any) -> Array:
     """Rising values, spaced evenly in the logarithm of their distance from the range's ends."""
-    low, high = parameter._ends
+    low, high = range_ends(parameter)
     ends = [end for end in (low, high) if end is not None]
     origin = ends[0] if ends else 0.0
     typical = [

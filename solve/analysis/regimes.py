@@ -9,7 +9,7 @@ import numpy as np
 
 from lotwise.data.items import Columns, take
 from lotwise.data.schema import Array
-from lotwise.solve.analysis.study import Study, Trial
+from lotwise.solve.analysis.study import Study, Variants
 from lotwise.solve.cases import Cases
 from lotwise.solve.compiled import CompiledModel, reference_model
 
@@ -42,7 +42,7 @@ def segment_ends(model: CompiledModel, columns: Mapping[str, Array]) -> tuple[Ar
     return longest, shortest
 
 
-def regimes(study: Study, trial: Trial) -> list[Regime | None]:
+def regimes(study: Study, trial: Variants) -> list[Regime | None]:
     """The regime of each variant; None where it has no optimum."""
     model, values = reference_model(study.f), trial.results.values
     found: list[Regime | None] = [None] * trial.items.count
@@ -119,7 +119,7 @@ def _with(where: str, active: tuple[str, ...]) -> str:
     return f"{where} with {', '.join(active)} > 0" if active else where
 
 
-def _binding(study: Study, trial: Trial) -> Columns:
+def _binding(study: Study, trial: Variants) -> Columns:
     """The constraints and bounds that bind, less those that say nothing of the regime."""
     model, results = reference_model(study.f), trial.results
     with np.errstate(all="ignore"):

@@ -12,7 +12,7 @@ from lotwise.data.components import component_columns, is_component_column
 from lotwise.data.errors import InputError, ParameterError, unknown
 from lotwise.data.items import Columns, Items
 from lotwise.data.schema import COMPONENTS, Array, Parameter
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, check_parameter_names, checked_item
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.batch import check_frame, result_columns, solve_table
 from lotwise.solve.cases import Restrictions
@@ -29,7 +29,7 @@ _CALENDAR = "weeks_per_year"  # a convention, so it is varied only on request
 
 
 @dataclass
-class Trial:
+class Variants:
     """Variants of an item, and their optima."""
 
     items: Items
@@ -55,7 +55,7 @@ class Study:
         if not hasattr(params, "keys"):
             raise ParameterError(f"params must be a dict of parameters, not {params!r}.")
         self.params = dict(params)
-        self.f._check_names(self.params)
+        check_parameter_names(self.f, self.params)
         self.fix: dict[str, Any] = dict(fix or {})
         self.bounds: dict[str, Any] = dict(bounds or {})
         self.restrictions = Restrictions.read(reference_model(self.f).names, 1, fix, bounds)
@@ -67,7 +67,7 @@ class Study:
     @cached_property
     def columns(self) -> Columns:
         """The item, checked, as a table of one row."""
-        return self.f._check(self.params).columns
+        return checked_item(self.f, self.params).columns
 
     @cached_property
     def optimum(self) -> Solution:
@@ -125,7 +125,7 @@ class Study:
             raise ParameterError(f"vary one number of {name}, such as crash_cost_1.")
         if not isinstance(name, str):
             raise ParameterError(unknown("parameter", name, f.required))
-        f._check_names([name])
+        check_parameter_names(f, [name])
         if is_component_column(name):
             if name not in self.numbers:
                 raise ParameterError(f"this item has no {name}, so there is no value to change.")
@@ -143,18 +143,18 @@ class Study:
         columns = {name: np.repeat(cell, count, axis=0) for name, cell in self.columns.items()}
         return Items(count, columns, {})
 
-    def solve(self, changes: Mapping[str, Array]) -> Trial:
+    def solve(self, changes: Mapping[str, Array]) -> Variants:
         """The optimum of each variant."""
         return self.solve_items(self.check(changes))
 
-    def solve_items(self, items: Items, fix: Mapping[str, Array] | None = None) -> Trial:
+    def solve_items(self, items: Items, fix: Mapping[str, Array] | None = None) -> Variants:
         """The optimum of each of `items`, with the further decisions in `fix` held."""
         names, held = reference_model(self.f).names, self.fix | dict(fix or {})
         limits = Restrictions.read(names, items.count, held, self.bounds)
         job = Job(self.f, items.columns, items.count, "ipopt", limits)
-        return Trial(items, solve_table(job, items))
+        return Variants(items, solve_table(job, items))
 
-    def table(self, trial: Trial, left: Columns, middle: Columns | None = None) -> pd.DataFrame:
+    def table(self, trial: Variants, left: Columns, middle: Columns | None = None) -> pd.DataFrame:
         """`left`, status, message and cost, `middle`, and the policy."""
         found = result_columns(self.f, trial.items.columns, trial.results)
         own = left | {name: found.pop(name) for name in ("status", "message", "cost")}

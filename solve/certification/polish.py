@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from lotwise.formulations.algebraic.intervals import INF, Interval
-from lotwise.formulations.algebraic.problem import Point, Problem
+from lotwise.formulations.algebraic.problem import AlgebraicProblem, Point
 from lotwise.formulations.declarations import Model, declared
 from lotwise.solve.single import optimize
 from lotwise.solve.solution import Solution
@@ -14,7 +14,11 @@ _RADII = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 
 
 def polish(
-    known: Solution, problem: Problem, point: Point, wanted: float, limits: Mapping[str, Interval]
+    known: Solution,
+    problem: AlgebraicProblem,
+    point: Point,
+    wanted: float,
+    limits: Mapping[str, Interval],
 ) -> Solution:
     """The cheapest of `known` and the optima found from `point`; one below `wanted` will do.
 

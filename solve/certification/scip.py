@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from lotwise.data.errors import require
 from lotwise.formulations.algebraic.intervals import INF
 from lotwise.formulations.algebraic.nl import ScaledModel
-from lotwise.formulations.algebraic.problem import Point, Problem
+from lotwise.formulations.algebraic.problem import AlgebraicProblem, Point
 from lotwise.formulations.algebraic.special import elementary
 
 TOLERANCE = 1e-7  # relative to the cost
@@ -43,7 +43,9 @@ class Run:
     cost: float = INF
 
 
-def run_scip(problem: Problem, goal: Goal, seconds: float, *, nodes: int = -1, tee: bool) -> Run:
+def run_scip(
+    problem: AlgebraicProblem, goal: Goal, seconds: float, *, nodes: int = -1, tee: bool
+) -> Run:
     """Bound the problem's cost from below."""
     scip = require("pyscipopt", "global").Model()
     scip.hideOutput(not tee)

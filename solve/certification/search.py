@@ -9,7 +9,7 @@ from typing import Any
 
 from lotwise.data.errors import InputError, require
 from lotwise.formulations.algebraic.intervals import INF, Box, Empty, Ranges, hull
-from lotwise.formulations.algebraic.problem import Problem, read_limits, read_segments
+from lotwise.formulations.algebraic.problem import AlgebraicProblem, read_limits, read_segments
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.certification.certificate import Certificate
 from lotwise.solve.certification.polish import polish
@@ -133,7 +133,7 @@ class _Search:
         return run.status
 
     def _run(
-        self, segment: int, problem: Problem, goal: Goal, seconds: float, nodes: int = -1
+        self, segment: int, problem: AlgebraicProblem, goal: Goal, seconds: float, nodes: int = -1
     ) -> Run:
         run = Run("timelimit", -INF)
         if seconds > 0:
@@ -146,7 +146,7 @@ class _Search:
         }
         return run
 
-    def _limited(self, problem: Problem, names: list[str]) -> Problem:
+    def _limited(self, problem: AlgebraicProblem, names: list[str]) -> AlgebraicProblem:
         """Close the open ends of the box, and record that the claim stops there."""
         box, centre = dict(problem.box), problem.inside(problem.start)
         for name in names:
@@ -166,11 +166,12 @@ class _Search:
 
     def _fault(self) -> str:
         """A bound above the cost of a policy that is known to be feasible proves nothing."""
-        known: list[tuple[int | None, Any]] = [(self.best.segment, self.best.cost)]
+        known: list[tuple[int | None, float]] = [(self.best.segment, self.best.cost)]
         if not self.limited_to:
-            known += [(row["segment"], row.get("cost")) for row in self.local._candidates]
+            rows = self.local.candidates
+            known += zip(rows["segment"], rows["cost"], strict=True)
         for segment, cost in known:
-            if segment is not None and cost is not None and self.bounds[segment] > cost:
+            if segment is not None and self.bounds[segment] > cost:
                 return (
                     f"The bound {self.bounds[segment]:.10g} on segment {segment} is above "
                     f"{cost:.10g}, the cost of a feasible policy. That is a numerical fault, so "

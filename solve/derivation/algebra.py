@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MaxExpression
 
 from lotwise.data.errors import InputError, require, unknown
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, checked_item, draft_of, sample_item
 from lotwise.formulations.latex import Notation, aligned, decisions, for_notebook
 from lotwise.formulations.registry import formulation as named
 
@@ -26,7 +26,7 @@ class Calculus:
     def __init__(self, f: Formulation, params: Mapping[str, Any] | None = None) -> None:
         self._sympy = require("sympy", "symbolic")
         convert = importlib.import_module("lotwise.formulations.symbolic").to_sympy
-        m = f._draft(f._sample_item() if params is None else f._check(params).columns).model
+        m = draft_of(f, sample_item(f) if params is None else checked_item(f, params).columns).model
         self._notation = Notation(f, m)
         variables = decisions(m)
         self.decisions = [v.name for v in variables if v.is_continuous() and not _is_pinned(v)]

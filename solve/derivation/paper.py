@@ -4,7 +4,7 @@ from typing import Any
 
 from lotwise.data.claims import Erratum, PrintedClaim, Register, read_register
 from lotwise.data.schema import COMPONENTS, LEAD_TIME
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, is_built_in, with_default_options
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.derivation.checks import policies
 from lotwise.solve.derivation.language import Language
@@ -23,7 +23,7 @@ class Paper:
 
     def __init__(self, f: Formulation, register: Register) -> None:
         self.register = register
-        self.f = f._with_default_options()
+        self.f = with_default_options(f)
         self._models = {n: self.f.with_options(**s.options) for n, s in register.scenes.items()}
         self.languages = {n: Language(g, g.example, register.let) for n, g in self._models.items()}
         self._printed = {c: self._read(c, c.right, c.where) for c in register.claims}
@@ -104,7 +104,7 @@ class Paper:
 def open_paper(formulation: Formulation | str) -> Paper | None:
     """The paper behind a built-in formulation; None for any other."""
     f = named(formulation)
-    register = read_register(f.name) if f._built_in else None
+    register = read_register(f.name) if is_built_in(f) else None
     return Paper(f, register) if register else None
 
 

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from lotwise.data.components import component_columns
 from lotwise.data.items import Columns, take
 from lotwise.data.schema import COMPONENTS, Array
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.solve.cases import Cases
 from lotwise.solve.compiled import CompiledModel, compiled_models, reference_model
 from lotwise.solve.derivation.arithmetic import Value
@@ -33,7 +33,7 @@ def variables_of(model: CompiledModel) -> list[str]:
 
 def names_of(f: Formulation, params: Mapping[str, Any]) -> list[str]:
     """Every name that has a value at a point of the item `params`."""
-    model, columns = reference_model(f), f._check(params).columns
+    model, columns = reference_model(f), checked_item(f, params).columns
     names = [*parameter_values(columns), *variables_of(model), *functions_of(model)]
     names += [*_constants(model), *(f"dual_{name}" for name in model.constraint_names)]
     if model.segments is not None:

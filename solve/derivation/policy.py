@@ -11,7 +11,7 @@ from scipy.optimize import nnls
 
 from lotwise.data.errors import InputError
 from lotwise.data.schema import Array
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.cases import Cases
 from lotwise.solve.compiled import CompiledModel, compiled_models
@@ -136,7 +136,7 @@ def check_policy(
     given, best, columns = (
         evaluate(f, params, policy),
         optimize(f, params),
-        f._check(params).columns,
+        checked_item(f, params).columns,
     )
     model = next(m for m, _ in compiled_models(f, columns, 1) if isinstance(m, CompiledModel))
     x = np.array([given.values[name] for name in model.names])

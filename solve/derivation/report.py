@@ -17,7 +17,7 @@ from lotwise.solve.display import Page, Shown, cell_text
 
 
 @dataclass
-class Finding:
+class ClaimCheck:
     """The outcome for one claim. From `cause` on, the fields are set only if it fails."""
 
     statement: str
@@ -33,13 +33,13 @@ class Finding:
 
 
 @dataclass(repr=False)
-class Check(Shown, Finding):
+class Check(Shown, ClaimCheck):
     """The outcome for all claims: that of the first that fails, if one does.
 
     `claims` has each claim's own, and `table` one row for each claim and checked sample.
     """
 
-    claims: dict[str, Finding] = field(default_factory=dict)
+    claims: dict[str, ClaimCheck] = field(default_factory=dict)
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: list[str] = field(default_factory=list)
     _title: str = ""
@@ -77,9 +77,9 @@ def run(claims: Sequence[Claim], space: Space, samples: int, seed: int) -> Check
     )
 
 
-def _finding(claim: Claim, trial: Trial, space: Space, inputs: Columns) -> Finding:
+def _finding(claim: Claim, trial: Trial, space: Space, inputs: Columns) -> ClaimCheck:
     checked, failed = int(trial.checked.sum()), int(trial.failed.sum())
-    found = Finding(claim.text, trial.holds, checked, failed / checked if checked else np.nan)
+    found = ClaimCheck(claim.text, trial.holds, checked, failed / checked if checked else np.nan)
     scope = f" where {claim.where.text}" if claim.where else ""
     if not checked:
         found.cause = f"no sample was solved{scope}"
@@ -99,7 +99,9 @@ def _finding(claim: Claim, trial: Trial, space: Space, inputs: Columns) -> Findi
     return found
 
 
-def _add_counterexample(found: Finding, claim: Claim, space: Space, trial: Trial, row: int) -> None:
+def _add_counterexample(
+    found: ClaimCheck, claim: Claim, space: Space, trial: Trial, row: int
+) -> None:
     values = {name: float(column[row]) for name, column in trial.points.values.items()}
     changed = {
         name: values[name]

@@ -14,7 +14,7 @@ from lotwise.data.components import flatten, is_component_column
 from lotwise.data.errors import InputError, ParameterError, unknown
 from lotwise.data.items import Columns, Items, take
 from lotwise.data.schema import COMPONENTS, LEAD_TIME, Array, Parameter
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.solve.batch import solve_table
 from lotwise.solve.cases import Cases, Restrictions
 from lotwise.solve.compiled import CompiledModel, compiled_models, reference_model
@@ -41,7 +41,7 @@ class Space:
         self, f: Formulation, params: Mapping[str, Any], vary: Mapping[str, Any] | None
     ) -> None:
         self.f, self.model, self.params = f, reference_model(f), dict(params)
-        self.columns = f._check(params).columns
+        self.columns = checked_item(f, params).columns
         self.given = {name: float(v[0]) for name, v in parameter_values(self.columns).items()}
         if vary is None:
             spread = [n for n in f.required if abs(self.given.get(n, 0)) > 0]

@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from lotwise.data.errors import InputError
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, is_extended, sample_draft, without_edits
 from lotwise.formulations.usage import mentioned
 from lotwise.solve.compiled import reference_model
 from lotwise.solve.simulation.system import System
@@ -153,15 +153,15 @@ def charges(terms: list[str], known: Mapping[str, float]) -> dict[str, tuple[str
 
 def redefined_terms(f: Formulation) -> set[str]:
     """The terms that an extension changed, so that their names may no longer say what they are."""
-    if not f._extended:
+    if not is_extended(f):
         return set()
-    old, new = _probed(f._copy(_steps=f._steps[:1])), _probed(f)
+    old, new = _probed(without_edits(f)), _probed(f)
     return {name for name in old.keys() & new.keys() if not math.isclose(old[name], new[name])}
 
 
 def _probed(f: Formulation) -> dict[str, float]:
     """Each term's value when every named quantity is an arbitrary number that its name fixes."""
-    model = f._sample_draft().model
+    model = sample_draft(f).model
     for part in model.component_objects((pyo.Param, pyo.Var, pyo.Expression)):
         number = 0.3 + 0.4 * zlib.crc32(part.name.encode()) / 2**32
         if part.is_indexed() or not getattr(part, "mutable", True):

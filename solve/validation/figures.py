@@ -10,7 +10,7 @@ import pandas as pd
 from lotwise.data.errors import InputError
 from lotwise.data.printed.files import PaperRow, read_printed
 from lotwise.data.printed.rows import Printed, digits
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, is_built_in, with_default_options
 from lotwise.formulations.registry import BUILT_IN
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.validation.quantities import Case, NoValueError
@@ -42,7 +42,7 @@ def checked_figures(formulation: Formulation | str | None) -> list[dict[str, Any
 def chosen(formulation: Formulation | str | None) -> list[Formulation]:
     """The formulations to check, each under its default options."""
     found = [named(f) for f in (BUILT_IN if formulation is None else [formulation])]
-    return [f._with_default_options() for f in found]
+    return [with_default_options(f) for f in found]
 
 
 def printed_rows(f: Formulation) -> Sequence[Printed]:
@@ -50,7 +50,7 @@ def printed_rows(f: Formulation) -> Sequence[Printed]:
     for row in f.printed:
         if not isinstance(row, Printed):
             raise InputError(f"{f.name}: printed must be a list of lotwise.Printed, not {row!r}.")
-    return read_printed(f.name) if f._built_in else f.printed
+    return read_printed(f.name) if is_built_in(f) else f.printed
 
 
 def _check_paper(f: Formulation) -> Iterator[dict[str, Any]]:

@@ -5,8 +5,8 @@ import pandas as pd
 
 from lotwise.data.components import component_columns
 from lotwise.data.errors import InputError
-from lotwise.data.schema import COMPONENTS, Array, Parameter
-from lotwise.formulations.formulation import Formulation
+from lotwise.data.schema import COMPONENTS, Array, Parameter, range_ends
+from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.solve.batch import check_frame
 
 SPREAD = 10.0  # a parameter is up to this many times above or below the example's
@@ -18,7 +18,7 @@ def random_items(f: Formulation, count: int, rng: np.random.Generator) -> pd.Dat
     """`count` valid items. Draws that break a rule between two parameters are dropped."""
     if not f.example:
         raise InputError(f"{f.name} has no example to draw instances around.")
-    f._check(f.example)
+    checked_item(f, f.example)
     kept: list[pd.DataFrame] = []
     for _ in range(_ROUNDS):
         frame = _draw(f, count, rng)
@@ -47,7 +47,7 @@ def _draw(f: Formulation, count: int, rng: np.random.Generator) -> pd.DataFrame:
 
 def _around(parameter: Parameter, value: float, factors: Array, uniform: Array) -> Array:
     """Scale the distance from the parameter's limit, or the odds if it has two."""
-    low, high = parameter._ends
+    low, high = range_ends(parameter)
     if low is not None and high is not None:
         odds = factors * ((value - low) / (high - value) if low < value < high else 1)
         values = low + (high - low) * odds / (1 + odds)
