@@ -1,4 +1,8 @@
-"""Small symmetric systems, written out symbolically so that they run on many columns at once."""
+"""Small symmetric systems, written out symbolically so that they run on many columns at once.
+
+The factorisation is L D L' without pivoting, with each pivot repaired as it is met: the modified
+Cholesky factorisation of Gill, Murray and Wright, "Practical Optimization", 1981, section 4.4.2.
+"""
 
 from collections.abc import Callable
 
@@ -9,6 +13,14 @@ from lotwise.solve.engine.translate import SX
 
 TINY = 1e-300
 STIFFNESS = 1e7  # how much more an active constraint resists a step than the cost does
+# Pivots, as shares of their variable's own curvature:
+LEAST_PIVOT = 1e-7  # a smaller one is raised to this
+NEGATIVE_PIVOT = 1e-6  # one that is further below zero is negative curvature, and not rounding
+# A variable on which the cost does not depend still resists a little, as a share of the curvature:
+_OF_THE_ROW = 1e-4  # of the stiffest variable in the same row
+_OF_THE_PROGRAM = 1e-10  # of the stiffest variable of all
+_LEAST_CURVATURE = 1e-100
+_HELD_GIVE = 1e-8  # a held variable yields this much, so that a row of such has a finite weight
 
 
 def factor(matrix: SX, repair: Callable[[int, SX], SX]) -> tuple[SX, list[SX], list[SX]]:
@@ -53,8 +65,8 @@ def stiffness(jacobian: SX, curvature: SX, free: SX) -> SX:
         if not used:
             weights.append(0)
             continue
-        # A variable on which the cost does not depend still counts as resisting a little.
-        floor = 1e-4 * ca.mmax(curvature[used]) + 1e-10 * ca.mmax(curvature) + 1e-100
-        give = sum(jacobian[j, i] ** 2 * (free[i] + 1e-8) / (curvature[i] + floor) for i in used)
+        floor = _OF_THE_ROW * ca.mmax(curvature[used]) + _OF_THE_PROGRAM * ca.mmax(curvature)
+        resistance = curvature + (floor + _LEAST_CURVATURE)
+        give = sum(jacobian[j, i] ** 2 * (free[i] + _HELD_GIVE) / resistance[i] for i in used)
         weights.append(ca.if_else(give > 0, STIFFNESS / give, 0))
     return column(weights)

@@ -42,10 +42,13 @@ class Nodes:
     def __len__(self) -> int:
         return len(self.item)
 
-    def __getitem__(self, which: Any) -> "Nodes":
-        return Nodes(*(getattr(self, f.name)[..., which] for f in fields(self)))
+    def __getitem__(self, which: Array | list[int]) -> "Nodes":
+        """A copy of the nodes at some indices, or where a mask is true."""
+        at = np.arange(len(self))[which]
+        # Unlike indexing, `take` keeps each row contiguous, which is how kernels read them.
+        return Nodes(*(getattr(self, f.name).take(at, axis=-1) for f in fields(self)))
 
-    def __setitem__(self, which: Any, other: "Nodes") -> None:
+    def __setitem__(self, which: Array | list[int], other: "Nodes") -> None:
         for f in fields(self):
             getattr(self, f.name)[..., which] = getattr(other, f.name)
 
@@ -139,12 +142,21 @@ class Program:
             ]
         )
 
+    def point_after(self, step: SX, unit: SX) -> SX:
+        """The point one `step` away from x."""
+        return column(
+            [
+                self.x[i] * ca.exp(step[i]) if self.positive[i] else self.x[i] + unit[i] * step[i]
+                for i in range(self.n)
+            ]
+        )
+
     def unit_values(self, x: Array, size: Array) -> Array:
         """`units`, for numbers."""
         return np.where(self.positive[:, None], x, np.maximum(np.abs(x), size))
 
     def moved(self, x: Array, unit: Array, step: Array) -> Array:
-        """The point one `step` away from `x`."""
+        """`point_after`, for numbers."""
         result = x + unit * step
         result[self.positive] = x[self.positive] * np.exp(step[self.positive])
         return result
