@@ -1,12 +1,13 @@
 """Run a formulation's analytical solution, and add what follows from its decisions."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from types import SimpleNamespace
 
 import numpy as np
 
 from lotwise.data.errors import ModelError
-from lotwise.data.items import take
+from lotwise.data.items import Columns, take
 from lotwise.data.schema import Array
 from lotwise.formulations.draft import call_with_options
 from lotwise.formulations.formulation import Formulation
@@ -21,6 +22,32 @@ _DISAGREES = (
     "the analytical cost differs from the model's cost of the same decisions. One of the two is "
     "wrong; run validate."
 )
+_NO_NUMBER = 'the analytical solution gives no number here. Use method="ipopt".'
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What an analytical solution itself returns. Nothing in it comes from the model."""
+
+    values: Columns  # with the cost
+    breakdown: Columns
+    duals: Columns
+    declined: Columns  # for each reason, a mask of the items
+
+
+def ask(formulation: Formulation, columns: Mapping[str, Array], count: int, fixed: Columns) -> Answer:
+    """Call the analytical solution, and give each of its arrays one entry an item."""
+    assert formulation.analytical is not None
+    given = SimpleNamespace(**{name: cells.copy() for name, cells in columns.items()}, fixed=fixed)
+    with np.errstate(all="ignore"):
+        returned = dict(call_with_options(formulation.analytical, given, formulation.options))
+
+    def arrays(table: Mapping[str, Array], kind: type = float) -> Columns:
+        return {name: np.broadcast_to(v, count).astype(kind) for name, v in table.items()}
+
+    declined = arrays(returned.pop("not_applicable", {}), bool)
+    breakdown, duals = arrays(returned.pop("breakdown", {})), arrays(returned.pop("duals", {}))
+    return Answer(arrays(returned), breakdown, duals, declined)
 
 
 def solve_analytically(
@@ -30,7 +57,11 @@ def solve_analytically(
     count: int,
     restrictions: Restrictions,
 ) -> Results:
-    """The numbers that the solution returns are kept; the model supplies only the others."""
+    """The numbers that the solution returns are kept; the model supplies only the others.
+
+    An item that the solution declines is `not_applicable`. One for which it gives no number, or a
+    policy that breaks a constraint, is `failed`.
+    """
     if formulation.analytical is None:
         reason = f'{formulation.name} has no analytical solution. Use method="ipopt".'
         return Results.blank(count, "not_applicable", reason)
@@ -41,36 +72,29 @@ def solve_analytically(
         return Results.blank(count, "not_applicable", reason)
 
     fixed = {name: ends[0] for name, ends in restrictions.fixed.items()}
-    given = SimpleNamespace(
-        **{name: values.copy() for name, values in columns.items()}, fixed=fixed
-    )
-    answer = dict(call_with_options(formulation.analytical, given, formulation.options))
+    answer = ask(formulation, columns, count, fixed)
     results = Results.blank(count, "optimal")
-    for reason, where in answer.pop("not_applicable", {}).items():
-        outside = np.broadcast_to(where, count) & (results.status == "optimal")
-        results.refuse(outside, "not_applicable", reason)
+    for reason, where in answer.declined.items():
+        results.refuse(where & (results.status == "optimal"), "not_applicable", reason)
     if fixed:
         _refuse_impossible(results, Cases(model, columns, count, restrictions))
     rows = np.flatnonzero(results.status == "optimal")
     if not len(rows):
         return results
-    if "cost" not in answer:
+    if "cost" not in answer.values:
         raise ModelError(f"the analytical solution of {formulation.name} returns no 'cost'.")
 
-    def chosen(table: Mapping[str, Array]) -> dict[str, Array]:
-        return {name: np.broadcast_to(v, count)[rows].astype(float) for name, v in table.items()}
-
-    duals = chosen(answer.pop("duals", {}))
-    values = chosen(answer)
+    values = take(answer.values, rows)
     cost = values.pop("cost")
     part = assess(model, take(columns, rows), len(rows), values)
     part.warnings[_DISAGREES] = 1.0 * (np.abs(part.cost - cost) > 1e-6 * np.abs(cost))
-    part.cost, part.duals = cost, duals
+    part.cost, part.duals = cost, take(answer.duals, rows)
     part.values |= values
+    part.breakdown |= {n: term[rows] for n, term in answer.breakdown.items() if n in model.terms}
     undefined = ~np.isfinite([cost, *(part.values[name] for name in model.names)]).all(axis=0)
-    part.refuse(undefined, "not_applicable", "the analytical solution gives no number here.")
+    part.refuse(undefined, "failed", _NO_NUMBER)
     for name, excess in part.violations.items():
-        part.refuse(excess > 0, "not_applicable", f"the analytical solution breaks {name} here.")
+        part.refuse(excess > 0, "failed", f"the analytical solution breaks {name} here.")
     results.put(rows, part)
     return results
 

@@ -1,4 +1,4 @@
-"""The iteration on Q and k that Chuang et al. and Sarkar and Moon share.
+"""The common root of the conditions on Q and k, for Chuang et al. and for Sarkar and Moon.
 
 Both papers alternate between a condition on Q and one on k. For a given k each condition is a
 formula for Q, so their common solution is a root in k alone. A bracketing iteration finds it in a
@@ -18,13 +18,10 @@ from lotwise.data.schema import Array
 from lotwise.formulations.papers.analytical_parts import lot_size
 
 ITERATION_CAP = 200
-UNSETTLED = (
-    f"the paper's conditions have several solutions here, or none was found in {ITERATION_CAP} "
-    'steps. Use method="ipopt".'
-)
+_SEVERAL = 'the conditions on Q and k have several solutions here. Use method="ipopt".'
 _NEGATIVE_K = (
-    "the paper's formulas give a negative safety factor here; the optimum has k = 0, which they "
-    'do not cover. Use method="ipopt".'
+    "the conditions on Q and k give a negative safety factor here; the optimum has k = 0, which "
+    'they do not cover. Use method="ipopt".'
 )
 _SCAN = np.linspace(0, 1, 129)[:, None]
 
@@ -55,12 +52,13 @@ def root(
 
 def lot_and_factor(
     distribution: str, lost_sales: LostSales, **given: Array
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array]:
     """Q, k and the shortage that minimise, for k >= 0, a cost of the form
 
         (crashing + short*E + lost*lost_sales(E)) / Q + per_unit*Q/2 + h*(k*spread + lost_sales(E))
 
-    plus the setup and defect terms that `lot_size` describes. NaN where there is no single answer.
+    plus the setup and defect terms that `lot_size` describes. The fourth array marks the
+    items for which the conditions have several solutions at some lead time.
     """
     given = dict(zip(given, np.broadcast_arrays(*given.values()), strict=True))
     v = SimpleNamespace(**given)
@@ -91,20 +89,18 @@ def lot_and_factor(
     # in Q, outweighs the setup and crashing terms. Scan those items for a fall through zero.
     convex_part = 2 * v.crashing + np.minimum(v.setup * largest, 2 * v.setups)
     doubtful = (v.defects * largest > v.quality) & (v.quality * largest > convex_part)
+    several = np.zeros_like(doubtful)
     if doubtful.any():
         some = take(given, doubtful)
         rising = gap(_SCAN * far[doubtful], SimpleNamespace(**some)) > 0
-        k[doubtful] = np.where((rising[:-1] & ~rising[1:]).any(axis=0), np.nan, k[doubtful])
+        several[doubtful] = (rising[:-1] & ~rising[1:]).any(axis=0)
     Q, _, shortage = conditions(k, v)
-    return Q, k, shortage
+    return Q, k, shortage, several.any(axis=0)
 
 
-def outside_the_paper(best: dict[str, Array]) -> dict[str, Array]:
-    """The items for which the best end point is not the paper's to give."""
-    return {
-        UNSETTLED: np.isnan(best["cost"]),
-        _NEGATIVE_K: (best["k"] == 0) & (best["expected_shortage"] > 0),
-    }
+def not_covered(best: dict[str, Array], several: Array) -> dict[str, Array]:
+    """The items to decline, by reason. A NaN is no reason: it is a failure."""
+    return {_SEVERAL: several, _NEGATIVE_K: (best["k"] == 0) & (best["expected_shortage"] > 0)}
 
 
 def _loss(k: Array, distribution: str) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""What the analytical solutions of the three (Q, r) papers share.
+"""What the analytical solutions share.
 
 Arrays have one column an item, and one row for each lead time that the papers try.
 """
@@ -13,25 +13,52 @@ from lotwise.data.schema import Array
 
 def end_points(p: SimpleNamespace) -> tuple[Array, Array]:
     """Each L_i in weeks with its crashing cost R(L_i); or the one L that the caller fixed."""
-    normal, minimum, rate = np.nan_to_num(p.lead_time_components).T
-    cheapest_first = np.argsort(rate, axis=0)
-    days = np.take_along_axis(normal - minimum, cheapest_first, axis=0)
-    rate = np.take_along_axis(rate, cheapest_first, axis=0)
+    _, days, rate, weeks = _crashing_schedule(p)
     none = np.zeros((1, len(p.demand)))
-    cut = np.vstack([none, days.cumsum(axis=0)])
-    weeks = (minimum.sum(axis=0) + (cut[-1] - cut)) / 7
-    weeks = np.where(np.isnan(p.lead_time), weeks, p.lead_time)
     if "L" not in p.fixed:
         return weeks, np.vstack([none, (days * rate).cumsum(axis=0)])
-    crashed = np.clip(7 * (weeks[0] - p.fixed["L"]) - cut[:-1], 0, days)
-    return none + p.fixed["L"], none + (crashed * rate).sum(axis=0)
+    return none + p.fixed["L"], none + (_days_cut(days, weeks, p.fixed["L"]) * rate).sum(axis=0)
 
 
-def cheapest(table: dict[str, Array]) -> dict[str, Any]:
-    """Keep, for each item, the row of least cost. A NaN cost wins, so that it is noticed."""
-    shape = table["cost"].shape
-    best = np.argmin(table["cost"], axis=0), np.arange(shape[1])
-    return {name: np.broadcast_to(values, shape)[best] for name, values in table.items()}
+def crashed_days(p: SimpleNamespace, L: Array) -> dict[str, Array]:
+    """The days taken off each component to reach the lead time `L`; NaN for an absent one."""
+    order, days, _, weeks = _crashing_schedule(p)
+    as_given = np.take_along_axis(_days_cut(days, weeks, L), np.argsort(order, axis=0), axis=0)
+    as_given[np.isnan(p.lead_time_components.T[0])] = np.nan
+    return {f"crashed_days_{number}": cut for number, cut in enumerate(as_given, start=1)}
+
+
+def _crashing_schedule(p: SimpleNamespace) -> tuple[Array, Array, Array, Array]:
+    """The components, cheapest first: their places, spare days and daily rates; then each L_i."""
+    normal, minimum, rate = np.nan_to_num(p.lead_time_components).T
+    order = np.argsort(rate, axis=0, kind="stable")
+    days = np.take_along_axis(normal - minimum, order, axis=0)
+    cut = np.vstack([np.zeros((1, len(p.demand))), days.cumsum(axis=0)])
+    weeks = (minimum.sum(axis=0) + (cut[-1] - cut)) / 7
+    weeks = np.where(np.isnan(p.lead_time), weeks, p.lead_time)
+    return order, days, np.take_along_axis(rate, order, axis=0), weeks
+
+
+def _days_cut(days: Array, weeks: Array, L: Array) -> Array:
+    return np.where(weeks[1:] >= L, days, np.clip(7 * (weeks[:-1] - L), 0, days))
+
+
+def cheapest(p: SimpleNamespace, answer: dict[str, Any]) -> dict[str, Any]:
+    """Add up the `breakdown`, and keep each item's lead time of least cost.
+
+    A NaN cost wins, so that it is noticed.
+    """
+    cost = sum(answer["breakdown"].values())
+    best = np.argmin(cost, axis=0), np.arange(cost.shape[1])
+
+    def pick(table: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: pick(part) if isinstance(part, dict) else np.broadcast_to(part, cost.shape)[best]
+            for name, part in table.items()
+        }
+
+    chosen = pick(answer | {"cost": cost})
+    return chosen | crashed_days(p, chosen["L"])
 
 
 def service(
@@ -54,9 +81,43 @@ def yearly_charge(p: SimpleNamespace, scale: Array, enabled: bool) -> Array:
     return p.capital_rate * scale if enabled else np.full_like(p.demand, np.inf)
 
 
-def investment_cost(charge: Array, original: Array, level: Array) -> Array:
-    """Yearly cost of having brought `original` down to `level`."""
-    return np.where(level < original, charge * np.log(original / level), 0)
+def add_investment(
+    answer: dict[str, Any],
+    name: str,
+    p: SimpleNamespace,
+    *,
+    enabled: bool,
+    original: Array,
+    level: Array,
+    marginal: Array,
+) -> None:
+    """Put in `answer` the amount invested, its yearly cost and the multiplier of its limit.
+
+    `marginal` is the derivative of all other costs in `level`.
+    """
+    scale, invests = getattr(p, f"{name}_investment"), level < original
+    invested = answer[f"{name}_invested"] = np.where(invests, scale * np.log(original / level), 0)
+    if enabled:
+        answer["breakdown"][f"{name}_investment"] = p.capital_rate * invested
+    held = enabled & ~invests & (original > 0)
+    multiplier = np.where(held, p.capital_rate * scale / original - marginal, 0)
+    answer.setdefault("duals", {})[f"{name}_limit"] = multiplier
+
+
+def add_setup_and_quality(
+    answer: dict[str, Any], p: SimpleNamespace, options: SimpleNamespace
+) -> None:
+    """Both investments of Chang and of Sarkar and Moon, for the Q, A and eta in `answer`."""
+    Q, A, eta = answer["Q"], answer["A"], answer["eta"]
+    add_investment(
+        answer, "setup", p,
+        enabled=options.reduce_setup, original=p.setup_cost, level=A, marginal=p.demand / Q,
+    )  # fmt: skip
+    add_investment(
+        answer, "quality", p,
+        enabled=options.improve_quality, original=p.out_of_control_probability, level=eta,
+        marginal=p.defect_cost * p.demand * Q / 2,
+    )  # fmt: skip
 
 
 def lot_size(fixed: Array, per_unit: Array, investments: SimpleNamespace) -> Array:

@@ -1,4 +1,4 @@
-"""Nasri, Paknejad and Affisco's closed forms, (2.1)-(2.14) and (3.5)-(3.11)."""
+"""Nasri, Paknejad and Affisco's closed forms (2.1)-(2.14) and (3.5)-(3.11), re-derived."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -6,6 +6,11 @@ from typing import Any
 import numpy as np
 
 from lotwise.formulations.papers import analytical_parts as parts
+
+
+def coverage(options: SimpleNamespace) -> float:
+    """The share of `cross_check`'s instances that `solve` covers."""
+    return 1.0
 
 
 def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
@@ -24,12 +29,18 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
     q = (1 + rho) / eta * np.sqrt((2 * K / D + (h + b) * V) * inverses)  # (2.1), (2.10)
     t = mean - np.sqrt(h / b * (2 * K / ((h + b) * D) + V)) / eta  # (2.2), (2.11)
     basic = np.sqrt((2 * D * K + V * D**2 * (h + b)) / inverses)  # (2.4)
-    cost = parts.investment_cost(charge, V0, V) + h / 2 * rho / (1 + rho) + eta * basic  # (3.11)
-    return {
-        "cost": cost,
-        "q": q,
-        "t": t,
-        "V": V,
-        "Q": D * q,
-        "mean_lead_time": mean * p.weeks_per_year,
+    inventory = h / 2 * rho / (1 + rho) + eta * basic  # (2.13)
+    breakdown = {
+        "setup": K * (1 + rho) / q,
+        "backorders": b * D * (1 + rho) * (V + (mean - t) ** 2) / (2 * q),
+        "defective_holding": p.defective_holding_cost * D * q * p.defect_rate_mean,
     }
+    breakdown["holding"] = inventory - sum(breakdown.values())
+    answer: dict[str, Any] = {"q": q, "t": t, "V": V, "Q": D * q, "r": D * t}
+    answer |= {"mean_lead_time": mean * p.weeks_per_year, "breakdown": breakdown}
+    parts.add_investment(
+        answer, "variance", p,
+        enabled=options.reduce_variance, original=V0, level=V,
+        marginal=eta * D**2 * h * b / (2 * basic),
+    )  # fmt: skip
+    return answer | {"cost": sum(breakdown.values())}  # (3.11)

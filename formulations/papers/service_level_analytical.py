@@ -1,4 +1,4 @@
-"""Chang's closed form, (19)-(26), at every end point of the lead time."""
+"""Chang's closed form (19)-(26), re-derived so that its four cases are one equation."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -8,8 +8,17 @@ import numpy as np
 from lotwise.formulations.papers import analytical_parts as parts
 
 
+def coverage(options: SimpleNamespace) -> float:
+    """The share of `cross_check`'s instances that `solve` covers, rounded down."""
+    if options.distribution != "distribution_free":
+        return 0.0
+    if options.reduce_setup:
+        return 0.88 if options.improve_quality else 0.92
+    return 0.79 if options.improve_quality else 0.84
+
+
 def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
-    """The paper's algorithm.
+    """The best end point of the lead time.
 
     The closed form solves the problem without k >= 0, whose cost is concave in L. So its best
     end point is the true optimum exactly when k is not negative there.
@@ -35,21 +44,20 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
     shortage = np.where(certain, 0, tau * Q)  # (18)
     safety_stock = spread**2 / (4 * tau * Q) - shortage  # (20), times the spread
     k = np.where(certain, 0, safety_stock / spread)
-    cost = (
-        parts.investment_cost(setup, A0, A)
-        + parts.investment_cost(quality, eta0, eta)
-        + D * (A + R) / Q
-        + h * (Q / 2 + safety_stock + (1 - beta) * shortage)
-        + s * D * Q * eta / 2
-    )
     multiplier = np.where(certain, 0, h / 2 * (beta + (spread / (2 * tau * Q)) ** 2))  # (23)
-    best = parts.cheapest(
-        {"cost": cost, "Q": Q, "A": A, "eta": eta, "multiplier": multiplier}
-        | parts.service(p, L, k, shortage, Q)
-    )
+    answer: dict[str, Any] = {"Q": Q, "A": A, "eta": eta, "crash_cost": R}
+    answer |= parts.service(p, L, k, shortage, Q)
+    answer["duals"] = {"service_level": multiplier}
+    answer["breakdown"] = {
+        "setup": D * A / Q,
+        "crashing": D * R / Q,
+        "holding": h * (Q / 2 + safety_stock + (1 - beta) * shortage),
+        "defects": s * D * Q * eta / 2,
+    }
+    parts.add_setup_and_quality(answer, p, options)
+    best = parts.cheapest(p, answer)
     reason = (
         "the closed form gives a negative safety factor here. With k >= 0 the best lead time "
         'may lie inside a segment, which the paper does not cover. Use method="ipopt".'
     )
-    duals = {"service_level": best.pop("multiplier")}
-    return best | {"duals": duals, "not_applicable": {reason: best["k"] < 0}}
+    return best | {"not_applicable": {reason: best["k"] < 0}}

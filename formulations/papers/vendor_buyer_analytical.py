@@ -1,4 +1,4 @@
-"""Jou, Huang and Lo's algorithm: L from (6), Q from its first-order condition, then m."""
+"""Jou, Huang and Lo's conditions, re-derived: L from (6), Q as a root, and a search over m."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from lotwise.data.items import take
 from lotwise.data.schema import Array
-from lotwise.formulations.papers.analytical_iteration import UNSETTLED, root
+from lotwise.formulations.papers.analytical_iteration import root
 
 _SEARCH_CAP = 100  # doublings and halvings of m
 _SCAN = 1.5 ** np.arange(1, 24)  # up to 10,000 times the first minimum
@@ -15,6 +15,11 @@ _NO_LEAD_TIME = (
     "(6) gives no finite lead time: with demand_std or safety_factor at 0, a longer one is always "
     "cheaper."
 )
+
+
+def coverage(options: SimpleNamespace) -> float:
+    """`solve` covers every one of `cross_check`'s instances that has an optimum."""
+    return 1.0
 
 
 def solve(p: SimpleNamespace) -> dict[str, Any]:
@@ -30,9 +35,35 @@ def solve(p: SimpleNamespace) -> dict[str, Any]:
             later = _next_minimum(falls[rows], take(given, rows))
             dearer = _given_m(later, take(given, rows))["cost"] >= cost[rows]
             m[rows] = np.where(dearer, m[rows], later)
-    best: dict[str, Any] = _given_m(m, given)
+    best = _given_m(m, given)
     endless = (p.safety_factor * p.demand_std == 0) & (p.crash_coefficient > 0)
-    return best | {"not_applicable": {_NO_LEAD_TIME: endless, UNSETTLED: np.isnan(best["cost"])}}
+    return best | _details(p, best) | {"not_applicable": {_NO_LEAD_TIME: endless}}
+
+
+def _details(p: SimpleNamespace, best: dict[str, Array]) -> dict[str, Any]:
+    """The reorder point, and each party's cost by term."""
+    m, Q, L, D, i = best["m"], best["Q"], best["L"], p.demand, p.interest_rate
+    safety_stock = p.safety_factor * p.demand_std * np.sqrt(L)
+    # By (6), crashing costs 1/(2a) of what the safety stock does over one delivery cycle.
+    held = p.holding_rate * p.purchase_cost * safety_stock * -np.expm1(-Q * i / D) / i
+    crash_cost = held / (2 * p.crash_exponent)
+    all_cycles = -1 / np.expm1(-m * Q * i / D)
+    ordering, crashing = all_cycles * m * p.ordering_cost, all_cycles * m * crash_cost
+    setup = all_cycles * p.setup_cost
+    defects = all_cycles * p.defect_cost * p.out_of_control_probability * (m * Q) ** 2 / 2
+    return {
+        "r": D * L / p.weeks_per_year + safety_stock,
+        "safety_stock": safety_stock,
+        "crash_cost": crash_cost,
+        "breakdown": {
+            "ordering": ordering,
+            "crashing": crashing,
+            "buyer_holding": best["buyer_cost"] - ordering - crashing,
+            "setup": setup,
+            "defects": defects,
+            "vendor_holding": best["vendor_cost"] - setup - defects,
+        },
+    }
 
 
 def _next_minimum(after: Array, given: dict[str, Array]) -> Array:
