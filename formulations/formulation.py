@@ -34,9 +34,12 @@ class Formulation:
     defaults. `options` maps each option to its choices, the default first.
 
     `analytical(p)` or `analytical(p, options)` gets each parameter as an array, `p.demand`, and
-    returns a dict of arrays: `cost`, each decision, and optionally derived values, `duals` (a
-    dict) and `not_applicable` (a dict from a reason to a mask of items). Decisions listed in
-    `analytical_fixes` may be fixed by the caller and then appear in the dict `p.fixed`.
+    returns a dict of arrays: `cost`, each decision, and optionally derived values and the dicts
+    `breakdown` (by cost term), `duals` (by constraint) and `not_applicable` (from a reason to a
+    mask of the items that it declines). Decisions listed in `analytical_fixes` may be fixed by the
+    caller and then appear in the dict `p.fixed`. `analytical_coverage` is the share of
+    `cross_check`'s instances that it should not decline: a number for the default options, or a
+    function of the options.
 
     `printed` lists figures from the paper for `validate`; `symbols` maps names to LaTeX.
     """
@@ -51,6 +54,7 @@ class Formulation:
         options: Mapping[str, Sequence[Any]] | None = None,
         analytical: Callable[..., Mapping[str, Any]] | None = None,
         analytical_fixes: Sequence[str] = (),
+        analytical_coverage: float | Callable[..., float] = 0.0,
         printed: Sequence[Any] = (),
         title: str = "",
         citation: str = "",
@@ -69,6 +73,7 @@ class Formulation:
         self.symbols = dict(symbols or {})
         self.analytical = analytical
         self.analytical_fixes = tuple(analytical_fixes)
+        self.analytical_coverage = analytical_coverage
         self.printed = tuple(printed)
         self._schema = _declare(parameters, {})
         self._choices = {option: tuple(choices) for option, choices in (options or {}).items()}
@@ -155,6 +160,7 @@ class Formulation:
             title=self.title if title is None else title,
             analytical=analytical,
             analytical_fixes=(),
+            analytical_coverage=0.0,
             printed=tuple(printed),
             _schema=self._schema | added,
             _example=self._example | defaults | copy.deepcopy(dict(example or {})),

@@ -34,8 +34,16 @@ class Answer:
     duals: Columns
     declined: Columns  # for each reason, a mask of the items
 
+    @property
+    def quantities(self) -> Columns:
+        """Every number, under the name of its column in a batch with `details`."""
+        terms = {f"cost_{name}": term for name, term in self.breakdown.items()}
+        return self.values | terms | {f"dual_{name}": dual for name, dual in self.duals.items()}
 
-def ask(formulation: Formulation, columns: Mapping[str, Array], count: int, fixed: Columns) -> Answer:
+
+def ask(
+    formulation: Formulation, columns: Mapping[str, Array], count: int, fixed: Columns
+) -> Answer:
     """Call the analytical solution, and give each of its arrays one entry an item."""
     assert formulation.analytical is not None
     given = SimpleNamespace(**{name: cells.copy() for name, cells in columns.items()}, fixed=fixed)

@@ -139,7 +139,7 @@ def test_ipopt_does_not_depend_on_the_analytical_solution():
     alone = lw.validate(rebuilt(name, analytical=None, printed=rows_of(name, "Table 3")))
     assert list(alone.ipopt) == list(figures_of(name).query("source == 'Table 3'").ipopt)
     assert alone.analytical.isna().all()
-    assert set(alone.verdict) == {"agrees"}
+    assert set(alone.verdict) == {"ipopt_only"}
 
 
 def test_a_constraint_that_the_analytical_solution_breaks_is_no_excuse():
@@ -238,7 +238,7 @@ def test_a_users_own_register():
 
 def test_a_case_that_the_analytical_solution_declines_rests_on_ipopt_and_says_so():
     row = judged({"cost_setup": "1,200.00"}, fix={"Q": 100})
-    assert (row.case, row.verdict) == ("Q=100", "agrees")
+    assert (row.case, row.verdict) == ("Q=100", "ipopt_only")
     assert math.isnan(row.analytical)
     assert "cannot restrict Q" in row.note
 

@@ -1,4 +1,4 @@
-"""Per paper, `<name>.py` holds the Pyomo model and `<name>_analytical.py` the paper's solution.
+"""Per paper, `<name>.py` holds the Pyomo model and `<name>_analytical.py` a re-derived solution.
 
 The analytical files and their `analytical_*.py` helpers import nothing from the models or the
 pieces. If they shared cost code, their agreement with IPOPT would prove nothing.

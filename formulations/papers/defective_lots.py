@@ -35,5 +35,6 @@ formulation = paper(
     model,
     options={"distribution": ("normal", "distribution_free"), "reduce_setup": (True, False)},
     analytical=defective_lots_analytical.solve,
+    analytical_coverage=defective_lots_analytical.coverage,
     analytical_fixes=("L",),
 )

@@ -70,4 +70,5 @@ formulation = paper(
     model,
     options={"lead_time_shape": ("uniform", "truncated_normal"), "reduce_variance": (True, False)},
     analytical=lead_time_variance_analytical.solve,
+    analytical_coverage=lead_time_variance_analytical.coverage,
 )

@@ -39,5 +39,6 @@ formulation = paper(
         "improve_quality": (True, False),
     },
     analytical=service_level_analytical.solve,
+    analytical_coverage=service_level_analytical.coverage,
     analytical_fixes=("L",),
 )

@@ -38,5 +38,6 @@ formulation = paper(
         "improve_quality": (True, False),
     },
     analytical=variable_backorder_analytical.solve,
+    analytical_coverage=variable_backorder_analytical.coverage,
     analytical_fixes=("L",),
 )

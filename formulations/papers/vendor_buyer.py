@@ -50,6 +50,7 @@ formulation = paper(
     "vendor_buyer",
     model,
     analytical=vendor_buyer_analytical.solve,
+    analytical_coverage=vendor_buyer_analytical.coverage,
     analytical_fixes=("m",),
     cost_unit="$, present value",
 )

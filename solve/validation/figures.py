@@ -13,12 +13,12 @@ from lotwise.data.printed.rows import Printed, digits
 from lotwise.formulations.formulation import Formulation, is_built_in, with_default_options
 from lotwise.formulations.registry import BUILT_IN
 from lotwise.formulations.registry import formulation as named
-from lotwise.solve.validation.quantities import Case, NoValueError
+from lotwise.solve.validation.quantities import Case, DeclinedError, NoValueError
 
 COLUMNS = [
     "formulation", "source", "case", "quantity", "printed", "analytical", "ipopt", "verdict", "note"
 ]  # fmt: skip
-VERDICTS = ("agrees", "rounding", "erratum", "mismatch")
+VERDICTS = ("agrees", "ipopt_only", "rounding", "erratum", "mismatch")
 AGREEMENT = 1e-6  # between the two computations, relative
 _HALF = 0.5 + 1e-6  # of a last place; a value exactly between two prints may be rounded either way
 _METHODS = {"ipopt": "IPOPT", "analytical": "The analytical solution"}
@@ -27,9 +27,10 @@ _METHODS = {"ipopt": "IPOPT", "analytical": "The analytical solution"}
 def validate(formulation: Formulation | str | None = None) -> pd.DataFrame:
     """One row for each printed figure of a formulation, or of the five papers.
 
-    `verdict` is `agrees` if both computations round to the print. It is `rounding` or `erratum`
-    if they agree with each other and with the register, whose reason is the `note`. Anything else
-    is a `mismatch`. `analytical` is NaN where there is no analytical solution for the case.
+    `verdict` is `agrees` if both computations exist and round to the print. It is `rounding` or
+    `erratum` if they agree with each other and with the register, whose reason is the `note`.
+    Where a formulation has no analytical value for a figure, `analytical` is NaN, and a print that
+    IPOPT gives is `ipopt_only`. Anything else is a `mismatch`.
     """
     return pd.DataFrame(checked_figures(formulation), columns=COLUMNS)
 
@@ -76,10 +77,14 @@ def _check_figure(row: Printed, quantity: str, cases: list[Case]) -> dict[str, A
         try:
             computed[case.method] = case.value(quantity)
         except NoValueError as error:
-            broken |= not error.excused
-            if case.formulation.analytical or not error.excused:
+            # The five papers' solutions must give every figure that their papers print.
+            required = isinstance(row, PaperRow) and case.formulation.analytical is not None
+            broken |= required or not isinstance(error, DeclinedError)
+            if broken or case.formulation.analytical:
                 notes.append(f"{_METHODS[case.method]}: {error}")
     verdict, why = ("mismatch", "") if broken else _judge(row, quantity, list(computed.values()))
+    if verdict == "agrees" and "analytical" not in computed:
+        verdict = "ipopt_only"
     notes += [why, row.reading if isinstance(row, PaperRow) else ""]
     text = row.figures[quantity]
     return {

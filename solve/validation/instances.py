@@ -1,95 +1,205 @@
-"""Compare IPOPT with the analytical solution on random instances."""
+"""Compare cold IPOPT, the warm start and the analytical solution on random instances."""
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr
 
 from lotwise.data.errors import InputError
+from lotwise.data.items import Columns, repeated
 from lotwise.data.schema import Array
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.batch import check_frame, solve_table
-from lotwise.solve.core import METHODS, Job
+from lotwise.formulations.formulation import Formulation, with_default_options
+from lotwise.solve.analytical import ask
+from lotwise.solve.batch import check_frame, optimize_batch
+from lotwise.solve.compiled import reference_model
 from lotwise.solve.validation.figures import AGREEMENT, chosen
-from lotwise.solve.validation.quantities import declines
-from lotwise.solve.validation.sampling import random_items
+from lotwise.solve.validation.sampling import SPREAD, random_items
 
-_GAPS = ("cost_gap", "value_gap", "dual_gap")
-_LIMITS = (AGREEMENT, 1e-5, 1e-5)  # a cost is flat at its optimum, so the rest is less sharp
+GAPS = ("cost_gap", "value_gap", "dual_gap", "warm_gap")
+_COLUMNS = [
+    "formulation", "options", "case", "instances", "compared", "cost_gap", "value_gap", "dual_gap",
+    "verdict", "note", "warm_gap",
+]  # fmt: skip
+_VALUE_AGREEMENT = 1e-5  # a cost is flat at its optimum, so the rest is less sharp
 _SMALL = 1e-3  # a gap is relative to at least this share of the quantity's median size
-_COLUMNS = ["formulation", "options", "case", "instances", "compared", *_GAPS, "verdict", "note"]
+_BAD_LUCK = (
+    1e-6  # the chance that a sample falls clearly short of a rightly declared share
+)
 
 
 def cross_check(
-    formulation: Formulation | str | None = None, *, samples: int = 300, seed: int = 0
+    formulation: Formulation | str | None = None,
+    *,
+    samples: int = 300,
+    seed: int = 0,
+    spread: float = SPREAD,
 ) -> pd.DataFrame:
-    """Solve `samples` random instances both ways, under every combination of options.
+    """Solve `samples` random instances three ways, under every combination of options.
+
+    IPOPT from the model's own starts is compared with the analytical solution and with the warm
+    start. Each parameter is up to `spread` times above or below the example's.
 
     There is one row for each `case`, the set of constraints that bind at IPOPT's optimum. It has
-    the number of `instances`, how many were `compared` (the analytical solution may decline some)
-    and the largest relative gap in the cost, the values and the multipliers. `verdict` is `agrees`,
-    `not_applicable` or `mismatch`; the `note` of a mismatch has the parameters of an instance.
+    the number of `instances`, how many were `compared` with the analytical solution (which may
+    decline some), the largest relative gap to it in the cost, the values and the multipliers, and
+    in `warm_gap` that to the warm start's cost. `verdict` is `agrees`, `not_applicable` if none was
+    compared, or `mismatch`; the `note` of a mismatch says what differs, and for which instance.
+
+        table = lw.cross_check("vendor_buyer", samples=20)
+        assert "mismatch" not in set(table.verdict)
     """
-    check_sampling(samples, seed)
+    check_sampling(samples, seed, spread)
     records: list[dict[str, Any]] = []
     for f in chosen(formulation):
         if f.analytical is None:
             raise InputError(f"{f.name} has no analytical solution to compare IPOPT with.")
-        frame = random_items(f, samples, np.random.default_rng(seed))
+        frame = random_items(f, samples, np.random.default_rng(seed), spread)
         for values in itertools.product(*f.choices.values()):
-            records += _check(f.with_options(**dict(zip(f.choices, values, strict=True))), frame)
+            variant = f.with_options(**dict(zip(f.choices, values, strict=True)))
+            # A declared share is that of the usual spread's instances.
+            records += _check(variant, frame, _declared_share(variant) if spread == SPREAD else 0)
     return pd.DataFrame(records, columns=_COLUMNS)
 
 
-def check_sampling(samples: int, seed: int) -> None:
+def check_sampling(samples: int, seed: int, spread: float = SPREAD) -> None:
     """Refuse arguments that `cross_check` cannot use."""
     for name, number, least in (("samples", samples, 1), ("seed", seed, 0)):
         if not isinstance(number, int | np.integer) or number < least:
             raise InputError(f"{name} is {number!r}; it must be a whole number, at least {least}.")
+    if not isinstance(spread, Real) or not 1 <= spread < math.inf:
+        raise InputError(f"spread is {spread!r}; it must be a finite number, at least 1.")
 
 
-def _check(f: Formulation, frame: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    items = check_frame(f, frame, {})
-    ipopt, paper = (solve_table(Job(f, items.columns, items.count, m), items) for m in METHODS)
-    solved = ipopt.status == "optimal"
-    compared = solved & (paper.status == "optimal")
-    declined = np.array([declines(*pair) for pair in zip(paper.status, paper.message, strict=True)])
-    # Both methods may find that there is no optimum; IPOPT may never simply fail.
-    faults = ~compared & (~declined | (ipopt.status == "failed"))
-    reasons = "IPOPT is " + ipopt.status + ", the analytical solution " + paper.status + ". "
-    reasons = np.where(faults, reasons + np.where(solved, paper.message, ipopt.message), "")
+@dataclass(frozen=True)
+class _Run:
+    """One method's results for every instance."""
 
-    gaps = np.full((len(_GAPS), items.count), np.nan)
-    pairs = (
-        ({"cost": ipopt.cost}, {"cost": paper.cost}),
-        (ipopt.values, paper.values),
-        (ipopt.duals, paper.duals),
-    )
-    for largest, limit, (ours, theirs) in zip(gaps, _LIMITS, pairs, strict=True):
-        for name in (name for name in ours if name in theirs):
-            gap = _relative_gap(ours[name], theirs[name], compared)
-            np.fmax(largest, gap, out=largest)
-            for i in np.flatnonzero((gap > limit) & (reasons == "")):
-                reasons[i] = (
-                    f"{name} is {ours[name][i]:.9g} by IPOPT, {theirs[name][i]:.9g} analytically."
-                )
+    method: str
+    status: Array
+    message: Array
+    binding: Array
+    numbers: Columns
 
-    binding = ipopt.texts(ipopt.binding, ", ")
-    cases = np.where(solved, np.where(binding == "", "interior", binding), ipopt.status)
+    @property
+    def optimal(self) -> Array:
+        return self.status == "optimal"
+
+
+def _run(name: str, f: Formulation, frame: pd.DataFrame, **how: Any) -> _Run:
+    table = optimize_batch(f, frame, details=True, progress=False, **how).iloc[:, frame.shape[1] :]
+    texts = (table[column].to_numpy(dtype=object) for column in ("status", "message", "binding"))
+    # Segments share their ends, and the methods differ in their effort by design.
+    numbers = table.select_dtypes("number").drop(columns=["segment", "iterations"], errors="ignore")
+    return _Run(name, *texts, {column: numbers[column].to_numpy() for column in numbers})
+
+
+def _check(f: Formulation, frame: pd.DataFrame, share: float) -> Iterator[dict[str, Any]]:
+    cold = _run("IPOPT", f, frame)
+    warm = _run("the warm start", f, frame)
+    closed = _run("the analytical solution", f, frame, method="analytical")
+    compared, declined = cold.optimal & closed.optimal, closed.status == "not_applicable"
+    # What the solution does not return is filled in from the model, and so would prove nothing.
+    returned = ask(f, check_frame(f, frame, {}).columns, len(frame), {}).quantities
+    shared = [name for name in cold.numbers if name in returned]
+    unmatched = [
+        n for n in cold.numbers if n not in returned and np.isfinite(cold.numbers[n]).any()
+    ]
+
+    faults = repeated("", len(frame))
+    # All may find that there is no optimum, but none may simply fail.
+    _note_statuses(faults, (cold.status == "failed") | ~(compared | declined), cold, closed)
+    _note_statuses(faults, warm.status != cold.status, cold, warm)
+    to_closed = _compare(faults, cold, closed, shared)
+    to_warm = _compare(faults, cold, warm, list(cold.numbers))
+    duals = {f"dual_{name}" for name in reference_model(f).constraint_names}
+    gaps = {
+        "cost_gap": [gap for name, gap in to_closed.items() if name == "cost"],
+        "value_gap": [gap for name, gap in to_closed.items() if name not in {"cost", *duals}],
+        "dual_gap": [gap for name, gap in to_closed.items() if name in duals],
+        "warm_gap": [to_warm["cost"]],
+    }
+    shortfall = _shortfall(f, int((cold.optimal & ~declined).sum()), int(cold.optimal.sum()), share)
+
+    cases = np.where(cold.binding == "", "interior", cold.binding)
+    cases = np.where(cold.optimal, cases, cold.status)
     options = " ".join(f"{name}={value}" for name, value in f.options.items())
     for case in sorted(set(cases), key=lambda name: (name != "interior", name)):
         rows = np.flatnonzero(cases == case)
-        wrong, left = rows[reasons[rows] != ""], rows[declined[rows]]
+        wrong, left = rows[faults[rows] != ""], rows[declined[rows]]
         verdict = "agrees" if compared[rows].any() else "not_applicable"
-        note = f"Not compared: {paper.message[left[0]]}" if len(left) else ""
+        notes = [f"Not compared: {closed.message[left[0]]}"] if len(left) else []
+        if unmatched and compared[rows].any():
+            notes.append(f"The analytical solution does not give {', '.join(unmatched)}.")
         if len(wrong):
-            verdict = "mismatch"
             instance = frame.iloc[wrong[0]].to_dict()
-            note = f"{len(wrong)} differ. {reasons[wrong[0]]} The instance: {instance}"
-        numbers = (len(rows), int(compared[rows].sum()), *np.fmax.reduce(gaps[:, rows], axis=1))
-        yield dict(zip(_COLUMNS, (f.name, options, case, *numbers, verdict, note), strict=True))
+            verdict = "mismatch"
+            notes = [f"{len(wrong)} differ. {faults[wrong[0]]} The instance: {instance}"]
+        elif shortfall and len(left):
+            verdict, notes = "mismatch", [shortfall, *notes]
+        yield {
+            "formulation": f.name,
+            "options": options,
+            "case": case,
+            "instances": len(rows),
+            "compared": int(compared[rows].sum()),
+            "verdict": verdict,
+            "note": " ".join(notes),
+            **{name: _largest(gaps[name], rows) for name in GAPS},
+        }
+
+
+def _declared_share(f: Formulation) -> float:
+    """The share of the instances with an optimum that the solution should cover."""
+    share = f.analytical_coverage
+    if callable(share):
+        share = share(SimpleNamespace(**f.options))
+    elif not _has_default_options(f):
+        share = 0.0
+    if not isinstance(share, Real) or not 0 <= share <= 1:
+        raise InputError(f"{f.name}: analytical_coverage is {share!r}; it must be from 0 to 1.")
+    return float(share)
+
+
+def _has_default_options(f: Formulation) -> bool:
+    return f.options == with_default_options(f).options
+
+
+def _shortfall(f: Formulation, covered: int, solved: int, share: float) -> str:
+    """Why the analytical solution covers too few of the `solved` instances, if it does."""
+    counted = f"The analytical solution covers {covered} of the {solved} instances with an optimum"
+    if covered == 0 and _has_default_options(f):
+        return f"{counted}, so nothing confirms IPOPT."
+    if covered < solved and bdtr(covered, solved, share) < _BAD_LUCK:
+        return f"{counted}, clearly less than the declared {share:.0%}."
+    return ""
+
+
+def _note_statuses(faults: Array, wrong: Array, one: _Run, other: _Run) -> None:
+    """Give the `wrong` instances that have no fault yet the two statuses as theirs."""
+    for i in np.flatnonzero(wrong & (faults == "")):
+        statuses = f"{one.method} is {one.status[i]}, {other.method} {other.status[i]}."
+        faults[i] = " ".join(filter(None, (statuses, one.message[i], other.message[i])))
+
+
+def _compare(faults: Array, one: _Run, other: _Run, names: list[str]) -> Mapping[str, Array]:
+    """The gaps in `names`. An instance with no fault yet gets the first gap that is too large."""
+    gaps, both = {}, one.optimal & other.optimal
+    for name in names:
+        ours, theirs = one.numbers[name], other.numbers[name]
+        gaps[name] = _relative_gap(ours, theirs, both)
+        limit = AGREEMENT if name == "cost" else _VALUE_AGREEMENT
+        for i in np.flatnonzero((gaps[name] > limit) & (faults == "")):
+            faults[i] = (
+                f"{name} is {ours[i]:.9g} by {one.method}, {theirs[i]:.9g} by {other.method}."
+            )
+    return gaps
 
 
 def _relative_gap(ours: Array, theirs: Array, compared: Array) -> Array:
@@ -101,3 +211,7 @@ def _relative_gap(ours: Array, theirs: Array, compared: Array) -> Array:
     with np.errstate(invalid="ignore"):
         gap = np.where(ours == theirs, 0, np.abs(ours - theirs) / size)
     return np.where(present, np.nan_to_num(gap, nan=np.inf), np.nan)
+
+
+def _largest(gaps: list[Array], rows: Array) -> float:
+    return float(np.fmax.reduce([gap[rows] for gap in gaps], axis=None, initial=np.nan))

@@ -5,31 +5,26 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from scipy.optimize import brentq
 
 from lotwise.data.errors import InputError, unknown
 from lotwise.data.printed.files import Definitions, Settings
 from lotwise.data.schema import COMPONENTS, LEAD_TIME
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, checked_item
+from lotwise.solve.analytical import ask
+from lotwise.solve.compiled import reference_model
 from lotwise.solve.single import evaluate, optimize
 from lotwise.solve.solution import Solution
 from lotwise.solve.validation.arithmetic import calculate
 
-# How solve/analytical.py begins the messages for an answer that the model contradicts.
-_FAULTS = ("the analytical solution breaks", "the analytical solution gives no number")
-
 
 class NoValueError(Exception):
-    """A method gives no number. It is `excused` if the method declines the case."""
-
-    def __init__(self, message: str, *, excused: bool = False) -> None:
-        super().__init__(message)
-        self.excused = excused
+    """A method gives no number."""
 
 
-def declines(status: str, message: str) -> bool:
-    """Whether the analytical solution says that it does not cover a case, rather than errs."""
-    return status == "not_applicable" and not message.startswith(_FAULTS)
+class DeclinedError(NoValueError):
+    """The analytical solution does not offer the number, as opposed to failing to find it."""
 
 
 @dataclass(frozen=True)
@@ -76,19 +71,30 @@ class Case:
             self.memory[key] = optimize(self.formulation, self.params, self.method, fix=self.fix)
         best = self.memory[key]
         if best.status != "optimal":
-            excused = declines(best.status, best.message)
-            raise NoValueError(f"{best.status}: {best.message}", excused=excused)
+            kind = DeclinedError if best.status == "not_applicable" else NoValueError
+            raise kind(f"{best.status}: {best.message}")
         return best
+
+    def _returned(self) -> set[str]:
+        """The quantities that the analytical solution gives itself; the model fills in the rest."""
+        f, key = self.formulation, repr(("returned", self.formulation, self.params, self.fix))
+        if key not in self.memory:
+            fixed = {name: np.full(1, value, dtype=float) for name, value in self.fix.items()}
+            self.memory[key] = set(
+                ask(f, checked_item(f, self.params).columns, 1, fixed).quantities
+            )
+        return self.memory[key]
 
     def _of_optimum(self, name: str) -> float:
         best = self._optimum()
         numbers = {"cost": best.cost, **best.values}
         numbers |= {f"cost_{term}": cost for term, cost in best.breakdown.items()}
         numbers |= {f"dual_{constraint}": price for constraint, price in best.duals.items()}
+        prices = {f"dual_{c}" for c in reference_model(self.formulation).constraint_names}
+        if self.method == "analytical" and name in {*numbers, *prices} - self._returned():
+            raise DeclinedError(f"it does not give {name}.")
         if name in numbers:
             return numbers[name]
-        if self.method == "analytical" and name.startswith("dual_"):
-            raise NoValueError(f"it does not give {name}.", excused=True)
         parameters = self.formulation.parameters
         if self.definitions.formulas and name in parameters:
             return self.params.get(name, parameters[name].default)

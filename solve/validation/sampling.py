@@ -9,28 +9,30 @@ from lotwise.data.schema import COMPONENTS, Array, Parameter, range_ends
 from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.solve.batch import check_frame
 
-SPREAD = 10.0  # a parameter is up to this many times above or below the example's
+SPREAD = 10.0  # by default, a parameter is up to this many times above or below the example's
 _ON_LIMIT = 0.03  # the share of values put on each limit that a parameter may reach
 _ROUNDS = 50
 
 
-def random_items(f: Formulation, count: int, rng: np.random.Generator) -> pd.DataFrame:
+def random_items(
+    f: Formulation, count: int, rng: np.random.Generator, spread: float = SPREAD
+) -> pd.DataFrame:
     """`count` valid items. Draws that break a rule between two parameters are dropped."""
     if not f.example:
         raise InputError(f"{f.name} has no example to draw instances around.")
     checked_item(f, f.example)
     kept: list[pd.DataFrame] = []
     for _ in range(_ROUNDS):
-        frame = _draw(f, count, rng)
+        frame = _draw(f, count, rng, spread)
         kept.append(frame[check_frame(f, frame, {}).valid])
         if sum(map(len, kept)) >= count:
             return pd.concat(kept, ignore_index=True).head(count)
     raise InputError(f"{f.name}: too few of the instances around its example are valid.")
 
 
-def _draw(f: Formulation, count: int, rng: np.random.Generator) -> pd.DataFrame:
+def _draw(f: Formulation, count: int, rng: np.random.Generator, spread: float) -> pd.DataFrame:
     def factors() -> Array:
-        return SPREAD ** rng.uniform(-1, 1, count)
+        return spread ** rng.uniform(-1, 1, count)
 
     example, table = f.example, {}
     components = example.pop(COMPONENTS, ())
