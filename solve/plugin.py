@@ -3,16 +3,14 @@
 import importlib.util
 import logging
 import shlex
-import sys
 import time
 from collections.abc import Mapping
-from contextlib import nullcontext
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.common.errors import ApplicationError
-from pyomo.common.tee import TeeStream, capture_output
 from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
@@ -30,6 +28,7 @@ _ENDINGS = {  # by IPOPT's return code; any other is an error
     -4: (SolverStatus.warning, TerminationCondition.maxTimeLimit),
     -5: (SolverStatus.warning, TerminationCondition.maxTimeLimit),
 }
+_OPTION_FILE = Path("ipopt.opt")
 _FAILURE = (SolverStatus.error, TerminationCondition.solverFailure)
 # Scripts written for the ipopt executable pass these; with no files there is nothing to do.
 _ABOUT_FILES = {"keepfiles", "symbolic_solver_labels", "solver_io", "report_timing", "suffixes"}
@@ -52,10 +51,10 @@ class LotwiseSolver:
 
     def available(self, exception_flag: bool = False) -> bool:
         """Whether the libraries that a solve needs are installed."""
-        missing = [name for name in ("casadi", "cyipopt") if not importlib.util.find_spec(name)]
-        if missing and exception_flag:
-            raise ApplicationError(f"the lotwise solver needs {' and '.join(missing)}.")
-        return not missing
+        found = importlib.util.find_spec("casadi") is not None
+        if exception_flag and not found:
+            raise ApplicationError("the lotwise solver needs casadi.")
+        return found
 
     def license_is_valid(self) -> bool:
         """IPOPT needs no licence key."""
@@ -67,9 +66,9 @@ class LotwiseSolver:
 
     def version(self) -> tuple[int, ...]:
         """IPOPT's version."""
-        import cyipopt
+        from lotwise.solve.engine.call import build
 
-        return tuple(cyipopt.IPOPT_VERSION)
+        return build().version
 
     def set_options(self, options: Mapping[str, Any] | str) -> None:
         """Add options from a dict or from text such as "tol=1e-9 max_iter=50"."""
@@ -88,20 +87,21 @@ class LotwiseSolver:
         **others: Any,
     ) -> SolverResults:
         """Find a local optimum of a model or block, starting from its variables' values."""
+        from lotwise.solve.engine.call import checked_options
         from lotwise.solve.plugin_problem import Problem
 
         _refuse_unknown(others)
-        asked: dict[str, Any] = {} if timelimit is None else {"max_cpu_time": float(timelimit)}
+        asked: dict[str, Any] = {} if timelimit is None else {"max_cpu_time": timelimit}
         if logfile is not None:
             asked |= {"output_file": str(logfile), "file_print_level": 5}
         asked |= {**self.options, **(options or {}), **_parsed(options_string)}
-        asked["print_level"] = asked.get("print_level", 5) if tee else 0
+        asked = checked_options(asked)
+        given = _stray_options() | asked
+        given["print_level"] = given.get("print_level", 5) if tee else 0
 
         began = time.perf_counter()
         problem = Problem(model)
-        # IPOPT writes to the process's own output, which a notebook does not show.
-        with capture_output(TeeStream(sys.stdout), capture_fd=True) if tee else nullcontext():
-            outcome = problem.solve(asked)
+        outcome = problem.solve(given, asked)
         results = _results(model, problem, outcome)
         results.solver.time = time.perf_counter() - began
         if load_solutions and outcome.code == 0:
@@ -118,6 +118,16 @@ def _refuse_unknown(arguments: Mapping[str, Any]) -> None:
         raise InputError(
             f"the lotwise solver has no argument {strange[0]!r}. IPOPT's options go in options=."
         )
+
+
+def _stray_options() -> dict[str, Any]:
+    """The executable reads this file too. It cannot override an option or loosen the recheck."""
+    from lotwise.solve.engine.call import checked_options
+
+    try:
+        return checked_options({"option_file_name": _OPTION_FILE} if _OPTION_FILE.exists() else {})
+    except InputError as error:
+        raise InputError(f"in {_OPTION_FILE.resolve()}: {error}") from None
 
 
 def _parsed(text: str) -> dict[str, str]:
@@ -148,7 +158,7 @@ def _results(model: Any, problem: "Problem", outcome: "Outcome") -> SolverResult
         symbols.addSymbol(component, symbol)
         table[symbol] = {name: float(value) for name, value in entry.items()}
 
-    # Pyomo's multipliers are the objective's change per unit rise of a bound. cyipopt's are not.
+    # Pyomo's multipliers are the objective's change per unit rise of a bound. IPOPT's are not.
     sign = problem.sign
     for var, x, low, high in zip(problem.variables, outcome.x, *outcome.z, strict=True):
         put(solution.variable, var, Value=x, ipopt_zL_out=sign * low, ipopt_zU_out=-sign * high)

@@ -1,4 +1,4 @@
-"""Any Pyomo model as a sparse problem for cyipopt, and the recheck of IPOPT's answer."""
+"""Any Pyomo model as a sparse problem for IPOPT, and the recheck of IPOPT's answer."""
 
 import time
 from collections.abc import Mapping
@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import casadi as ca
-import cyipopt
 import numpy as np
 import pyomo.environ as pyo
 
@@ -36,7 +35,7 @@ class Outcome:
 
 
 class Problem:
-    """The active part of a model, as the callbacks that cyipopt asks for."""
+    """The active part of a model, as the callbacks that IPOPT asks for."""
 
     def __init__(self, model: Any) -> None:
         _refuse_what_cannot_be_solved(model)
@@ -86,19 +85,19 @@ class Problem:
         self._jacobian = _function([x], jacobian)
         self._hessian = _function([x, multipliers, weight], hessian)
 
-    def solve(self, options: Mapping[str, Any]) -> Outcome:
+    def solve(self, options: Mapping[str, Any], asked: Mapping[str, Any]) -> Outcome:
         """Run IPOPT; if its scaling hid a fault in the point, once more from there without it."""
         start = np.array([0.0 if var.value is None else var.value for var in self.variables])
         if reason := self._plain_conflict(start):
             return Outcome(INFEASIBLE_PROBLEM, reason)
         if not self.variables:
             return Outcome(0, "Every variable is fixed.", multipliers=np.zeros(len(self.moving)))
-        options, began = {name: _typed(name, v) for name, v in options.items()}, time.process_time()
+        options, began = dict(options), time.process_time()
         for defaults in (_DEFAULTS, _DEFAULTS | _UNSCALED):
             outcome = self._run(start, defaults | options)
             if outcome.code not in _CONVERGED:
                 return outcome
-            if not (fault := self._fault(outcome, options)):
+            if not (fault := self._fault(outcome, asked)):
                 return replace(outcome, code=0)
             start = outcome.x
             if "max_cpu_time" in options:
@@ -202,36 +201,6 @@ def _limits(pairs: list[tuple[float | None, float | None]]) -> tuple[Array, Arra
     lower = [-np.inf if low is None else low for low, _ in pairs]
     upper = [np.inf if high is None else high for _, high in pairs]
     return np.array(lower, dtype=float), np.array(upper, dtype=float)
-
-
-def _typed(name: str, value: Any) -> Any:
-    """The executable reads options from text, so 100, 100.0 and "100" all have to work."""
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        return value
-    if name.endswith(("_file", "_file_name")):
-        return value
-    return int(number) if number.is_integer() and not _takes_a_float(name, number) else number
-
-
-def _takes_a_float(name: str, value: float) -> bool:
-    """cyipopt has no list of options, so ask IPOPT, and hide its complaint."""
-    from pyomo.common.tee import capture_output
-
-    probe = cyipopt.Problem(1, 0, _Probe())
-    with capture_output(capture_fd=True):
-        try:
-            probe.add_option(name, value)
-        except TypeError:
-            return False
-        finally:
-            probe.close()
-    return True
-
-
-class _Probe:
-    objective = gradient = staticmethod(abs)
 
 
 def _refuse_what_cannot_be_solved(model: Any) -> None:
