@@ -1,0 +1,183 @@
+"""Proof that the harness can fail: each part of each paper is made wrong in turn, and is caught.
+
+The parts are listed from the models and from what the analytical solutions return, so a new cost
+term, constraint or derived value is tested without an edit here.
+"""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from instances import NAMES
+
+import lotwise as lw
+from lotwise.formulations.draft import call_with_options
+from lotwise.formulations.formulation import as_built_in, checked_item
+from lotwise.formulations.usage import mentioned
+from lotwise.solve.analytical import ask
+from lotwise.solve.validation import instances
+
+WRONG = 1.0001  # ten times the gap that cross_check allows in a value
+SAMPLES = 12  # enough for every constraint to bind somewhere, or its disturbance would be missed
+
+
+def default_variant(name):
+    f = lw.formulation(name)
+    return f._copy(_choices={option: (value,) for option, value in f.options.items()})
+
+
+def mismatches(f, samples=SAMPLES):
+    """The notes of the mismatches, joined."""
+    return " ".join(lw.cross_check(f, samples=samples).query("verdict == 'mismatch'").note)
+
+
+# The models
+
+
+def scale_expression(name, factor, m):
+    expression = m.find_component(name)
+    expression.set_value(factor * expression.expr)
+
+
+def scale_left_side(name, factor, m):
+    constraint = m.find_component(name)
+    left, right = constraint.expr.args
+    constraint.set_value(factor * left <= right)
+
+
+def scale_segment_column(table, name, factor, m):
+    """`table` is the field of the model's `Segments` that computes the column `name`."""
+    sound = getattr(m.declared.segments, table)
+
+    def disturbed(*arguments):
+        columns = sound(*arguments)
+        return columns | {name: factor * columns[name]} if name in columns else columns
+
+    m.declared.segments = replace(m.declared.segments, **{table: disturbed})
+
+
+def model_parts(name):
+    """For each part of a model, its name and an edit that multiplies it by a factor."""
+    f = lw.formulation(name)
+    m = f.build(f.example)
+    for expression in m.component_data_objects(pyo.Expression):  # cost terms and derived values
+        yield expression.name, functools.partial(scale_expression, expression.name)
+    for constraint in m.component_data_objects(pyo.Constraint):
+        yield constraint.name, functools.partial(scale_left_side, constraint.name)
+    if segments := m.declared.segments:
+        for param in sorted(mentioned(m) & set(segments.params)):
+            yield param, functools.partial(scale_segment_column, "table", param)
+        for output in segments.outputs(checked_item(f, f.example).columns, np.ones(1)):
+            yield output, functools.partial(scale_segment_column, "outputs", output)
+
+
+def edited(name, label, edit):
+    f = default_variant(name)
+    # Marked as built in, it is searched from the same starts as the paper's own model.
+    return as_built_in(f.extend(edit, name=f"{name}: {label}", analytical=f.analytical))
+
+
+def model_cases():
+    for name in NAMES:
+        f = lw.formulation(name)
+        constraints = f.build(f.example).component_map(pyo.Constraint)
+        for part, edit in model_parts(name):
+            for factor in (WRONG, 1 / WRONG) if part in constraints else (WRONG,):
+                label = f"{part}*{factor:.4f}"
+                yield pytest.param(
+                    name, label, functools.partial(edit, factor), id=f"{name}-{label}"
+                )
+
+
+@pytest.mark.parametrize(("name", "label", "edit"), list(model_cases()))
+def test_a_disturbed_model_is_caught(name, label, edit):
+    notes = mismatches(edited(name, label, edit))
+    assert "by the analytical solution" in notes or "the analytical solution breaks" in notes
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_same_edits_with_a_factor_of_one_pass(name):
+    parts = dict(model_parts(name))
+
+    def edit(m):
+        for scale in parts.values():
+            scale(1, m)
+
+    assert mismatches(edited(name, "undisturbed", edit)) == ""
+
+
+# The analytical solutions
+
+
+@pytest.fixture(scope="module")
+def solved():
+    return {}
+
+
+@pytest.fixture
+def ipopt_once(monkeypatch, solved):
+    """Where only the analytical solution changes, IPOPT need not solve the instances again."""
+
+    def remembered(f, frame, **how):
+        if how.get("method") == "analytical":
+            return lw.optimize_batch(f, frame, **how)
+        key = repr((f, len(frame), how))
+        if key not in solved:
+            solved[key] = lw.optimize_batch(f, frame, **how)
+        return solved[key]
+
+    monkeypatch.setattr(instances, "optimize_batch", remembered)
+
+
+def with_answer(name, change):
+    """The paper's formulation, with `change` applied to what its analytical solution returns."""
+    f = default_variant(name)
+
+    def analytical(p, options):
+        answer = call_with_options(f.analytical, p, vars(options))
+        change(answer)
+        return answer
+
+    return f._copy(analytical=analytical)
+
+
+def returned_values():
+    for name in NAMES:
+        f = lw.formulation(name)
+        answer = ask(f, checked_item(f, f.example).columns, 1, {})
+        for table in ("values", "breakdown", "duals"):
+            yield from ((name, table, key) for key in getattr(answer, table))
+
+
+@pytest.mark.usefixtures("ipopt_once")
+@pytest.mark.parametrize(("name", "table", "key"), list(returned_values()))
+def test_a_disturbed_or_undefined_analytical_value_is_caught(name, table, key):
+    def scale(factor, answer):
+        numbers = answer if table == "values" else answer[table]
+        numbers[key] = factor * numbers[key]
+
+    for factor in (WRONG, np.nan):
+        notes = mismatches(with_answer(name, functools.partial(scale, factor)))
+        assert f"{key} is " in notes or "the analytical solution failed" in notes
+
+
+@pytest.mark.usefixtures("ipopt_once")
+@pytest.mark.parametrize("name", NAMES)
+def test_an_unchanged_answer_passes_and_has_every_reported_value(name):
+    table = lw.cross_check(with_answer(name, lambda answer: None), samples=SAMPLES)
+    assert "mismatch" not in set(table.verdict)
+    assert not table.note.str.contains("does not give").any()
+
+
+@pytest.mark.usefixtures("ipopt_once")
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(("kept", "words"), [(0, "nothing confirms"), (1, "clearly less")])
+def test_a_solution_that_declines_too_much_is_caught(name, kept, words):
+    def decline(answer):
+        answer["not_applicable"] = answer.get("not_applicable", {}) | {
+            "too hard.": np.arange(SAMPLES) >= kept
+        }
+
+    assert words in mismatches(with_answer(name, decline))
