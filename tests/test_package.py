@@ -40,8 +40,10 @@ def test_a_layer_imports_only_itself_and_those_below(depth):
                 assert depth < 3 or "formulations.papers" not in module, (file, module)
 
 
-def test_every_platform_gets_exactly_one_cyipopt():
+def test_cyipopt_is_required_only_where_it_has_a_wheel():
     builds = [Requirement(r) for r in PROJECT["project"]["dependencies"] if r.startswith("cyipopt")]
+    # The platforms of the files of cyipopt-wheels 1.7.0.dev0.
+    wheels = {("linux", "x86_64"), ("linux", "aarch64"), ("darwin", "arm64"), ("win32", "AMD64")}
     choices = {
         "python_version": ["3.11", "3.13", "3.14"],
         "platform_python_implementation": ["CPython", "PyPy"],
@@ -50,7 +52,9 @@ def test_every_platform_gets_exactly_one_cyipopt():
     }
     for values in itertools.product(*choices.values()):
         environment = dict(zip(choices, values, strict=True))
-        assert sum(build.marker.evaluate(environment) for build in builds) == 1, environment
+        version, python, *machine = values
+        has_wheel = version != "3.14" and python == "CPython" and tuple(machine) in wheels
+        assert sum(build.marker.evaluate(environment) for build in builds) == has_wheel, environment
 
 
 def test_all_has_every_extra():
