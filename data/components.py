@@ -36,6 +36,17 @@ def flatten(params: Mapping[str, Any]) -> dict[str, Any]:
     return dict(zip(component_columns(len(listed)), listed.ravel().tolist(), strict=True)) | rest
 
 
+def overridden(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes`, where a lead time in one form replaces one in any other.
+
+    A numbered cell replaces a fixed lead time, but of other components only that cell.
+    """
+    gone = [LEAD_TIME] * any(map(is_component_column, changes))
+    if LEAD_TIME in changes or COMPONENTS in changes:
+        gone = [LEAD_TIME, COMPONENTS, *filter(is_component_column, base)]
+    return {name: value for name, value in base.items() if name not in gone} | dict(changes)
+
+
 def read_lead_time(items: Items, cells: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
     """Fill in `lead_time` (NaN if not fixed) and the components, (items, number, 3), NaN-padded.
 

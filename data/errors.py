@@ -1,4 +1,4 @@
-"""The errors that lotwise raises for input it cannot use."""
+"""The errors that lotwise raises for input it cannot use, and for work it cannot finish."""
 
 import difflib
 import importlib
@@ -16,6 +16,10 @@ class ParameterError(InputError):
 
 class ModelError(InputError):
     """A Pyomo model holds something that lotwise cannot solve."""
+
+
+class WorkersLostError(RuntimeError):
+    """Worker processes or a cluster went away before the work was done."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

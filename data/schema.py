@@ -42,11 +42,11 @@ class Parameter:
         words = [f"{word} {limit:g}" for limit, _, word in self._limits()]
         return " and ".join(words) or "a finite number"
 
-    def complaint(self, value: float, name: str | None = None) -> str:
-        """Why `value` is refused."""
+    def complaint(self, value: float, name: str | None = None, *, typed: bool = True) -> str:
+        """Why `value` is refused, and what may have been meant if someone `typed` it."""
         rule = self.range if math.isfinite(value) else "a finite number"
         text = f"{name or self.name} is {value:.12g}; it must be {rule}."
-        if 1 in (self.below, self.at_most) and value > 1 and self.allows(value / 100):
+        if typed and 1 in (self.below, self.at_most) and value > 1 and self.allows(value / 100):
             text += f" Did you mean {value:.12g}%, which is {value / 100:.12g}?"
         return text
 

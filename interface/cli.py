@@ -5,6 +5,7 @@ the function that runs it, so that `--help` is instant.
 """
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -22,13 +23,13 @@ from lotwise.commands import (
     template,
     validate,
 )
-from lotwise.data.errors import InputError
+from lotwise.data.errors import InputError, WorkersLostError
 
 _COMMANDS = (describe, solve, template, share, validate, check, analyse, simulate, export)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status: 0 if all is well, 1 if a row or a check is not, 2 if the input is unusable."""
+    """Exit status: 0 if all is well, 1 if a row or a check is not, 2 if the run cannot be made."""
     parser = argparse.ArgumentParser(
         prog="lotwise", description="Solve, check and analyse inventory models."
     )
@@ -36,6 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in _COMMANDS:
         module.add_parsers(commands)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console's code page may lack a character
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = parser.parse_args(arguments)
     try:
         with warnings.catch_warnings():
@@ -44,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (InputError, ImportError, OSError) as error:
+    except (InputError, ImportError, OSError, WorkersLostError) as error:
         print(f"lotwise: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -1,7 +1,7 @@
 """Solutions and certificates as rows of a table of results."""
 
 import argparse
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ import lotwise as lw
 from lotwise.data.items import Columns, repeated
 from lotwise.data.schema import COMPONENTS, LEAD_TIME
 from lotwise.formulations.formulation import Formulation
+from lotwise.solve.parallel import run_each
 from lotwise.solve.solution import Solution
 
 
@@ -42,12 +43,13 @@ def add_certificates(
     columns: Columns,
     results: Columns,
     options: Mapping[str, Any],
-    each: Callable[..., Iterator[dict[str, Any]]],
+    workers: int,
+    client: Any,
     advance: Callable[[int], object],
 ) -> None:
     """Certify each optimal row of `results`, and take the certified policy, which may be better.
 
-    `columns` are the checked parameters, and `each` is `map` or a parallel form of it.
+    `columns` are the checked parameters.
     """
     count, rows = len(results["status"]), np.flatnonzero(results["status"] == "optimal")
     results["certified"] = np.zeros(count, dtype=bool)
@@ -55,9 +57,9 @@ def add_certificates(
     results["certificate"] = repeated("", count)
     advance(count - len(rows))
     items = [_params(f, columns, row) for row in rows.tolist()]
-    for row, found in zip(rows, each(partial(_certified, f, options), items), strict=True):
+    for position, found in run_each(partial(_certified, f, options), items, workers, client):
         for name in found.keys() & results.keys():
-            results[name][row] = found[name]
+            results[name][rows[position]] = found[name]
         advance(1)
 
 

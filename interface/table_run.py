@@ -16,7 +16,7 @@ from tqdm import tqdm
 import lotwise as lw
 from lotwise import result_rows
 from lotwise.commands import common, model_input, table_input
-from lotwise.data.errors import InputError, ParameterError, require
+from lotwise.data.errors import InputError, ParameterError, WorkersLostError, require
 from lotwise.data.files import writers
 from lotwise.data.files.checkpoint import Checkpoint, checkpoint_for, digest
 from lotwise.data.files.reader import ItemTable
@@ -54,7 +54,7 @@ def solve_file(args: argparse.Namespace) -> int:
             )
         try:
             run.write(stack.enter_context(closing(run.frames(stamps))))
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, WorkersLostError):
             if run.checkpoint is not None and len(run.checkpoint):
                 _say("The finished chunks are kept. Add --resume to the same command to carry on.")
             raise
@@ -103,10 +103,7 @@ class _Run:
     def write(self, frames: Iterator[pd.DataFrame]) -> None:
         output = self.args.output
         if self.checkpoint is None:
-            if isinstance(sys.stdout, io.TextIOWrapper):
-                sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="")
-            writers.write_csv(frames, sys.stdout)
-            sys.stdout.flush()
+            writers.print_csv(frames)
         elif output.suffix.lower() == ".html":
             whole = pd.concat(frames)
             lw.write_report(
@@ -146,17 +143,10 @@ class _Run:
         if args.certify:
             columns = check_frame(self.f, frame, self.defaults).columns
             options = result_rows.certify_options(args) | self.limits
-            result_rows.add_certificates(self.f, columns, results, options, self._each, advance)
+            result_rows.add_certificates(
+                self.f, columns, results, options, self.workers, self.client, advance
+            )
         return results
-
-    def _each(self, function: Callable[[Any], Any], values: list[Any]) -> Iterator[Any]:
-        if self.client is not None:
-            return (future.result() for future in self.client.map(function, values, pure=False))
-        if self.workers > 1:
-            import loky
-
-            return loky.get_reusable_executor(self.workers).map(function, values)
-        return map(function, values)
 
     def _tally(self, frame: pd.DataFrame, results: Columns) -> None:
         status, optimal = results["status"], results["status"] == "optimal"

@@ -1,10 +1,14 @@
 """Batches on processes, on threads and on a real local Dask cluster."""
 
+import json
 import os
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import dask
 import pandas as pd
 import psutil
 import pytest
@@ -12,6 +16,8 @@ from distributed import Client, LocalCluster
 from instances import random_items
 
 import lotwise as lw
+from lotwise.cli import main
+from lotwise.data.files.checkpoint import Checkpoint
 
 f = lw.formulation("variable_backorder")
 frame = random_items(f, 600, 2, seed=5)
@@ -80,3 +86,109 @@ def test_a_dask_worker_is_killed_mid_run():
         assert not victim.is_running()
     assert sum(seen) == len(frame)
     pd.testing.assert_frame_equal(out, lw.optimize_batch(f, frame), rtol=1e-6)
+
+
+@pytest.fixture
+def solve(tmp_path, monkeypatch):
+    """The arguments that solve six items of Sarkar and Moon's example."""
+    monkeypatch.chdir(tmp_path)
+    shared = "".join(f"{name} = {json.dumps(value)}\n" for name, value in f.example.items())
+    (tmp_path / "costs.toml").write_text(shared)
+    pd.DataFrame({"demand": [600, -1, 700, 800, 900, 1000]}).to_csv("items.csv", index=False)
+    return ["solve", "variable_backorder", "items.csv", "--defaults", "costs.toml", "-o", "out.csv"]
+
+
+def test_certificates_from_workers_reach_their_own_rows(solve):
+    assert main([*solve, "--certify", "--workers", "2"]) == 1
+    out = pd.read_csv("out.csv")
+    assert list(out["certified"]) == [True, False, True, True, True, True]
+    plain = lw.optimize_batch(f, out[["demand"]], f.example)
+    assert list(out["lower_bound"]) == pytest.approx(list(plain["cost"]), rel=2e-4, nan_ok=True)
+
+
+BUSY = """
+import os, random, sys, pyscipopt
+from lotwise.cli import main
+
+class Endless(pyscipopt.Model):
+    def readProblem(self, path):
+        "A market split problem (Cornuejols and Dawande 1999), which takes SCIP hours."
+        random.seed(0)
+        chosen = [self.addVar(vtype="B") for _ in range(60)]
+        for _ in range(7):
+            sizes = [random.randrange(100) for _ in chosen]
+            self.addCons(sum(a * x for a, x in zip(sizes, chosen)) == sum(sizes) // 2)
+        os.write(1, b"%d\\n" % os.getpid())
+
+    def setParams(self, params):
+        self.setParam("limits/time", 60)
+
+pyscipopt.Model = Endless
+main(sys.argv[1:])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the stand-in reaches the workers by fork")
+def test_certifying_workers_end_when_the_command_is_terminated(solve):
+    command = [sys.executable, "-c", BUSY, *solve, "--certify", "--workers", "2"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as parent:
+        workers = [psutil.Process(int(parent.stdout.readline())) for _ in range(2)]
+        parent.terminate()
+
+    def running(worker):
+        return worker.is_running() and worker.status() != psutil.STATUS_ZOMBIE
+
+    deadline = time.monotonic() + 20
+    while (orphans := list(filter(running, workers))) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    for orphan in orphans:
+        orphan.kill()
+    assert not orphans
+
+
+THREADS = """
+import io, pandas as pd
+from lotwise.solve.parallel import _can_fork
+print(_can_fork())
+pd.read_csv(io.BytesIO(b"a\\n1"), engine="pyarrow")
+print(_can_fork())
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_the_threads_of_pyarrow_prevent_a_fork_and_those_of_openblas_do_not():
+    env = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", THREADS], env=env) == b"True\nFalse\n"
+
+
+@pytest.mark.parametrize("moment", ["between chunks", "while waiting"])
+def test_a_lost_scheduler_is_an_error_and_the_run_resumes(solve, monkeypatch, capsys, moment):
+    options = {"processes": False, "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, host="127.0.0.1", silence_logs=50, **options) as cluster,
+        monkeypatch.context() as patch,
+        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+    ):
+
+        def cut_off():
+            for comm in list(cluster.scheduler.client_comms.values()):
+                comm.abort()
+            cluster.scheduler.stop()
+
+        def save(self, number, results, save=Checkpoint.save):
+            save(self, number, results)
+            if moment == "between chunks":
+                cluster.close()
+            else:
+                cluster.sync(cluster.workers[0].close)
+                cluster.loop.add_callback(cluster.loop.call_later, 0.5, cut_off)
+
+        patch.setattr(Checkpoint, "save", save)
+        patch.setattr("lotwise.table_run._CONNECT_SECONDS", 2)
+        status = main([*solve, "--chunk-size", "3", "--scheduler", cluster.scheduler_address])
+    said = capsys.readouterr().err
+    assert (status, "error: the Dask scheduler was lost" in said) == (2, True)
+    assert "Add --resume" in said and not Path("out.csv").exists()
+    main([*solve, "--resume"])
+    assert "3 rows are done" in capsys.readouterr().err
+    assert pd.read_csv("out.csv")["cost"][0] == pytest.approx(2806.114, abs=1e-3)  # Example 1

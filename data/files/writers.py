@@ -1,11 +1,13 @@
 """Writing tables, a chunk at a time, so that a file is never seen half written."""
 
 import datetime
+import io
 import json
 import math
 import os
 import re
 import shutil
+import sys
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -82,6 +84,14 @@ def replacing(path: Path, folder: Path | None = None) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def print_csv(frames: Frames) -> None:
+    """Write to stdout as to a file: in UTF-8, whatever the console's code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="")
+    write_csv(frames, sys.stdout)
+    sys.stdout.flush()
 
 
 def write_csv(frames: Frames, file: TextIO, delimiter: str = ",") -> None:

@@ -11,7 +11,8 @@ from lotwise.formulations.replacing import put
 
 def add_fill_rate_constraint(m: Model) -> None:
     """Add the constraint `minimum_fill_rate`: `achieved_fill_rate >= fill_rate`."""
-    _distribution(m, "a fill-rate constraint")
+    if m.component("achieved_fill_rate") is None:
+        raise _needs_order_policy(m, "a fill-rate constraint")
     put(m, "minimum_fill_rate", pyo.Constraint(expr=m.achieved_fill_rate >= m.fill_rate))
 
 
@@ -20,7 +21,9 @@ def add_cycle_service_level(m: Model) -> None:
 
     Without a distribution, the chance of a shortage is at most 1 / (1 + k^2) (Cantelli).
     """
-    normal = _distribution(m, "a cycle service level") == "normal"
+    if declared(m).distribution is None:
+        raise _needs_order_policy(m, "a cycle service level")
+    normal = declared(m).distribution == "normal"
     short = normal_tail(m.k) if normal else 1 / (1 + m.k**2)
     achieved = pyo.Expr_if(m.demand_std * m.L > 0, 1 - short, 1)
     add_output(m, "achieved_cycle_service_level", achieved, "Chance of a cycle without shortage")
@@ -42,11 +45,8 @@ def peak_stock(m: Model) -> Expr:
     return m.Q if m.component("safety_stock") is None else m.Q + m.safety_stock
 
 
-def _distribution(m: Model, piece: str) -> str:
-    distribution = declared(m).distribution
-    if distribution is None:
-        raise ModelError(
-            f"{piece} needs the safety factor k as a decision, which {m.name} lacks. "
-            f"It comes with add_order_policy."
-        )
-    return distribution
+def _needs_order_policy(m: Model, piece: str) -> ModelError:
+    return ModelError(
+        f"{piece} needs the safety factor k as a decision, which {m.name} lacks. "
+        f"It comes with add_order_policy."
+    )

@@ -126,10 +126,11 @@ def _formulas(flag: str, texts: list[str]) -> dict[str, str]:
 
 def _calculus(args: argparse.Namespace) -> int:
     import lotwise as lw
+    from lotwise.data.components import overridden
 
     f, values = model_input.model_and_defaults(args)
     found = lw.calculus(
-        f, model_input.overridden(f.example, model_input.converted(f, values)) if values else None
+        f, overridden(f.example, model_input.converted(f, values)) if values else None
     )
     if args.derivative or args.of:
         variables = [name.strip() for name in args.derivative.split(",")] if args.derivative else []

@@ -40,6 +40,8 @@ def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[st
 
 def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
     """One item. Without `--defaults` it is the paper's example, changed by `--set`, and says so."""
+    from lotwise.data.components import overridden
+
     f, stated = model_and_defaults(args)
     if ("unit_cost" in stated) != ("holding_rate" in stated):
         half = "unit_cost" if "unit_cost" in stated else "holding_rate"
@@ -64,25 +66,12 @@ def converted(f: "Formulation", stated: dict[str, Any]) -> dict[str, Any]:
     return convert(pd.DataFrame(), f.parameters, stated)[1]
 
 
-def overridden(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """`base` with `changes`; a lead time in one form replaces one in the other."""
-    from lotwise.data.components import is_component_column
-    from lotwise.data.schema import COMPONENTS, LEAD_TIME
-
-    if LEAD_TIME in changes or COMPONENTS in changes:
-        gone = (LEAD_TIME, COMPONENTS)
-        base = {n: v for n, v in base.items() if n not in gone and not is_component_column(n)}
-    return base | changes
-
-
 def _replaced(base: dict[str, Any], changes: dict[str, Any], f: "Formulation") -> dict[str, Any]:
     """`base` with `changes`, where a parameter in one unit replaces itself in any other."""
+    from lotwise.data.components import overridden
     from lotwise.data.files.conversions import conversions_for
-    from lotwise.data.schema import COMPONENTS, LEAD_TIME
 
     target = {c.source.name: c.target for c in conversions_for(f.parameters)}
-    changed = dict.fromkeys(target.get(name, name) for name in changes)
-    if COMPONENTS in changed:
-        changed[LEAD_TIME] = None
-    kept = overridden(base, changed)
-    return {n: v for n, v in kept.items() if target.get(n, n) not in changed} | changes
+    old, new = ({target.get(name, name): None for name in given} for given in (base, changes))
+    kept = overridden(old, new).keys() - new.keys()
+    return {name: value for name, value in base.items() if target.get(name, name) in kept} | changes

@@ -57,6 +57,6 @@ def _run(args: argparse.Namespace) -> int:
     if args.output:
         writers.write_table(policies, args.output)
     else:
-        writers.write_csv([policies], sys.stdout)
+        writers.print_csv([policies])
     print(shared, file=sys.stdout if args.output else sys.stderr)
     return int(shared.status != "optimal" or len(faults) > 0)

@@ -95,6 +95,7 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 def _item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
     from lotwise.data.checks import accepts
+    from lotwise.data.components import overridden
     from lotwise.data.files import read_items
     from lotwise.data.items import is_blank
 
@@ -102,7 +103,7 @@ def _item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
     row = _row(read_items(args.items, formulation=f, defaults=defaults), args.item, args.items)
     cells = row.to_dict("records")[0]
     own = {n: cell for n, cell in cells.items() if accepts(f.parameters, n) and not is_blank(cell)}
-    return f, model_input.overridden(model_input.converted(f, defaults), own)
+    return f, overridden(model_input.converted(f, defaults), own)
 
 
 def _row(frame: "DataFrame", item: str | None, source: str) -> "DataFrame":

@@ -40,7 +40,7 @@ def _run(args: argparse.Namespace) -> int:
     row = _example(f, {} if suffix == ".toml" else given, args.components)
     sheet = pd.DataFrame([{"sku": "example"} | row])
     if path is None:
-        writers.write_csv([sheet], sys.stdout)
+        writers.print_csv([sheet])
         return 0
     writers.check_output(path, also=[".toml"])
     if path.exists() and not args.force:

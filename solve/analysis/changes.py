@@ -43,5 +43,7 @@ def sensitivity(
         "regime_change": np.array([change(found[0], regime) for regime in found]),
     }
     table = study.table(trial, {"parameter": names, "change": by, "value": values}, effects)
-    table["message"] = table["message"].str.partition(" Did you mean")[0]  # nobody typed the value
+    for row, (name, value) in enumerate(zip(names, values, strict=True)):
+        if (parameter := study.f.parameters.get(name)) and not parameter.allows(value):
+            table.loc[row, "message"] = parameter.complaint(value, typed=False)
     return table.iloc[1:].reset_index(drop=True)

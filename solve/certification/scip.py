@@ -1,6 +1,7 @@
 """One run of SCIP on one problem."""
 
 import tempfile
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from lotwise.formulations.algebraic.problem import AlgebraicProblem, Point
 from lotwise.formulations.algebraic.special import elementary
 
 TOLERANCE = 1e-7  # relative to the cost
+_ONE_AT_A_TIME = threading.Lock()  # SCIP's own IPOPT is not thread-safe
 _SETTINGS = {
     "numerics/feastol": TOLERANCE,
     "constraints/nonlinear/tightenlpfeastol": False,  # it would go below what the LP solver can do
@@ -62,7 +64,8 @@ def run_scip(
         limits["primal"] = min(goal.better / goal.unit, 1e19)
     scip.setParams(_SETTINGS | {f"limits/{name}": value for name, value in limits.items()})
     try:
-        scip.optimize()
+        with _ONE_AT_A_TIME:
+            scip.optimizeNogil()  # so that a worker can see that its parent has gone
     except Exception as error:  # pyscipopt has no narrower class
         return Run(str(error), -INF)
     status, bound = scip.getStatus(), scip.getDualbound()

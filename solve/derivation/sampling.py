@@ -10,10 +10,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lotwise.data.checks import accepts, check_table
-from lotwise.data.components import flatten, is_component_column
+from lotwise.data.components import flatten, is_component_column, overridden
 from lotwise.data.errors import InputError, ParameterError, unknown
 from lotwise.data.items import Columns, Items, take
-from lotwise.data.schema import COMPONENTS, LEAD_TIME, Array, Parameter
+from lotwise.data.schema import LEAD_TIME, Array, Parameter
 from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.solve.batch import solve_table
 from lotwise.solve.cases import Cases, Restrictions
@@ -50,12 +50,8 @@ class Space:
         if not isinstance(vary, Mapping):
             raise InputError(f"vary must be a dict from names to (low, high), not {vary!r}.")
         self.ranges = {name: self._range(name, ends) for name, ends in vary.items()}
-        if LEAD_TIME in self.ranges and COMPONENTS in f.parameters:
-            self.params = {
-                n: v
-                for n, v in self.params.items()
-                if n != COMPONENTS and not is_component_column(n)
-            }
+        if LEAD_TIME in self.ranges:  # every sample has its own, in place of any components
+            self.params = overridden(self.params, {LEAD_TIME: self.params.get(LEAD_TIME)})
         self.whole = set(itertools.compress(self.model.names, self.model.integer))
         self.usual = dict(self.given)
 
