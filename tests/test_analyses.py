@@ -213,6 +213,28 @@ def test_the_default_frontier_rises_from_the_free_optimum():
     np.testing.assert_allclose(table["achieved_fill_rate"], table["fill_rate"], atol=1e-8)
 
 
+def test_a_sweep_over_lead_time_and_fill_rate_is_changs_table_2():
+    table = lw.sweep(CHANG, CHANG.example, {"fill_rate": [0.99, 0.995], "L": [8, 6, 4, 3]})
+    printed = [3670.78, 3390.89, 3124.51, 3098.94, 4672.30, 4230.69, 3765.61, 3601.21]
+    assert list(table["cost"]) == pytest.approx(printed, abs=5e-3)
+    assert list(table["Q"].round()) == [172, 154, 138, 136, 225, 203, 175, 165]
+    assert "model_L" not in table
+
+
+def test_a_sweep_over_m_is_jous_table_1():
+    table = lw.sweep(JOU, JOU.example, {"m": [1, 2, 3, 4, 5]})
+    assert list(table["Q"].round()) == [304, 173, 124, 97, 81]
+    printed = [30450.6, 28628.6, 28422.7, 28634.8, 29008.0]  # at those rounded lot sizes
+    assert list(table["cost"]) == pytest.approx(printed, rel=1e-5)
+    assert table["change_at"].isna().all()
+
+
+def test_a_value_that_a_swept_decision_cannot_take_has_its_own_row():
+    assert list(lw.sweep(JOU, JOU.example, {"m": [2.5, 3]})["status"]) == ["infeasible", "optimal"]
+    table = lw.sweep(CHANG, CHANG.example, {"L": [9, 8, 6]}, bounds={"L": (7, None)})
+    assert list(table["status"]) == ["infeasible", "optimal", "infeasible"]
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -222,7 +244,9 @@ def test_the_default_frontier_rises_from_the_free_optimum():
         (lambda: lw.compare(CHANG, {}), "demand is missing"),
         (lambda: lw.sweep(CHANG, {}, {"demand": [1]}), "holding_cost is missing"),
         (lambda: lw.sweep(CHANG, CHANG.example, {}), "one or two parameters"),
-        (lambda: lw.sweep(CHANG, CHANG.example, {"L": [4]}), "L is a decision"),
+        (lambda: lw.sweep(CHANG, CHANG.example, {"L": [4]}, fix={"L": 6}), "both fixed and swept"),
+        (lambda: lw.sweep(CHANG, CHANG.example, {"r": [4]}), "also takes a decision: Q, k"),
+        (lambda: lw.sensitivity(CHANG, CHANG.example, parameters=["L"]), "L is a decision"),
         (lambda: lw.sweep(CHANG, CHANG.example, {"demand": []}), "is empty"),
         (lambda: lw.sweep(CHANG, CHANG.example, {"demand": [math.nan]}), "finite numbers"),
         (lambda: lw.sweep(CHANG, CHANG.example, {"crash_cost_4": [1]}), "has no crash_cost_4"),

@@ -56,12 +56,10 @@ def add_parsers(commands: common.Commands) -> None:
     )
     parser = add("elasticities", "exact response of the cost to each parameter", _parameters)
     parser.add_argument("--parameters", **some)
-    parser = add(
-        "sweep", "solve over one or two parameters, and mark regimes", _sweep, "regime_map"
-    )
+    parser = add("sweep", "solve over one or two parameters or decisions", _sweep, "regime_map")
     parser.add_argument(
-        "--over", metavar="PARAMETER=VALUES", action="append", required=True,
-        help=f"once or twice; the values are {_VALUES}",
+        "--over", metavar="NAME=VALUES", action="append", required=True,
+        help=f"a parameter, or a decision such as L or m; once or twice; the values are {_VALUES}",
     )  # fmt: skip
     add("compare", "the saving from each investment, alone and together")
     add("evai", "what it is worth to know that demand is normal")

@@ -1,4 +1,4 @@
-"""The optimum over a grid of one or two parameters, and against the fill rate."""
+"""The optimum over a grid of one or two parameters or decisions, and against the fill rate."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from lotwise.data.errors import InputError
+from lotwise.data.errors import InputError, ParameterError
 from lotwise.data.schema import Array
 from lotwise.formulations.declarations import Model
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.analysis.bisection import Bracket, split
 from lotwise.solve.analysis.regimes import Regime, change, labels, regimes
-from lotwise.solve.analysis.study import Bounds, Fix, Study, finite_numbers
+from lotwise.solve.analysis.study import Bounds, Fix, Study, Variants, finite_numbers
 from lotwise.solve.compiled import reference_model
 
 MOST_POINTS = 1_000_000
@@ -32,10 +32,17 @@ def sweep(
 ) -> pd.DataFrame:
     """One row for each value of one parameter, or for each pair of values of two.
 
-    `over` maps each parameter to its values. After those columns come `status`, `message`, `cost`,
-    `regime`, `regime_change` and the policy. A regime is a place among the segments, the integers
-    and the constraints that bind. `regime_change` says how it differs from the previous value of
-    either parameter. With one parameter, `change_at` is the value at which the row's regime begins.
+    `over` maps each parameter to its values. It may name a decision, such as L or m, which is then
+    held at each value while the others are optimised. After those columns come `status`, `message`,
+    `cost`, `regime`, `regime_change` and the policy. A regime is a place among the segments, the
+    integers and the constraints that bind. `regime_change` says how it differs from the previous
+    value of either parameter. With one parameter, `change_at` is the value at which the row's
+    regime begins; it is empty for an integer decision.
+
+    >>> import lotwise as lw
+    >>> f = lw.formulation("service_level")
+    >>> lw.sweep(f, f.example, {"L": [8, 6, 4, 3]})["cost"].round(2).tolist()  # Chang's Table 2
+    [3245.25, 3036.68, 2860.21, 2898.02]
     """
     return _sweep(Study(formulation, params, fix, bounds), over)
 
@@ -77,9 +84,18 @@ def _add_minimum_fill_rate(m: Model) -> None:
 def _sweep(study: Study, over: Mapping[str, Iterable[float]]) -> pd.DataFrame:
     if not isinstance(over, Mapping) or len(over) not in (1, 2):
         raise InputError(
-            'a sweep is over one or two parameters, each with its values: {"demand": [300, 600]}.'
+            "a sweep is over one or two parameters or decisions, each with its values: "
+            '{"demand": [300, 600]}.'
         )
-    units = {name: study.parameter(name).unit for name in over}
+    model = reference_model(study.f)
+    held = [name for name in over if name in model.names]
+    if twice := [name for name in held if name in study.fix]:
+        raise InputError(f"{twice[0]} is both fixed and swept; leave out one of the two.")
+    try:
+        units = {name: study.parameter(name).unit for name in over if name not in held}
+    except ParameterError as error:
+        decisions = ", ".join(model.names)
+        raise ParameterError(f"{error} A sweep also takes a decision: {decisions}.") from None
     axes = [finite_numbers(f"the values of {name}", values) for name, values in over.items()]
     shape = tuple(len(axis) for axis in axes)
     if np.prod(shape) > MOST_POINTS:
@@ -87,7 +103,10 @@ def _sweep(study: Study, over: Mapping[str, Iterable[float]]) -> pd.DataFrame:
     grids = np.meshgrid(*axes, indexing="ij")
     changes = {name: grid.ravel() for name, grid in zip(over, grids, strict=True)}
 
-    trial = study.solve(changes)
+    # Regimes pass over the limits of a fixed decision; `_solve` gives each row its own value.
+    fix = study.fix | {name: changes[name][0] for name in held}
+    study = Study(study.f, study.params, fix, study.bounds)
+    trial = _solve(study, changes)
     found = regimes(study, trial)
     marks = {
         "regime": np.array(labels(found)),
@@ -96,8 +115,20 @@ def _sweep(study: Study, over: Mapping[str, Iterable[float]]) -> pd.DataFrame:
     if len(over) == 1:
         marks["change_at"] = _beginnings(study, next(iter(over)), axes[0], found)
     table = study.table(trial, changes, marks)
+    repeated = [f"model_{name}" for name in held]
+    table = table.drop(columns=repeated, errors="ignore")
+    table.attrs["details"] = [name for name in table.attrs["details"] if name not in repeated]
     table.attrs["units"] |= units
     return table
+
+
+def _solve(study: Study, changes: Mapping[str, Array]) -> Variants:
+    """The optimum of each row of `changes`, in which a decision is held at its value."""
+    decisions = reference_model(study.f).names
+    held = {name: values for name, values in changes.items() if name in decisions}
+    varied = {name: values for name, values in changes.items() if name not in held}
+    items = study.check(varied) if varied else study.copies(len(next(iter(held.values()))))
+    return study.solve_items(items, held)
 
 
 def _change(found: list[Regime | None], row: int, shape: tuple[int, ...]) -> str:
@@ -109,6 +140,9 @@ def _change(found: list[Regime | None], row: int, shape: tuple[int, ...]) -> str
 
 def _beginnings(study: Study, name: str, values: Array, found: list[Regime | None]) -> Array:
     """For each row in another regime than the row before, the value at which it begins."""
+    model, beginnings = reference_model(study.f), np.full(len(found), np.nan)
+    if name in model.names and model.integer[model.names.index(name)]:
+        return beginnings
     rows = [
         row
         for row in range(1, len(found))
@@ -116,8 +150,7 @@ def _beginnings(study: Study, name: str, values: Array, found: list[Regime | Non
     ]
     around = [Bracket(values[row - 1], values[row], found[row - 1], found[row]) for row in rows]
     for _ in range(_ROUNDS):
-        inside = split(around, lambda at: regimes(study, study.solve({name: at})))
+        inside = split(around, lambda at: regimes(study, _solve(study, {name: at})))
         around = [parts[-1] for parts in inside]
-    beginnings = np.full(len(found), np.nan)
     beginnings[rows] = [bracket.middle for bracket in around]
     return beginnings
