@@ -1,6 +1,6 @@
 """What a model tells the solver beyond its Pyomo components."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,9 @@ from lotwise.data.schema import Array
 
 Model = Any  # a pyomo ConcreteModel, whose components are attributes
 Expr = Any  # a number or a Pyomo expression
+Row = dict[str, float | str]  # one step of a paper's printed algorithm
+Algorithm = Callable[..., Iterable[Row]]
+RESULT = "result"  # the step of the row at which an algorithm ends
 
 
 @dataclass(frozen=True)
