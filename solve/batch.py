@@ -19,6 +19,8 @@ from lotwise.formulations.registry import formulation as named
 from lotwise.solve.cases import Restrictions
 from lotwise.solve.compiled import reference_model
 from lotwise.solve.core import Job
+from lotwise.solve.engine.call import checked_options
+from lotwise.solve.engine.ipopt import Settings
 from lotwise.solve.parallel import run_jobs
 from lotwise.solve.results import Results
 
@@ -38,6 +40,8 @@ def optimize_batch(
     details: bool = False,
     chunk_size: int | None = None,
     progress: bool | Callable[[int], object] | None = None,
+    warm_start: bool = True,
+    ipopt_options: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """One row for each row of `frame`: its columns, `status`, `message`, `cost` and the values.
 
@@ -45,17 +49,29 @@ def optimize_batch(
     stops no other. An input column named like a result is kept as `input_<name>`.
 
     `workers` is a number of processes, and `client` a `dask.distributed.Client`. `details` adds
-    `segment`, `binding`, `cost_<term>` and `dual_<constraint>`. A long run shows a bar on a
-    terminal unless `progress` is False; a function gets the number of rows as each chunk ends.
+    `segment`, `binding`, `cost_<term>`, `dual_<constraint>` and IPOPT's `iterations`. A long run
+    shows a bar on a terminal unless `progress` is False; a function gets the number of rows as
+    each chunk ends.
+
+    Newton steps locate each optimum and IPOPT finishes. With `warm_start=False` IPOPT does all the
+    work, as in `optimize`. `ipopt_options` go to every call of IPOPT. The result's `attrs` have
+    `warm_start`, `ipopt_options` and the `iterations` in all.
     """
     f = named(formulation)
     items = check_frame(f, frame, defaults)
     restrictions = Restrictions.read(reference_model(f).names, items.count, fix, bounds)
-    job = Job(f, items.columns, items.count, method, restrictions)
+    settings = Settings(options=checked_options(ipopt_options), warm_start=warm_start)
+    job = Job(f, items.columns, items.count, method, restrictions, settings)
     results = solve_table(
         job, items, workers=workers, client=client, chunk_size=chunk_size, progress=progress
     )
-    return joined(frame, result_columns(f, items.columns, results, details=details))
+    out = joined(frame, result_columns(f, items.columns, results, details=details))
+    out.attrs |= {
+        "warm_start": bool(warm_start) and method == "ipopt",
+        "ipopt_options": dict(settings.options),
+        "iterations": int(results.iterations.sum()),
+    }
+    return out
 
 
 def check_frame(f: Formulation, frame: pd.DataFrame, defaults: Mapping[str, Any] | None) -> Items:
@@ -124,6 +140,7 @@ def result_columns(
         table |= {"segment": results.segment, "binding": results.texts(results.binding, ", ")}
         table |= {f"cost_{n}": results.breakdown.get(n, blank) for n in model.terms}
         table |= {f"dual_{n}": results.duals.get(n, blank) for n in model.constraint_names}
+        table.setdefault("iterations", results.iterations)
     return table
 
 

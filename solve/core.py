@@ -20,7 +20,7 @@ from lotwise.solve.engine.program import Nodes, State
 from lotwise.solve.policies import assess
 from lotwise.solve.prices import shadow_prices
 from lotwise.solve.results import Results, describe
-from lotwise.solve.search import best_of, search
+from lotwise.solve.search import overall_best, search
 
 METHODS = ("ipopt", "analytical")
 # MUMPS is not thread-safe (coin-or/Ipopt 733), and a Dask worker may run jobs on several threads.
@@ -41,6 +41,8 @@ class Job:
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise InputError(unknown("method", self.method, METHODS))
+        if self.method != "ipopt" and self.settings.options:
+            raise InputError(f"ipopt_options have no effect with the method {self.method!r}.")
 
     def __getitem__(self, rows: Array) -> "Job":
         columns, restrictions = take(self.columns, rows), self.restrictions[rows]
@@ -96,35 +98,46 @@ def _by_model(
 
 def _by_ipopt(model: CompiledModel, job: Job, candidates: list[dict[str, Any]] | None) -> Results:
     cases = Cases(model, job.columns, job.count, job.restrictions)
-    nodes, winners = search(cases, job.settings, every_segment=candidates is not None)
+    nodes, winners, spent = search(cases, job.settings, every_segment=candidates is not None)
     if candidates is not None:
-        candidates += _candidates(cases, nodes[winners])
-        winners = np.sort(winners)
-        winners = winners[best_of(nodes[winners], nodes.item[winners])]
+        candidates += _candidates(cases, nodes, nodes[winners], spent)
+        winners = overall_best(cases, nodes, winners)
     best = nodes[winners[nodes.state[winners] == State.VERIFIED]]
     solved = describe(model, take(job.columns, best.item), best.x, best.p, cases.segment[best.case])
     solved.duals = shadow_prices(cases, best)
     results = Results.blank(job.count)
     results.put(best.item, solved)
+    np.add.at(results.iterations, cases.item, spent)
 
     winner_of = dict(zip(nodes.item[winners].tolist(), winners[:, None], strict=True))
     for item in np.setdiff1d(np.arange(job.count), best.item).tolist():
         winner = nodes[winner_of[item]] if item in winner_of else None
-        results.refuse([item], *diagnose(cases, item, nodes[nodes.item == item], winner))
+        own = nodes[nodes.item == item]
+        results.refuse([item], *diagnose(cases, item, own, winner, job.settings))
     return results
 
 
-def _candidates(cases: Cases, winners: Nodes) -> list[dict[str, Any]]:
-    """Each segment's optimum, or one for each value of the integers; else why it has none."""
+def _candidates(cases: Cases, nodes: Nodes, winners: Nodes, spent: Array) -> list[dict[str, Any]]:
+    """Each segment's optimum, or one for each value of the integers; else why it has none.
+
+    A segment's cheapest row also counts the iterations of its sub-problems that have no row.
+    """
     rows: list[dict[str, Any]] = []
     for case, segment in enumerate(cases.segment.tolist()):
         own = winners[winners.case == case]
-        for at in np.flatnonzero(own.state == State.VERIFIED):
-            decisions = dict(zip(cases.model.names, own.x[:, at].tolist(), strict=True))
-            rows.append({"segment": segment, "status": "optimal", "cost": own.cost[at]} | decisions)
-        if State.VERIFIED not in own.state:
+        most_starts = int(nodes.starts[nodes.case == case].max(initial=0))
+        solved = own[own.state == State.VERIFIED]
+        if not len(solved):
             status = "unbounded" if State.UNBOUNDED in own.state else "infeasible"
-            rows.append(
-                {"segment": segment, "status": "failed" if State.FAILED in own.state else status}
-            )
+            status = "failed" if State.FAILED in own.state else status
+            effort = {"iterations": int(spent[case]), "starts": most_starts}
+            rows.append({"segment": segment, "status": status} | effort)
+            continue
+        solved.iterations[solved.cost.argmin()] += spent[case] - solved.iterations.sum()
+        solved.starts[solved.cost.argmin()] = most_starts
+        for at in range(len(solved)):
+            row = {"segment": segment, "status": "optimal", "cost": solved.cost[at]}
+            row |= zip(cases.model.names, solved.x[:, at].tolist(), strict=True)
+            effort = {"iterations": int(solved.iterations[at]), "starts": int(solved.starts[at])}
+            rows.append(row | effort | row)  # a decision of the same name keeps its column
     return rows

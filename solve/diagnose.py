@@ -4,18 +4,21 @@ import numpy as np
 
 from lotwise.data.schema import Array
 from lotwise.solve.cases import Cases
-from lotwise.solve.engine.local import runaway
+from lotwise.solve.engine import call
+from lotwise.solve.engine.ipopt import Settings
 from lotwise.solve.engine.program import Nodes, State
-from lotwise.solve.engine.recheck import recheck
+from lotwise.solve.engine.recheck import recheck, runaway
 from lotwise.solve.search import MOST_BRANCHES, MOST_DEPTH
 
 
-def diagnose(cases: Cases, item: int, nodes: Nodes, best: Nodes | None) -> tuple[str, str]:
+def diagnose(
+    cases: Cases, item: int, nodes: Nodes, best: Nodes | None, settings: Settings | None = None
+) -> tuple[str, str]:
     """The status and message of one item, from all its `nodes` and the `best` of them."""
     if best is not None and best.state[0] == State.UNBOUNDED:
         return "unbounded", _unbounded(cases, best)
     if best is not None and best.state[0] != State.INFEASIBLE:
-        return "failed", _failed(cases, best)
+        return "failed", _failed(cases, best, settings or Settings())
     own = np.arange(*np.searchsorted(cases.item, [item, item + 1]))
     for name, uppers in zip(cases.limit_names, cases.uppers, strict=True):
         if np.isnan(uppers[own]).any():
@@ -36,7 +39,7 @@ def _unbounded(cases: Cases, node: Nodes) -> str:
     )
 
 
-def _failed(cases: Cases, node: Nodes) -> str:
+def _failed(cases: Cases, node: Nodes, settings: Settings) -> str:
     model = cases.model
     where = f" on segment {cases.segment[node.case[0]]}" if model.segments else ""
     terms = model.report_kernel(node.x, node.p)[0][:, 0]
@@ -49,6 +52,10 @@ def _failed(cases: Cases, node: Nodes) -> str:
             f"{', '.join(undefined)} is not a number at {point}{where}. Give the variables bounds "
             f"and starts inside the domain of each function."
         )
+    given = f" The options given were {settings.listed}." if settings.options else ""
+    if settings.stopped(node.outcome)[0]:
+        limit = "iteration" if node.outcome[0] == call.ITERATION_LIMIT else "time"
+        return f"IPOPT stopped at its {limit} limit{where}, at {point}.{given} Raise the limit."
     if (np.abs(node.x - np.round(node.x))[model.integer] > 1e-7).any() and here.feasible[0]:
         return (
             f"the search over integers did not end{where}; it stops at a solver failure, at "
@@ -57,10 +64,12 @@ def _failed(cases: Cases, node: Nodes) -> str:
     moving = [model.names[i] for i in np.flatnonzero(~here.stationary[:, 0])]
     if not here.feasible[0]:
         fault = "is not feasible"
+    elif here.optimal[0]:
+        fault = f"was not accepted by IPOPT, whose return code is {node.outcome[0]}"
     else:
         fault = f"is not stationary in {', '.join(moving)}" if moving else "is not a minimum"
     return (
-        f"IPOPT did not reach an optimum{where}: its last point, {point}, {fault}. "
+        f"IPOPT did not reach an optimum{where}: its last point, {point}, {fault}.{given} "
         f"Run optimize with tee=True to see why, or give the variables bounds and starts."
     )
 

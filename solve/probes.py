@@ -6,8 +6,10 @@ again in the integer, that bound is wrong, and a cheaper minimum is cut off.
 
 import numpy as np
 
+from lotwise.data.schema import Array
 from lotwise.solve.cases import Cases
-from lotwise.solve.engine.newton import locate
+from lotwise.solve.engine.ipopt import Settings
+from lotwise.solve.engine.local import descend
 from lotwise.solve.engine.program import Nodes, State
 
 _RATIO = 4.0
@@ -16,11 +18,12 @@ _CLEARLY = 1e-8
 _STEPS = 25
 
 
-def cheaper_starts(cases: Cases, best: Nodes) -> Nodes:
+def cheaper_starts(cases: Cases, best: Nodes, settings: Settings, spent: Array) -> Nodes:
     """Ranges of an integer whose own local optimum is cheaper than `best`, one node a case.
 
     Each range is descended from its upper end. They only add to a finished search, so one that
-    does not converge, as when it is infeasible, is dropped.
+    does not converge, as when it is infeasible, is dropped. IPOPT's iterations are added to
+    `spent`, by case.
     """
     whole, parts = cases.model.integer, []
     lower, upper = (ends[:, best.case] for ends in (cases.lower, cases.upper))
@@ -36,9 +39,10 @@ def cheaper_starts(cases: Cases, best: Nodes) -> Nodes:
         nodes.lower[whole], nodes.upper[whole] = lower[whole][:, case], upper[whole][:, case]
         nodes.lower[i], nodes.upper[i] = low, high = low[piece, case], high[piece, case]
         nodes.x[i] = np.where(np.isfinite(high), high, low + (_RATIO - 1) * (low - first[case]))
-        nodes.multipliers[:] = 0
+        nodes.multipliers[:], nodes.iterations[:], nodes.starts[:] = 0, 0, 1
         known = nodes.cost.copy()
-        locate(cases.model.program, nodes, iterations=_STEPS)
+        descend(cases.model.program, nodes, settings, _STEPS)
+        np.add.at(spent, nodes.case, nodes.iterations)
         parts.append(
             nodes[(nodes.state == State.LOCATED) & (nodes.cost < known - _CLEARLY * abs(known))]
         )

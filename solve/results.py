@@ -23,6 +23,7 @@ class Results:
     message: Array
     cost: Array
     segment: Array
+    iterations: Array  # IPOPT's, summed over the item's sub-problems
     values: Columns = field(default_factory=dict)
     breakdown: Columns = field(default_factory=dict)
     duals: Columns = field(default_factory=dict)
@@ -34,7 +35,9 @@ class Results:
     def blank(cls, count: int, status: str = "failed", message: str = "") -> "Results":
         """`count` results without numbers."""
         cost, segment = np.full((2, count), np.nan)
-        return cls(repeated(status, count), repeated(message, count), cost, segment)
+        return cls(
+            repeated(status, count), repeated(message, count), cost, segment, np.zeros(count, int)
+        )
 
     @classmethod
     def before_solving(cls, items: Items) -> "Results":
@@ -48,7 +51,7 @@ class Results:
 
     def put(self, rows: Array | slice, part: "Results") -> None:
         """Write `part` into `rows`."""
-        for name in ("status", "message", "cost", "segment"):
+        for name in ("status", "message", "cost", "segment", "iterations"):
             getattr(self, name)[rows] = getattr(part, name)
         for table in _TABLES:
             own = getattr(self, table)

@@ -5,34 +5,39 @@ once its optimum over real values is no better than the best whole one found. Th
 every range is closed. It runs once more from any cheaper start that `probes.py` finds.
 """
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from lotwise.data.schema import Array
 from lotwise.solve.cases import Cases
 from lotwise.solve.engine.ipopt import Settings
-from lotwise.solve.engine.local import explore, finish
-from lotwise.solve.engine.newton import locate
+from lotwise.solve.engine.local import descend, explore, finish
 from lotwise.solve.engine.program import Nodes, State
-from lotwise.solve.engine.recheck import recheck
+from lotwise.solve.engine.recheck import ACTIVE, recheck
 from lotwise.solve.probes import cheaper_starts
 from lotwise.solve.starts import first_nodes, whole_range
 
 MOST_BRANCHES = 20_000  # for one item; reaching it gives `failed`, never a capped answer
 MOST_DEPTH = 500
 _TIE = 2e-8  # located costs are not sharper than this
+_INTEGER_TIE = 1e-11  # finished costs are, and large neighbouring integers differ by little
 
 
-def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[Nodes, Array]:
-    """All final nodes, and the indices of those that won their group.
+def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[Nodes, Array, Array]:
+    """All final nodes, the indices of those that won their group, and IPOPT's iterations by case.
 
     A group is an item, or with `every_segment` one segment and one value of the integers. A winner
     is VERIFIED unless its group has no optimum.
     """
-    nodes = _branch(cases, first_nodes(cases), settings, every_segment)
+    settings = replace(settings, label=partial(_label, cases))
+    spent = np.zeros(len(cases.item), dtype=int)
+    nodes = _branch(cases, first_nodes(cases), settings, every_segment, spent)
     if cases.model.integer.any():
         best = nodes[best_of(nodes, nodes.case)]
-        if len(starts := cheaper_starts(cases, best[best.state == State.LOCATED])):
-            nodes = Nodes.join(nodes, _branch(cases, starts, settings, every_segment))
+        if len(starts := cheaper_starts(cases, best[best.state == State.LOCATED], settings, spent)):
+            nodes = Nodes.join(nodes, _branch(cases, starts, settings, every_segment, spent))
     group = nodes.item
     if every_segment:
         keys = np.vstack([nodes.case, np.round(nodes.x[cases.model.integer])])
@@ -41,35 +46,60 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
         winners = best_of(nodes, group)
         unfinished = winners[nodes.state[winners] == State.LOCATED]
         if not len(unfinished):
-            return nodes, winners
+            return nodes, winners, spent
         chosen = nodes[unfinished]
         located = chosen.cost.copy()
-        _release(cases, chosen)
+        _release(cases, chosen, settings)
         finish(cases.model.program, chosen, settings)
+        np.add.at(spent, chosen.case, chosen.iterations - nodes.iterations[unfinished])
         lost = (chosen.state == State.FAILED) | (chosen.state == State.INFEASIBLE)
         chosen.cost[lost], chosen.state[lost] = located[lost], State.FAILED
         nodes[unfinished] = chosen
 
 
-def best_of(nodes: Nodes, group: Array) -> Array:
+def overall_best(cases: Cases, nodes: Nodes, winners: Array) -> Array:
+    """For each item, the best of the winners of its segments and integer values."""
+    winners = np.sort(winners)
+    tie = _INTEGER_TIE if cases.model.integer.any() else _TIE
+    return winners[best_of(nodes[winners], nodes.item[winners], tie)]
+
+
+def best_of(nodes: Nodes, group: Array, tie: float = _TIE) -> Array:
     """For each group, the first node among those of least cost; a verified one if there is one."""
     if not len(nodes):
         return np.zeros(0, dtype=int)
     least = np.full(group.max() + 1, np.inf)
     np.minimum.at(least, group, nodes.cost)
     least = least[group]
-    tied = np.flatnonzero(nodes.cost <= least + _TIE * np.where(np.isinf(least), 0, np.abs(least)))
+    tied = np.flatnonzero(nodes.cost <= least + tie * np.where(np.isinf(least), 0, np.abs(least)))
     tied = tied[np.argsort(nodes.state[tied] != State.VERIFIED, kind="stable")]
     return tied[np.unique(group[tied], return_index=True)[1]]
 
 
-def _branch(cases: Cases, nodes: Nodes, settings: Settings, every_segment: bool) -> Nodes:
+def _label(cases: Cases, node: Nodes) -> str:
+    """One sub-problem in words: its segment, and the ranges of what the search divides."""
+    model = cases.model
+    parts = [f"Segment {cases.segment[node.case[0]]}" if model.segments else "The model"]
+    for i, name in enumerate(model.names):
+        low, high = node.lower[i, 0], node.upper[i, 0]
+        if i == model.segmented or model.integer[i]:
+            parts.append(f"{name} = {low:g}" if low == high else f"{low:g} <= {name} <= {high:g}")
+    if node.starts[0] > 1:
+        parts.append(f"start {node.starts[0]}")
+    return ", ".join(parts)
+
+
+def _branch(
+    cases: Cases, nodes: Nodes, settings: Settings, every_segment: bool, spent: Array
+) -> Nodes:
     integer = cases.model.integer
     incumbent = np.full(len(cases.item), np.inf)
     branches = np.zeros(len(cases.item), dtype=int)
     leaves = []
     for depth in range(MOST_DEPTH + 1):
+        nodes.iterations[:] = 0
         explore(cases.model.program, nodes, settings)
+        np.add.at(spent, nodes.case, nodes.iterations)
         nodes.cost[nodes.state == State.INFEASIBLE] = np.inf
         # Nothing is known of a failed node, so no other may be called the best.
         nodes.state[np.isnan(nodes.cost)] = State.FAILED
@@ -79,9 +109,9 @@ def _branch(cases: Cases, nodes: Nodes, settings: Settings, every_segment: bool)
         off = np.abs(nodes.x - np.round(nodes.x)) * integer[:, None]
         fractional = (nodes.state == State.LOCATED) & (off.max(axis=0) > 1e-7)
         np.add.at(branches, nodes.item, fractional)
-        spent = fractional & ((branches[nodes.item] > MOST_BRANCHES) | (depth == MOST_DEPTH))
-        nodes.state[spent], nodes.cost[spent] = State.FAILED, -np.inf
-        fractional &= ~spent
+        given_up = fractional & ((branches[nodes.item] > MOST_BRANCHES) | (depth == MOST_DEPTH))
+        nodes.state[given_up], nodes.cost[given_up] = State.FAILED, -np.inf
+        fractional &= ~given_up
         group = nodes.case if every_segment else nodes.item
         leaves.append(nodes[~fractional])
         np.minimum.at(incumbent, group[~fractional], nodes.cost[~fractional])
@@ -103,7 +133,7 @@ def _split(parents: Nodes, variable: Array) -> Nodes:
     return children[(children.lower <= children.upper).all(axis=0)]
 
 
-def _release(cases: Cases, nodes: Nodes) -> None:
+def _release(cases: Cases, nodes: Nodes, settings: Settings) -> None:
     """Fix the integers, and free the segment's variable so that its own condition is tested."""
     model = cases.model
     whole = model.integer
@@ -117,8 +147,8 @@ def _release(cases: Cases, nodes: Nodes) -> None:
     nodes.lower[i] = np.where(at_zero, 0, whole_range(low, high))
     nodes.upper[i] = np.where(at_zero, 0, high)
     if on_edge.any():
-        moving = np.flatnonzero(on_edge & ~recheck(model.program, nodes, slack=1e-4).held[i])
+        moving = np.flatnonzero(on_edge & ~recheck(model.program, nodes, slack=ACTIVE).held[i])
         if len(moving):
             part = nodes[moving]
-            locate(model.program, part)
+            descend(model.program, part, settings)
             nodes[moving] = part

@@ -11,6 +11,7 @@ from lotwise.formulations.registry import formulation as named
 from lotwise.solve.cases import Restrictions
 from lotwise.solve.compiled import reference_model
 from lotwise.solve.core import Job, evaluate_items, solve_items
+from lotwise.solve.engine.call import checked_options
 from lotwise.solve.engine.ipopt import Settings
 from lotwise.solve.policies import read_policy
 from lotwise.solve.results import Results
@@ -26,17 +27,26 @@ def optimize(
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     tee: bool = False,
     ipopt_options: Mapping[str, Any] | None = None,
+    warm_start: bool = False,
 ) -> Solution:
     """The cheapest policy over all segments and integers.
 
     `method` is "ipopt" or "analytical". `fix` and `bounds` restrict decisions for this solve.
-    `tee` shows IPOPT's log. Raises `ParameterError`, a `ValueError`, for invalid parameters.
+    IPOPT solves every segment and integer value from the model's own starts; with `warm_start`,
+    Newton steps locate the optima first and IPOPT finishes. `ipopt_options` go to every call of
+    IPOPT, and `tee` shows the log of each. Raises `ParameterError`, a `ValueError`, for invalid
+    parameters.
+
+    >>> import lotwise as lw
+    >>> f = lw.formulation("service_level")
+    >>> lw.optimize(f, f.example, ipopt_options={"max_iter": 100}).status
+    'optimal'
     """
     f = named(formulation)
     items = checked_item(f, params)
     model = reference_model(f)
     restrictions = Restrictions.read(model.names, 1, fix, bounds)
-    settings = Settings(tee, dict(ipopt_options or {}))
+    settings = Settings(tee, checked_options(ipopt_options), warm_start, cost_unit=f.cost_unit)
     candidates: list[dict[str, Any]] = []
     results = solve_items(Job(f, items.columns, 1, method, restrictions, settings), candidates)
     if results.status[0] == "invalid":
@@ -52,6 +62,9 @@ def optimize(
         method=method,
         duals=_first(results.duals),
         _candidates=candidates,
+        iterations=int(results.iterations[0]),
+        warm_start=bool(warm_start) and method == "ipopt",
+        ipopt_options=dict(settings.options),
     )
 
 

@@ -43,6 +43,8 @@ class Solution(_Policy):
 
     `duals` has each named constraint's shadow price, `binding` the constraints that are tight,
     `breakdown` the cost terms, and `warnings` the paper's assumptions that the policy breaks.
+    `iterations` are IPOPT's over all sub-problems, `warm_start` says whether Newton steps went
+    first, and `ipopt_options` are those that the caller set.
     """
 
     status: str
@@ -50,6 +52,9 @@ class Solution(_Policy):
     method: str
     duals: dict[str, float]
     _candidates: list[dict[str, Any]] = field(default_factory=list)
+    iterations: int = 0
+    warm_start: bool = False
+    ipopt_options: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def candidates(self) -> "pd.DataFrame":
@@ -62,12 +67,21 @@ class Solution(_Policy):
         named = (name for row in self._candidates for name in row)
         return list(dict.fromkeys(("segment", "status", "cost", *named)))
 
+    def _account(self) -> list[str]:
+        """Who did the work."""
+        if self.method != "ipopt":
+            return []
+        start = "a warm start by Newton steps" if self.warm_start else "a cold start"
+        count = f"{self.iterations:,} iteration{'s' * (self.iterations != 1)}"
+        options = ", ".join(f"{name}={value}" for name, value in self.ipopt_options.items())
+        return [f"IPOPT took {count} from {start}{f', with {options}' * bool(options)}."]
+
     def _page(self) -> Page:
         f = self.formulation
         if self.status != "optimal":
-            return Page(f"{f.name}: {self.status}", [self.message])
+            return Page(f"{f.name}: {self.status}", [self.message, *self._account()])
         title = f"{f.name}: optimal, cost {self.cost:,.7g} {f.cost_unit} ({self.method})"
-        page = Page(title, [f"Warning: {warning}" for warning in self.warnings])
+        page = Page(title, self._account() + [f"Warning: {text}" for text in self.warnings])
         self._add_policy(page)
         prices = [(name, self.duals.get(name, "")) for name in self.binding]
         page.table(("Binding constraint", "Shadow price"), prices or [("none", "")])

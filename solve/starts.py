@@ -32,7 +32,8 @@ def first_nodes(cases: Cases) -> Nodes:
     multipliers, cost = np.zeros((model.program.m, count)), np.full(count, np.nan)
     nodes = Nodes(
         cases.item[case], case, p, lower, upper, size, starts[0], multipliers, cost,
-        np.full(count, State.OPEN),
+        np.full(count, State.OPEN), iterations=np.zeros(count, int), starts=np.ones(count, int),
+        outcome=np.zeros(count, int),
     )  # fmt: skip
     parts = [nodes]
     for x, (wanted,) in zip(starts[2::2], starts[3::2], strict=True):

@@ -170,7 +170,8 @@ def test_ipopt_alone_reaches_the_optimum_when_the_newton_start_fails(monkeypatch
 
     monkeypatch.setattr(local, "locate", only_after_ipopt)
     f = lw.formulation("service_level")
-    assert_optimal(f, f.example)
+    warm = lw.optimize(f, f.example, warm_start=True)
+    assert warm.cost == pytest.approx(lw.optimize(f, f.example, "analytical").cost, rel=1e-9)
     assert local.FINE in calls
 
 

@@ -72,7 +72,7 @@ class Study:
     @cached_property
     def optimum(self) -> Solution:
         """The item's own solution. Raises if it has no optimum."""
-        solution = optimize(self.f, self.params, fix=self.fix, bounds=self.bounds)
+        solution = optimize(self.f, self.params, fix=self.fix, bounds=self.bounds, warm_start=True)
         if solution.status != "optimal":
             raise InputError(
                 f"there is no optimum to analyse; {self.f.name} is {solution.status} for these "

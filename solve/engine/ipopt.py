@@ -4,77 +4,148 @@ A call's fixed cost is far above that of one small problem, hence the stacking. 
 the largest residual over all blocks, so no block is solved less well for having neighbours.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.engine.call import INFEASIBLE_PROBLEM as INFEASIBLE_PROBLEM
+from lotwise.solve.engine import call
 from lotwise.solve.engine.call import Bounds, Multipliers, call_ipopt
 from lotwise.solve.engine.kernel import Kernel, column
 from lotwise.solve.engine.program import Nodes, Program
-from lotwise.solve.engine.recheck import recheck
+from lotwise.solve.engine.recheck import ACTIVE, recheck
 
+_TOLERANCE = 1e-10
+_BARRIER = 1e-20  # small enough not to shift an optimum that lies next to a bound
+_LONGEST_STEP = 2.0  # in unit steps
+_MOST_STRETCH = 1e6
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _ALWAYS = {
-    "tol": 1e-10,
+    "tol": _TOLERANCE,
     "bound_relax_factor": 0.0,
     "nlp_scaling_method": "none",
     "s_max": 1e30,
     "check_derivatives_for_naninf": "yes",
 }
-_COLD = {"max_iter": 300, "mu_strategy": "adaptive"}
-_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-_BARRIER = 1e-20  # small enough not to shift an optimum that lies next to a bound
-_WARM = {
-    "max_iter": 8,
-    "warm_start_init_point": "yes",
-    "mu_init": _BARRIER,
-    "mumps_pivot_order": 0,  # tiny blocks need no search for an ordering
+_TINY_BLOCKS = {  # they need no search for an ordering, and no scaling
+    "mumps_pivot_order": 0,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
-} | {f"warm_start_{push}": 1e-14 for push in _PUSHES}
+}
+_WITHOUT_BARRIER = {"warm_start_init_point": "yes", "mu_init": _BARRIER} | {
+    f"warm_start_{push}": 1e-14 for push in _PUSHES
+}
+_LIMITS = {
+    "max_iter": call.ITERATION_LIMIT,
+    "max_cpu_time": call.CPU_TIME_LIMIT,
+    "max_wall_time": call.WALL_TIME_LIMIT,
+}
+
+
+class Run(Enum):
+    """The kinds of call, by the words with which a log names them."""
+
+    STACKED = "from the start"
+    ALONE = "from the start, with more iterations allowed"
+    NEAR = "to finish, with the variables that rest on a bound held there"
+    SHARP = "to finish, with each variable on a scale of its own"
+
+
+_OPTIONS: dict[Run, dict[str, Any]] = {
+    Run.STACKED: _TINY_BLOCKS | {"max_iter": 40, "mu_strategy": "adaptive"},
+    Run.ALONE: {"max_iter": 300, "mu_strategy": "adaptive"},
+    Run.NEAR: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 8},
+    Run.SHARP: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 20},
+}
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What the caller asks of IPOPT."""
+    """What the caller asks of the solver. `label` names one sub-problem in the log."""
 
     tee: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
+    warm_start: bool = True
+    label: Callable[[Nodes], str] = repr
+    cost_unit: str = ""
+
+    @property
+    def limited(self) -> bool:
+        """Whether the caller has limited IPOPT's iterations or time."""
+        return any(name in self.options for name in _LIMITS)
+
+    @property
+    def listed(self) -> str:
+        """The caller's options, as text."""
+        return ", ".join(f"{name}={value}" for name, value in self.options.items())
+
+    def stopped(self, outcomes: Array) -> Array:
+        """Which of IPOPT's return codes say that a limit of the caller's ended the call."""
+        return np.isin(outcomes, [code for name, code in _LIMITS.items() if name in self.options])
 
 
-def run_ipopt(program: Program, nodes: Nodes, settings: Settings, *, warm: bool) -> int:
-    """Move the nodes to IPOPT's solution, and return its exit code.
+def stacks(which: Array, size: int, settings: Settings) -> list[Array]:
+    """`which` in even parts of at most `size`, or one by one where the log is shown."""
+    if not len(which):
+        return []
+    return np.array_split(which, len(which) if settings.tee else -(-len(which) // size))
 
-    A `warm` run starts next to the solution with the multipliers given, and leaves out the
+
+def run_ipopt(program: Program, nodes: Nodes, settings: Settings, run: Run) -> None:
+    """Move the nodes to where IPOPT stops, and record its iterations and return code in them.
+
+    A run that finishes starts next to the solution with the multipliers given, and leaves out the
     variables that a bound holds there. The recheck afterwards tests those too.
     """
-    stack = _Stack(program, nodes, warm)
-    count = int(stack.free.sum())
-    if not count:
-        return 0
+    options = _ALWAYS | _OPTIONS[run] | dict(settings.options)
+    if len(nodes) > 1:  # a higher limit is for a node by itself, where it holds up no other
+        options["max_iter"] = min(options["max_iter"], _OPTIONS[run]["max_iter"])
+    stack = _Stack(program, nodes, run, options["tol"])
+    if stack.free.any():
+        _solve(stack, nodes, settings, run, options)
+    else:
+        nodes.outcome[:] = call.SOLVED
+    if run is Run.ALONE and stack.beyond_repair.any():
+        nodes.outcome[:] = call.INFEASIBLE_PROBLEM
+    if options["max_iter"] == 0:  # IPOPT would accept a start that others had made optimal
+        nodes.outcome[:] = call.ITERATION_LIMIT
+
+
+def _solve(
+    stack: "_Stack", nodes: Nodes, settings: Settings, run: Run, options: dict[str, Any]
+) -> None:
     lower, upper = (stack.steps_to(bound) for bound in (nodes.lower, nodes.upper))
-    row_lower = np.where(program.equality[:, None] & stack.kept, 0.0, -np.inf).T[stack.kept.T]
+    equality = stack.program.equality[:, None]
+    row_lower = np.where(equality & stack.kept, 0.0, -np.inf).T[stack.kept.T]
     bounds = Bounds(lower, upper, row_lower, np.zeros_like(row_lower))
-    options = _ALWAYS | (_WARM if warm else _COLD) | dict(settings.options)
     ratio = stack.row_scale / stack.cost_scale
     start = None
-    if warm:
+    if run in (Run.NEAR, Run.SHARP):
         start = Multipliers(
             (stack.multipliers / ratio).T[stack.kept.T],
             _BARRIER / np.clip(-lower, 1e-8, 1e8),
             _BARRIER / np.clip(upper, 1e-8, 1e8),
         )
-    answer = call_ipopt(stack, bounds, np.zeros(count), options, start, tee=settings.tee)
+    if settings.tee:
+        print(f"\n=== {settings.label(nodes)}: IPOPT {run.value} ===")
+        print(
+            f"Cost in {settings.cost_unit} = objective x {1 / stack.cost_scale[0]:.9g}", flush=True
+        )
+    answer = call_ipopt(stack, bounds, np.zeros(len(lower)), options, start, tee=settings.tee)
     nodes.x[:] = np.clip(stack.point(answer.x), nodes.lower, nodes.upper)
     found = _spread(answer.multipliers.rows, stack.kept) * ratio
     nodes.multipliers[:] = np.where(stack.kept, found, stack.multipliers)
-    return answer.status
+    nodes.iterations += answer.iterations
+    nodes.outcome[:] = answer.status
+    if settings.tee:
+        cost = stack.program.values(nodes.x, nodes.p)[0].item()
+        print(f"Cost at this point: {cost:,.9g} {settings.cost_unit}", flush=True)
 
 
 def _spread(values: Array, mask: Array) -> Array:
@@ -91,29 +162,43 @@ def _numbering(mask: Array) -> Array:
 class _Stack:
     """The callbacks that IPOPT asks for, in steps from the nodes' present points."""
 
-    def __init__(self, program: Program, nodes: Nodes, warm: bool) -> None:
+    def __init__(self, program: Program, nodes: Nodes, run: Run, tolerance: float) -> None:
         if run_ipopt not in program.kernels:
             program.kernels[run_ipopt] = _Derivatives(program)
         self.derivatives: Any = program.kernels[run_ipopt]
         self.program, self.p, self.origin = program, nodes.p, nodes.x.copy()
-        here = recheck(program, nodes, slack=1e-4)
+        here = recheck(program, nodes, slack=ACTIVE)
         self.unit, self.multipliers = here.unit, here.multipliers
         # A variable that rests on a bound with nothing pulling it off leaves IPOPT no interior.
         on_bound = (nodes.x == nodes.lower) | (nodes.x == nodes.upper)
         resting = here.held | (on_bound & here.stationary)
-        self.free = ~resting if warm else nodes.lower < nodes.upper
+        self.free = ~resting if run in (Run.NEAR, Run.SHARP) else nodes.lower < nodes.upper
         size = np.where(self.free, here.curvature, 0).max(axis=0)
         self.cost_scale, self.row_scale = _inverse(size), _inverse(here.reach)
+        # IPOPT's tolerance is one for all variables, and the recheck's is relative to each.
+        self.stretch: Array | float = 1.0
+        if run is Run.SHARP:
+            self.stretch = np.clip(size * _inverse(here.curvature), 1, _MOST_STRETCH)
+            finer = np.clip(tolerance / _TOLERANCE, 1, _MOST_STRETCH)
+            self.cost_scale, self.row_scale = self.cost_scale * finer, self.row_scale * finer
+        self.damped = run is Run.STACKED
 
         (rows, columns), (first, second) = self.derivatives.patterns
         self.kept = np.zeros(here.rows.shape, dtype=bool)  # rows that a free variable can move
         np.logical_or.at(self.kept, rows, self.free[columns])
+        self.beyond_repair = ~self.kept & (program.violation(here.rows) > ACTIVE * here.reach)
         self.in_jacobian = self.free[columns].T
         self.in_hessian = (self.free[first] & self.free[second]).T
         variable, row = _numbering(self.free), _numbering(self.kept)
         self.jacobian_at = row[rows].T[self.in_jacobian], variable[columns].T[self.in_jacobian]
         self.hessian_at = variable[first].T[self.in_hessian], variable[second].T[self.in_hessian]
         self.entry_scale = self.row_scale[rows]
+        self.slope_scale: Array = self.cost_scale
+        self.curvature_scale: Array | float = 1.0
+        if isinstance(self.stretch, np.ndarray):
+            self.slope_scale = self.cost_scale * self.stretch
+            self.entry_scale = self.entry_scale * self.stretch[columns]
+            self.curvature_scale = self.stretch[first] * self.stretch[second]
         self.last: tuple[Array, list[Array]] = np.empty(0), []
 
     def steps_to(self, bound: Array) -> Array:
@@ -121,10 +206,10 @@ class _Stack:
         steps = np.where(
             logarithmic, np.log(bound / self.origin), (bound - self.origin) / self.unit
         )
-        return steps.T[self.free.T]
+        return (steps / self.stretch).T[self.free.T]
 
     def point(self, z: Array) -> Array:
-        return self.program.moved(self.origin, self.unit, _spread(z, self.free))
+        return self.program.moved(self.origin, self.unit, _spread(z, self.free) * self.stretch)
 
     def inputs(self, z: Array) -> tuple[Array, ...]:
         return self.point(z), self.p, self.unit, self.free
@@ -138,7 +223,7 @@ class _Stack:
         return float((self.first_order(z)[0][0] * self.cost_scale).sum())
 
     def gradient(self, z: Array) -> Array:
-        return (self.first_order(z)[1] * self.cost_scale).T[self.free.T]
+        return (self.first_order(z)[1] * self.slope_scale).T[self.free.T]
 
     def constraints(self, z: Array) -> Array:
         return (self.first_order(z)[2] * self.row_scale).T[self.kept.T]
@@ -151,8 +236,9 @@ class _Stack:
 
     def hessian(self, z: Array, multipliers: Array, weight: float) -> Array:
         scaled = _spread(multipliers, self.kept) * self.row_scale
-        (entries,) = self.derivatives.second(*self.inputs(z), scaled, weight * self.cost_scale)
-        return entries.T[self.in_hessian]
+        kernel = self.derivatives.damped if self.damped else self.derivatives.second
+        (entries,) = kernel(*self.inputs(z), scaled, weight * self.cost_scale)
+        return (entries * self.curvature_scale).T[self.in_hessian]
 
     def hessianstructure(self) -> tuple[Array, Array]:
         return self.hessian_at
@@ -179,4 +265,10 @@ class _Derivatives:
         self.first = Kernel(
             inputs, [program.cost, near.gradient, program.rows, column(near.jacobian.nonzeros())]
         )
-        self.second = Kernel([*inputs, program.multipliers, weight], [column(hessian.nonzeros())])
+        inputs += [program.multipliers, weight]
+        self.second = Kernel(inputs, [column(hessian.nonzeros())])
+        # IPOPT would mend one block's negative or vanishing curvature at the expense of all.
+        diagonal = ca.densify(ca.diag(hessian))
+        least = ca.fabs(near.residual) / _LONGEST_STEP
+        damped = hessian + ca.diag(ca.fmax(ca.fabs(diagonal), least) - diagonal)
+        self.damped = Kernel(inputs, [column(damped.nonzeros())])

@@ -38,6 +38,9 @@ class Nodes:
     multipliers: Array
     cost: Array
     state: Array
+    iterations: Array  # of the calls of IPOPT in which it took part
+    starts: Array  # how many starting points were tried
+    outcome: Array  # the return code of the last of those calls
 
     def __len__(self) -> int:
         return len(self.item)

@@ -1,6 +1,6 @@
 """The optimality conditions at a point, from the model's own derivatives.
 
-Nothing here trusts IPOPT's exit status or scaling. Each residual is compared with the terms that
+Nothing here relies on IPOPT's exit status or scaling. Each residual is compared with the terms that
 make it up, so the tests mean the same in any units.
 """
 
@@ -16,6 +16,8 @@ from lotwise.solve.engine.program import Nodes, Program
 
 FEASIBILITY = 1e-9  # a row may be broken by what this relative change of its variables mends
 STATIONARITY = 1e-8  # the relative Newton step that may remain in a variable
+ACTIVE = 1e-4  # short of the optimum, a row this close to its limit counts as binding
+_FAR = 1e15  # a variable that has grown or shrunk by this factor has no finite optimum
 
 
 @dataclass
@@ -58,6 +60,26 @@ def recheck(program: Program, nodes: Nodes, *, slack: float = FEASIBILITY) -> Re
         cost, residual, curvature, unit, reach, rows, multipliers, held > 0, feasible, stationary,
         minimum > 0,
     )  # fmt: skip
+
+
+def runaway(program: Program, node: Nodes, flat: float = 1e-11) -> tuple[int, bool] | None:
+    """The variable, and whether it grows, along which one node's cost falls without end."""
+    here = recheck(program, node, slack=ACTIVE)
+    if not (program.violation(here.rows) <= 1e-6 * here.reach).all():
+        return None
+    x, size, residual = node.x[:, 0], node.size[:, 0], here.residual[:, 0]
+    open_above = np.isinf(node.upper[:, 0])
+    open_below = np.where(program.positive, node.lower[:, 0] == 0, np.isinf(node.lower[:, 0]))
+    grown = (np.abs(x) > _FAR * size) & np.where(x > 0, open_above, open_below)
+    shrunk = program.positive & (x < size / _FAR) & open_below
+    # A term that dies away, such as 1/x, flattens out long before x is far.
+    fading = np.abs(residual) < flat * abs(here.cost[0])
+    fading &= np.where(residual < 0, open_above, open_below)
+    fading &= np.abs(residual) > 1e-4 * here.curvature[:, 0]
+    for found, grows in ((grown, x > 0), (shrunk, ~shrunk), (fading, residual < 0)):
+        if found.any():
+            return int(found.argmax()), bool(grows[found.argmax()])
+    return None
 
 
 def _kernel(program: Program) -> Kernel:

@@ -29,9 +29,7 @@ _COLUMNS = [
 ]  # fmt: skip
 _VALUE_AGREEMENT = 1e-5  # a cost is flat at its optimum, so the rest is less sharp
 _SMALL = 1e-3  # a gap is relative to at least this share of the quantity's median size
-_BAD_LUCK = (
-    1e-6  # the chance that a sample falls clearly short of a rightly declared share
-)
+_BAD_LUCK = 1e-6  # the chance that a sample falls clearly short of a rightly declared share
 
 
 def cross_check(

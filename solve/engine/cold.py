@@ -1,0 +1,136 @@
+"""IPOPT from a cold start: it alone takes each sub-problem to a local optimum.
+
+The sub-problems of one call share IPOPT's step length and barrier, so a hard one slows the rest.
+A stack therefore gets few iterations, and each of its blocks is then judged by itself. Those that
+have not arrived go on in smaller stacks, and at last alone and from further starts.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lotwise.data.schema import Array
+from lotwise.solve.engine.call import INFEASIBLE_PROBLEM, SOLVED
+from lotwise.solve.engine.feasible import seek_feasibility
+from lotwise.solve.engine.ipopt import Run, Settings, run_ipopt, stacks
+from lotwise.solve.engine.linear import TINY
+from lotwise.solve.engine.program import Nodes, Program, State
+from lotwise.solve.engine.recheck import ACTIVE, recheck, runaway
+
+_STACKS = (200, 40, 8)  # sub-problems to a call, round by round
+_NUDGES = (0.1, -1.0, 2.0)  # how far the further starts lie from the model's own, in unit steps
+_POLISHES = 3
+_NEXT_TO = 1e-2  # in unit steps: how far inside a bound the barrier may hold a variable
+_ROUGH_STEP = 1e-4  # the relative Newton step that may remain in a located node
+_ROUGH_SAVING = 1e-9  # and the share of its cost that this step may save
+_ROUGH_VIOLATION = 1e-7
+
+
+def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
+    """Locate each node's optimum, or find that it has none."""
+    starts = nodes.x.copy()
+    descend(program, nodes, settings)
+    for index in np.flatnonzero(nodes.state == State.OPEN).tolist():
+        nodes[[index]] = alone(program, nodes[[index]], starts[:, [index]], settings)
+
+
+def descend(program: Program, nodes: Nodes, settings: Settings) -> None:
+    """Solve the nodes in stacks. Each ends LOCATED, or OPEN if IPOPT did not get there."""
+    nodes.state[:] = State.OPEN
+    # To go on from where a call stopped would get round a limit that the caller has set.
+    for size in _STACKS[:1] if settings.limited else _STACKS:
+        left = np.flatnonzero(nodes.state == State.OPEN)
+        for part in stacks(left, size, settings):
+            stack = nodes[part]
+            run_ipopt(program, stack, settings, Run.STACKED)
+            nodes[part] = stack
+        if len(left):
+            moved = nodes[left]
+            _settle(program, moved, settings)
+            nodes[left] = moved
+
+
+def alone(program: Program, node: Nodes, start: Array, settings: Settings) -> Nodes:
+    """Solve one stubborn node by itself: from `start`, a feasible point, and points around them."""
+    unit = program.unit_values(start, node.size)
+    direction = np.cos(2.0 * np.arange(program.n))[:, None]  # off a saddle or a singularity
+    infeasible: list[Nodes] = []
+    trial = node
+    for attempt, nudge in enumerate((0.0, *_NUDGES), start=1):
+        trial = trial[[0]]
+        trial.x[:] = np.clip(program.moved(start, unit, nudge * direction), node.lower, node.upper)
+        trial.multipliers[:], trial.starts[:] = 0, attempt
+        if attempt == 2 and program.m:
+            seek_feasibility(program, trial, partial(_least_violation, settings=settings))
+            if trial.state[0] == State.INFEASIBLE:
+                return trial
+        run_ipopt(program, trial, settings, Run.ALONE)
+        if trial.outcome[0] == INFEASIBLE_PROBLEM:
+            infeasible.append(trial)
+            if len(infeasible) > 1:
+                break
+            continue
+        _settle(program, trial, settings)
+        if trial.state[0] == State.LOCATED:
+            return trial
+        if not settings.stopped(trial.outcome)[0] and runaway(program, trial) is not None:
+            trial.state[:] = State.UNBOUNDED
+            return trial
+    last = infeasible[0] if infeasible else trial
+    last.iterations[:], last.starts[:] = trial.iterations, trial.starts
+    last.state[:] = State.INFEASIBLE if infeasible else State.FAILED
+    return last
+
+
+def onto_bounds(program: Program, nodes: Nodes) -> None:
+    """IPOPT stops just inside a bound. Put there each variable whose own step would cross it."""
+    here = recheck(program, nodes, slack=ACTIVE)
+    step = np.clip(-here.residual / (here.curvature + TINY), -_NEXT_TO, _NEXT_TO)
+    aimed = program.moved(nodes.x, here.unit, np.nan_to_num(step))
+    nodes.x[:] = np.where(
+        aimed <= nodes.lower, nodes.lower, np.where(aimed >= nodes.upper, nodes.upper, nodes.x)
+    )
+
+
+def _least_violation(program: Program, node: Nodes, settings: Settings) -> None:
+    run_ipopt(program, node, replace(settings, cost_unit="squared violations"), Run.ALONE)
+    node.cost[:] = program.values(node.x, node.p)[0][0]
+    node.state[:] = np.where(node.outcome == SOLVED, State.LOCATED, State.OPEN)
+
+
+def _settle(program: Program, nodes: Nodes, settings: Settings) -> None:
+    """Mark the nodes that have arrived. IPOPT goes on with those that its barrier holds off."""
+    left = np.arange(len(nodes))
+    for polish in range(_POLISHES + 1):
+        part = nodes[left]
+        onto_bounds(program, part)
+        _judge(program, part)
+        nodes[left] = part
+        left = left[(part.state == State.OPEN) & (part.outcome == SOLVED)]
+        if polish == _POLISHES or not len(left):
+            return
+        for rows in stacks(left, _STACKS[1], settings):
+            stack = nodes[rows]
+            run_ipopt(program, stack, settings, Run.SHARP)
+            nodes[rows] = stack
+
+
+def _judge(program: Program, nodes: Nodes) -> None:
+    """The recheck, with tolerances just fine enough to compare costs to about 1e-8."""
+    here = recheck(program, nodes, slack=ACTIVE)
+    residual = np.where(here.held, 0, np.abs(here.residual))
+    saving = (residual**2 / (here.curvature + TINY)).sum(axis=0)
+    priced = here.multipliers * here.rows
+    scale = np.abs(here.cost) + _ROUGH_STEP * here.curvature.max(axis=0)
+    arrived = (
+        (residual <= _ROUGH_STEP * here.curvature).all(axis=0)
+        & (saving <= _ROUGH_SAVING * scale)
+        & (np.abs(priced) <= _ROUGH_VIOLATION * scale).all(axis=0)
+        & (program.violation(here.rows) <= _ROUGH_VIOLATION * here.reach).all(axis=0)
+        & here.minimum
+        & np.isfinite(here.cost)
+    )
+    nodes.cost[:] = here.cost + np.where(arrived, priced.sum(axis=0), 0)
+    nodes.multipliers[:] = here.multipliers
+    nodes.state[:] = np.where(arrived, State.LOCATED, State.OPEN)

@@ -1,0 +1,36 @@
+"""Look for a feasible point, by minimising the squared violations of the rows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lotwise.solve.engine.program import Nodes, Program, State
+from lotwise.solve.engine.recheck import recheck
+
+_RESCALINGS = 3  # a row's scale can change by orders of magnitude on the way
+
+
+def seek_feasibility(
+    program: Program, nodes: Nodes, minimise: Callable[[Program, Nodes], None]
+) -> None:
+    """Move each node to its least violation. Where some remains, it is locally INFEASIBLE.
+
+    `minimise` works in place, and marks a node LOCATED if it has found a minimum.
+    """
+    nodes.multipliers[:] = 0
+    pending = np.arange(len(nodes))
+    for _ in range(_RESCALINGS):
+        part = nodes[pending]
+        reach = recheck(program, part).reach
+        weights = 1 / np.where(reach > 0, reach, 1)
+        search = replace(part, p=np.vstack([part.p, weights]), multipliers=part.multipliers[:0])
+        minimise(program.least_violation, search)
+        here = recheck(program, part)
+        broken = (program.violation(here.rows) > 1e-5 * here.reach).any(axis=0)
+        hopeless = broken & (part.state == State.LOCATED) & (part.cost > 1e-10)
+        part.state = np.where(hopeless, State.INFEASIBLE, State.OPEN)
+        nodes[pending] = part
+        pending = pending[broken & ~hopeless]
+        if not len(pending):
+            break
