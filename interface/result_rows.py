@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 import lotwise as lw
+from lotwise.commands import common
 from lotwise.data.items import Columns, repeated
 from lotwise.data.schema import COMPONENTS, LEAD_TIME
 from lotwise.formulations.formulation import Formulation
+from lotwise.solve.engine.call import checked_options
 from lotwise.solve.parallel import run_each
 from lotwise.solve.solution import Solution
 
@@ -24,6 +26,7 @@ def solution_row(solution: Solution, *, details: bool) -> dict[str, Any]:
         row["binding"] = ", ".join(solution.binding)
         row |= {f"cost_{name}": value for name, value in solution.breakdown.items()}
         row |= {f"dual_{name}": value for name, value in solution.duals.items()}
+        row.setdefault("iterations", solution.iterations)
     return row
 
 
@@ -31,6 +34,13 @@ def certificate_row(certificate: Any) -> dict[str, Any]:
     """The columns that `--certify` adds."""
     row = {name: getattr(certificate, name) for name in ("certified", "lower_bound", "gap")}
     return row | {"certificate": certificate.message}
+
+
+def solver_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments that `--ipopt-option` and `--[no-]warm-start` give."""
+    options = checked_options(common.assignments("--ipopt-option", args.ipopt_option))
+    warm_start = args.items is not None if args.warm_start is None else args.warm_start
+    return {"ipopt_options": options, "warm_start": warm_start}
 
 
 def certify_options(args: argparse.Namespace) -> dict[str, float]:

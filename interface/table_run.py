@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
@@ -24,6 +25,7 @@ from lotwise.data.items import Columns
 from lotwise.formulations.formulation import Formulation, sample_draft
 from lotwise.formulations.registry import BUILT_IN
 from lotwise.solve.batch import check_frame, joined, optimize_batch
+from lotwise.solve.solution import solver_account
 
 CHUNK_ROWS = 10_000  # for each worker process
 CLUSTER_CHUNK_ROWS = 50_000
@@ -32,7 +34,7 @@ _ROWS_SHOWN = 20
 _CONNECT_SECONDS = 10
 # What may differ when a run is resumed, or is compared by its content instead.
 _FREE = {"workers", "scheduler", "chunk_size", "resume", "output", "run", "table_only"}
-_FREE |= {"name", "items", "history_file", "defaults", "set"}
+_FREE |= {"name", "items", "history_file", "defaults", "set", "warm_start"}
 
 
 def solve_file(args: argparse.Namespace) -> int:
@@ -65,6 +67,7 @@ class _Run:
     def __init__(self, args: argparse.Namespace, f: Formulation, table: ItemTable, client: Any):
         self.args, self.f, self.table, self.client = args, f, table, client
         self.limits, self.workers = common.restrictions(args), args.workers or 1
+        self.solver = result_rows.solver_options(args)
         usual = CLUSTER_CHUNK_ROWS if client else CHUNK_ROWS * min(self.workers, 10)
         self.size = args.chunk_size or (CERTIFIED_CHUNK_ROWS if args.certify else usual)
         self.checkpoint: Checkpoint | None = None
@@ -72,6 +75,7 @@ class _Run:
         self.statuses: Counter[str] = Counter()
         self.flags: Counter[str] = Counter()
         self.faults = 0
+        self.iterations: int | None = None
 
     def keep_in(self, checkpoint: Checkpoint) -> None:
         self.checkpoint, self.size = checkpoint, checkpoint.chunk_size
@@ -97,6 +101,8 @@ class _Run:
                     results = self._solve(frame, bar.update)
                     if self.checkpoint is not None:
                         self.checkpoint.save(number, results)
+                if self.args.details:
+                    results = _with_iterations(results)
                 self._tally(frame, results)
                 yield joined(frame, results)
 
@@ -119,6 +125,9 @@ class _Run:
         counts = ", ".join(f"{n:,} {status}" for status, n in self.statuses.most_common())
         written = f" Written to {self.args.output}." if self.args.output else ""
         _say(f"{self.table.count:,} item{'s' * (self.table.count != 1)}: {counts}.{written}")
+        if self.args.method == "ipopt" and self.iterations is not None:
+            account = solver_account(self.iterations, **self.solver)
+            _say(f"Since resuming, {account}" if self.args.resume else account)
         for remark, count in (+self.flags).items():
             _say(f"{count:,} {remark}")
         return int(self.faults > 0)
@@ -134,8 +143,11 @@ class _Run:
             client=self.client,
             details=args.details,
             progress=False if args.certify else advance,
+            **self.solver,
             **self.limits,
         )
+        if not args.certify:  # which solves each item again
+            self.iterations = (self.iterations or 0) + solved.attrs["iterations"]
         names = list(solved.columns)
         results = {
             name: solved[name].to_numpy(copy=True) for name in names[names.index("status") :]
@@ -166,6 +178,14 @@ class _Run:
                     status[at], f"{status[at]}: "
                 )
                 _say(f"{self.table.label}, row {frame.index[at]}: {kind}{cause}")
+
+
+def _with_iterations(results: Columns) -> Columns:
+    """The same columns from every chunk: a checkpoint may hold some without `iterations`."""
+    counts = results.get("iterations", np.full(len(results["status"]), np.nan))
+    names = [name for name in results if name != "iterations"]
+    names.insert(names.index("certified") if "certified" in names else len(names), "iterations")
+    return {name: counts.astype(float) if name == "iterations" else results[name] for name in names}
 
 
 def _check(table: ItemTable, f: Formulation, values: dict[str, Any]) -> None:
@@ -212,6 +232,8 @@ def _settings(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) 
     }
     settings |= {name: repr(value) for name, value in (f.options | values).items()}
     flags = {name: value for name, value in vars(args).items() if value and name not in _FREE}
+    if args.warm_start is False:
+        flags["no_warm_start"] = True
     return settings | {f"--{name.replace('_', '-')}": repr(v) for name, v in flags.items()}
 
 

@@ -1,5 +1,6 @@
 """What `optimize` and `evaluate` return."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,14 @@ from lotwise.solve.display import Page, Shown
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def solver_account(iterations: int, warm_start: bool, ipopt_options: Mapping[str, Any]) -> str:
+    """Who did the work, in one sentence."""
+    start = "a warm start by Newton steps" if warm_start else "a cold start"
+    count = f"{iterations:,} iteration{'s' * (iterations != 1)}"
+    options = ", ".join(f"{name}={value}" for name, value in ipopt_options.items())
+    return f"IPOPT took {count} from {start}{f', with {options}' * bool(options)}."
 
 
 @dataclass(repr=False)
@@ -68,13 +77,8 @@ class Solution(_Policy):
         return list(dict.fromkeys(("segment", "status", "cost", *named)))
 
     def _account(self) -> list[str]:
-        """Who did the work."""
-        if self.method != "ipopt":
-            return []
-        start = "a warm start by Newton steps" if self.warm_start else "a cold start"
-        count = f"{self.iterations:,} iteration{'s' * (self.iterations != 1)}"
-        options = ", ".join(f"{name}={value}" for name, value in self.ipopt_options.items())
-        return [f"IPOPT took {count} from {start}{f', with {options}' * bool(options)}."]
+        account = solver_account(self.iterations, self.warm_start, self.ipopt_options)
+        return [account] if self.method == "ipopt" else []
 
     def _page(self) -> Page:
         f = self.formulation

@@ -233,7 +233,9 @@ def test_a_checkpoint_of_format_1_is_resumed(run, solved):
     assert solved == ["004"]
     resumed, fresh = table(Path("out.csv").read_text()), table(run(command)[1])
     assert list(resumed["status"]) == ["optimal", "invalid", "optimal", "optimal", "optimal"]
-    pd.testing.assert_frame_equal(resumed.drop(columns="message"), fresh.drop(columns="message"))
+    assert list(resumed) == list(fresh) and resumed["iterations"].count() == 1  # none were stored
+    unequal = ["message", "iterations"]
+    pd.testing.assert_frame_equal(resumed.drop(columns=unequal), fresh.drop(columns=unequal))
 
 
 def test_a_damaged_chunk_is_solved_again(run, interrupted, solved):

@@ -26,6 +26,14 @@ def add_parsers(commands: common.Commands) -> None:
     add("--details", action="store_true", help="add cost terms, shadow prices and what binds")
     add("--method", choices=["ipopt", "analytical"], default="ipopt")
     common.add_restriction_arguments(parser)
+
+    add = parser.add_argument_group("IPOPT").add_argument
+    add(
+        "--warm-start",
+        action=argparse.BooleanOptionalAction,
+        help="let Newton steps locate each optimum before IPOPT (default: for a table only)",
+    )
+    add("--ipopt-option", metavar="NAME=VALUE", action="append", default=[], help="repeatable")
     add("--tee", action="store_true", help="show IPOPT's log (one item only)")
 
     add = parser.add_argument_group("global optimality").add_argument
@@ -68,7 +76,13 @@ def _check(args: argparse.Namespace) -> None:
         if getattr(args, action.dest) != action.default:
             raise InputError(f"{action.option_strings[0]} needs a table of ITEMS.")
     is_report = args.output is not None and args.output.suffix.lower() == ".html"
+    tuned = args.ipopt_option or args.warm_start is not None
     for broken, complaint in (
+        (
+            tuned and args.method != "ipopt",
+            "--ipopt-option, --[no-]warm-start need --method ipopt.",
+        ),
+        (tuned and args.certify, "--certify takes no --ipopt-option or --[no-]warm-start."),
         (args.tee and args.items is not None, "--tee is for one item, not for a table."),
         (args.tee and args.method != "ipopt", "--tee shows IPOPT's log, so needs --method ipopt."),
         (args.certify and args.method != "ipopt", "--certify needs --method ipopt."),
@@ -94,7 +108,8 @@ def _one_item(args: argparse.Namespace) -> int:
 
     f, params = model_input.model_and_item(args)
     limits = common.restrictions(args)
-    solution = lw.optimize(f, params, args.method, tee=args.tee, **limits)
+    solver = result_rows.solver_options(args)
+    solution = lw.optimize(f, params, args.method, tee=args.tee, **solver, **limits)
     proof = {}
     if args.certify and solution.status == "optimal":
         certificate = lw.certify(f, params, **result_rows.certify_options(args), **limits)
