@@ -17,7 +17,7 @@ from lotwise.data.checks import accepts, check_names, check_one, check_table
 from lotwise.data.errors import InputError, ParameterError, unknown
 from lotwise.data.items import Items
 from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter
-from lotwise.formulations.declarations import Model
+from lotwise.formulations.declarations import Algorithm, Model
 from lotwise.formulations.draft import Draft, Step, make_draft
 from lotwise.formulations.usage import load_starts, mentioned
 
@@ -41,6 +41,10 @@ class Formulation:
     `cross_check`'s instances that it should not decline: a number for the default options, or a
     function of the options.
 
+    `algorithm(p)` or `algorithm(p, options)` is the paper's procedure as printed, for `trace`. It
+    gets one item's numbers and yields a dict for each step, with `step`, the values so far and a
+    `note`. The dict whose `step` is "result" has the decisions at which it ends.
+
     `printed` lists figures from the paper for `validate`; `symbols` maps names to LaTeX.
     """
 
@@ -55,6 +59,7 @@ class Formulation:
         analytical: Callable[..., Mapping[str, Any]] | None = None,
         analytical_fixes: Sequence[str] = (),
         analytical_coverage: float | Callable[..., float] = 0.0,
+        algorithm: Algorithm | None = None,
         printed: Sequence[Any] = (),
         title: str = "",
         citation: str = "",
@@ -74,6 +79,7 @@ class Formulation:
         self.analytical = analytical
         self.analytical_fixes = tuple(analytical_fixes)
         self.analytical_coverage = analytical_coverage
+        self.algorithm = algorithm
         self.printed = tuple(printed)
         self._schema = _declare(parameters, {})
         self._choices = {option: tuple(choices) for option, choices in (options or {}).items()}
@@ -142,12 +148,14 @@ class Formulation:
         title: str | None = None,
         example: Mapping[str, Any] | None = None,
         analytical: Callable[..., Mapping[str, Any]] | None = None,
+        algorithm: Algorithm | None = None,
         printed: Sequence[Any] = (),
     ) -> "Formulation":
         """A new formulation whose model is this one's after `edit(m)` or `edit(m, options)`.
 
         `parameters` declares what the edit adds, and `example` adds to this one's example. This
-        one's analytical solution and printed figures do not carry over; give the new one its own.
+        one's analytical solution, algorithm and printed figures do not carry over; give the new
+        one its own.
         """
         if not callable(edit):
             raise InputError(f"edit must be a function of the model, not {edit!r}.")
@@ -160,6 +168,7 @@ class Formulation:
             title=self.title if title is None else title,
             analytical=analytical,
             analytical_fixes=(),
+            algorithm=algorithm,
             analytical_coverage=0.0,
             printed=tuple(printed),
             _schema=self._schema | added,

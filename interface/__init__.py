@@ -42,7 +42,7 @@ _PUBLIC = {
     ],
     "lotwise.solve.sharing": ["optimize_shared"],
     "lotwise.solve.simulation": ["simulate"],
-    "lotwise.solve.validation": ["cross_check", "validate"],
+    "lotwise.solve.validation": ["cross_check", "trace", "validate"],
     "lotwise.solve.derivation.audit": ["audit"],
 }
 _MODULES = {"pieces": "lotwise.formulations.pieces", "plots": "lotwise.plots"}

@@ -21,11 +21,12 @@ from lotwise.commands import (
     simulate,
     solve,
     template,
+    trace,
     validate,
 )
 from lotwise.data.errors import InputError, WorkersLostError
 
-_COMMANDS = (describe, solve, template, share, validate, check, analyse, simulate, export)
+_COMMANDS = (describe, solve, template, share, validate, trace, check, analyse, simulate, export)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,7 +1,8 @@
-"""Per paper, `<name>.py` holds the Pyomo model and `<name>_analytical.py` a re-derived solution.
+"""Per paper, `<name>.py` holds the Pyomo model, `<name>_analytical.py` a solution derived from the
+paper's conditions, and `<name>_printed.py` the paper's algorithm as printed, faults included.
 
-The analytical files and their `analytical_*.py` helpers import nothing from the models or the
-pieces. If they shared cost code, their agreement with IPOPT would prove nothing.
+The analytical and printed files and their helpers import nothing from the models or the pieces.
+If they shared cost code, their agreement with IPOPT would prove nothing.
 """
 
 from typing import Any

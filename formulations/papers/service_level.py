@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from lotwise.formulations import pieces
 from lotwise.formulations.declarations import Model
-from lotwise.formulations.papers import paper, service_level_analytical
+from lotwise.formulations.papers import paper, service_level_analytical, service_level_printed
 from lotwise.formulations.papers.lot_size_starts import add_lot_size_starts
 
 
@@ -38,6 +38,7 @@ formulation = paper(
         "reduce_setup": (True, False),
         "improve_quality": (True, False),
     },
+    algorithm=service_level_printed.run,
     analytical=service_level_analytical.solve,
     analytical_coverage=service_level_analytical.coverage,
     analytical_fixes=("L",),

@@ -4,7 +4,11 @@ from types import SimpleNamespace
 
 from lotwise.formulations import pieces
 from lotwise.formulations.declarations import Model
-from lotwise.formulations.papers import paper, variable_backorder_analytical
+from lotwise.formulations.papers import (
+    paper,
+    variable_backorder_analytical,
+    variable_backorder_printed,
+)
 from lotwise.formulations.papers.lot_size_starts import add_lot_size_starts
 
 
@@ -37,6 +41,7 @@ formulation = paper(
         "reduce_setup": (True, False),
         "improve_quality": (True, False),
     },
+    algorithm=variable_backorder_printed.run,
     analytical=variable_backorder_analytical.solve,
     analytical_coverage=variable_backorder_analytical.coverage,
     analytical_fixes=("L",),

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
 from lotwise.data.errors import InputError, ParameterError
 from lotwise.data.schema import Array
-from lotwise.formulations.declarations import Model
 from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.pieces import add_fill_rate_constraint
 from lotwise.solve.analysis.bisection import Bracket, split
 from lotwise.solve.analysis.regimes import Regime, change, labels, regimes
 from lotwise.solve.analysis.study import Bounds, Fix, Study, Variants, finite_numbers
@@ -71,14 +70,11 @@ def frontier(
         if fill_rates is None and (short := 1 - study.optimum.values[_ACHIEVED]) > 1e-9:
             most = min(short, 0.4)
             least = min(most / 30, least)
-        study = study.under(study.f.extend(_add_minimum_fill_rate, [_REQUIRED], name=study.f.name))
+        limited = study.f.extend(add_fill_rate_constraint, [_REQUIRED], name=study.f.name)
+        study = study.under(limited)
     if fill_rates is None:
         fill_rates = 1 - np.geomspace(most, least, _FRONTIER_POINTS)
     return _sweep(study, {_REQUIRED: fill_rates})
-
-
-def _add_minimum_fill_rate(m: Model) -> None:
-    m.minimum_fill_rate = pyo.Constraint(expr=m.achieved_fill_rate >= m.fill_rate)
 
 
 def _sweep(study: Study, over: Mapping[str, Iterable[float]]) -> pd.DataFrame:
