@@ -19,6 +19,7 @@ from lotwise.data.items import Items
 from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter
 from lotwise.formulations.declarations import Algorithm, Model
 from lotwise.formulations.draft import Draft, Step, make_draft
+from lotwise.formulations.latex import for_notebook, model_as_latex
 from lotwise.formulations.usage import load_starts, mentioned
 
 Declared = Mapping[str, float | Parameter | None] | Iterable[str | Parameter]
@@ -192,14 +193,9 @@ class Formulation:
     def _repr_latex_(self) -> str | None:
         """The model as mathematics in a notebook; None, and so plain text, if it cannot be had."""
         try:
-            from lotwise.formulations.latex import for_notebook, to_latex
-
-            return for_notebook(to_latex(self))
-        except (ImportError, InputError):
+            return for_notebook(model_as_latex(sample_draft(self).model, self.symbols))
+        except InputError:
             return None
-
-    def _sample_draft(self) -> Draft:
-        return sample_draft(self)
 
     @property
     def _dropped(self) -> dict[str, Parameter]:

@@ -1,19 +1,15 @@
-"""A formulation as LaTeX, read from its Pyomo model and written in its paper's symbols."""
+"""A Pyomo model as LaTeX, written in its paper's symbols."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
 
 from lotwise.formulations.declarations import Expr, Model
-from lotwise.formulations.registry import formulation as named
-
-if TYPE_CHECKING:
-    from lotwise.formulations.formulation import Formulation
 
 Row = tuple[str, Sequence[str]]  # what stands left of the margin, and the parts that follow it
 _SUM, _PRODUCT, _FRACTION, _ATOM = range(4)  # how tightly a piece of LaTeX holds together
@@ -48,11 +44,9 @@ _CALLS = {
 }
 
 
-def to_latex(formulation: "Formulation | str") -> str:
+def model_as_latex(m: Model, symbols: Mapping[str, str]) -> str:
     """The cost, constraints, definitions and symbols, as an `aligned` block for math mode."""
-    f = named(formulation)
-    m = f._sample_draft().model
-    notation = Notation(f, m)
+    notation = Notation(m, symbols)
     variables = decisions(m)
     over = ", ".join(notation.symbol(var.name) for var in variables)
     rows: list[Row] = []
@@ -120,9 +114,9 @@ def aligned(rows: Sequence[Row]) -> str:
 class Notation:
     """Writes one model's expressions, and remembers the symbols that it has used."""
 
-    def __init__(self, f: "Formulation", m: Model) -> None:
-        taken = {*f.symbols.values(), *(c.local_name for c in m.component_objects())}
-        self._symbols = {n: s for n, s in _USUAL.items() if s not in taken} | f.symbols
+    def __init__(self, m: Model, symbols: Mapping[str, str]) -> None:
+        taken = {*symbols.values(), *(c.local_name for c in m.component_objects())}
+        self._symbols = {n: s for n, s in _USUAL.items() if s not in taken} | dict(symbols)
         self._cost_terms = m.cost_terms
         self.used: dict[str, str] = {}
         self.named: list[Any] = []  # the named expressions that were written as a symbol

@@ -21,7 +21,7 @@ _PUBLIC = {
     "lotwise.data.files": ["estimate_demand", "read_items", "write_table"],
     "lotwise.data.printed": ["Printed"],
     "lotwise.formulations.algebraic.export": ["export_nl"],
-    "lotwise.formulations.latex": ["to_latex"],
+    "lotwise.formulations.to_latex": ["to_latex"],
     "lotwise.report": ["write_report"],
     "lotwise.solve.analysis": [
         "break_even",

@@ -25,7 +25,7 @@ def _list(_: argparse.Namespace) -> int:
 
 
 def _describe(args: argparse.Namespace) -> int:
-    from lotwise.formulations.latex import to_latex
+    from lotwise.formulations.to_latex import to_latex
     from lotwise.solve.compiled import reference_model
     from lotwise.solve.display import Page, cell_text
 

@@ -27,7 +27,7 @@ class Calculus:
         self._sympy = require("sympy", "symbolic")
         convert = importlib.import_module("lotwise.formulations.symbolic").to_sympy
         m = draft_of(f, sample_item(f) if params is None else checked_item(f, params).columns).model
-        self._notation = Notation(f, m)
+        self._notation = Notation(m, f.symbols)
         variables = decisions(m)
         self.decisions = [v.name for v in variables if v.is_continuous() and not _is_pinned(v)]
         self.terms = {str(name): convert(term) for name, term in m.cost_terms.items()}

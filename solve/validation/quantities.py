@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from lotwise.data.components import overridden
 from lotwise.data.errors import InputError, unknown
 from lotwise.data.printed.files import Definitions, Settings
-from lotwise.data.schema import COMPONENTS, LEAD_TIME
 from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.solve.analytical import ask
 from lotwise.solve.compiled import reference_model
@@ -40,14 +40,11 @@ class Case:
 
     def changed(self, settings: Settings) -> "Case":
         """The case with some `params`, `options` or `fix` replaced."""
-        changes, params = settings.get("params", {}), dict(self.params)
-        if LEAD_TIME in changes or COMPONENTS in changes:  # one form replaces the other
-            params = {n: value for n, value in params.items() if n not in (LEAD_TIME, COMPONENTS)}
         variant = self.formulation.with_options(**settings.get("options", {}))
         return replace(
             self,
             formulation=self.memory.setdefault(repr(variant), variant),  # a new one is slow to use
-            params=params | changes,
+            params=overridden(self.params, settings.get("params", {})),
             fix={**self.fix, **settings.get("fix", {})},
         )
 
