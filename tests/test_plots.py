@@ -1,8 +1,11 @@
 """What the plots draw, read back from their axes."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from instances import NAMES
+from matplotlib import pyplot
 
 import lotwise as lw
 from lotwise.plots.style import detached_axes
@@ -24,6 +27,47 @@ def line(ax, label):
 
 def legend(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def collisions(ax, artists):
+    """The pairs whose drawn boxes overlap."""
+    ax.figure.draw_without_rendering()
+    pairs = combinations([(artist, artist.get_window_extent()) for artist in artists], 2)
+    return [(a, b) for (a, box), (b, other) in pairs if box.overlaps(other)]
+
+
+def within(artists, frame):
+    return all(frame.contains(*p) for a in artists for p in a.get_window_extent().get_points())
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_no_label_of_a_tornado_touches_another_or_a_bar(name):
+    f = lw.formulation(name)
+    table = lw.sensitivity(f, f.example)
+    for given, top in ((detached_axes(), 15), (detached_axes((7, 3.5)), None), (None, None)):
+        ax = lw.plots.tornado(table, given, top=top)
+        labels = [*ax.texts, *ax.get_yticklabels(), ax.title, ax.get_legend()]
+        assert len(ax.texts) == 2 * len(ax.get_yticklabels()) + 2
+        assert not collisions(ax, [*labels, ax.patch])
+        assert within(labels, ax.figure.bbox)
+    pyplot.close(ax.figure)
+
+
+@pytest.mark.parametrize("size", [(7.5, 4.5), (5, 3.5)])
+@pytest.mark.parametrize(
+    ("name", "axes"), list(zip(NAMES, ["Qk", "Qk", "QL", "qt", "QL"], strict=True))
+)
+def test_contour_labels_are_clear_of_each_other_the_star_and_the_frame(name, axes, size):
+    f, (x, y) = lw.formulation(name), axes
+    ax = lw.plots.cost_contours(f, f.example, detached_axes(size), x=x, y=y)
+    assert len(ax.texts) >= 3
+    assert not collisions(ax, [*ax.texts, ax.get_lines()[-1]])
+    assert within(ax.texts, ax.bbox)
+    best = lw.optimize(f, f.example).values
+    for text in ax.texts:
+        policy = best | dict(zip(axes, text.get_position(), strict=True))
+        cost = lw.evaluate(f, f.example, policy).cost
+        assert float(text.get_text().replace(",", "")) == pytest.approx(cost, rel=1e-3)
 
 
 def test_the_lead_time_curve_passes_through_changs_table_2(ax):
@@ -91,6 +135,7 @@ def test_the_frontier(ax):
     lw.plots.frontier(lw.frontier(CHANG, CHANG.example, [0.995, 0.985, 1.2]), ax)
     expected = [[0.985, 2860.21], [0.995, 3601.21]]  # Table 3
     np.testing.assert_allclose(ax.get_lines()[0].get_xydata(), expected, atol=0.005)
+    assert ax.get_xscale() == "logit" and "nonlinear logit scale" in ax.get_xlabel()
 
 
 def test_a_regime_map_puts_each_cell_in_its_place(ax):
@@ -105,6 +150,7 @@ def test_a_regime_map_puts_each_cell_in_its_place(ax):
 def test_a_map_of_one_parameter_with_very_many_regimes(ax):
     lw.plots.regime_map(lw.sweep(JOU, JOU.example, {"setup_cost": np.geomspace(400, 1e6, 20)}), ax)
     assert ax.get_xscale() == "log" and legend(ax)[-1].endswith("more: see the table")
+    assert "logarithmic scale" in ax.get_xlabel()
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,9 @@
 """Pictures of the tables that `sensitivity`, `sweep` and `frontier` return."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,41 +12,72 @@ from scipy.ndimage import distance_transform_edt
 from lotwise.data.errors import InputError, require
 from lotwise.data.schema import PARAMETERS, Array
 from lotwise.plots import style
-from lotwise.plots.style import Axes
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
 
 _MOST_IN_LEGEND = 14
+_TORNADO_ROW = 0.23  # inches
 
 
 def tornado(table: pd.DataFrame, ax: Axes | None = None, *, top: int | None = 15) -> Axes:
     """The `top` parameters of a `sensitivity` table, by how far they move the cost.
 
     Each has a bar for its lowest and its highest change. Where that change has no optimum, the
-    next one takes its place, and the bar says so.
+    next one takes its place, and the figure beside the bar says so.
+
+    Args:
+        table: A result of `sensitivity`.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+        top: How many parameters to show, or None for all.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> table = lw.sensitivity(f, f.example, parameters=["setup_cost", "holding_cost"])
+        >>> [name.get_text() for name in lw.plots.tornado(table).get_yticklabels()]
+        ['holding_cost', 'setup_cost']
     """
     _check(table, "sensitivity", "parameter", "change", "cost_change_pct")
     if top is not None and top < 1:
         raise InputError(f"top is {top!r}; it must be at least 1, or None for all.")
-    ax = style.axes(ax)
     swing = table.groupby("parameter", sort=False)["cost_change_pct"].agg(lambda c: c.abs().max())
     # A parameter with no result at all may matter most, so it is shown, on top.
     names = swing.fillna(np.inf).sort_values(ascending=False, kind="stable").index[:top]
+    rows, own_figure = len(names), ax is None
+    ax = style.axes(ax)
+    if own_figure:
+        ax.figure.figure.set_figheight(max(style.SIZE[1], 1 + rows * _TORNADO_ROW))
+    size = min(style.SMALL + 1, 0.8 * style.room(ax)[1] / (rows + 1))
     extremes = [(table["change"].min(), style.BLUE), (table["change"].max(), style.ORANGE)]
     extremes = extremes[: table["change"].nunique()]
-    height = 0.8 / len(extremes)
+    height, right = 0.8 / len(extremes), 0.0
     for side, (extreme, colour) in enumerate(extremes):
         widths, texts = zip(
             *(_bar(table[table["parameter"] == name], extreme) for name in names), strict=True
         )
-        at = np.arange(len(names)) - 0.4 + height * (side + 0.5)
-        bars = ax.barh(
-            at, widths, height, color=colour, label=f"Parameter changed by {100 * extreme:+.4g}%"
-        )
-        ax.bar_label(bars, texts, padding=3, fontsize="x-small")
+        at = np.arange(rows) - 0.4 + height * (side + 0.5)
+        change = f"{100 * extreme:+.4g}%"
+        ax.barh(at, widths, height, color=colour, label=f"Parameter changed by {change}")
+        # The figures stand in columns beside the axes, where no bar or other label can reach them.
+        right += size * style.DIGIT_WIDTH * (max(map(len, (change, *texts))) + 1)
+        for row, text in enumerate((change, *texts), start=-1):
+            ax.annotate(
+                text, (1, row), (right, 0), xycoords=ax.get_yaxis_transform(),
+                textcoords="offset points", ha="right", va="center", fontsize=size,
+                color=colour if row < 0 else "black", fontweight="bold" if row < 0 else "normal",
+            )  # fmt: skip
     ax.axvline(0, color="black", linewidth=0.8)
-    ax.set_yticks(range(len(names)), [style.plain(name) for name in names])
-    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.set_yticks(range(rows), [style.plain(name) for name in names], fontsize=size)
+    ax.set_yticks(np.arange(rows) - 0.5, minor=True)
+    ax.grid(axis="y", which="minor", color=style.GREY, alpha=0.2)
+    ax.tick_params(axis="y", which="both", length=0)
+    ax.set_ylim(rows - 0.5, -1.5)
     ax.use_sticky_edges = False
-    ax.margins(x=0.15)
     ax.set_xlabel("Change in the optimal cost (%)")
     shown = f": the {len(names)} largest of {len(swing)}" if len(names) < len(swing) else ""
     ax.set_title(f"What moves the cost{shown}")
@@ -52,11 +86,28 @@ def tornado(table: pd.DataFrame, ax: Axes | None = None, *, top: int | None = 15
 
 
 def frontier(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The least cost against the fill rate, from the table of `lotwise.frontier`."""
+    """The least cost against the fill rate, from the table of `lotwise.frontier`.
+
+    The fill rate has a logit scale, on which 90% to 99% takes about the room of 99% to 99.9%.
+
+    Args:
+        table: A result of `frontier`.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> table = lw.frontier(f, f.example, [0.98, 0.985])
+        >>> lw.plots.frontier(table).get_xscale()
+        'logit'
+    """
     _check(table, "frontier", "fill_rate", "regime")
     ax = style.axes(ax)
     _cost_line(ax, table, "fill_rate")
-    ax.set_xscale("logit")  # each further nine takes the same room
+    ax.set_xscale("logit")
     low, high = ax.get_xlim()
     rates = 1 - np.outer(10.0 ** -np.arange(1, 13), (5, 2, 1)).ravel()
     rates = rates[(low <= rates) & (rates <= high)]
@@ -66,27 +117,50 @@ def frontier(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     )
     ax.minorticks_off()
     ax.xaxis.set_major_formatter(lambda rate, _: f"{100 * rate:.12g}")
-    ax.set_xlabel("Required fill rate (% of demand met from stock)")
+    ax.set_xlabel("Required fill rate (%; nonlinear logit scale, stretched towards 100)")
     ax.set_title("Cost against fill rate")
     return ax
 
 
 def regime_map(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The regimes of a `sweep`: regions over two parameters, or the cost along one."""
+    """The regimes of a `sweep`: regions over two parameters, or the cost along one.
+
+    Two optima are in the same regime if they have the same segment, integers and binding
+    constraints.
+
+    Args:
+        table: A result of `sweep` over one or two parameters.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> table = lw.sweep(f, f.example, {"demand": [500, 600]})
+        >>> lw.plots.regime_map(table).get_xlabel()
+        'demand (units/year)'
+    """
     _check(table, "sweep", "regime")
     swept = list(table.columns[: table.columns.get_loc("status")])
     if len(swept) not in (1, 2):
         raise InputError("regime_map needs one or two swept parameters before the column status.")
     ax = style.axes(ax)
-    (_cost_line if len(swept) == 1 else _regions)(ax, table, *swept)
+    if len(swept) == 1:
+        _cost_line(ax, table, *swept)
+    else:
+        _regions(ax, table, *swept)
     for name, axis, set_scale in zip(
         swept, (ax.xaxis, ax.yaxis), (ax.set_xscale, ax.set_yscale), strict=False
     ):
-        axis.set_label_text(style.label(name, _unit(table, name) or "no unit"))
+        unit = _unit(table, name) or "no unit"
         if _is_geometric(values := np.unique(table[name])):
+            unit += "; logarithmic scale"
             set_scale("log", subs=(2, 5))
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter("{x:g}" if values[-1] < 1000 * values[0] else "")
+        axis.set_label_text(style.label(name, unit))
     ax.set_title("Regimes of the optimal policy")
     return ax
 
@@ -99,7 +173,7 @@ def _bar(rows: pd.DataFrame, extreme: float) -> tuple[float, str]:
         return 0.0, "out of range" if status == {"invalid"} else "no optimum"
     row = solved.iloc[(solved["change"] - extreme).abs().argmin()]
     instead = "" if row["change"] == extreme else f" (at {100 * row['change']:+.4g}%)"
-    return row["cost_change_pct"], f"{round(row['cost_change_pct'], 1) + 0:+.1f}{instead}"
+    return row["cost_change_pct"], f"{row['cost_change_pct']:+z.1f}%{instead}"
 
 
 def _cost_line(ax: Axes, table: pd.DataFrame, name: str) -> None:
@@ -110,18 +184,18 @@ def _cost_line(ax: Axes, table: pd.DataFrame, name: str) -> None:
     for number, (regime, rows) in enumerate(
         table[table["cost"].notna()].groupby("regime", sort=False)
     ):
-        look = {"color": _colour(number), "marker": "osD^v<"[number % 6], "markersize": 4.5}
         handles += ax.plot(
-            rows[name], rows["cost"], linestyle="", label=style.plain(regime), **look
-        )
+            rows[name], rows["cost"], "osD^v<"[number % 6], color=_colour(number), markersize=4.5,
+            label=style.plain(regime),
+        )  # fmt: skip
     changes = table["change_at"].dropna() if "change_at" in table else []
     lines = [
         ax.axvline(at, color=style.GREY, linestyle=":", linewidth=1, label="Regime changes")
         for at in changes
     ]
     if len(unsolved := table[name][table["cost"].isna()]):
-        edge = {"transform": ax.get_xaxis_transform(), "label": "No optimum"}
-        handles[:0] = ax.plot(unsolved, np.full(len(unsolved), 0.03), "x", color="black", **edge)
+        low, edge = np.full(len(unsolved), 0.03), ax.get_xaxis_transform()
+        handles[:0] = ax.plot(unsolved, low, "kx", transform=edge, label="No optimum")
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_ylabel(style.label("Cost", _unit(table, "cost")))
     _legend(ax, lines[:1] + handles)
@@ -147,7 +221,7 @@ def _regions(ax: Axes, table: pd.DataFrame, x: str, y: str) -> None:
     box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0}
     for code in range(min(len(names), _MOST_IN_LEGEND)):
         j, i = _deepest(cells == code)
-        ax.text(xs[i], ys[j], code + 1, ha="center", va="center", fontsize="small", bbox=box)
+        ax.text(xs[i], ys[j], str(code + 1), ha="center", va="center", fontsize="small", bbox=box)
     texts = (style.plain(f"{number}: {name}") for number, name in enumerate(names, start=1))
     patch = matplotlib["patches"].Patch
     _legend(ax, [patch(color=c, label=text) for c, text in zip(colours, texts, strict=True)])
@@ -177,18 +251,17 @@ def _is_geometric(values: Array) -> bool:
     return bool(np.allclose(ratios, ratios[0], rtol=0.01))
 
 
-def _colour(number: int) -> Any:
+def _colour(number: int) -> tuple[str, float]:
     """The palette, then the same again, paler."""
     rounds, place = divmod(number, len(style.PALETTE))
     return (style.PALETTE[place], 0.5 if rounds % 2 else 1.0)
 
 
-def _legend(ax: Axes, handles: list[Any]) -> None:
-    shown = handles[:_MOST_IN_LEGEND]
+def _legend(ax: Axes, handles: Sequence[Artist]) -> None:
+    shown = list(handles[:_MOST_IN_LEGEND])
     if len(handles) > len(shown):
         shown += ax.plot([], [], " ", label=f"and {len(handles) - len(shown)} more: see the table")
-    longest = max(len(handle.get_label()) for handle in shown)
-    style.legend_below(ax, shown, columns=min(max(120 // (longest + 6), 1), 5))
+    style.legend_below(ax, shown)
 
 
 def _unit(table: pd.DataFrame, name: str) -> str:
@@ -197,7 +270,7 @@ def _unit(table: pd.DataFrame, name: str) -> str:
     return table.attrs.get("units", {}).get(name, known)
 
 
-def _check(table: Any, analysis: str, *columns: str) -> None:
+def _check(table: pd.DataFrame, analysis: str, *columns: str) -> None:
     if not isinstance(table, pd.DataFrame) or not {"status", "cost", *columns} <= set(
         table.columns
     ):

@@ -1,23 +1,44 @@
 """Pictures of one optimum: what it costs, and what moving away from it would."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from lotwise.data.errors import InputError, require
+from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
 from lotwise.plots import style
-from lotwise.plots.style import Axes
 from lotwise.solve.analysis.slices import cost_surface, lead_time_costs
 from lotwise.solve.analysis.study import Bounds, Fix, Study
 from lotwise.solve.solution import Evaluation, Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.contour import ContourSet
 
 _ABOVE_OPTIMUM = np.array([-50, -20, -10, -5, -2, 0.5, 2, 5, 10, 20, 35, 50, 100]) / 100
 
 
 def cost_breakdown(solution: Solution | Evaluation, ax: Axes | None = None) -> Axes:
-    """One bar for each cost term of a result of `optimize` or `evaluate`, the largest on top."""
+    """One bar for each cost term of a result of `optimize` or `evaluate`, the largest on top.
+
+    Args:
+        solution: A result of `optimize` or `evaluate`.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> lw.plots.cost_breakdown(lw.optimize(f, f.example)).get_title()
+        'service_level: 2,860 in all'
+    """
     if not isinstance(solution, Solution | Evaluation):
         raise InputError(
             f"cost_breakdown takes a result of optimize or evaluate, not {type(solution).__name__}."
@@ -40,13 +61,30 @@ def cost_breakdown(solution: Solution | Evaluation, ax: Axes | None = None) -> A
 
 def lead_time_curve(
     formulation: Formulation | str,
-    params: Mapping[str, Any],
+    params: Mapping[str, object],
     ax: Axes | None = None,
     *,
     fix: Fix = None,
     bounds: Bounds = None,
 ) -> Axes:
-    """The least cost at each lead time, with the crashing segments and the optimum."""
+    """The least cost at each lead time, with the crashing segments and the optimum.
+
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> lw.plots.lead_time_curve(f, f.example).get_xlabel()
+        'Lead time, L (weeks)'
+    """
     study = Study(formulation, params, fix, bounds)
     curve, best = lead_time_costs(study), study.optimum
     ax = style.axes(ax)
@@ -79,7 +117,7 @@ def lead_time_curve(
 
 def cost_contours(
     formulation: Formulation | str,
-    params: Mapping[str, Any],
+    params: Mapping[str, object],
     ax: Axes | None = None,
     *,
     x: str = "Q",
@@ -89,21 +127,39 @@ def cost_contours(
 ) -> Axes:
     """Lines of equal cost in two decisions, the others held at the optimum.
 
-    What a constraint, such as the service level, rules out is hatched.
+    What a constraint, such as the service level, rules out is hatched. A line with no room for
+    its label has none.
+
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+        x: The decision on the horizontal axis.
+        y: The decision on the vertical axis.
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> lw.plots.cost_contours(f, f.example, x="Q", y="A").get_xlabel()
+        'Lot size, Q (units)'
     """
     study = Study(formulation, params, fix, bounds)
     surface, best = cost_surface(study, x, y), study.optimum
     ax = style.axes(ax)
     levels = best.cost + (abs(best.cost) or 1) * _ABOVE_OPTIMUM
     lines = ax.contour(surface.x, surface.y, surface.cost, levels, colors=style.BLUE, linewidths=1)
-    ax.clabel(lines, fmt=_amount, fontsize="small")
     ax.plot([], [], color=style.BLUE, linewidth=1, label=style.label("Cost", study.f.cost_unit))
     text = (
         f"Optimum: {_amount(best.cost)} at {x} = {best.values[x]:.4g}, {y} = {best.values[y]:.4g}"
     )
     style.mark_optimum(ax, best.values[x], best.values[y], text)
 
-    handles = list(ax.get_lines()[-2:])
+    handles, edges = list(ax.get_lines()[-2:]), []
     patch = require("matplotlib.patches", "plot").Patch
     looks = [(style.ORANGE, "//"), (style.GREEN, "\\\\"), (style.PURPLE, ".."), (style.SKY, "--")]
     for number, (name, excess) in enumerate(surface.excess.items()):
@@ -112,9 +168,11 @@ def cost_contours(
             surface.x, surface.y, excess, [0, np.inf], colors="none", hatches=[hatch]
         )
         region.set(edgecolor=(colour, 0.45), linewidth=0, zorder=0)
-        ax.contour(surface.x, surface.y, excess, [0], colors=colour, linewidths=2)
+        edge = ax.contour(surface.x, surface.y, excess, [0], colors=colour, linewidths=2)
+        edges.append(edge.get_paths()[0].vertices)
         text = style.plain(f"Ruled out by {name}")
         handles.append(patch(facecolor="none", edgecolor=colour, hatch=hatch, label=text))
+    _label_contours(ax, lines, np.array([best.values[x], best.values[y]]), edges)
     ax.set_xlabel(_decision_label(best, x))
     ax.set_ylabel(_decision_label(best, y))
     ax.set_title(style.plain(f"{study.f.name}: cost in {x} and {y}, the rest at the optimum"))
@@ -122,11 +180,41 @@ def cost_contours(
     return ax
 
 
+def _label_contours(ax: Axes, lines: ContourSet, star: Array, edges: list[Array]) -> None:
+    """Label each line once, where it is farthest from other lines.
+
+    A label stays clear of the frame, the star, the `edges` of constraints and the other labels.
+    """
+    texts = {level: _amount(level) for level in lines.levels}
+    radius = style.SMALL * (style.DIGIT_WIDTH * max(map(len, texts.values())) + 1) / 2
+    room, (corner, far) = np.array(style.room(ax)), ax.viewLim.get_points()
+    scale = room / (far - corner)  # from data to points
+    paths = [(np.asarray(path.vertices) - corner) * scale for path in lines.get_paths()]
+    taken, walls = [(star - corner) * scale], [(edge - corner) * scale for edge in edges]
+
+    def distance(points: Array, others: list[Array]) -> Array:
+        return KDTree(np.vstack([-room, *others])).query(points)[0]
+
+    for number in np.argsort(np.abs(_ABOVE_OPTIMUM)):  # those near the optimum choose first
+        points = paths[number]
+        gaps = [
+            *np.minimum(points, room - points).T,
+            distance(points, taken) - radius,
+            distance(points, walls),
+        ]
+        clear = np.min(gaps, axis=0)
+        if (free := clear > radius).any():
+            apart = distance(points[free], paths[:number] + paths[number + 1 :])
+            taken.append(points[free][np.minimum(apart, clear[free]).argmax()])
+    if places := [corner + point / scale for point in taken[1:]]:
+        ax.clabel(lines, manual=places, fmt=texts, fontsize=style.SMALL, use_clabeltext=True)
+
+
 def _decision_label(solution: Solution, name: str) -> str:
     meaning = solution.meanings.get(name, "")
-    short = f"{meaning} {name}" if 0 < len(meaning) <= 40 else name
+    short = f"{meaning}, {name}" if 0 < len(meaning) <= 40 else name
     return style.label(short, solution.units.get(name) or "no unit")
 
 
 def _amount(cost: float) -> str:
-    return f"{cost:,.0f}" if 100 <= abs(cost) < 1e15 else f"{cost:.3g}"
+    return f"{cost:,.0f}" if 100 <= abs(cost) < 1e15 else f"{cost:#.4g}"

@@ -1,18 +1,37 @@
 """A simulated inventory path."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 from lotwise.data.errors import InputError
 from lotwise.plots import style
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from lotwise.solve.simulation import Simulation
 
 _LONGEST_IN_WEEKS = 3  # years
 
 
-def inventory_path(simulation: "Simulation", ax: style.Axes | None = None) -> style.Axes:
-    """Net stock and inventory position over some cycles, with the orders and the reorder point."""
+def inventory_path(simulation: Simulation, ax: Axes | None = None) -> Axes:
+    """Net stock and inventory position over some cycles, with the orders and the reorder point.
+
+    Args:
+        simulation: A result of `simulate`.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> run = lw.simulate(f, f.example, years=200)
+        >>> lw.plots.inventory_path(run).get_ylabel()
+        'Stock (units)'
+    """
     if not hasattr(simulation, "path"):
         raise InputError(f"this plots what simulate returns, not a {type(simulation).__name__}.")
     ax, path, formula = style.axes(ax), simulation.path, simulation.formula
