@@ -23,10 +23,26 @@ def sensitivity(
 ) -> pd.DataFrame:
     """One row for each parameter and each relative change, with every decision optimised anew.
 
-    A change of 0.5 is +50%. The columns are `parameter`, `change`, the changed `value`, `status`,
-    `message`, `cost`, `cost_change_pct`, `regime_change` and the policy. A change that leaves the
-    parameter's range gives an `invalid` row. `parameters` defaults to all that the model uses,
-    with each number of the lead-time components by itself.
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        changes: Relative changes; 0.5 is +50%.
+        parameters: The names of those to change. By default all that the model uses, with each
+            number of the lead-time components by itself.
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+
+    Returns:
+        A table with the columns `parameter`, `change`, the changed `value`, `status`, `message`,
+        `cost`, `cost_change_pct`, `regime_change` and the policy. A change that leaves the
+        parameter's range gives an `invalid` row.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> table = lw.sensitivity(f, f.example, [-0.5, 0.5], parameters=["setup_cost"])
+        >>> table["cost_change_pct"].round(2).tolist()
+        [-14.33, 8.38]
     """
     study = Study(formulation, params, fix, bounds)
     shares, present = finite_numbers("changes", changes), study.chosen(parameters)

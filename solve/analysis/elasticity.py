@@ -27,9 +27,25 @@ def elasticities(
 ) -> pd.DataFrame:
     """For each parameter, the percentage by which the optimal cost changes when it rises by 1%.
 
-    The columns are `parameter`, `value`, `elasticity`, `derivative` (cost per unit of the
-    parameter), that derivative `from_below` and `from_above`, and a `note`. At a kink the two
-    differ, and `elasticity` and `derivative` are NaN.
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        parameters: The names of those to change. By default all that the model uses, with each
+            number of the lead-time components by itself.
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+
+    Returns:
+        A table with the columns `parameter`, `value`, `elasticity`, `derivative` (cost per unit of
+        the parameter), that derivative `from_below` and `from_above`, and a `note`. At a kink the
+        two differ, and `elasticity` and `derivative` are NaN.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> table = lw.elasticities(f, f.example, parameters=["holding_cost"])
+        >>> table["elasticity"].round(2).tolist()
+        [0.6]
     """
     study = Study(formulation, params, fix, bounds)
     present = study.chosen(parameters)

@@ -24,8 +24,24 @@ def evai(
 ) -> Finding:
     """The expected value of additional information, as `.value`, with the policies in `.table`.
 
-    That is the cost of the distribution-free policy when demand is normal, less the normal
-    optimum. It does not depend on which distribution `formulation` has.
+    That is the cost of the distribution-free policy when demand is normal, less the normal optimum.
+    It does not depend on which distribution `formulation` has.
+
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+
+    Returns:
+        A result with that `value`, a `message`, and the policies in a `table`. The value is NaN if
+        the distribution-free policy breaks a constraint under normal demand.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> round(lw.evai(f, f.example).value, 2)
+        172.94
     """
     study = Study(formulation, params, fix, bounds)
     f = study.f

@@ -26,9 +26,23 @@ def compare(
 ) -> pd.DataFrame:
     """The optimum with no investment, with each alone, and with them together (Chang, Table 4).
 
-    The columns are `investments`, `status`, `message`, `cost`, `saving`, `saving_pct` and the
-    policy. Savings are against the first row, "none". Of more than four investments, only each
-    alone and all together are solved.
+    Of more than four investments, only each alone and all together are solved.
+
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+
+    Returns:
+        A table with the columns `investments`, `status`, `message`, `cost`, `saving`, `saving_pct`
+        and the policy. Savings are against the first row, "none".
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> lw.compare(f, f.example)["investments"].tolist()
+        ['none', 'setup', 'quality', 'setup + quality']
     """
     study = Study(formulation, params, fix, bounds)
     names = list(levels(study))

@@ -43,9 +43,27 @@ def break_even(
 ) -> BreakEven:
     """The value of `parameter` at which `investment` starts to pay, all else optimised anew.
 
-    Of several such values, `.value` is the nearest to the present one; with none it is NaN.
-    `investment` may be left out if there is only one. The search covers `within`, or else the
-    parameter's range up to 10,000 times above and below its present value.
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        parameter: The name of the parameter to move.
+        investment: Its name, such as "setup". It may be left out if the model has only one.
+        within: The lowest and the highest value to search. By default the search covers the
+            parameter's range, up to 10,000 times above and below its present value.
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+
+    Returns:
+        A result with the `value`, the `side` of it on which the investment pays, a `message`, and a
+        `table` of every such value. Of several, `value` is the nearest to the present one; with
+        none it is NaN.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> found = lw.break_even(f, f.example, "capital_rate", "setup", within=(0.1, 0.3))
+        >>> round(found.value, 3), found.side
+        (0.148, 'below')
     """
     study = Study(formulation, params, fix, bounds)
     schema, investment = study.parameter(parameter), _investment(study, investment)

@@ -35,8 +35,26 @@ def certify(
 ) -> Certificate:
     """Optimise, and prove with SCIP that no policy is cheaper by more than the share `gap`.
 
-    After `time_limit` seconds it returns the gap reached. `fix` and `bounds` are as in `optimize`,
-    and `tee` shows SCIP's log. Needs the `global` extra.
+    Needs the `global` extra.
+
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        gap: The share of the cost that may stay unproven.
+        time_limit: Seconds, after which the gap reached so far is returned.
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+        tee: Whether to show SCIP's log.
+
+    Returns:
+        A `Certificate`: whether the optimum is `certified`, the `solution`, the `lower_bound` on
+        the cost of any policy, and the `gap` between the two.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> lw.certify(f, f.example, gap=0.01).certified
+        True
     """
     if not (isinstance(gap, Real) and SMALLEST_GAP <= gap < 1):
         raise InputError(f"gap is {gap!r}; it must be at least {SMALLEST_GAP:g} and below 1.")

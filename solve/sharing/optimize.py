@@ -47,13 +47,39 @@ def optimize_shared(
 ) -> SharedSolution:
     """The cheapest policies for the rows of `frame` whose `usage` adds up to at most `limit`.
 
-    `usage` is "investment", "storage", the name of a decision or derived value, or a function from
-    the model to a Pyomo expression, whose new parameters are listed in `parameters`. It is
-    multiplied by the column or parameter `weight`, if given.
+    The lower bound holds if each item's own optimum, which IPOPT finds, is global. A row that has
+    no optimum by itself is left out.
 
-    Once the resource is priced, up to `time_limit` seconds go into narrowing the relative gap to
-    `gap`. The lower bound holds if each item's own optimum, which IPOPT finds, is global. A row
-    that has no optimum by itself is left out. The rest is as for `optimize_batch`.
+    Args:
+        formulation: A formulation, or its name.
+        frame: One item in each row, as for `optimize_batch`.
+        usage: What an item uses: "investment", "storage", the name of a decision or derived value,
+            or a function from the model to a Pyomo expression.
+        limit: The most that all items together may use.
+        defaults: Parameters for which a row has no value.
+        weight: A column or parameter by which each item's usage is multiplied.
+        parameters: The new parameters that a `usage` function needs.
+        gap: The share of the total cost that may stay unproven.
+        time_limit: Seconds for narrowing the gap, once the resource is priced.
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+        workers: The number of processes.
+        client: A `dask.distributed.Client` to solve on instead.
+        details: Whether to add each item's segment, binding constraints and cost terms.
+        progress: Whether a long run shows a bar. By default it does on a terminal.
+
+    Returns:
+        A result with the `status`, the `policies`, their total `cost`, what they have `used`, and
+        the `shadow_price`: the cost that one more unit of the limit saves.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> import pandas as pd
+        >>> items = pd.DataFrame({"demand": [600, 1200]})
+        >>> plan = lw.optimize_shared(f, items, "investment", 3000, f.example)
+        >>> plan.status, round(plan.used)
+        ('optimal', 3000)
     """
     _check_number("limit", limit, math.isfinite, "a finite number")
     _check_number("gap", gap, lambda value: 1e-9 <= value <= 1, "between 1e-9 and 1")

@@ -45,7 +45,7 @@ class SharedSolution(Shown):
                 ("Gap", float(f"{self.gap:.2g}"), "share of the cost"),
                 ("Limit", self.limit, ""),
                 ("Used", self.used, ""),
-                ("Shadow price", self.shadow_price, f"{unit} for one more unit"),
+                ("Shadow price", self.shadow_price, f"{unit} saved per unit added to the limit"),
                 ("Cost without the limit", self.unlimited_cost, unit),
                 ("Use without the limit", self.unlimited_use, ""),
             ]

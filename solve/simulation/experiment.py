@@ -48,10 +48,27 @@ def simulate(
 ) -> Simulation:
     """Run `policy`, by default the optimum, and set its costs beside the formula's.
 
-    `policy` is a `Solution` or a dict of decisions, in which `r` may stand for `k`. `demand` is
-    "normal", "gamma", "poisson", or a history: one number for each `period` ("day", "week",
-    "month", "quarter" or "year"), from which `block` periods in a row are drawn at a time.
-    `years` is the time measured in all; the default is long enough for 20,000 orders.
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        policy: A `Solution`, or a dict of decisions in which `r` may stand for `k`.
+        demand: "normal", "gamma", "poisson", or a history with one number for each period.
+        period: That of a history: "day", "week", "month", "quarter" or "year".
+        block: How many periods in a row are drawn from a history at a time.
+        years: The time measured in all. The default is long enough for 20,000 orders.
+        seed: Of the random numbers. The same seed gives the same result.
+        confidence: The level of the intervals around the simulated figures.
+
+    Returns:
+        A `Simulation`, whose `table` has each cost term and the fill rate, as the formula gives it
+        and as simulated.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> run = lw.simulate(f, f.example, years=200)
+        >>> round(run.formula.cost, 2), run.years
+        (2860.21, 200.0)
     """
     if years is not None and not (isinstance(years, Real) and 0 < years < math.inf):
         raise InputError(f"years is {years!r}; it must be a number above 0.")
