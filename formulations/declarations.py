@@ -40,6 +40,7 @@ class Declarations:
     starts: dict[str, Expr] = field(default_factory=dict)
     other_starts: list[tuple[Expr, dict[str, Expr]]] = field(default_factory=list)
     sizes: dict[str, Expr] = field(default_factory=dict)
+    baseline: dict[str, float] = field(default_factory=dict)  # see `add_decision`
     assumptions: list[tuple[Expr, str]] = field(default_factory=list)
     zero_tests: list[tuple[Expr, bool]] = field(default_factory=list)
     distribution: str | None = None  # of lead-time demand, once there is a safety factor

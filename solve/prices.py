@@ -1,11 +1,15 @@
 """Shadow prices of the named constraints, in the model's own units."""
 
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import ProductExpression, replace_expressions
 
 from lotwise.data.items import Columns
 from lotwise.data.schema import Array
+from lotwise.formulations.declarations import Expr
+from lotwise.formulations.formulation import Formulation
 from lotwise.solve.cases import Cases
-from lotwise.solve.compiled import CompiledModel
+from lotwise.solve.compiled import CompiledModel, reference_model
 from lotwise.solve.engine.program import Nodes
 
 
@@ -28,6 +32,40 @@ def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
             prices[cases.limit_names[k]] += np.where(holds, price, 0)
         slope[i, holds] = 0
     return prices
+
+
+def explain_price(f: Formulation, name: str) -> tuple[str, str]:
+    """The unit and the meaning of the shadow price of a constraint, which is quoted as written."""
+    model = reference_model(f)
+    if name not in model.constraint_names:
+        return "", "Not a named constraint of the model, so it has no price"
+    constraint = model.model.find_component(name)
+    units = {key: parameter.unit for key, parameter in f.parameters.items()} | model.units
+    known = (units.get(_name_of(side), "") for side in constraint.expr.args)
+    unit = next(filter(None, known), "unit")
+    per = f"({unit})" if "/" in unit else unit.replace("units", "unit")
+
+    # A derived value is quoted by its name, where Pyomo would write it out.
+    outputs = model.model.component_data_objects(pyo.Expression)
+    names = {id(output): pyo.Var(name=output.name) for output in outputs}
+    for stand_in in names.values():
+        stand_in.construct()
+
+    def quoted(expr: Expr) -> str:
+        return " ".join(str(replace_expressions(expr, names)).split())
+
+    if constraint.equality:
+        change = f"added to the right of {quoted(constraint.body)} == {quoted(constraint.upper)}"
+    else:
+        change = f"of slack in {quoted(constraint.expr)}"
+    return f"{f.cost_unit} per {per}", f"Saving per unit {change}"
+
+
+def _name_of(side: Expr) -> str:
+    """The name of the component that `side` is, or is a multiple of; else nothing."""
+    if isinstance(side, ProductExpression) and isinstance(side.args[0], int | float):
+        side = side.args[1]
+    return side.name if hasattr(side, "parent_component") else ""
 
 
 def _least_multipliers(model: CompiledModel, nodes: Nodes) -> Array:

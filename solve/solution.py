@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.display import Page, Shown
+from lotwise.solve.prices import explain_price
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,8 +88,11 @@ class Solution(_Policy):
         title = f"{f.name}: optimal, cost {self.cost:,.7g} {f.cost_unit} ({self.method})"
         page = Page(title, self._account() + [f"Warning: {text}" for text in self.warnings])
         self._add_policy(page)
-        prices = [(name, self.duals.get(name, "")) for name in self.binding]
-        page.table(("Binding constraint", "Shadow price"), prices or [("none", "")])
+        prices = [(n, self.duals.get(n, ""), *explain_price(f, n)) for n in self.binding]
+        page.table(
+            ("Binding constraint", "Shadow price", "Unit", "Meaning"),
+            prices or [("none", "", "", "")],
+        )
         if self.method == "ipopt":
             names = self._candidate_columns()
             page.table(names, [[row.get(name, "") for name in names] for row in self._candidates])

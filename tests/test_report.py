@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -101,8 +102,8 @@ def test_the_baseline_is_the_papers_solution_with_investment_switched_off(report
 
 def test_the_largest_saving_comes_first(report):
     text = words(report(batch_of(CHANG), CHANG, defaults=CHANG.example))
-    assert "no investment and no crashing, with Q, k optimised again" in text
-    assert re.search(r"saving_pct [^\d]* b [\d,.]+ .* a [\d,.]+ .*Rows that need attention", text)
+    assert "no investment and no crashing, and Q, k optimised again" in text
+    assert re.search(r"fill_rate b [\d,.]+ .* a [\d,.]+ .*Rows that need attention", text)
 
 
 def test_the_baseline_keeps_the_callers_restrictions(report):
@@ -153,8 +154,70 @@ def test_rows_that_need_attention_come_in_order_of_urgency(report):
     )
     listed = tables(report(batch_of(f, items), f, defaults=f.example))[0]
     assert listed["sku"].tolist() == ["bad", "warned", "lumpy"]
-    assert listed["reason"].tolist() == ["invalid", "warning", "intermittent"]
+    assert listed["reason"].tolist() == ["invalid", "warning 1", "intermittent"]
     assert "demand is -1" in listed["detail"][0]
+
+
+def test_each_warning_is_written_once_with_its_count(report):
+    def assume(m):
+        lw.pieces.add_assumption(m, m.demand <= 1000, "Demand is high.")
+        lw.pieces.add_assumption(m, m.demand <= 2000, "Demand is high. Very high.")
+
+    f = CHANG.extend(assume)
+    batch = batch_of(f, pd.DataFrame({"demand": [600, 1500, 1600, 2500]}))
+    html = report(batch, f, defaults=f.example)
+    assert "warning 1 3 Demand is high. warning 2 1 Demand is high. Very high." in words(html)
+    assert html.count("Demand is high.") == 2
+    assert tables(html)[0]["reason"].tolist() == ["warning 2, warning 1", "warning 1", "warning 1"]
+
+
+def test_a_batch_shows_r_with_units_and_even_decimals(report):
+    batch = batch_of(CHANG, pd.DataFrame({"demand": [60, 600, 60000]}))
+    html = report(batch, CHANG, defaults=CHANG.example)
+    savings, rest = words(html).split("Largest savings")[-1].split("Rows that need attention")
+    assert "cost $/year Q units r units k A $/setup" in savings
+    assert "saving $/year Q units r units" in rest
+    rows = tables(html)[-1]
+    for name in ("cost", "Q", "r", "k", "A", "eta", "L", "dual_service_level"):
+        assert len({len(text.partition(".")[2]) for text in rows[name]}) == 1
+        assert numbers(rows[name]) == pytest.approx(batch[name], rel=0.005)
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(st.lists(st.floats(-1e9, 1e9, allow_subnormal=False), min_size=1, max_size=30))
+def test_rounding_a_column_keeps_every_sign_and_the_largest_value(values):
+    shown = [float(document._even(values, "units")(x).replace(",", "")) for x in values]
+    assert np.sign(shown).tolist() == np.sign(values).tolist()
+    assert max(map(abs, shown)) == pytest.approx(max(map(abs, values)), rel=0.005)
+
+
+def test_a_model_declares_its_own_baseline(report):
+    def model(m):
+        lw.pieces.add_decision(m, "n", "Trucks", domain=pyo.PositiveIntegers, baseline=2)
+        m.cost_terms["all"] = m.demand / m.n + m.n
+
+    f = lw.Formulation("trucks", model, parameters=["demand"], example={"demand": 100})
+    html = report(lw.optimize_batch(f, pd.DataFrame({"demand": [100]})), f)
+    assert "same item with n = 2 (trucks)." in words(html)
+    assert tables(html)[-1]["saving"].tolist() == ["32.00"]  # 100/2 + 2, less 100/10 + 10
+
+
+@pytest.mark.parametrize(
+    ("limit", "expected"),
+    [
+        (lambda m: m.Q <= 100, "$/year per unit Saving per unit of slack in Q <= 100"),
+        (lambda m: m.A <= 50, "$/year per ($/setup) Saving per unit of slack in A <= 50"),
+        (lambda m: m.setup_invested <= 9, "per $ Saving per unit of slack in setup_invested <= 9"),
+        (lambda m: 90 == m.r, "per unit Saving per unit added to the right of r == 90"),
+    ],
+)
+def test_a_shadow_price_has_a_unit_and_a_meaning(report, limit, expected):
+    f = CHANG.extend(lambda m: m.add_component("mine", pyo.Constraint(expr=limit(m))))
+    solution = lw.optimize(f, f.example)
+    batch = report(batch_of(f, ITEMS[:1]), f, defaults=f.example, baseline={})
+    for text in (words(report(solution)), " ".join(str(solution).split()), words(batch)):
+        assert expected in text
+    assert "per (units/cycle) Saving per unit of slack in 2*expected_shortage <=" in words(batch)
 
 
 @pytest.mark.parametrize(

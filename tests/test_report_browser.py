@@ -55,7 +55,7 @@ def opened(browser, tmp_path):
 
 
 def column(table, name):
-    position = table.locator("th").all_text_contents().index(name) + 1
+    position = table.locator("th button").all_text_contents().index(name) + 1
     return table.locator(f"tr:not(.remark) td:nth-child({position})").all_text_contents()
 
 
@@ -123,4 +123,16 @@ def test_a_validation_run_can_be_narrowed_to_its_errata(opened):
     table.get_by_label("Search").fill("6,291.68")  # Nasri et al., Table 2, one week
     assert set(column(table, "printed")) == {"6,291.68"}
     assert column(table, "ipopt")[0].startswith("6,921.6")
-    assert table.locator(".remark").first.text_content() in set(figures["note"])
+    assert table.locator(".remark").first.text_content().split(". ", 1)[1] in set(figures["note"])
+
+
+def test_a_note_is_written_once_on_a_page_and_found_from_every_row(opened):
+    notes = ["One cause.", "One cause.", "Another.", "One cause.", ""]
+    figures = pd.DataFrame({"formulation": "f", "verdict": "erratum", "note": notes})
+    differing, everything = opened(figures).locator(".explorer").all()
+    for table, cited in ((differing, "1,1,1,2,"), (everything, "1,1,2,1,")):
+        assert column(table, "note") == cited.split(",")
+        written = table.locator(".remark").all_text_contents()
+        assert written == ["Note 1. One cause.", "Note 2. Another."]
+    everything.get_by_label("Search").fill("cause")
+    assert column(everything, "note") == ["1"] * 3

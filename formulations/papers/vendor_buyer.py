@@ -11,7 +11,9 @@ def model(m: Model) -> None:
     """Model (3), with 2D/P in the vendor's stock where the paper misprints 2P/D."""
     D, i = m.demand, m.interest_rate
     buyer_rate, vendor_rate = m.holding_rate * m.purchase_cost, m.holding_rate * m.production_cost
-    pieces.add_decision(m, "m", "Deliveries from one production run", domain=pyo.PositiveIntegers)
+    pieces.add_decision(
+        m, "m", "Deliveries from one production run", domain=pyo.PositiveIntegers, baseline=1
+    )
     pieces.add_decision(
         m, "Q", "Lot size", "units", start=pyo.sqrt(2 * D * m.ordering_cost / buyer_rate)
     )

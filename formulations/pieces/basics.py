@@ -22,11 +22,14 @@ def add_decision(
     domain: Any = pyo.PositiveReals,
     bounds: tuple[Expr, Expr] = (None, None),
     size: Expr = None,
+    baseline: float | None = None,
 ) -> Any:
     """Add the Var `m.<name>` and return it.
 
     `start` may mention Params and other decisions. A positive decision is solved in logarithms,
     so its magnitude does not matter. For one that may be zero, `size` is a typical magnitude.
+    In a model without investment or crashing, a report measures savings against the decision held
+    at `baseline`.
     """
     var = put(m, name, pyo.Var(domain=domain, bounds=bounds, doc=meaning))
     told = declared(m)
@@ -34,6 +37,8 @@ def add_decision(
     told.sizes.pop(name, None)
     if size is not None:
         told.sizes[name] = size
+    if baseline is not None:
+        told.baseline[name] = baseline
     return var
 
 

@@ -2,20 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lotwise.data.errors import InputError, unknown
 from lotwise.data.items import Columns, take
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
+from lotwise.solve.analysis.study import Bounds, Fix
 from lotwise.solve.batch import check_frame, solve_table
 from lotwise.solve.cases import Cases, Restrictions
 from lotwise.solve.compiled import CompiledModel, reference_model
 from lotwise.solve.core import Job, evaluate_items
 from lotwise.solve.results import Results
+
+_ANYWHERE = (-np.inf, np.inf)
 
 
 @dataclass
@@ -34,10 +37,10 @@ def input_columns(batch: pd.DataFrame) -> pd.DataFrame:
 def solve_baseline(
     f: Formulation,
     batch: pd.DataFrame,
-    defaults: Mapping[str, Any] | None,
-    chosen: Mapping[str, Any] | None,
-    fix: Mapping[str, Any] | None,
-    bounds: Mapping[str, Any] | None,
+    defaults: Mapping[str, object] | None,
+    chosen: Mapping[str, ArrayLike] | None,
+    fix: Fix,
+    bounds: Bounds,
     workers: int,
 ) -> Baseline | None:
     """Solve the optimal rows again with some decisions held. None if there is nothing to hold."""
@@ -61,7 +64,7 @@ def solve_baseline(
     bounded = {name: ends for name, ends in own.bounded.items() if name not in held}
     job = Job(f, items.columns, items.count, "ipopt", Restrictions(fixed, bounded))
     free = ", ".join(name for name in model.names if name not in fixed)
-    description = " and ".join(phrases) + (f", with {free} optimised again" if free else "")
+    description = " and ".join(phrases) + (f", and {free} optimised again" if free else "")
     return Baseline(description, solve_table(job, items, workers=workers))
 
 
@@ -86,7 +89,10 @@ def _confirm(f: Formulation, batch: pd.DataFrame, columns: Columns) -> None:
 def _untouched(
     model: CompiledModel, columns: Columns, count: int, own: Restrictions
 ) -> tuple[Columns, list[str]]:
-    """Each level that money can lower, at its original value or as near as the caller allows."""
+    """Each level that money can lower, at its original value or as near as the caller allows.
+
+    A model without such levels has the baseline that it declares with `add_decision`.
+    """
     cases = Cases(model, columns, count)
     _, longest = np.unique(cases.item, return_index=True)
     segmented = model.segments.variable if model.segments else None
@@ -102,16 +108,20 @@ def _untouched(
         if name not in own.fixed:
             original = np.full(count, np.nan)
             original[cases.item[longest]] = upper[longest]
-            held[name] = np.clip(original, *own.bounded.get(name, (-np.inf, np.inf)))
+            held[name] = np.clip(original, *own.bounded.get(name, _ANYWHERE))
             phrases[phrase] = True
-    if not held and "run_size" in model.outputs and "m" in set(model.names) - set(own.fixed):
-        return {"m": np.ones(count)}, ["one delivery from each production run (m = 1)"]
-    limited = " beyond what the bounds force" if set(held) & set(own.bounded) else ""
+    if not held:
+        for name, value in model.told.baseline.items():
+            if name in model.names and name not in own.fixed:
+                held[name] = np.clip(np.full(count, value), *own.bounded.get(name, _ANYWHERE))
+                meaning = model.meanings[name]
+                phrases[f"{name} = {value:g}" + (f" ({meaning.lower()})" if meaning else "")] = True
+    limited = " (as far as the bounds allow)" if set(held) & set(own.bounded) else ""
     return held, [phrase + limited for phrase in sorted(phrases, reverse=True)]
 
 
 def _given(
-    model: CompiledModel, batch: pd.DataFrame, chosen: Mapping[str, Any]
+    model: CompiledModel, batch: pd.DataFrame, chosen: Mapping[str, ArrayLike]
 ) -> tuple[Columns, list[str]]:
     held: dict[str, Array] = {}
     phrases = []
@@ -131,5 +141,5 @@ def _given(
             raise InputError(
                 f"baseline[{name!r}] must be a number, one number a row, or a column's name."
             ) from None
-        phrases.append(f"{name} as given" if np.ndim(value) else f"{name} = {value:g}")
+        phrases.append(f"{name} as given" if np.ndim(value) else f"{name} = {held[name][0]:g}")
     return held, phrases

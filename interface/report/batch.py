@@ -1,8 +1,7 @@
 """The page for a table of items."""
 
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,20 +11,21 @@ from lotwise.data.items import is_blank
 from lotwise.data.schema import PARAMETERS, Array
 from lotwise.formulations.formulation import Formulation
 from lotwise.report.baseline import Baseline, input_columns
-from lotwise.report.document import PAGE_ROWS, Document, amount
+from lotwise.report.document import PAGE_ROWS, Document, Units, amount
 from lotwise.report.solution import add_inputs, subtitle
 from lotwise.solve.batch import joined
 from lotwise.solve.compiled import reference_model
+from lotwise.solve.prices import explain_price
 
 _INTERMITTENT = "Demand is intermittent, so the normal model is poor: simulate the policy."
-_HEADLINE_VALUES = ("Q", "r", "achieved_fill_rate")
 _MOST_LABELS = 3
+_BULK = 0.8  # of the saving; the page says how few rows bring it
 
 
 def batch_page(
     batch: pd.DataFrame,
     f: Formulation | None,
-    defaults: Mapping[str, Any],
+    defaults: Mapping[str, object],
     baseline: Baseline | None,
 ) -> Document:
     """Totals, the largest savings, the rows that need attention, and every row."""
@@ -37,7 +37,7 @@ def batch_page(
     before = baseline.results.cost if baseline else np.full(len(batch), np.nan)
     saving = np.where(np.abs(before - cost) <= 1e-9 * np.abs(cost), 0.0, before - cost)
     compared = np.isfinite(saving)
-    reasons = _reasons(batch)
+    reasons, explained = _reasons(batch, f)
 
     cards = [
         ("Solved", f"{solved.sum():,}", f"of {rows}"),
@@ -51,24 +51,29 @@ def batch_page(
     if invested := [name for name in outputs if name.endswith("_invested") and name in batch]:
         cards.append(("Invested", amount(batch[invested].sum().sum()), "$, once"))
     flagged = sum(map(bool, reasons))
-    cards.append(("Need attention", f"{flagged:,}", f"{(~solved).sum():,} of them not solved"))
+    unsolved = f"{(~solved).sum():,} of them not solved" if not solved.all() else ""
+    cards.append(("Need attention", f"{flagged:,}", unsolved))
     page.cards(cards)
     if baseline:
-        page.paragraph(f"The baseline is the same item under {baseline.description}.")
+        page.paragraph(f"The baseline is the same item with {baseline.description}.")
     _add_totals(page, batch, f, baseline, solved)
 
     # The report's own columns follow the rule for results: an input of the same name is renamed.
     own = {"row": batch.index.to_numpy()}
     if baseline:
-        with np.errstate(all="ignore"):
-            percent = np.round(100 * saving / before, 1)
+        percent = 100 * saving / np.where(before == 0, np.nan, np.abs(before))
         own |= {"baseline_cost": before, "saving": saving, "saving_pct": percent}
     table = joined(batch, own).reset_index(drop=True)
     labels = _labels(table, f)
     if not (labels and batch.index.equals(pd.RangeIndex(len(batch)))):
         labels = ["row", *labels]
-    decisions = reference_model(f).names if f else []
-    policy = [name for name in dict.fromkeys([*decisions, *_HEADLINE_VALUES]) if name in table]
+    if "warnings" in table:
+        table["warnings"] = [", ".join(r for r in found if "warning" in r) for found in reasons]
+    wanted = ["Q", "r", *(reference_model(f).names if f else []), "achieved_fill_rate"]
+    results = table.columns[list(table.columns).index("status") :]
+    policy = [name for name in dict.fromkeys(wanted) if name in results]
+    glossary = _glossary(f) if f else {}
+    units = {name: glossary.get(name, ("", ""))[0] for name in results}
 
     page.section("Largest savings")
     if baseline is None:
@@ -78,15 +83,19 @@ def batch_page(
         if unmatched := (solved & ~compared).sum():
             text = f"{unmatched:,} of the solved rows have no optimum under the baseline"
             page.paragraph(f"{text}, and count towards no saving.", alert=True)
-        _add_savings(page, table[compared], labels, decisions)
+        _add_savings(page, table[compared], labels, policy, units)
 
-    _add_attention(page, table, labels, reasons)
+    _add_attention(page, table[[*labels, "cost", "message"]], reasons, explained, units)
     page.section("All items")
     first = [*labels, "status", "cost", *["saving"] * bool(baseline), *policy]
     order = np.argsort([first.index(c) if c in first else len(first) for c in table], kind="stable")
-    page.table(table.iloc[:, order], shown=first, facets=["status"])
+    page.table(table.iloc[:, order], shown=first, units=units, facets=["status"])
     if f:
-        page.listing(("Result", "Unit", "Meaning"), _glossary(f, policy))
+        page.section("What the columns mean")
+        meant = [
+            (name, *glossary.get(name, ("", ""))) for name in table.columns[order] if name in units
+        ]
+        page.listing(("Column", "Unit", "Meaning"), [row for row in meant if row[2]])
     if f and defaults:
         page.section("Defaults")
         add_inputs(page, f, defaults)
@@ -115,7 +124,9 @@ def _add_totals(
     page.bars(series)
 
 
-def _add_savings(page: Document, table: pd.DataFrame, labels: list[Any], policy: list[str]) -> None:
+def _add_savings(
+    page: Document, table: pd.DataFrame, labels: list[Hashable], policy: list[str], units: Units
+) -> None:
     gains = table[table["saving"] > 0].sort_values("saving", ascending=False, kind="stable")
     if losses := (table["saving"] < 0).sum():
         text = f"{losses:,} rows cost more than their baseline"
@@ -123,54 +134,67 @@ def _add_savings(page: Document, table: pd.DataFrame, labels: list[Any], policy:
     if gains.empty:
         return page.paragraph("No row saves anything.")
     running = gains["saving"].cumsum()
-    most = int((running < 0.8 * running.iloc[-1]).sum()) + 1
+    most = int((running < _BULK * running.iloc[-1]).sum()) + 1
     page.paragraph(
-        f"Rows that save something: {len(gains):,}. The first {most:,} of them bring 80% or more "
-        f"of that saving."
+        f"{len(gains):,} of the rows save something. The largest {most:,} of these savings make up "
+        f"{running.iloc[most - 1] / running.iloc[-1]:.0%} of their sum."
     )
     top = gains.head(PAGE_ROWS)[[*labels, "saving", "saving_pct", "baseline_cost", "cost", *policy]]
-    page.listing(list(top.columns), top.astype(object).to_numpy().tolist())
+    page.listing(list(top.columns), top.astype(object).to_numpy().tolist(), units)
 
 
 def _add_attention(
-    page: Document, table: pd.DataFrame, labels: list[Any], reasons: list[dict[str, str]]
+    page: Document,
+    table: pd.DataFrame,
+    reasons: list[list[str]],
+    explained: Mapping[str, str],
+    units: Units,
 ) -> None:
     page.section("Rows that need attention")
-    counts = Counter(kind for found in reasons for kind in found)
+    counts = Counter(reason for found in reasons for reason in found)
     if not counts:
         return page.paragraph("None: every row is optimal, without a warning.")
-    page.listing(
-        ("Reason", "Rows"), [(kind, float(n)) for kind, n in reversed(counts.most_common())]
-    )
-    page.paragraph("Unsolved rows come first, then warnings, then the rest, each by falling cost.")
-    said = {
-        "reason": np.array([", ".join(found) for found in reasons], dtype=object),
-        "detail": np.array([" ".join(found.values()) for found in reasons], dtype=object),
-    }
-    rank = [
-        2 * (next(iter(found), "") == "intermittent") + ("warning" in found) for found in reasons
+    summary = [
+        (name, float(counts[name]), text) for name, text in explained.items() if counts[name]
     ]
-    order = np.lexsort((-table["cost"].to_numpy(dtype=float, na_value=np.nan), rank))
-    listed = joined(table[[*labels, "cost"]], said).iloc[[i for i in order if reasons[i]]]
-    page.table(listed, facets=["reason"])
+    page.listing(("Reason", "Rows", "Meaning"), summary)
+    page.paragraph("The rows follow in the order of these reasons, each group by falling cost.")
+    rank = {reason: place for place, reason in enumerate(explained)}
+    first = [min(map(rank.__getitem__, found), default=0) for found in reasons]
+    order = np.lexsort((-table["cost"].to_numpy(dtype=float, na_value=np.nan), first))
+    said = {"reason": np.array([", ".join(found) for found in reasons], dtype=object)}
+    if not all(map(is_blank, table["message"])):
+        said["detail"] = table["message"].to_numpy()
+    listed = joined(table.drop(columns="message"), said).iloc[[i for i in order if reasons[i]]]
+    page.table(listed, units=units, facets=["reason"])
 
 
-def _reasons(batch: pd.DataFrame) -> list[dict[str, str]]:
-    """For each row, each kind of trouble with its explanation."""
-    names = ("status", "message", "warnings", "intermittent")
+def _reasons(batch: pd.DataFrame, f: Formulation | None) -> tuple[list[list[str]], dict[str, str]]:
+    """Why each row needs attention, in short names, and what each means, the most urgent first."""
+    known = [warning for _, warning in reference_model(f).told.assumptions] if f else []
+    names = ("status", "warnings", "intermittent")
     columns = [batch[name].tolist() if name in batch else [None] * len(batch) for name in names]
+    numbered: dict[str, str] = {}
     reasons = []
-    for status, message, warning, flag in zip(*columns, strict=True):
-        found = {} if status == "optimal" else {str(status): "" if is_blank(message) else message}
-        if not is_blank(warning):
-            found["warning"] = warning
+    for status, cell, flag in zip(*columns, strict=True):
+        found = [] if status == "optimal" else [str(status)]
+        rest = "" if is_blank(cell) else str(cell)  # all of a row's warnings, run together
+        texts = []
+        for warning in sorted(dict.fromkeys(known), key=len, reverse=True):
+            if warning in rest:
+                texts.append(warning)
+                rest = rest.replace(warning, "")
+        for text in filter(None, [*texts, rest.strip()]):
+            found.append(numbered.setdefault(text, f"warning {len(numbered) + 1}"))
         if str(flag).strip().lower() in ("true", "yes", "1", "1.0"):
-            found["intermittent"] = _INTERMITTENT
-        reasons.append({kind: str(text) for kind, text in found.items()})
-    return reasons
+            found.append("intermittent")
+        reasons.append(found)
+    explained = dict.fromkeys(map(str, columns[0]), "Not solved. Each row says why.")
+    explained |= {name: text for text, name in numbered.items()}
+    return reasons, explained | {"intermittent": _INTERMITTENT}
 
 
-def _labels(table: pd.DataFrame, f: Formulation | None) -> list[Any]:
+def _labels(table: pd.DataFrame, f: Formulation | None) -> list[Hashable]:
     """The first few columns of text or whole numbers that are no parameter: they name an item."""
     inputs = input_columns(table)
     used = match_headers(inputs.columns, f.parameters).values() if f else ()
@@ -184,7 +208,15 @@ def _labels(table: pd.DataFrame, f: Formulation | None) -> list[Any]:
     ][:_MOST_LABELS]
 
 
-def _glossary(f: Formulation, names: list[str]) -> list[tuple[str, str, str]]:
-    model = reference_model(f)
-    rows = [(name, model.units.get(name, ""), model.meanings.get(name, "")) for name in names]
-    return [("cost", f.cost_unit, "Cost of the optimal policy"), *rows]
+def _glossary(f: Formulation) -> dict[str, tuple[str, str]]:
+    """The unit and the meaning of each column that the results may have."""
+    model, unit = reference_model(f), f.cost_unit
+    return {
+        **{name: (model.units[name], meaning) for name, meaning in model.meanings.items()},
+        **{f"cost_{term}": (unit, "") for term in model.terms},
+        **{f"dual_{name}": explain_price(f, name) for name in model.constraint_names},
+        "cost": (unit, "Cost of the optimal policy"),
+        "baseline_cost": (unit, "Cost of the baseline"),
+        "saving": (unit, "baseline_cost less cost"),
+        "saving_pct": ("%", "saving as a share of baseline_cost"),
+    }

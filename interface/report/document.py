@@ -2,20 +2,24 @@
 
 import hashlib
 import json
+import math
 from base64 import b64encode
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lotwise import __version__
 from lotwise.data.items import is_blank
 
-_MONEY = ("cost", "saving", "baseline_cost")
+Units = Mapping[str, str]  # by column; each such column is rounded to one number of decimals
+
 PAGE_ROWS = 15
 MOST_ROWS = 50_000  # some 20 MB of a batch, which a browser still opens and sorts in seconds
+_MOST_DECIMALS = 6  # a column that needs more is written with exponents
+_LONG_TEXT = 40  # characters, above which a cell may wrap
 
 
 class Document:
@@ -25,6 +29,7 @@ class Document:
         self.title, self.subtitle = title, subtitle
         self._sections: list[str] = []
         self._parts: list[str] = []
+        self._notes: dict[str, str] = {"": ""}  # each note's number, the same in every table
 
     def section(self, heading: str) -> None:
         """Start a section, with a link to it at the top."""
@@ -44,15 +49,16 @@ class Document:
         self._parts.append(f'<dl class="cards">{inner}</dl>')
 
     def bars(self, series: Mapping[str, Mapping[str, float]]) -> None:
-        """Add a bar chart of one or two named series, over the labels of the first."""
-        longest = max((abs(v) for values in series.values() for v in values.values()), default=0)
+        """Add a bar chart of one or two series of costs, over the labels of the first."""
+        costs = [cost for values in series.values() for cost in values.values()]
+        longest, written = max(map(abs, costs), default=0), _even(costs, "$")
         legend = "".join(_tag("span", name, f"key series-{i}") for i, name in enumerate(series))
         rows = []
         for label in next(iter(series.values())):
             marks = "".join(
                 f'<div><span class="bar series-{i}" '
-                f'style="width:{80 * abs(values[label]) / (longest or 1):.2f}%"></span>'
-                f"{amount(values[label])}</div>"
+                f'style="--share:{abs(values[label]) / (longest or 1):.4f}"></span>'
+                f"{written(values[label])}</div>"
                 for i, values in enumerate(series.values())
             )
             rows.append(f"{_tag('div', label, 'label')}<div>{marks}</div>")
@@ -65,45 +71,56 @@ class Document:
         image = f'<img src="{source}" alt="{escape(caption)}">'
         self._parts.append(f"<figure>{image}{_tag('figcaption', caption)}</figure>")
 
-    def listing(self, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    def listing(
+        self,
+        header: Sequence[Hashable],
+        rows: Sequence[Sequence[object]],
+        units: Units | None = None,
+    ) -> None:
         """Add a short table, shown whole."""
-        names, cells, kinds = _cells(pd.DataFrame(rows, columns=header, dtype=object), 6)
-        self._parts.append(_table(names, cells, kinds, range(len(names))))
+        columns = _Columns(pd.DataFrame(rows, columns=header, dtype=object), units or {})
+        self._parts.append(columns.html(range(len(header)), len(rows)))
 
     def table(
         self,
         frame: pd.DataFrame,
         *,
-        shown: Collection[Any] | None = None,
+        shown: Collection[Hashable] | None = None,
+        units: Units | None = None,
         facets: Collection[str] = (),
         digits: int = 6,
     ) -> None:
         """Add a table to search, sort and page through. Without scripts its first page shows.
 
         Columns outside `shown` appear on request. Each of `facets` gets a menu of its values.
-        If all are shown, a column called `note` goes on a line of its own under each row.
+        If all are shown, a column called `note` holds numbers, and each note is written out once.
         """
         if frame.empty:
             return self.paragraph("None.")
         if len(frame) > MOST_ROWS:
             text = f"The table lists the first {MOST_ROWS:,} of {len(frame):,} rows."
             self.paragraph(f"{text} Write the results to CSV or Parquet for all.", alert=True)
-        names, cells, kinds = _cells(frame.iloc[:MOST_ROWS], digits)
+        frame, remark, notes = frame.iloc[:MOST_ROWS], None, {}
+        if shown is None and list(frame.columns).count("note") == 1:
+            texts = ["" if is_blank(note) else str(note) for note in frame["note"]]
+            numbers = [self._notes.setdefault(text, str(len(self._notes))) for text in texts]
+            frame, remark = frame.assign(note=numbers), frame.columns.get_loc("note")
+            notes = {n: f"Note {n}. {text}" for n, text in zip(numbers, texts, strict=True) if n}
+        columns = _Columns(frame, units or {}, digits)
         visible = [j for j, name in enumerate(frame.columns) if shown is None or name in shown]
-        data = {
-            "names": names,
-            "kinds": kinds,
+        data = vars(columns) | {
             "shown": visible,
-            "facets": [j for j, name in enumerate(names) if name in facets],
-            "remark": names.index("note") if "note" in names and shown is None else None,
+            "facets": [j for j, name in enumerate(columns.names) if name in facets],
+            "remark": remark,
+            "notes": notes,
             "pageRows": PAGE_ROWS,
-            "rows": cells,
         }
         # Only "<" can end a script element or open a comment in it.
         embedded = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-        first = _table(names, cells[:PAGE_ROWS], kinds, visible)
-        if len(cells) > PAGE_ROWS:
-            first += f"<noscript><p>Allow scripts to see all {len(cells):,} rows.</p></noscript>"
+        cited = [notes[n] for n in dict.fromkeys(numbers[:PAGE_ROWS]) if n] if notes else []
+        cited += [f"Allow scripts to see all {len(frame):,} rows."] * (len(frame) > PAGE_ROWS)
+        first = columns.html(visible, PAGE_ROWS)
+        first += f"<noscript>{''.join(_tag('p', text) for text in cited)}</noscript>"
         script = f'<script type="application/json">{embedded}</script>'
         self._parts.append(f'<div class="explorer">{first}{script}</div>')
 
@@ -145,34 +162,60 @@ def _tag(name: str, text: str, kind: str = "") -> str:
     return f"<{name}{attribute}>{escape(text)}</{name}>"
 
 
-def _cells(frame: pd.DataFrame, digits: int) -> tuple[list[str], list[Any], list[str]]:
-    """The header and the rows as text, and each column's class: "number", "long" or none."""
+class _Columns:
+    """A table as text: each column's name, unit and class, and the rows."""
 
-    def text(cell: Any, name: Any = None) -> str:
-        if is_blank(cell):
-            return ""
-        if not isinstance(cell, float):
-            return str(cell)
-        if name in _MONEY and 1 <= abs(cell) < 1e15:
-            return f"{cell:,.2f}"
-        whole = 10 ** (digits - 1) <= abs(cell) < 1e15
-        return f"{cell:,.0f}" if whole else f"{cell + 0.0:,.{digits}g}"
+    def __init__(self, frame: pd.DataFrame, units: Units, digits: int = 6) -> None:
+        self.names = [str(name) for name in frame.columns]
+        self.units = [units.get(name, "") for name in frame.columns]
+        self.kinds: list[str] = []
+        texts = []
+        for name, column in frame.items():
+            cells = [None if is_blank(cell) else cell for cell in column.tolist()]
+            numbers = [cell for cell in cells if isinstance(cell, float)]
+            written = _even(numbers, units[name]) if name in units else _significant(digits)
+            texts.append(
+                [written(c) if isinstance(c, float) else "" if c is None else str(c) for c in cells]
+            )
+            words = [c for c in cells if type(c) is not int and not isinstance(c, float | None)]
+            longest = max((len(str(word)) for word in words), default=0)
+            self.kinds.append("long" if longest > _LONG_TEXT else "" if longest else "number")
+        self.rows = list(zip(*texts, strict=True))
 
-    def kind(cells: list[Any]) -> str:
-        words = [c for c in cells if type(c) is not int and not isinstance(c, float)]
-        lengths = [len(text(cell)) for cell in words]
-        return "number" if not any(lengths) else "long" if max(lengths) > 40 else ""
+    def html(self, shown: Sequence[int], count: int) -> str:
+        """The first `count` rows of the columns `shown`."""
+        head = "".join(
+            f'<th class="{self.kinds[j]}">{escape(self.names[j])}'
+            f"{_tag('small', self.units[j])}</th>"
+            for j in shown
+        )
+        lines = ("".join(_tag("td", r[j], self.kinds[j]) for j in shown) for r in self.rows[:count])
+        body = "".join(f"<tr>{line}</tr>" for line in lines)
+        table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+        return f'<div class="scroll">{table}</div>'
 
-    columns = [column.tolist() for _, column in frame.items()]
-    texts = ([text(c, name) for c in cells] for name, cells in zip(frame, columns, strict=True))
-    rows = list(zip(*texts, strict=True))
-    return [str(name) for name in frame.columns], rows, [kind(cells) for cells in columns]
+
+def _significant(digits: int) -> Callable[[float], str]:
+    """A format for a column whose numbers are different quantities, or the user's own."""
+    least = 10 ** (digits - 1)
+    return lambda x: f"{x:,.0f}" if least <= abs(x) < 1e15 else f"{x + 0.0:,.{digits}g}"
 
 
-def _table(names: list[str], rows: list[Any], kinds: list[str], shown: Sequence[int]) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        inner = "".join(_tag(tag, cells[j], kinds[j]) for j in shown)
-        return f"<tr>{inner}</tr>"
+def _even(numbers: Iterable[float], unit: str) -> Callable[[float], str]:
+    """One format for all values of a quantity, so that their decimal points line up.
 
-    head, body = line("th", names), "".join(line("td", row) for row in rows)
-    return f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+    Money has cents. Otherwise the largest value has four digits or more, and nine in ten have
+    three or more. One that would round to zero is written with an exponent.
+    """
+    sizes = np.array([abs(x) for x in numbers if x and math.isfinite(x)])
+    if unit == "%":
+        return "{:z,.1f}".format
+    if unit.startswith("$") and " per " not in unit and not 0 < sizes.max(initial=0) < 1:
+        return "{:z,.2f}".format
+    if (sizes == sizes.round()).all():
+        return "{:z,.0f}".format
+    small, largest = np.log10(np.quantile(sizes, [0.1, 1], method="lower"))
+    decimals = max(2, 2 - math.floor(small), 4 - math.ceil(largest))
+    if decimals > _MOST_DECIMALS:
+        return "{:z.2e}".format
+    return lambda x: f"{x:.0e}" if x and not round(x, decimals) else f"{x:z,.{decimals}f}"

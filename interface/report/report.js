@@ -32,12 +32,11 @@ function explore(box) {
   const buttons = Object.entries(moves).map(([label, move]) =>
     element("button", { onclick: () => { page = move(); drawRows(); } }, label));
 
-  const columns = () => (everything.checked ? [...data.names.keys()] : data.shown)
-    .filter((column) => column !== data.remark);
+  const columns = () => (everything.checked ? [...data.names.keys()] : data.shown);
   const kind = (column) => ({ className: data.kinds[column] });
 
   function searched(row) {
-    return plain([...columns(), data.remark].map((column) => row[column]).join("\n"));
+    return plain([...columns().map((column) => row[column]), data.notes[row[data.remark]]].join("\n"));
   }
 
   function inOrder(rows) {
@@ -61,7 +60,8 @@ function explore(box) {
 
   function drawHeader() {
     const cells = columns().map((column) => {
-      const cell = element("th", kind(column), element("button", {}, data.names[column]));
+      const name = element("button", {}, data.names[column]);
+      const cell = element("th", kind(column), name, element("small", {}, data.units[column]));
       const mark = () => { cell.ariaSort = direction > 0 ? "ascending" : "descending"; };
       if (column === sorted) mark();
       cell.onclick = () => {
@@ -76,17 +76,22 @@ function explore(box) {
     table.tHead.replaceChildren(element("tr", {}, ...cells));
   }
 
-  function lines(row) {
-    const cells = columns().map((column) => element("td", kind(column), row[column]));
-    const line = element("tr", {}, ...cells);
-    if (!row[data.remark]) return [line];
-    const remark = element("td", { colSpan: cells.length }, row[data.remark]);
-    return [line, element("tr", { className: "remark" }, remark)];
+  // A note is written once on a page, under the first run of rows that cite it.
+  function lines(rows) {
+    const written = new Set([undefined, ""]);
+    return rows.flatMap((row, i) => {
+      const cells = columns().map((column) => element("td", kind(column), row[column]));
+      const line = element("tr", {}, ...cells), note = row[data.remark];
+      if (written.has(note) || rows[i + 1]?.[data.remark] === note) return [line];
+      written.add(note);
+      const remark = element("td", { colSpan: cells.length }, element("div", {}, data.notes[note]));
+      return [line, element("tr", { className: "remark" }, remark)];
+    });
   }
 
   function drawRows() {
     const start = page * size.value, rows = matching.slice(start, start + Number(size.value));
-    table.tBodies[0].replaceChildren(...rows.flatMap(lines));
+    table.tBodies[0].replaceChildren(...lines(rows));
     position.textContent = rows.length
       ? `${count(start + 1)} to ${count(start + rows.length)} of ${count(matching.length)}`
       : "No row matches";

@@ -3,7 +3,6 @@
 import io
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -12,20 +11,21 @@ from lotwise.data.schema import COMPONENTS
 from lotwise.formulations.formulation import Formulation
 from lotwise.plots import lead_time_curve, style
 from lotwise.report.document import Document, amount
+from lotwise.solve.analysis.study import Bounds, Fix
+from lotwise.solve.compiled import reference_model
+from lotwise.solve.prices import explain_price
 from lotwise.solve.single import optimize
 from lotwise.solve.solution import Solution
 
-_HEADLINE_VALUES = ("Q", "r", "L", "mean_lead_time", "m")
 
-
-def solution_page(solution: Solution, restrictions: Mapping[str, Any]) -> Document:
+def solution_page(solution: Solution, fix: Fix, bounds: Bounds) -> Document:
     """The policy, its cost terms, what binds, the candidates and the inputs."""
     f = solution.formulation
     page = Document(f"{f.name}: {solution.status}", subtitle(f))
     if solution.status == "optimal":
         _add_optimum(page, solution)
         if "L" in solution.values:
-            _add_lead_time_curve(page, solution, restrictions)
+            _add_lead_time_curve(page, solution, fix, bounds)
     else:
         page.paragraph(solution.message, alert=True)
     page.section("Inputs")
@@ -40,7 +40,7 @@ def subtitle(f: Formulation) -> str:
     return " ".join(f"{part.removesuffix('.')}." for part in parts if part)
 
 
-def add_inputs(page: Document, f: Formulation, params: Mapping[str, Any]) -> None:
+def add_inputs(page: Document, f: Formulation, params: Mapping[str, object]) -> None:
     """List parameters with their units."""
     rows = []
     for name, value in params.items():
@@ -55,10 +55,14 @@ def add_inputs(page: Document, f: Formulation, params: Mapping[str, Any]) -> Non
 def _add_optimum(page: Document, solution: Solution) -> None:
     values, unit = solution.values, solution.formulation.cost_unit
     units, meanings = solution.units, solution.meanings
+    model = reference_model(solution.formulation)
+    integers = [
+        name for name, var in zip(model.names, model.variables, strict=True) if var.is_integer()
+    ]
+    headline = [name for name in ("Q", "r", "L", "mean_lead_time", *integers) if name in values]
     cards = [
         (meanings[name] or name, amount(values[name]), units[name])
-        for name in _HEADLINE_VALUES
-        if name in values
+        for name in dict.fromkeys(headline or model.names)
     ]
     page.cards([("Cost", f"{solution.cost:,.7g}", unit), *cards])
     for warning in solution.warnings:
@@ -71,30 +75,34 @@ def _add_optimum(page: Document, solution: Solution) -> None:
     page.bars({unit: dict(sorted(solution.breakdown.items(), key=lambda pair: -pair[1]))})
     page.section("Binding constraints")
     if solution.binding:
-        prices = [(name, solution.duals.get(name)) for name in solution.binding]
-        page.listing(("Constraint", "Shadow price"), prices)
+        prices = [
+            (name, solution.duals.get(name), *explain_price(solution.formulation, name))
+            for name in solution.binding
+        ]
+        page.paragraph("A shadow price is a rate at the optimum. It holds for small changes.")
+        page.listing(("Constraint", "Shadow price", "Unit", "Meaning"), prices)
     else:
         page.paragraph("None.")
 
     if len(solution.candidates):
         page.section("Candidates")
         page.paragraph(f"The best policy of each case searched, by the {solution.method} method.")
-        candidates = solution.candidates.astype(object)
-        page.listing(list(candidates.columns), candidates.to_numpy().tolist())
+        table = solution.candidates.dropna(axis=1, how="all").astype(object)
+        page.listing(list(table.columns), table.to_numpy().tolist(), units | {"cost": unit})
 
 
-def _add_lead_time_curve(
-    page: Document, solution: Solution, restrictions: Mapping[str, Any]
-) -> None:
+def _add_lead_time_curve(page: Document, solution: Solution, fix: Fix, bounds: Bounds) -> None:
     f, params = solution.formulation, solution.params
     try:
-        ax = lead_time_curve(f, params, style.detached_axes(), **restrictions)
+        ax = lead_time_curve(f, params, style.detached_axes(), fix=fix, bounds=bounds)
     except ImportError:
         return page.paragraph("With the plot extra, cost against lead time is drawn here.")
     except InputError as error:
         return page.paragraph(f"Cost against lead time is not drawn: {error}")
     caption = "The least cost at each lead time."
-    if not math.isclose(optimize(f, params, **restrictions).cost, solution.cost, rel_tol=1e-6):
+    if not math.isclose(
+        optimize(f, params, fix=fix, bounds=bounds).cost, solution.cost, rel_tol=1e-6
+    ):
         caption += " The policy above was found under other limits than this curve."
     svg = io.BytesIO()
     ax.figure.savefig(svg, format="svg", metadata={"Date": None})

@@ -9,6 +9,8 @@ from lotwise.report.document import Document
 _VERDICTS = {
     "mismatch": "not explained",
     "erratum": "both computations differ from the print",
+    "conversion": "perhaps damaged in converting the paper's text",
+    "quoted": "taken from another paper",
     "rounding": "the paper rounded",
     "agrees": "to the printed digits",
 }
@@ -34,7 +36,11 @@ def validation_page(figures: pd.DataFrame, sections: Mapping[str, pd.DataFrame])
     ]
     page.listing(("formulation", "figures", *reversed(verdicts)), rows)
 
-    differing = worst_first(figures[figures["verdict"] != "agrees"])
+    differing = figures[figures["verdict"] != "agrees"]
+    if "note" in differing:  # figures with one cause come together
+        causes = differing.groupby(["formulation", "note"], sort=False, dropna=False).ngroup()
+        differing = differing.iloc[causes.to_numpy().argsort(kind="stable")]
+    differing = worst_first(differing)
     for heading, table in (("Figures that differ", differing), ("All figures", figures)):
         page.section(heading)
         page.table(table, facets=["formulation", "verdict"], digits=8)
@@ -42,7 +48,7 @@ def validation_page(figures: pd.DataFrame, sections: Mapping[str, pd.DataFrame])
 
 
 def worst_first(table: pd.DataFrame) -> pd.DataFrame:
-    """Mismatches, then errata, then rounding; the order is otherwise kept."""
+    """Mismatches, then errata, then rounding. The order is otherwise kept."""
     if "verdict" not in table:
         return table
     rank = {verdict: place for place, verdict in enumerate(_VERDICTS)}

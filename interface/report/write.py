@@ -3,9 +3,9 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lotwise.data.errors import InputError
 from lotwise.data.files.writers import check_output, replacing
@@ -15,6 +15,7 @@ from lotwise.report.baseline import solve_baseline
 from lotwise.report.batch import batch_page
 from lotwise.report.solution import solution_page
 from lotwise.report.validation import validation_page, worst_first
+from lotwise.solve.analysis.study import Bounds, Fix
 from lotwise.solve.solution import Solution
 
 
@@ -23,20 +24,43 @@ def write_report(
     path: str | os.PathLike[str],
     formulation: Formulation | str | None = None,
     *,
-    defaults: Mapping[str, Any] | None = None,
-    baseline: Mapping[str, Any] | None = None,
-    fix: Mapping[str, Any] | None = None,
-    bounds: Mapping[str, Any] | None = None,
+    defaults: Mapping[str, object] | None = None,
+    baseline: Mapping[str, ArrayLike] | None = None,
+    fix: Fix = None,
+    bounds: Bounds = None,
     workers: int = 1,
     sections: Mapping[str, pd.DataFrame] | None = None,
     title: str | None = None,
 ) -> Path:
     """Write one self-contained page for a `Solution`, a batch or the frame from `validate`.
 
-    For a batch, give the `formulation`, `defaults`, `fix` and `bounds` that it was solved with:
-    savings come from solving each row again, on `workers` processes, with no investment and no
-    crashing. `baseline` holds other decisions fixed instead, each at a number, an array or the
-    column of that name; `{}` leaves the savings out. `sections` adds tables under their titles.
+    For a batch, savings come from solving each row again with no investment and no crashing. That
+    needs the `formulation`, `defaults`, `fix` and `bounds` that it was solved with.
+
+    Args:
+        result: What `optimize`, `optimize_batch` or `validate` returned.
+        path: The file, whose name ends in .html. One that exists is replaced.
+        formulation: That of the batch, or its name. Without it there are no savings and no units.
+        defaults: Those of the batch.
+        baseline: Other decisions to hold when measuring savings, each at a number, an array or the
+            name of a column. `{}` leaves the savings out.
+        fix: What `result` was solved with.
+        bounds: What `result` was solved with.
+        workers: The number of processes that solve the baseline.
+        sections: Tables to add, each under its title.
+        title: The page's heading.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "report.html")
+        ...     lw.write_report(lw.optimize(f, f.example), path).name
+        'report.html'
     """
     path = Path(path)
     if path.suffix.lower() not in (".html", ".htm"):
@@ -49,7 +73,7 @@ def write_report(
 
     columns = set(result.columns) if isinstance(result, pd.DataFrame) else set()
     if isinstance(result, Solution):
-        page = solution_page(result, {"fix": fix, "bounds": bounds})
+        page = solution_page(result, fix, bounds)
     elif {"status", "message", "cost"} <= columns:
         f = None if formulation is None else named(formulation)
         compared = (
