@@ -30,6 +30,7 @@ _SHORTEST_TRIAL = 1e-7
 _SHORTEST_TRIAL_WITH_ROWS = 1e-3  # there, a restart without multipliers is the better remedy
 _COMPACT_BELOW = 0.85  # finished nodes are carried along until only this share is still going
 _STEP_ROUNDING, _POINT_ROUNDING = 1e-12, 1e-15  # relative errors in landing on a bound
+_CONSTANT = 1e-9  # a relative change that is only rounding
 
 
 @dataclass
@@ -169,7 +170,32 @@ def _trial_kernel(program: Program) -> Kernel:
     names = ("direction", "lower", "upper", "size")
     direction, lower, upper, size = (ca.SX.sym(name, program.n) for name in names)
     origin, fraction = program.x, ca.SX.sym("fraction")
-    x = program.point_after(fraction * direction, program.units(size))
+    step = fraction * direction
+    x = program.point_after(step, program.units(size))
     margin = _STEP_ROUNDING * ca.fabs(x - origin) + _POINT_ROUNDING * ca.fabs(x)
-    inside = ca.if_else(x - margin <= lower, lower, ca.if_else(x + margin >= upper, upper, x))
+    below, above = x - margin <= lower, x + margin >= upper
+    for i in _linear_but_for_a_logarithm(program):
+        direct = origin[i] * ca.fmax(1 + step[i], np.exp(-LONGEST_STEP))
+        x[i] = ca.fmax(direct, lower[i])
+    inside = ca.if_else(below, lower, ca.if_else(above, upper, x))
     return Kernel([origin, direction, fraction, lower, upper, size], [inside])
+
+
+def _linear_but_for_a_logarithm(program: Program) -> list[int]:
+    """The positive variables that enter the cost as a*x - b*log(x), as investments do, and no row.
+
+    Newton's step z in log x is then b/(a*x) - 1. So x*(1 + z) is the minimum itself, which
+    x*exp(z) takes several steps to reach. The two paths set out in the same direction, so the line
+    search holds on either. The form is tested at one arbitrary point; a wrong guess costs steps.
+    """
+    arbitrary = np.random.default_rng(0).uniform(0.3, 0.7, (program.n + program.p.numel(), 1))
+    found = []
+    for i in np.flatnonzero(program.positive).tolist():
+        x = program.x[i]
+        if not ca.depends_on(program.rows, x):
+            a = ca.jacobian(x * ca.jacobian(program.cost, x), x)
+            slopes = Kernel([program.x, program.p], [a, x * ca.jacobian(a, x)])
+            value, change = slopes(arbitrary)
+            if abs(change.item()) < _CONSTANT * value.item():
+                found.append(i)
+    return found

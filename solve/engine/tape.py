@@ -15,7 +15,7 @@ import numpy as np
 
 from lotwise.data.schema import Array
 
-BLOCK = 4096  # columns at a time
+BLOCK = 8192  # columns at a time
 _CACHE_LINE = 64  # bytes; a register that starts on one is read and written faster
 
 Operation = Callable[..., object]  # takes its operands, and then the array to write
