@@ -3,6 +3,7 @@
 import argparse
 import hashlib
 import io
+import logging
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -246,6 +247,8 @@ def _connect(address: str | None, stack: ExitStack) -> Any:
     if address is None:
         return None
     distributed = require("distributed", "dask")
+    # Dask logs a traceback when it stops looking for a lost scheduler, which `run_each` reports.
+    logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
     try:
         client = stack.enter_context(distributed.Client(address, timeout=_CONNECT_SECONDS))
     except (OSError, ValueError) as error:

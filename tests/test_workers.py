@@ -8,7 +8,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import dask
 import pandas as pd
 import psutil
 import pytest
@@ -161,30 +160,20 @@ def test_the_threads_of_pyarrow_prevent_a_fork_and_those_of_openblas_do_not():
     assert subprocess.check_output([sys.executable, "-c", THREADS], env=env) == b"True\nFalse\n"
 
 
-@pytest.mark.parametrize("moment", ["between chunks", "while waiting"])
-def test_a_lost_scheduler_is_an_error_and_the_run_resumes(solve, monkeypatch, capsys, moment):
+def test_a_scheduler_lost_between_chunks_is_an_error_and_the_run_resumes(
+    solve, monkeypatch, capsys
+):
     options = {"processes": False, "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=1, host="127.0.0.1", silence_logs=50, **options) as cluster,
         monkeypatch.context() as patch,
-        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
     ):
-
-        def cut_off():
-            for comm in list(cluster.scheduler.client_comms.values()):
-                comm.abort()
-            cluster.scheduler.stop()
 
         def save(self, number, results, save=Checkpoint.save):
             save(self, number, results)
-            if moment == "between chunks":
-                cluster.close()
-            else:
-                cluster.sync(cluster.workers[0].close)
-                cluster.loop.add_callback(cluster.loop.call_later, 0.5, cut_off)
+            cluster.close()
 
         patch.setattr(Checkpoint, "save", save)
-        patch.setattr("lotwise.table_run._CONNECT_SECONDS", 2)
         status = main([*solve, "--chunk-size", "3", "--scheduler", cluster.scheduler_address])
     said = capsys.readouterr().err
     assert (status, "error: the Dask scheduler was lost" in said) == (2, True)
@@ -192,3 +181,25 @@ def test_a_lost_scheduler_is_an_error_and_the_run_resumes(solve, monkeypatch, ca
     main([*solve, "--resume"])
     assert "3 rows are done" in capsys.readouterr().err
     assert pd.read_csv("out.csv")["cost"][0] == pytest.approx(2806.114, abs=1e-3)  # Example 1
+
+
+SCHEDULER = """
+import time, distributed
+cluster = distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+print(cluster.scheduler_address, flush=True)
+while not cluster.scheduler.tasks:
+    time.sleep(0.05)
+import os; os._exit(1)
+"""
+
+
+def test_a_scheduler_that_dies_with_the_work_gives_no_traceback(solve):
+    with subprocess.Popen([sys.executable, "-c", SCHEDULER], stdout=subprocess.PIPE) as scheduler:
+        try:
+            address = scheduler.stdout.readline().decode().strip()
+            command = [sys.executable, "-m", "lotwise", *solve, "--scheduler", address]
+            done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+        finally:
+            scheduler.kill()
+    assert done.returncode == 2
+    assert "error: the Dask scheduler was lost" in done.stderr and "Traceback" not in done.stderr
