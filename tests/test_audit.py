@@ -11,8 +11,8 @@ import lotwise as lw
 from lotwise.cli import main
 from lotwise.data.claims import read_register
 from lotwise.formulations.registry import BUILT_IN
-from lotwise.solve.derivation.audit import errata_section
-from lotwise.solve.derivation.paper import Paper
+from lotwise.solve.derivation.errata import evidence
+from lotwise.solve.derivation.paper import Paper, open_paper
 
 
 @pytest.fixture(scope="module")
@@ -30,8 +30,10 @@ def test_every_result_is_the_registered_one(audited):
     ("name", "source", "kind", "verdict"),
     [
         ("service_level", "after (7), and step 1", "end point", "conditional"),
-        ("defective_lots", "after (16)", "convexity", "wrong"),
-        ("variable_backorder", "assumption 2", "definition", "wrong"),
+        ("defective_lots", "after (16)", "convexity", "conditional"),
+        ("variable_backorder", "assumption 2", "definition", "conversion"),
+        ("variable_backorder", "Lemma 1", "convexity", "holds"),
+        ("lead_time_variance", "(3.11)", "closed form", "holds"),
         ("lead_time_variance", "(5.1)", "break-even", "wrong"),
         ("lead_time_variance", "(5.3)", "break-even", "holds"),
         ("vendor_buyer", "(3)", "definition", "wrong"),
@@ -65,18 +67,14 @@ def test_an_extension_has_no_paper_to_audit():
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_each_erratums_command_shows_its_counterexample(name, capsys):
-    register = read_register(name)
-    entries = errata_section(name).split("\n#### ")[1:]
-    assert len(entries) == len(register.errata)
-    for entry, erratum in zip(entries, register.errata.values(), strict=True):
-        assert erratum.policy or "corrected:" in entry or "only where:" in entry
-        command = re.search(r"```console\n(.*?)\n```", entry, re.DOTALL)[1]
+    paper = open_paper(name)
+    for key in paper.register.errata:
+        entry = evidence(paper, key)
+        assert "# Corrected:" in entry or "# Holds where" in entry
+        command = re.search(r"```console\n(.*?)\n#", entry, re.DOTALL)[1]
         assert main(shlex.split(command.replace("\\\n", " "))[1:]) == 1
         shown = capsys.readouterr().out
-        if erratum.policy:
-            assert "stationary, but not a minimum" in shown
-            continue
-        stated = re.search(r"form gives (\S+), and the model\s(\S+)\.\n", entry).groups()
+        stated = re.search(r"form gives (\S+), and the model (\S+)\.\n", entry).groups()
         rerun = re.search(r"claim gives (\S+); .* gives (\S+)\.\n", shown).groups()
         for said, seen in zip(stated, rerun, strict=True):
             assert said == seen or float(said) == pytest.approx(float(seen.replace(",", "")), 1e-3)

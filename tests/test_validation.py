@@ -78,7 +78,7 @@ def test_every_table_is_checked_both_ways_and_has_no_mismatch(name, tables):
     assert not figures.duplicated(["source", "case", "quantity"]).any()
     assert np.isfinite(figures[["printed", "analytical", "ipopt"]]).all(axis=None)
     assert np.allclose(figures.ipopt, figures.analytical, rtol=1e-6, atol=1e-11)
-    assert (figures.verdict == "erratum").any()
+    assert (figures.verdict != "agrees").any()
     assert (figures[figures.verdict != "agrees"].note.str.len() > 30).all()
     registered = sum(len(entry.recomputed) for entry in files.read_register(name))
     assert (figures.verdict != "agrees").sum() == registered

@@ -40,8 +40,8 @@ class PrintedClaim:
 class Erratum:
     """One fault, which may touch several claims. The first of them fails at the counterexample.
 
-    The counterexample is the example with `set` and `fix`; or, against a claim that a stationary
-    point is a minimum, with `set` and the saddle point `policy`.
+    The counterexample is the example with `set` and `fix`. A fault that changes a conclusion has
+    `paper_says` and `model_gives`.
     """
 
     verdict: str  # wrong, conditional or conversion
@@ -50,7 +50,8 @@ class Erratum:
     needs: str = ""  # the condition that the paper omits
     set: dict[str, float] = field(default_factory=dict)
     fix: dict[str, float] = field(default_factory=dict)
-    policy: dict[str, float] = field(default_factory=dict)
+    paper_says: str = ""
+    model_gives: str = ""
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,12 @@ from typing import Any
 
 from lotwise.data.errors import InputError
 from lotwise.data.papers import read_paper
-from lotwise.data.printed.rows import Printed
+from lotwise.data.printed.rows import ROUNDING_UNITS, Printed, last_places_apart
 
 Settings = dict[str, dict[str, Any]]  # params, options and fix
 Figure = tuple[str, str, str]  # source, case and quantity
-_FIELDS = {"erratum": "errata", "rounding": "rounding"}
+# The field of `Printed` that holds the figures of each verdict.
+_FIELDS = {"erratum": "errata", "conversion": "errata", "quoted": "errata", "rounding": "rounding"}
 
 
 @dataclass(frozen=True)
@@ -26,22 +27,34 @@ class Definitions:
     roots: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Entry:
+    """One cause in the register, with the recomputed digits of each figure that it explains.
+
+    The verdict "remark" has no figures. A cause that changes a conclusion has `paper_says` and
+    `model_gives`.
+    """
+
+    title: str
+    verdict: str
+    reason: str
+    recomputed: Mapping[Figure, str]
+    paper_says: str = ""
+    model_gives: str = ""
+
+
 @dataclass(frozen=True, kw_only=True)
 class PaperRow(Printed):
     """A row of a built-in paper. `reading` says how a damaged text was read."""
 
     definitions: Definitions = field(repr=False)
     reading: str
+    verdicts: Mapping[str, str]
 
-
-@dataclass(frozen=True)
-class Entry:
-    """One cause in the register, with the recomputed digits of each figure that it explains."""
-
-    title: str
-    verdict: str
-    reason: str
-    recomputed: Mapping[Figure, str]
+    def registered(self, quantity: str) -> tuple[str, str, str] | None:
+        """As for any row, but what may not be the authors' fault has a verdict of its own."""
+        found = super().registered(quantity)
+        return (self.verdicts[quantity], *found[1:]) if found else None
 
 
 @cache
@@ -60,10 +73,12 @@ def read_printed(name: str) -> tuple[PaperRow, ...]:
 
     rows = []
     for source, case, figures, reading in (row for table in tables for row in _rows(table)):
-        explained: dict[str, Any] = {kind: {} for kind in _FIELDS.values()}
+        explained: dict[str, Any] = {"errata": {}, "rounding": {}, "verdicts": {}}
         for quantity in figures:
             if found := unused.pop(key := (source, case, quantity), None):
                 explained[_FIELDS[found.verdict]][quantity] = (found.recomputed[key], found.reason)
+                explained["verdicts"][quantity] = found.verdict
+                _refuse_a_harsh_verdict(name, found, key, figures[quantity])
         details = _settings(case, example) | explained
         rows.append(
             PaperRow(
@@ -80,18 +95,21 @@ def read_register(name: str) -> list[Entry]:
     entries = []
     for entry in _toml("register", name)["entry"]:
         recomputed = {}
-        for line in entry["figures"].strip().splitlines():
+        for line in entry.pop("figures", "").strip().splitlines():
             source, case, pins = (" ".join(cell.split()) for cell in line.split("|"))
             for quantity, text in _pairs(pins):
                 recomputed[source, case, quantity] = text
-        reason = " ".join(entry["reason"].split())
-        entries.append(Entry(entry["title"], entry["verdict"], reason, recomputed))
+        texts = {key: " ".join(text.split()) for key, text in entry.items()}
+        entries.append(Entry(recomputed=recomputed, **texts))
     return entries
 
 
-def read_remarks(name: str) -> dict[str, str]:
-    """By title, what a reader of one paper must know that concerns no single figure."""
-    return _toml("register", name).get("remarks", {})
+def _refuse_a_harsh_verdict(name: str, entry: Entry, figure: Figure, printed: str) -> None:
+    """An entry starts with the figure where the fault arises. A slip of a last digit is none."""
+    if entry.verdict != "erratum" or figure != next(iter(entry.recomputed)):
+        return
+    if last_places_apart(printed, entry.recomputed[figure]) < ROUNDING_UNITS:
+        raise InputError(f"{name}: {figure} is off only in its last digit, which is rounding.")
 
 
 def _toml(folder: str, name: str) -> dict[str, Any]:

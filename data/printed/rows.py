@@ -10,6 +10,12 @@ from lotwise.data.errors import InputError, unknown
 
 _NUMBER = re.compile(r"[-+]?([1-9]\d{0,2}(,\d{3})+|\d+|(?=\.\d))(\.\d+)?([eE][-+]?\d{1,3})?")
 
+# Rounding may explain a gap below this many units in the last printed place, or up to this share.
+ROUNDING_UNITS, ROUNDING_SHARE = 2, 0.0025
+ROUNDING_LIMIT = (
+    f"less than {ROUNDING_UNITS} units in the last printed place, or at most {ROUNDING_SHARE:.2%}"
+)
+
 
 @dataclass(frozen=True)
 class Printed:
@@ -23,6 +29,7 @@ class Printed:
 
     `errata` and `rounding` explain figures that the model does not give. Each maps a quantity to
     its recomputed digits and the reason: `{"cost": ("6921.68", "Two digits are transposed.")}`.
+    `rounding` excuses a gap of less than 2 units in the last printed place, or of at most 0.25%.
     """
 
     source: str
@@ -56,6 +63,26 @@ class Printed:
                     f"{self.source}: give the recomputed {quantity} to at least as many places as "
                     f"the printed {self.figures[quantity]}."
                 )
+
+    def registered(self, quantity: str) -> tuple[str, str, str] | None:
+        """The verdict, recomputed digits and reason that are given for a figure, if any."""
+        for verdict, register in (("erratum", self.errata), ("rounding", self.rounding)):
+            if quantity in register:
+                return verdict, *register[quantity]
+        return None
+
+
+def last_places_apart(printed: str, recomputed: str) -> float:
+    """The gap between two figures, in units of the last place of `printed`."""
+    value, unit = digits(printed)
+    return round(abs(value - digits(recomputed)[0]) / unit, 9)  # so that 0.3 - 0.1 is 2 units
+
+
+def within_rounding(printed: str, recomputed: str) -> bool:
+    """Whether the gap is small enough for rounding to explain."""
+    value, right = digits(printed)[0], digits(recomputed)[0]
+    few_units = last_places_apart(printed, recomputed) < ROUNDING_UNITS
+    return few_units or abs(value - right) <= ROUNDING_SHARE * abs(right)
 
 
 def digits(text: str, what: str = "a figure") -> tuple[float, float]:

@@ -3,7 +3,8 @@
 import argparse
 import sys
 import textwrap
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -54,7 +55,9 @@ def _run(args: argparse.Namespace) -> int:
     import pandas as pd
 
     from lotwise.data.files.writers import check_output
-    from lotwise.formulations.registry import formulation
+    from lotwise.formulations.formulation import is_built_in
+    from lotwise.formulations.registry import BUILT_IN, formulation
+    from lotwise.solve.validation.causes import figure_causes, formula_causes
     from lotwise.solve.validation.figures import COLUMNS, checked_figures, printed_rows
     from lotwise.solve.validation.instances import check_sampling, cross_check
 
@@ -70,6 +73,8 @@ def _run(args: argparse.Namespace) -> int:
 
     figures = pd.DataFrame(checked_figures(f), columns=[*COLUMNS, "text"])
     _show_figures(figures)
+    papers = BUILT_IN if f is None else [f.name] * is_built_in(f)
+    _show_causes(map(figure_causes, papers))
     sections = {}
     if f and not (f.analytical and f.example):
         _show(f"{_INSTANCES}: skipped. They need an analytical solution and an example.")
@@ -79,6 +84,7 @@ def _run(args: argparse.Namespace) -> int:
     if (claims := _audit(f)) is not None:
         sections[_AUDIT] = claims
         _show_audit(claims)
+        _show_causes(map(formula_causes, papers))
 
     failures = sum(len(_mismatches(frame)) for frame in (figures, *sections.values()))
     print(f"Validation failed. Mismatches: {failures}." if failures else "No mismatch.")
@@ -139,6 +145,12 @@ def _show_audit(claims: "DataFrame") -> None:
     _show(f"{_AUDIT}: {len(claims):,}", _counts(claims, verdicts))
     for row in _mismatches(claims).itertuples():
         _show(f"Mismatch in {row.formulation}, {row.source}: {row.claim}. {row.note}")
+
+
+def _show_causes(by_paper: Iterable[Counter[str]]) -> None:
+    if causes := sum(by_paper, Counter[str]()):
+        listed = ", ".join(f"{verdict} {count}" for verdict, count in sorted(causes.items()))
+        _show(f"One cause can spoil many of these. Distinct causes: {listed}.")
 
 
 def _counts(frame: "DataFrame", verdicts: Sequence[str]) -> "DataFrame":

@@ -4,10 +4,8 @@ import pandas as pd
 
 from lotwise.formulations.formulation import Formulation
 from lotwise.formulations.registry import BUILT_IN
-from lotwise.solve.derivation.errata import errata_section
 from lotwise.solve.derivation.paper import open_paper
 
-__all__ = ["audit", "errata_section"]
 _COLUMNS = ["formulation", "source", "kind", "claim", "verdict", "note"]
 
 

@@ -3,13 +3,12 @@
 from typing import Any
 
 from lotwise.data.claims import Erratum, PrintedClaim, Register, read_register
-from lotwise.data.schema import COMPONENTS, LEAD_TIME
+from lotwise.data.components import overridden
 from lotwise.formulations.formulation import Formulation, is_built_in, with_default_options
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.derivation.checks import policies
 from lotwise.solve.derivation.language import Language
 from lotwise.solve.derivation.points import Points
-from lotwise.solve.derivation.policy import PolicyCheck, check_policy
 from lotwise.solve.derivation.sampling import Optima
 from lotwise.solve.derivation.trial import AT_OPTIMUM, AT_POLICY, Claim, Trial
 
@@ -43,15 +42,10 @@ class Paper:
         """The claims that an erratum touches."""
         return [claim for claim in self.register.claims if claim.erratum == erratum]
 
-    def counterexample(self, name: str) -> Trial | PolicyCheck:
+    def counterexample(self, name: str) -> Trial:
         """The first claim of an erratum, at the registered counterexample."""
         erratum, claim = self.register.errata[name], self.claims_of(name)[0]
-        f = self._models[claim.scene]
-        params = f.example | erratum.set
-        if LEAD_TIME in erratum.set:
-            del params[COMPONENTS]
-        if erratum.policy:
-            return check_policy(f, params, erratum.policy)
+        params = overridden(self.f.example, erratum.set)
         return self.printed(claim).at(self._points(claim.scene, params, {}, erratum.fix))
 
     def judge(self, claim: PrintedClaim) -> tuple[str, str]:
@@ -75,10 +69,7 @@ class Paper:
     def _is_refuted(self, claim: PrintedClaim) -> bool:
         if claim != self.claims_of(claim.erratum)[0]:
             return bool(self.printed(claim).at(self._sampled(claim.scene)).failed.any())
-        found = self.counterexample(claim.erratum)
-        if isinstance(found, PolicyCheck):
-            return found.feasible and found.stationary and found.second_order == "indefinite"
-        return bool(found.failed.any())
+        return bool(self.counterexample(claim.erratum).failed.any())
 
     def _read(self, claim: PrintedClaim, right: str, where: str) -> Claim:
         rtol = AT_POLICY if self.register.scenes[claim.scene].anywhere else AT_OPTIMUM

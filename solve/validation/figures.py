@@ -9,7 +9,7 @@ import pandas as pd
 
 from lotwise.data.errors import InputError
 from lotwise.data.printed.files import PaperRow, read_printed
-from lotwise.data.printed.rows import Printed, digits
+from lotwise.data.printed.rows import ROUNDING_LIMIT, Printed, digits, within_rounding
 from lotwise.formulations.formulation import Formulation, is_built_in, with_default_options
 from lotwise.formulations.registry import BUILT_IN
 from lotwise.formulations.registry import formulation as named
@@ -18,7 +18,7 @@ from lotwise.solve.validation.quantities import Case, DeclinedError, NoValueErro
 COLUMNS = [
     "formulation", "source", "case", "quantity", "printed", "analytical", "ipopt", "verdict", "note"
 ]  # fmt: skip
-VERDICTS = ("agrees", "ipopt_only", "rounding", "erratum", "mismatch")
+VERDICTS = ("agrees", "ipopt_only", "rounding", "quoted", "conversion", "erratum", "mismatch")
 AGREEMENT = 1e-6  # between the two computations, relative
 _HALF = 0.5 + 1e-6  # of a last place; a value exactly between two prints may be rounded either way
 _METHODS = {"ipopt": "IPOPT", "analytical": "The analytical solution"}
@@ -29,6 +29,8 @@ def validate(formulation: Formulation | str | None = None) -> pd.DataFrame:
 
     `verdict` is `agrees` if both computations exist and round to the print. It is `rounding` or
     `erratum` if they agree with each other and with the register, whose reason is the `note`.
+    In the five papers, a difference that may not be the authors' is `conversion` (perhaps damaged
+    in converting the text) or `quoted` (taken from another paper) instead.
     Where a formulation has no analytical value for a figure, `analytical` is NaN, and a print that
     IPOPT gives is `ipopt_only`. Anything else is a `mismatch`.
     """
@@ -109,14 +111,18 @@ def _judge(row: Printed, quantity: str, computed: list[float]) -> tuple[str, str
     floor = AGREEMENT * digits(text)[1]
     if not math.isclose(computed[0], computed[-1], rel_tol=AGREEMENT, abs_tol=floor):
         return "mismatch", "IPOPT and the analytical solution disagree."
-    for verdict, register in (("erratum", row.errata), ("rounding", row.rounding)):
-        if quantity in register:
-            recomputed, reason = register[quantity]
-            if rounds_to(text):
-                return "mismatch", f"The print is right, yet it is registered as {verdict}."
-            if not rounds_to(recomputed, AGREEMENT):
-                return "mismatch", f"The register expects {recomputed}."
-            return verdict, reason
+    if entry := row.registered(quantity):
+        verdict, recomputed, reason = entry
+        if rounds_to(text):
+            return "mismatch", f"The print is right, yet it is registered as {verdict}."
+        if not rounds_to(recomputed, AGREEMENT):
+            return "mismatch", f"The register expects {recomputed}."
+        if verdict == "rounding" and not within_rounding(text, recomputed):
+            return "mismatch", (
+                f"{text} is too far from {recomputed} for rounding, which explains a gap of "
+                f"{ROUNDING_LIMIT}. Register it under errata."
+            )
+        return verdict, reason
     if rounds_to(text):
         return "agrees", ""
     return "mismatch", "The model does not give the printed figure, and no reason is registered."
