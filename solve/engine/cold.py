@@ -41,6 +41,8 @@ def descend(program: Program, nodes: Nodes, settings: Settings) -> None:
     # To go on from where a call stopped would get round a limit that the caller has set.
     for size in _STACKS[:1] if settings.limited else _STACKS:
         left = np.flatnonzero(nodes.state == State.OPEN)
+        if len(left) > size and not settings.tee:  # like with like: a segment's ends are easier
+            left = left[np.argsort((nodes.lower < nodes.upper).sum(axis=0)[left], kind="stable")]
         for part in stacks(left, size, settings):
             stack = nodes[part]
             run_ipopt(program, stack, settings, Run.STACKED)

@@ -16,12 +16,15 @@ from lotwise.data.schema import Array
 from lotwise.solve.engine import call
 from lotwise.solve.engine.call import Bounds, Multipliers, call_ipopt
 from lotwise.solve.engine.kernel import Kernel, column
-from lotwise.solve.engine.program import Nodes, Program
+from lotwise.solve.engine.linear import TINY, factor
+from lotwise.solve.engine.program import Local, Nodes, Program
 from lotwise.solve.engine.recheck import ACTIVE, recheck
+from lotwise.solve.engine.translate import SX
 
 _TOLERANCE = 1e-10
 _BARRIER = 1e-20  # small enough not to shift an optimum that lies next to a bound
 _LONGEST_STEP = 2.0  # in unit steps
+_CLOSE = 1e-6  # in unit steps
 _MOST_STRETCH = 1e6
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _ALWAYS = {
@@ -41,6 +44,7 @@ _TINY_BLOCKS = {  # they need no search for an ordering, and no scaling
 _WITHOUT_BARRIER = {"warm_start_init_point": "yes", "mu_init": _BARRIER} | {
     f"warm_start_{push}": 1e-14 for push in _PUSHES
 }
+_NO_BARRIER_LEFT = {"compl_inf_tol": 1e-16, "mu_min": _BARRIER}  # whatever mu the caller starts at
 _LIMITS = {
     "max_iter": call.ITERATION_LIMIT,
     "max_cpu_time": call.CPU_TIME_LIMIT,
@@ -58,10 +62,10 @@ class Run(Enum):
 
 
 _OPTIONS: dict[Run, dict[str, Any]] = {
-    Run.STACKED: _TINY_BLOCKS | {"max_iter": 40, "mu_strategy": "adaptive"},
+    Run.STACKED: _TINY_BLOCKS | {"max_iter": 40, "mu_strategy": "adaptive", "mu_oracle": "probing"},
     Run.ALONE: {"max_iter": 300, "mu_strategy": "adaptive"},
     Run.NEAR: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 8},
-    Run.SHARP: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 20},
+    Run.SHARP: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 20} | _NO_BARRIER_LEFT,
 }
 
 
@@ -173,6 +177,9 @@ class _Stack:
         on_bound = (nodes.x == nodes.lower) | (nodes.x == nodes.upper)
         resting = here.held | (on_bound & here.stationary)
         self.free = ~resting if run in (Run.NEAR, Run.SHARP) else nodes.lower < nodes.upper
+        if run is Run.STACKED:  # a block that has no value at its start is left out
+            self.free &= np.isfinite(here.cost + here.curvature.sum(axis=0) + here.rows.sum(axis=0))
+        self.included = self.free.any(axis=0)
         size = np.where(self.free, here.curvature, 0).max(axis=0)
         self.cost_scale, self.row_scale = _inverse(size), _inverse(here.reach)
         # IPOPT's tolerance is one for all variables, and the recheck's is relative to each.
@@ -181,7 +188,7 @@ class _Stack:
             self.stretch = np.clip(size * _inverse(here.curvature), 1, _MOST_STRETCH)
             finer = np.clip(tolerance / _TOLERANCE, 1, _MOST_STRETCH)
             self.cost_scale, self.row_scale = self.cost_scale * finer, self.row_scale * finer
-        self.damped = run is Run.STACKED
+        self.damped, self.box = run is Run.STACKED, (nodes.lower, nodes.upper)
 
         (rows, columns), (first, second) = self.derivatives.patterns
         self.kept = np.zeros(here.rows.shape, dtype=bool)  # rows that a free variable can move
@@ -220,7 +227,10 @@ class _Stack:
         return self.last[1]
 
     def objective(self, z: Array) -> float:
-        return float((self.first_order(z)[0][0] * self.cost_scale).sum())
+        cost, gradient, _, jacobian = self.first_order(z)
+        if self.damped and not np.isfinite(gradient.sum() + jacobian.sum()):
+            return np.nan  # so that IPOPT shortens its step
+        return float((cost[0] * self.cost_scale)[self.included].sum())
 
     def gradient(self, z: Array) -> Array:
         return (self.first_order(z)[1] * self.slope_scale).T[self.free.T]
@@ -236,8 +246,12 @@ class _Stack:
 
     def hessian(self, z: Array, multipliers: Array, weight: float) -> Array:
         scaled = _spread(multipliers, self.kept) * self.row_scale
-        kernel = self.derivatives.damped if self.damped else self.derivatives.second
-        (entries,) = kernel(*self.inputs(z), scaled, weight * self.cost_scale)
+        inputs = (*self.inputs(z), scaled, weight * self.cost_scale)
+        if self.damped:  # one block's overflow must not end the call
+            entries = self.derivatives.damped(*inputs, *self.box)[0]
+            entries[~np.isfinite(entries)] = 0
+        else:
+            (entries,) = self.derivatives.second(*inputs)
         return (entries * self.curvature_scale).T[self.in_hessian]
 
     def hessianstructure(self) -> tuple[Array, Array]:
@@ -267,8 +281,27 @@ class _Derivatives:
         )
         inputs += [program.multipliers, weight]
         self.second = Kernel(inputs, [column(hessian.nonzeros())])
-        # IPOPT would mend one block's negative or vanishing curvature at the expense of all.
-        diagonal = ca.densify(ca.diag(hessian))
-        least = ca.fabs(near.residual) / _LONGEST_STEP
-        damped = hessian + ca.diag(ca.fmax(ca.fabs(diagonal), least) - diagonal)
-        self.damped = Kernel(inputs, [column(damped.nonzeros())])
+        lower, upper = ca.SX.sym("lower", program.n), ca.SX.sym("upper", program.n)
+        room = [ca.fabs(program.steps_to(bound, unit)) for bound in (lower, upper)]
+        damped = hessian + ca.diag(_damping(program, near, room))
+        self.damped = Kernel([*inputs, lower, upper], [column(damped.nonzeros())])
+
+
+def _damping(program: Program, near: Local, room: list[SX]) -> SX:
+    """What to add to one block's diagonal so that its step is short and goes downhill.
+
+    IPOPT would mend one block's negative curvature by damping every block. This is the modified
+    Cholesky factorisation (Gill, Murray and Wright 1981, 4.4.2) of the block's Hessian with an
+    estimate of the barrier's. It vanishes at a strict minimum.
+    """
+    J, slope = near.jacobian, ca.fabs(near.residual)
+    distance = ca.if_else(near.residual > 0, *room)
+    matrix = near.hessian + ca.diag(ca.if_else(slope > 0, slope / ca.fmax(distance, _CLOSE), 0))
+    if program.m:
+        reach = ca.sum2(ca.densify(ca.fabs(J)))
+        slack = ca.fmax(ca.fabs(program.rows), _CLOSE * reach + TINY)
+        weights = ca.if_else(reach > 0, ca.fabs(program.multipliers) / slack, 0)
+        matrix = matrix + ca.mtimes([J.T, ca.diag(weights), J])
+    least = slope / _LONGEST_STEP + TINY
+    _, found, pivots = factor(matrix, lambda i, pivot: ca.fmax(ca.fabs(pivot), least[i]))
+    return column(pivots) - column(found)
