@@ -18,7 +18,7 @@ from lotwise.solve.engine.linear import TINY
 from lotwise.solve.engine.program import Nodes, Program, State
 from lotwise.solve.engine.recheck import ACTIVE, recheck, runaway
 
-_STACKS = (200, 40, 8)  # sub-problems to a call, round by round
+_STACKS = (300, 40, 8)  # sub-problems to a call, round by round
 _NUDGES = (0.1, -1.0, 2.0)  # how far the further starts lie from the model's own, in unit steps
 _POLISHES = 3
 _NEXT_TO = 1e-2  # in unit steps: how far inside a bound the barrier may hold a variable

@@ -24,7 +24,7 @@ from lotwise.solve.engine.translate import SX
 _TOLERANCE = 1e-10
 _BARRIER = 1e-20  # small enough not to shift an optimum that lies next to a bound
 _LONGEST_STEP = 2.0  # in unit steps
-_CLOSE = 1e-6  # in unit steps
+_NEARBY, _CLOSE = 1e-3, 1e-6  # the distances, in unit steps, between which a barrier is counted on
 _MOST_STRETCH = 1e6
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _ALWAYS = {
@@ -40,6 +40,13 @@ _TINY_BLOCKS = {  # they need no search for an ordering, and no scaling
     "mumps_scaling": 0,
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
+}
+_PREDICTOR_CORRECTOR = {  # Mehrotra's rule for the barrier, which suits a stack best
+    "mu_strategy": "adaptive",
+    "mu_oracle": "probing",
+    "mu_max": 1e-2,  # more would push a variable that matters little far from its start
+    "corrector_type": "affine",
+    "skip_corr_if_neg_curv": "no",
 }
 _WITHOUT_BARRIER = {"warm_start_init_point": "yes", "mu_init": _BARRIER} | {
     f"warm_start_{push}": 1e-14 for push in _PUSHES
@@ -62,7 +69,7 @@ class Run(Enum):
 
 
 _OPTIONS: dict[Run, dict[str, Any]] = {
-    Run.STACKED: _TINY_BLOCKS | {"max_iter": 40, "mu_strategy": "adaptive", "mu_oracle": "probing"},
+    Run.STACKED: _TINY_BLOCKS | _PREDICTOR_CORRECTOR | {"max_iter": 40, "tol": 1e-8},
     Run.ALONE: {"max_iter": 300, "mu_strategy": "adaptive"},
     Run.NEAR: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 8},
     Run.SHARP: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 20} | _NO_BARRIER_LEFT,
@@ -177,6 +184,7 @@ class _Stack:
         on_bound = (nodes.x == nodes.lower) | (nodes.x == nodes.upper)
         resting = here.held | (on_bound & here.stationary)
         self.free = ~resting if run in (Run.NEAR, Run.SHARP) else nodes.lower < nodes.upper
+        self.free &= ~(here.held & (here.curvature == 0))  # only the barrier would move these
         if run is Run.STACKED:  # a block that has no value at its start is left out
             self.free &= np.isfinite(here.cost + here.curvature.sum(axis=0) + here.rows.sum(axis=0))
         self.included = self.free.any(axis=0)
@@ -296,7 +304,9 @@ def _damping(program: Program, near: Local, room: list[SX]) -> SX:
     """
     J, slope = near.jacobian, ca.fabs(near.residual)
     distance = ca.if_else(near.residual > 0, *room)
-    matrix = near.hessian + ca.diag(ca.if_else(slope > 0, slope / ca.fmax(distance, _CLOSE), 0))
+    matrix = near.hessian + ca.diag(
+        ca.if_else(distance < _NEARBY, slope / ca.fmax(distance, _CLOSE), 0)
+    )
     if program.m:
         reach = ca.sum2(ca.densify(ca.fabs(J)))
         slack = ca.fmax(ca.fabs(program.rows), _CLOSE * reach + TINY)
