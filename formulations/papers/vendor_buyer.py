@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 from lotwise.formulations import pieces
 from lotwise.formulations.declarations import Model
-from lotwise.formulations.papers import paper, vendor_buyer_analytical
+from lotwise.formulations.papers import paper, vendor_buyer_analytical, vendor_buyer_printed
 
 
 def model(m: Model) -> None:
@@ -51,6 +51,7 @@ def model(m: Model) -> None:
 formulation = paper(
     "vendor_buyer",
     model,
+    algorithm=vendor_buyer_printed.run,
     analytical=vendor_buyer_analytical.solve,
     analytical_coverage=vendor_buyer_analytical.coverage,
     analytical_fixes=("m",),
