@@ -25,6 +25,7 @@ from lotwise.solve.parallel import run_jobs
 from lotwise.solve.results import Results
 
 _CHUNK = {"ipopt": 1200, "analytical": 8000}
+_SMALL_MODEL_CHUNK = 4800  # a warm item without segments costs so little that overheads show
 
 
 def optimize_batch(
@@ -113,7 +114,7 @@ def solve_table(
         if number is not None and (not isinstance(number, int | np.integer) or number < 1):
             raise InputError(f"{name} is {number!r}; it must be a whole number, at least 1.")
     results = Results.before_solving(items)
-    valid, size = np.flatnonzero(items.valid), chunk_size or _CHUNK[job.method]
+    valid, size = np.flatnonzero(items.valid), chunk_size or _usual_chunk(job)
     chunks = [valid[start : start + size] for start in range(0, len(valid), size)]
     hidden = None if progress is None else progress is not True  # None: only on a terminal
     with tqdm(total=items.count, unit="item", delay=1, leave=False, disable=hidden) as bar:
@@ -123,6 +124,13 @@ def solve_table(
             results.put(chunks[position], part)
             advance(len(part))
     return results
+
+
+def _usual_chunk(job: Job) -> int:
+    model = reference_model(job.formulation)
+    if job.method == "ipopt" and job.settings.warm_start and model.built_in and not model.segments:
+        return _SMALL_MODEL_CHUNK
+    return _CHUNK[job.method]
 
 
 def result_columns(

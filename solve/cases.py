@@ -10,7 +10,8 @@ from lotwise.data.errors import InputError, unknown
 from lotwise.data.schema import Array
 from lotwise.solve.compiled import CompiledModel
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # two ends of a range that differ by less, relatively, are one point
+_INTEGER_ROUNDING = 1e-9  # a limit that misses an integer by less still admits it
 
 
 @dataclass(frozen=True)
@@ -98,9 +99,9 @@ class Cases:
         for k, i in enumerate(self.variables):
             np.maximum(self.lower[i], self.lowers[k], out=self.lower[i])
             np.minimum(self.upper[i], self.uppers[k], out=self.upper[i])
-        whole = model.integer
-        self.lower[whole] = np.ceil(self.lower[whole] - 1e-9)
-        self.upper[whole] = np.floor(self.upper[whole] + 1e-9)
+        is_integer = model.integer
+        self.lower[is_integer] = np.ceil(self.lower[is_integer] - _INTEGER_ROUNDING)
+        self.upper[is_integer] = np.floor(self.upper[is_integer] + _INTEGER_ROUNDING)
         touching = np.abs(self.upper - self.lower) < _ROUNDING * np.abs(self.upper)
         self.lower[touching] = self.upper[touching]
         self.empty = ~(self.lower <= self.upper) | (
@@ -109,9 +110,9 @@ class Cases:
 
     def _gather_limits(self, restrictions: Restrictions) -> None:
         model = self.model
-        slopes, offsets = model.limit_kernel(self.p)
+        slopes, offsets = model.limit_kernel(self.p)  # each limit is slope*x + offset <= 0, or = 0
         equality = np.array([side.equality for side in model.limits], dtype=bool)[:, None]
-        at = 0.0 - offsets / slopes
+        at = 0.0 - offsets / slopes  # a plain minus would turn a limit of 0 into -0
         lowers = np.where((slopes < 0) | (equality & (slopes > 0)), at, -np.inf)
         uppers = np.where((slopes > 0) | (equality & (slopes < 0)), at, np.inf)
         never = (slopes == 0) & ((offsets > 0) | (equality & (offsets != 0)))
@@ -125,6 +126,7 @@ class Cases:
         def merged(of_model: Any, of_caller: list[Any]) -> list[Any]:
             return [*of_model[:own], *of_caller, *of_model[own:]]
 
+        # The limits run: the variables' own, then the caller's, then the named constraints.
         self.own_count, self.named_from = own, own + len(asked)
         self.limit_names = merged([s.name for s in model.limits], [label for label, _, _ in asked])
         self.variables = merged(

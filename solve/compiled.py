@@ -94,8 +94,7 @@ class CompiledModel:
             np.array([side.equality for side in self.rows], dtype=bool),
             np.array([_is_positive(var) for var in self.variables]),
         )
-        # A paper's own model without general constraints needs fewer starts; see `starts.py`.
-        self.plain = is_built_in(formulation) and not self.rows
+        self.built_in = is_built_in(formulation)  # a paper's own model needs fewer starts
 
     def serves(self, columns: Mapping[str, Array], count: int) -> Array:
         """Which items this model is right for: those on which its builder branches the same way."""

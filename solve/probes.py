@@ -25,9 +25,9 @@ def cheaper_starts(cases: Cases, best: Nodes, settings: Settings, spent: Array) 
     does not converge, as when it is infeasible, is dropped. IPOPT's iterations are added to
     `spent`, by case.
     """
-    whole, parts = cases.model.integer, []
+    is_integer, parts = cases.model.integer, []
     lower, upper = (ends[:, best.case] for ends in (cases.lower, cases.upper))
-    for i in np.flatnonzero(whole):
+    for i in np.flatnonzero(is_integer):
         value = np.round(best.x[i])
         first = np.where(np.isfinite(lower[i]), lower[i], value - _CUTS[-1] / 2)
         cuts = first - 1 + np.array([0, *_CUTS, np.inf])[:, None]
@@ -36,7 +36,8 @@ def cheaper_starts(cases: Cases, best: Nodes, settings: Settings, spent: Array) 
         high = np.vstack([np.minimum(high, value - 1), high])
         piece, case = np.nonzero(low <= high)
         nodes = best[case]
-        nodes.lower[whole], nodes.upper[whole] = lower[whole][:, case], upper[whole][:, case]
+        nodes.lower[is_integer] = lower[is_integer][:, case]
+        nodes.upper[is_integer] = upper[is_integer][:, case]
         nodes.lower[i], nodes.upper[i] = low, high = low[piece, case], high[piece, case]
         nodes.x[i] = np.where(np.isfinite(high), high, low + (_RATIO - 1) * (low - first[case]))
         nodes.multipliers[:], nodes.iterations[:], nodes.starts[:] = 0, 0, 1

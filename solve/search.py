@@ -1,8 +1,8 @@
 """The search over segments and integers.
 
-Integers are searched by branching. A range of an integer is closed once its optimum is whole, or
-once its optimum over real values is no better than the best whole one found. The search ends when
-every range is closed. It runs once more from any cheaper start that `probes.py` finds.
+Integers are searched by branching. A range of an integer is closed once its optimum is an integer,
+or once its optimum over real values is no better than the best integer one found. The search ends
+when every range is closed. It runs once more from any cheaper start that `probes.py` finds.
 """
 
 from dataclasses import replace
@@ -17,7 +17,7 @@ from lotwise.solve.engine.local import descend, explore, finish
 from lotwise.solve.engine.program import Nodes, State
 from lotwise.solve.engine.recheck import ACTIVE, recheck
 from lotwise.solve.probes import cheaper_starts
-from lotwise.solve.starts import first_nodes, whole_range
+from lotwise.solve.starts import first_nodes, smooth_from
 
 MOST_BRANCHES = 20_000  # for one item; reaching it gives `failed`, never a capped answer
 MOST_DEPTH = 500
@@ -33,7 +33,8 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
     """
     settings = replace(settings, label=partial(_label, cases))
     spent = np.zeros(len(cases.item), dtype=int)
-    nodes = _branch(cases, first_nodes(cases), settings, every_segment, spent)
+    first = first_nodes(cases, every_segment=every_segment)
+    nodes = _branch(cases, first, settings, every_segment, spent)
     if cases.model.integer.any():
         best = nodes[best_of(nodes, nodes.case)]
         if len(starts := cheaper_starts(cases, best[best.state == State.LOCATED], settings, spent)):
@@ -136,15 +137,16 @@ def _split(parents: Nodes, variable: Array) -> Nodes:
 def _release(cases: Cases, nodes: Nodes, settings: Settings) -> None:
     """Fix the integers, and free the segment's variable so that its own condition is tested."""
     model = cases.model
-    whole = model.integer
-    nodes.lower[whole] = nodes.upper[whole] = nodes.x[whole] = np.round(nodes.x[whole])
+    is_integer = model.integer
+    rounded = np.round(nodes.x[is_integer])
+    nodes.lower[is_integer] = nodes.upper[is_integer] = nodes.x[is_integer] = rounded
     i = model.segmented
-    if i is None or whole[i]:
+    if i is None or is_integer[i]:
         return
     low, high = cases.lower[i, nodes.case], cases.upper[i, nodes.case]
     on_edge = ((nodes.x[i] == nodes.lower[i]) | (nodes.x[i] == nodes.upper[i])) & (low < high)
     at_zero = nodes.x[i] == 0
-    nodes.lower[i] = np.where(at_zero, 0, whole_range(low, high))
+    nodes.lower[i] = np.where(at_zero, 0, smooth_from(low, high))
     nodes.upper[i] = np.where(at_zero, 0, high)
     if on_edge.any():
         moving = np.flatnonzero(on_edge & ~recheck(model.program, nodes, slack=ACTIVE).held[i])

@@ -13,13 +13,24 @@ _NEAR_ZERO = 8.0 ** np.arange(-8, 0)
 _ABOVE_ZERO = 1e-9  # sqrt(L) has no derivative at 0, so that end is solved by itself
 
 
-def first_nodes(cases: Cases) -> Nodes:
-    """Nodes in order of preference among equal costs: ends before insides, long before short."""
+def first_nodes(cases: Cases, *, every_segment: bool = True) -> Nodes:
+    """Nodes in order of preference among equal costs: ends before insides, long before short.
+
+    Without `every_segment` only each item's best is wanted. A paper's model is continuous across
+    its segments, so an end that two of them share then needs only one node.
+    """
     model = cases.model
     case = np.flatnonzero(~cases.empty.any(axis=0))
     i = model.segmented
     if i is not None:
-        case, low, high = _pieces(case, cases.lower[i], cases.upper[i], model.plain)
+        needs_high_end = np.ones(len(cases.item), dtype=bool)
+        if model.built_in and not every_segment:
+            longer, shorter = case[:-1], case[1:]
+            same_item = cases.item[longer] == cases.item[shorter]
+            shared = same_item & (cases.lower[i, longer] == cases.upper[i, shorter])
+            needs_high_end[shorter[shared]] = False
+        plain = model.built_in and not model.rows
+        case, low, high = _pieces(case, cases.lower[i], cases.upper[i], needs_high_end, plain)
     p, lower, upper = cases.p[:, case], cases.lower[:, case], cases.upper[:, case]
     if i is not None:  # each piece of a segment starts from its middle
         lower[i] = upper[i] = (low + high) / 2
@@ -44,18 +55,22 @@ def first_nodes(cases: Cases) -> Nodes:
     return Nodes.join(*parts) if len(parts) > 1 else nodes
 
 
-def whole_range(low: Array, high: Array) -> Array:
+def smooth_from(low: Array, high: Array) -> Array:
     """The lower end of the range in which a segment's variable is free."""
     return np.where(low == 0, _ABOVE_ZERO * high, low)
 
 
-def _pieces(case: Array, low: Array, high: Array, plain: bool) -> tuple[Array, Array, Array]:
+def _pieces(
+    case: Array, low: Array, high: Array, needs_high_end: Array, plain: bool
+) -> tuple[Array, Array, Array]:
+    """The case and the range of each node. A `plain` model's inside is one part."""
     # A segment that a limit has cut down to a point goes first: at a shared end, its slope is the
     # one that the limit's shadow price refers to.
     point, wide = case[low[case] == high[case]], case[low[case] < high[case]]
-    both = np.repeat(wide, 2)
-    ends = np.column_stack([high[wide], low[wide]]).ravel()
-    bottom, top = whole_range(low, high)[wide], high[wide]
+    wanted = np.column_stack([needs_high_end[wide], np.ones(len(wide), dtype=bool)])
+    of_ends = np.column_stack([wide, wide])[wanted]
+    ends = np.column_stack([high[wide], low[wide]])[wanted]
+    bottom, top = smooth_from(low, high)[wide], high[wide]
     shares = np.array([0.0, 1.0]) if plain else _PARTS
     cuts = bottom * (1 - shares[:, None]) + top * shares[:, None]
     if not plain:  # the lowest part is cut again, as often as it spans a factor of 8
@@ -63,7 +78,7 @@ def _pieces(case: Array, low: Array, high: Array, plain: bool) -> tuple[Array, A
         cuts = np.vstack([bottom, np.where(bottom > 0, finer, bottom), cuts[1:]])
     part, column = np.nonzero(cuts[:-1] < cuts[1:])
     return (
-        np.concatenate([point, both, wide[column]]),
+        np.concatenate([point, of_ends, wide[column]]),
         np.concatenate([low[point], ends, cuts[part, column]]),
         np.concatenate([low[point], ends, cuts[part + 1, column]]),
     )

@@ -13,16 +13,18 @@ from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 from lotwise.data.errors import ModelError
 from lotwise.formulations.pieces.loss import UNDERFLOW, algebraic_loss, algebraic_tail
 
-SX = Any
+SX = Any  # casadi.SX, which has no type information, or a number that it accepts in its place
 
 
 def _normal_loss(k: SX) -> SX:
+    """By loss(-k) = loss(k) + k. |k| is a product, since fabs has a slope of 0 at k = 0."""
     negative = k < 0
     size = (1 - 2 * negative) * k
     return algebraic_loss(ca.fmin(size, UNDERFLOW), ca.exp) + negative * size
 
 
 def _normal_tail(k: SX) -> SX:
+    """By tail(-k) = 1 - tail(k)."""
     negative = k < 0
     sign = 1 - 2 * negative
     return negative + sign * algebraic_tail(ca.fmin(sign * k, UNDERFLOW), ca.exp)
