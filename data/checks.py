@@ -1,14 +1,13 @@
 """From raw parameter values, for one item or for a table, to checked `Items`."""
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
 from lotwise.data.components import is_component_column, read_lead_time
 from lotwise.data.errors import ParameterError, unknown
-from lotwise.data.items import Items, repeated
-from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, RULES, Array, Parameter
+from lotwise.data.items import Cell, Items, repeated
+from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, RULES, Array, Parameter, Params
 
 Schema = Mapping[str, Parameter]
 
@@ -33,7 +32,7 @@ def check_table(
     required: Collection[str],
     count: int,
     cells: Mapping[str, Array],
-    defaults: Mapping[str, Any],
+    defaults: Params,
 ) -> Items:
     """Check `count` rows. A blank or absent cell takes its default; a bad row gets a problem."""
     items = Items(count, {}, {})
@@ -60,7 +59,7 @@ def check_table(
     return items
 
 
-def check_one(schema: Schema, required: Collection[str], params: Mapping[str, Any]) -> Items:
+def check_one(schema: Schema, required: Collection[str], params: Params) -> Items:
     """Check one item's parameters, and raise `ParameterError` if they cannot be used."""
     items = check_table(schema, required, 1, {}, params)
     if items.problems:
@@ -68,7 +67,9 @@ def check_one(schema: Schema, required: Collection[str], params: Mapping[str, An
     return items
 
 
-def _read(items: Items, parameter: Parameter, required: bool, cells: Any, default: Any) -> None:
+def _read(
+    items: Items, parameter: Parameter, required: bool, cells: Array | None, default: Cell
+) -> None:
     name = parameter.name
     shared = Items(1, {}, {})
     fallback, no_fallback = shared.numbers(name, repeated(default, 1))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from lotwise.data.errors import ParameterError
-from lotwise.data.items import Items, is_blank
-from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array
+from lotwise.data.items import Cell, Items, is_blank
+from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Params
 
 FIELDS = ("normal_days", "minimum_days", "crash_cost")
 MAX_COMPONENTS = 100
@@ -27,7 +27,7 @@ def component_columns(count: int) -> list[str]:
     return [f"{field}_{number}" for number in range(1, count + 1) for field in FIELDS]
 
 
-def flatten(params: Mapping[str, Any]) -> dict[str, Any]:
+def flatten(params: Params) -> dict[str, Any]:
     """The same parameters, with a list of components spread over numbered names."""
     listed = _as_array(params.get(COMPONENTS))
     if listed is None or not len(listed):
@@ -36,7 +36,7 @@ def flatten(params: Mapping[str, Any]) -> dict[str, Any]:
     return dict(zip(component_columns(len(listed)), listed.ravel().tolist(), strict=True)) | rest
 
 
-def overridden(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def overridden(base: Params, changes: Params) -> dict[str, Any]:
     """`base` with `changes`, where a lead time in one form replaces one in any other.
 
     A numbered cell replaces a fixed lead time, but of other components only that cell.
@@ -47,7 +47,7 @@ def overridden(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     return {name: value for name, value in base.items() if name not in gone} | dict(changes)
 
 
-def read_lead_time(items: Items, cells: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
+def read_lead_time(items: Items, cells: Mapping[str, Array | Cell], defaults: Params) -> None:
     """Fill in `lead_time` (NaN if not fixed) and the components, (items, number, 3), NaN-padded.
 
     A row's own lead time, in either form, replaces the default one. Only a row with a partly
@@ -87,7 +87,7 @@ def read_lead_time(items: Items, cells: Mapping[str, Any], defaults: Mapping[str
     items.columns[LEAD_TIME], items.columns[COMPONENTS] = fixed, components
 
 
-def _components(items: Items, cells: Mapping[str, Any]) -> tuple[Array, Array]:
+def _components(items: Items, cells: Mapping[str, Array | Cell]) -> tuple[Array, Array]:
     """The components that `cells` give, and which rows give them as a list."""
     width = _width(cells)
     numbered = np.full((items.count, width, 3), np.nan)
@@ -127,7 +127,7 @@ def _too_many(count: int) -> str:
     return f"there are {count} lead-time components; the limit is {MAX_COMPONENTS} an item."
 
 
-def _as_array(cell: Any) -> Array | None:
+def _as_array(cell: Cell) -> Array | None:
     if is_blank(cell):
         return None
     try:

@@ -11,6 +11,7 @@ import numpy as np
 from lotwise.data.schema import Array
 
 Columns = dict[str, Array]
+Cell = Any  # whatever a table may hold: a number, text, a date, a list or nothing
 
 
 @dataclass
@@ -34,7 +35,7 @@ class Items:
         mask[list(self.problems)] = False
         return mask
 
-    def numbers(self, name: str, cells: Any) -> tuple[Array, Array]:
+    def numbers(self, name: str, cells: Array | Cell) -> tuple[Array, Array]:
         """Read a column, or one value for all, as floats, and mark its blank cells.
 
         A cell that is neither blank nor a number becomes NaN and a problem of its row.

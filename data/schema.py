@@ -1,14 +1,16 @@
 """Every parameter's meaning, unit and range. Checks, help and the reference page come from here."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+Numbers = float | Array  # one number for all items, or one for each
+Params = Mapping[str, Any]  # by name: a number, or the list of lead-time components
 
 LEAD_TIME = "lead_time"
 COMPONENTS = "lead_time_components"
@@ -29,7 +31,7 @@ class Parameter:
     at_most: float | None = None
     default: float | None = None
 
-    def allows(self, values: Any) -> Array:
+    def allows(self, values: ArrayLike) -> Array:
         """Whether each value is finite and in range."""
         allowed = np.isfinite(values)
         for limit, compare, _ in self._limits():

@@ -10,6 +10,7 @@ from lotwise.data.schema import Array
 
 Model = Any  # a pyomo ConcreteModel, whose components are attributes
 Expr = Any  # a number or a Pyomo expression
+Component = Any  # a Var, Param, Expression or Constraint of a model, or one entry of it
 Row = dict[str, float | str]  # one step of a paper's printed algorithm
 Algorithm = Callable[..., Iterable[Row]]
 RESULT = "result"  # the step of the row at which an algorithm ends
@@ -45,7 +46,7 @@ class Declarations:
     zero_tests: list[tuple[Expr, bool]] = field(default_factory=list)
     distribution: str | None = None  # of lead-time demand, once there is a safety factor
     segments: Segments | None = None
-    replaced: list[tuple[str, Any]] = field(default_factory=list)  # see `replacing.py`
+    replaced: list[tuple[str, Component]] = field(default_factory=list)  # see `replacing.py`
     first_segment: Callable[[Segments], Mapping[str, float]] | None = None
 
 

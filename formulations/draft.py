@@ -9,7 +9,7 @@ import inspect
 import logging
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from pyomo.core.base.param import ScalarParam
 from lotwise.data.checks import Schema
 from lotwise.data.errors import InputError, ModelError, unknown
 from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array
-from lotwise.formulations.declarations import Declarations, Expr, Model, Segments
+from lotwise.formulations.declarations import Component, Declarations, Expr, Model, Segments
 from lotwise.formulations.replacing import following_replacements, put, settle_segments, substituted
 from lotwise.formulations.usage import used
 
@@ -76,7 +76,7 @@ def watching(reads: set[str] | None) -> Iterator[None]:
         _reads.reset(token)
 
 
-def mutable_param(value: float, doc: str = "") -> Any:
+def mutable_param(value: float, doc: str = "") -> pyo.Param:
     """A scalar Param that is an input of the compiled model."""
     return _WatchedParam(mutable=True, initialize=value, within=pyo.Any, doc=doc)
 
@@ -84,13 +84,13 @@ def mutable_param(value: float, doc: str = "") -> Any:
 class _CostTerms(IndexedExpression):
     """Lets `m.cost_terms[name]` be redefined from its old self, which Pyomo makes a cycle."""
 
-    def __setitem__(self, name: Any, value: Expr) -> Any:
+    def __setitem__(self, name: Hashable, value: Expr) -> Component:
         if name in self._data and value is not self._data[name]:
             old = self._data[name]
             value = substituted(value, {id(old): old.expr})
         return super().__setitem__(name, value)
 
-    def add(self, index: Any, expr: Expr) -> Any:
+    def add(self, index: Hashable, expr: Expr) -> Component:
         """Pyomo's own method leaves the term without a usable name."""
         return self.__setitem__(index, expr)
 

@@ -16,7 +16,7 @@ import numpy as np
 from lotwise.data.checks import accepts, check_names, check_one, check_table
 from lotwise.data.errors import InputError, ParameterError, unknown
 from lotwise.data.items import Items
-from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter
+from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter, Params
 from lotwise.formulations.declarations import Algorithm, Model
 from lotwise.formulations.draft import Draft, Step, make_draft
 from lotwise.formulations.latex import for_notebook, model_as_latex
@@ -55,7 +55,7 @@ class Formulation:
         model: Step,
         *,
         parameters: Declared,
-        example: Mapping[str, Any] | None = None,
+        example: Params | None = None,
         options: Mapping[str, Sequence[Any]] | None = None,
         analytical: Callable[..., Mapping[str, Any]] | None = None,
         analytical_fixes: Sequence[str] = (),
@@ -147,7 +147,7 @@ class Formulation:
         *,
         name: str | None = None,
         title: str | None = None,
-        example: Mapping[str, Any] | None = None,
+        example: Params | None = None,
         analytical: Callable[..., Mapping[str, Any]] | None = None,
         algorithm: Algorithm | None = None,
         printed: Sequence[Any] = (),
@@ -179,7 +179,7 @@ class Formulation:
             _identity=uuid.uuid4().hex,
         )
 
-    def build(self, params: Mapping[str, Any], segment: int = 0) -> Model:
+    def build(self, params: Params, segment: int = 0) -> Model:
         """The ConcreteModel of one lead-time segment; segment 0 has the longest lead time."""
         item = checked_item(self, params).columns
         model = draft_of(self, item, segment=segment, watch=False).model
@@ -237,7 +237,7 @@ def with_default_options(f: Formulation) -> Formulation:
     return f.with_options(**{option: first for option, (first, *_) in f._choices.items()})
 
 
-def checked_item(f: Formulation, params: Mapping[str, Any]) -> Items:
+def checked_item(f: Formulation, params: Params) -> Items:
     """`params` as a table of one row. Raises `ParameterError` unless `f` accepts them."""
     if not hasattr(params, "keys"):
         raise ParameterError(f"params must be a dict of parameters, not {params!r}.")

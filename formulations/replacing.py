@@ -3,19 +3,18 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import replace_expressions
 
 from lotwise.data.errors import ModelError
-from lotwise.formulations.declarations import Expr, Model, declared
+from lotwise.formulations.declarations import Component, Expr, Model, declared
 from lotwise.formulations.usage import leaves, nodes, statements
 
 _REPLACEABLE = (pyo.Var, pyo.Param, pyo.Expression)
 
 
-def put(m: Model, name: str, component: Any) -> Any:
+def put(m: Model, name: str, component: Component) -> Component:
     """Add `m.<name>` and return it. It takes the place of any component of that name."""
     old = m.component(name)
     if old is not None:
@@ -25,7 +24,7 @@ def put(m: Model, name: str, component: Any) -> Any:
     return component
 
 
-def substituted(expr: Expr, replacements: dict[int, Any]) -> Expr:
+def substituted(expr: Expr, replacements: dict[int, Component]) -> Expr:
     """`expr` with other things for the components of given ids, outside named expressions."""
     if id(expr) in replacements:
         return replacements[id(expr)]
@@ -92,7 +91,7 @@ def settle_segments(m: Model) -> None:
             setattr(var, side, m.component(end))
 
 
-def _by_name(m: Model) -> dict[str, Any]:
+def _by_name(m: Model) -> dict[str, Component]:
     """Every single Var, mutable Param and Expression, in blocks and under indices too."""
     return {
         data.name: data
@@ -101,7 +100,7 @@ def _by_name(m: Model) -> dict[str, Any]:
     }
 
 
-def _named(expressions: list[Expr], *, descend: bool = True) -> list[Any]:
+def _named(expressions: list[Expr], *, descend: bool = True) -> list[Component]:
     return [n for n in nodes(expressions, named=descend) if n.is_named_expression_type()]
 
 
@@ -115,10 +114,10 @@ def _refuse_cycles(m: Model) -> None:
         raise ModelError(f"{cycle} cannot be handled: the definition is circular.") from None
 
 
-def rebind(m: Model, successors: dict[int, Any]) -> None:
+def rebind(m: Model, successors: dict[int, Component]) -> None:
     """Put successors for the components of given ids in everything that the model states."""
 
-    def updated(expr: Expr, owner: Any = None) -> Expr:
+    def updated(expr: Expr, owner: Component = None) -> Expr:
         # A replacement may be defined from the component that it replaces.
         return substituted(expr, {k: new for k, new in successors.items() if new is not owner})
 
@@ -129,7 +128,7 @@ def rebind(m: Model, successors: dict[int, Any]) -> None:
     told.assumptions = [(updated(holds), message) for holds, message in told.assumptions]
 
 
-def _rebind_starts(m: Model, successors: dict[int, Any]) -> None:
+def _rebind_starts(m: Model, successors: dict[int, Component]) -> None:
     """The same in the variables' bounds and starts. Starts of former variables go."""
     told, variables = declared(m), {var.name: var for var in m.component_data_objects(pyo.Var)}
     for var in variables.values():

@@ -1,14 +1,15 @@
 """Pyomo expressions as SymPy expressions. Importing this needs the `symbolic` extra."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 import sympy
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
+from sympy.printing.latex import LatexPrinter
 
 from lotwise.data.errors import ModelError
 from lotwise.formulations.declarations import Expr
@@ -21,12 +22,12 @@ class _Normal(sympy.Function):
     `_imp_` serves `lambdify`, and `rewrite(sympy.erfc)` gives the function in standard ones.
     """
 
-    def _eval_evalf(self, precision: int) -> Any:
+    def _eval_evalf(self, precision: int) -> sympy.Expr | None:
         if self.args[0].is_number:
             return self.rewrite(sympy.erfc).evalf(math.ceil(precision / math.log2(10)))
         return None
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         text = self.notation % printer._print(self.args[0])
         return text if exp is None else f"{{{text}}}^{{{exp}}}"
 
@@ -37,10 +38,10 @@ class normal_pdf(_Normal):
     notation = r"\phi(%s)"
     _imp_ = staticmethod(lambda k: math.e ** (-k * k / 2) / math.sqrt(2 * math.pi))
 
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return -self.args[0] * self
 
-    def _eval_rewrite_as_erfc(self, k: Any, **hints: Any) -> Any:
+    def _eval_rewrite_as_erfc(self, k: sympy.Expr, **hints: object) -> sympy.Expr:
         return sympy.exp(-(k**2) / 2) / sympy.sqrt(2 * sympy.pi)
 
 
@@ -50,10 +51,10 @@ class normal_tail(_Normal):
     notation = r"\left(1 - \Phi(%s)\right)"
     _imp_ = staticmethod(np.vectorize(loss.normal_tail))
 
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return -normal_pdf(self.args[0])
 
-    def _eval_rewrite_as_erfc(self, k: Any, **hints: Any) -> Any:
+    def _eval_rewrite_as_erfc(self, k: sympy.Expr, **hints: object) -> sympy.Expr:
         return sympy.erfc(k / sympy.sqrt(2)) / 2
 
 
@@ -63,10 +64,10 @@ class normal_loss(_Normal):
     notation = r"\psi(%s)"
     _imp_ = staticmethod(np.vectorize(loss.normal_loss))
 
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return -normal_tail(self.args[0])
 
-    def _eval_rewrite_as_erfc(self, k: Any, **hints: Any) -> Any:
+    def _eval_rewrite_as_erfc(self, k: sympy.Expr, **hints: object) -> sympy.Expr:
         return (normal_pdf(k) - k * normal_tail(k)).rewrite(sympy.erfc)
 
 
@@ -85,7 +86,7 @@ _FUNCTIONS = {
     "max": sympy.Max,
     "min": sympy.Min,
 }
-_OPERATIONS: list[tuple[type, Any]] = [
+_OPERATIONS: list[tuple[type, Callable[..., sympy.Basic]]] = [
     (numeric.SumExpression, sympy.Add),
     (numeric.ProductExpression, sympy.Mul),
     (numeric.DivisionExpression, lambda top, bottom: top / bottom),
@@ -97,7 +98,7 @@ _OPERATIONS: list[tuple[type, Any]] = [
 ]
 
 
-def to_sympy(expr: Expr) -> Any:
+def to_sympy(expr: Expr) -> sympy.Basic:
     """`expr` with named expressions written out, and a symbol for each Var and mutable Param."""
     if not hasattr(expr, "is_expression_type") or not expr.is_expression_type():
         if hasattr(expr, "is_variable_type") and (
@@ -120,7 +121,7 @@ def to_sympy(expr: Expr) -> Any:
     return _FUNCTIONS[expr.getname()](*args)
 
 
-def _number(value: float) -> Any:
+def _number(value: float) -> sympy.Expr:
     """0.5 as 1/2, so that SymPy keeps roots and cancels exactly."""
     simple = Fraction(value).limit_denominator(1000) if math.isfinite(value) else None
     if simple is not None and float(simple) == value:

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 
 from lotwise.data.errors import ModelError
-from lotwise.formulations.declarations import Expr, Model, declared
+from lotwise.formulations.declarations import Component, Expr, Model, declared
 
 
-def nodes(expressions: Iterable[Expr], *, named: bool = True) -> Iterator[Any]:
+def nodes(expressions: Iterable[Expr], *, named: bool = True) -> Iterator[Expr]:
     """Each Pyomo object in `expressions`, once; inside named expressions too if `named`."""
     seen: set[int] = set()
     pending = list(expressions)
@@ -24,7 +24,7 @@ def nodes(expressions: Iterable[Expr], *, named: bool = True) -> Iterator[Any]:
             pending.extend(node.args)
 
 
-def leaves(expressions: Iterable[Expr]) -> Iterator[Any]:
+def leaves(expressions: Iterable[Expr]) -> Iterator[Component]:
     """Each Var and mutable Param in `expressions`, once."""
     return (n for n in nodes(expressions) if n.is_variable_type() or n.is_parameter_type())
 
@@ -38,7 +38,7 @@ def statements(m: Model) -> list[Expr]:
     return found + [b for v in m.component_data_objects(pyo.Var) for b in (v.lower, v.upper)]
 
 
-def used(m: Model) -> list[Any]:
+def used(m: Model) -> list[Component]:
     """The Vars and Params on which the model's results depend."""
     told = declared(m)
     expressions = [*statements(m), *told.starts.values(), *told.sizes.values()]
@@ -51,7 +51,7 @@ def mentioned(m: Model) -> set[str]:
     return {leaf.name for leaf in used(m)}
 
 
-def start_order(m: Model) -> list[Any]:
+def start_order(m: Model) -> list[VarData]:
     """The variables, each after those that its declared start mentions."""
     variables = {var.name: var for var in m.component_data_objects(pyo.Var)}
     starts = declared(m).starts

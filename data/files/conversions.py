@@ -16,11 +16,11 @@ import pandas as pd
 from lotwise.data.checks import Schema
 from lotwise.data.errors import InputError, ParameterError
 from lotwise.data.headers import find_headers
-from lotwise.data.items import Items, cells_of, is_blank
-from lotwise.data.schema import DAYS_PER_WEEK, PARAMETERS, Array, Parameter
+from lotwise.data.items import Cell, Items, cells_of, is_blank
+from lotwise.data.schema import DAYS_PER_WEEK, PARAMETERS, Array, Numbers, Parameter, Params
 
 YEAR = "weeks_per_year"
-WEEKS_IN: dict[str, Callable[[Any], Any]] = {
+WEEKS_IN: dict[str, Callable[[Numbers], Numbers]] = {
     "day": lambda year: 1 / DAYS_PER_WEEK,
     "week": lambda year: 1,
     "month": lambda year: year / 12,
@@ -39,11 +39,11 @@ class Conversion:
 
     source: Parameter
     target: str
-    factor: Callable[[Any], Any]
+    factor: Callable[[Numbers], Numbers]
     other: str = YEAR
 
 
-def periods_in_year(period: str, year: Any) -> Any:
+def periods_in_year(period: str, year: Numbers) -> Numbers:
     """How many of `period` make a year of `year` weeks; for months, exactly 12."""
     return np.round(year / WEEKS_IN[period](year), 10)
 
@@ -89,7 +89,7 @@ def with_sources(schema: Schema) -> dict[str, Parameter]:
 
 
 def convert(
-    frame: pd.DataFrame, schema: Schema, defaults: Mapping[str, Any]
+    frame: pd.DataFrame, schema: Schema, defaults: Params
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """`frame` with a column for each parameter that follows from others, and the new defaults.
 
@@ -130,7 +130,7 @@ def _product(
 ) -> Array:
     """The converted values. A cell that is no number stays as its text, to spoil its row."""
     numbers, mixed = [], False
-    texts: dict[int, Any] = {}
+    texts: dict[int, Cell] = {}
     for name, default in parts.items():
         shared = Items(1, {}, {})
         fallback = shared.numbers(name, default)[0][0]

@@ -1,9 +1,8 @@
 """Demand and its deviation, estimated from a history."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from lotwise.data.files.conversions import WEEKS_IN, periods_in_year
 from lotwise.data.files.naming import position_of
 from lotwise.data.files.periods import looks_like_period, number_periods
 from lotwise.data.files.table import header_text
-from lotwise.data.schema import Array
+from lotwise.data.schema import Array, Numbers
 
 ESTIMATES = ("demand", "demand_std", "history_periods", "demand_interval", "intermittent")
 # Syntetos, Boylan and Croston (2005): the mean interval between demands, in periods, above which
@@ -25,7 +24,7 @@ INTERMITTENT_INTERVAL = 1.32
 class History:
     """Where a table keeps its history. It is long if it has a `date`, and wide otherwise."""
 
-    periods: str | Sequence[Any] | None = None
+    periods: str | Sequence[Hashable] | None = None
     item: str | None = None
     date: str | None = None
     quantity: str | None = None
@@ -63,7 +62,7 @@ class History:
             )
         return found
 
-    def of_wide(self, labels: Sequence[str], cells: Sequence[Array], year: Any) -> pd.DataFrame:
+    def of_wide(self, labels: Sequence[str], cells: Sequence[Array], year: Numbers) -> pd.DataFrame:
         """The estimates for each row, from one array of quantities for each label."""
         period, numbers = number_periods(labels, self.period, self.date_format, in_order=True)
         values, texts = _numbers(np.column_stack(cells))
@@ -89,7 +88,7 @@ class History:
         estimates = _estimates(rows, totals[rows, columns], counts, period, year)
         return _spoiled(estimates, {row: text for (row, _), text in texts.items()}, cells)
 
-    def of_long(self, item: Array, dates: pd.Series, cells: Array, year: Any) -> pd.DataFrame:
+    def of_long(self, item: Array, dates: pd.Series, cells: Array, year: Numbers) -> pd.DataFrame:
         """The estimates for items 0, 1, ..., from one entry of each array for each record."""
         labels = dates.astype(object).map(header_text)
         if not len(labels):
@@ -121,7 +120,9 @@ def _numbers(cells: Array) -> tuple[Array, dict[tuple[int, ...], str]]:
     return np.where(is_text, np.nan, cells).astype(float), texts
 
 
-def _estimates(rows: Array, totals: Array, counts: Array, period: str, year: Any) -> pd.DataFrame:
+def _estimates(
+    rows: Array, totals: Array, counts: Array, period: str, year: Numbers
+) -> pd.DataFrame:
     """Item i has `counts[i]` periods: the `totals` where `rows` is i, and zeros for the rest."""
 
     def sums(values: Array) -> Array:

@@ -1,7 +1,7 @@
 """`read_items` and `estimate_demand`."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -11,15 +11,22 @@ from lotwise.data.files.conversions import YEAR
 from lotwise.data.files.history import History
 from lotwise.data.files.naming import Renames
 from lotwise.data.files.reader import FilePath, ItemTable
-from lotwise.data.schema import PARAMETERS
+from lotwise.data.schema import PARAMETERS, Params
+
+
+class HasParameters(Protocol):
+    """All that a reader needs of a `Formulation`."""
+
+    @property
+    def parameters(self) -> Schema: ...
 
 
 def read_items(
     path: FilePath,
     columns: Renames | None = None,
     *,
-    formulation: Any = None,
-    defaults: Mapping[str, Any] | None = None,
+    formulation: HasParameters | None = None,
+    defaults: Params | None = None,
     sheet: str | None = None,
     header_row: int | None = None,
     encoding: str | None = None,
@@ -53,7 +60,7 @@ def read_items(
 def estimate_demand(
     history: pd.DataFrame | FilePath,
     *,
-    periods: str | Sequence[Any] | None = None,
+    periods: str | Sequence[Hashable] | None = None,
     item: str | None = None,
     date: str | None = None,
     quantity: str | None = None,
@@ -61,8 +68,8 @@ def estimate_demand(
     gaps: str | None = None,
     date_format: str | None = None,
     weeks_per_year: float | None = None,
-    formulation: Any = None,
-    defaults: Mapping[str, Any] | None = None,
+    formulation: HasParameters | None = None,
+    defaults: Params | None = None,
     **reading: Any,
 ) -> pd.DataFrame:
     """One row an item: its other columns, `demand`, `demand_std` and whether it is `intermittent`.
@@ -84,7 +91,7 @@ def estimate_demand(
     return table.whole() if keeps_index else table.whole().reset_index(drop=True)
 
 
-def _schema(formulation: Any) -> Schema:
+def _schema(formulation: HasParameters | None) -> Schema:
     if formulation is None:
         return PARAMETERS
     if not isinstance(getattr(formulation, "parameters", None), Mapping):

@@ -11,13 +11,12 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lotwise.data.errors import InputError
-from lotwise.data.items import is_blank
+from lotwise.data.items import Cell, is_blank
 from lotwise.data.schema import Array
 
 _CURRENCY = (
@@ -124,7 +123,7 @@ class NumberColumn:
             values = np.array([v if s or isinstance(v, str) else v / 100 for v, s in pairs], object)
         return values.astype(object if self.has_text else float)
 
-    def _number(self, cell: Any) -> float | str:
+    def _number(self, cell: Cell) -> float | str:
         if is_blank(cell):
             return np.nan
         if isinstance(cell, str):
@@ -182,7 +181,7 @@ def _plain(cells: pd.Series) -> tuple[str, Array] | None:
         return None
 
 
-def _row_of(cells: pd.Series, text: str) -> Any:
+def _row_of(cells: pd.Series, text: str) -> Cell:
     return next(
         (row for row, c in cells.items() if isinstance(c, str) and c.strip() == text.strip()), None
     )

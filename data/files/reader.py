@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -25,8 +25,8 @@ from lotwise.data.files.records import read_json, read_parquet
 from lotwise.data.files.table import Recognises, Table, header_text, slices
 from lotwise.data.files.workbook import read_workbook
 from lotwise.data.headers import name_of, normalise
-from lotwise.data.items import is_blank
-from lotwise.data.schema import COMPONENTS, PARAMETERS
+from lotwise.data.items import Cell, is_blank
+from lotwise.data.schema import COMPONENTS, PARAMETERS, Numbers, Params
 
 FilePath = str | os.PathLike[str]
 _SURVEY_CELLS = 400_000
@@ -81,7 +81,7 @@ class ItemTable:
         schema: Schema,
         *,
         columns: Renames | None = None,
-        defaults: Mapping[str, Any] | None = None,
+        defaults: Params | None = None,
         history: History | None = None,
         demands: pd.DataFrame | None = None,
         decimal: str | None = None,
@@ -259,7 +259,7 @@ class ItemTable:
             raise InputError(f"{header!r} is part of the history, so it cannot name the items.")
         return own[0]
 
-    def _year(self, frame: pd.DataFrame) -> Any:
+    def _year(self, frame: pd.DataFrame) -> Numbers:
         year = self._given.get(YEAR, PARAMETERS[YEAR].default)
         if isinstance(year, bool) or not isinstance(year, int | float) or not year > 0:
             raise InputError(f"{YEAR} is {year!r}; it must be a number above 0.")
@@ -279,7 +279,7 @@ def _beside(frame: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(both, axis=1).set_axis(frame.index)
 
 
-def _length(components: Any) -> int:
+def _length(components: Cell) -> int:
     if isinstance(components, str):
         return components.count("[") - 1
     return len(components) if isinstance(components, list | np.ndarray) else 0

@@ -11,7 +11,7 @@ from lotwise.data.errors import InputError, require
 from lotwise.data.files import limits
 from lotwise.data.files.encoding import find_encoding
 from lotwise.data.files.table import Table
-from lotwise.data.items import is_blank
+from lotwise.data.items import Cell, is_blank
 from lotwise.data.schema import COMPONENTS
 
 _SHAPE = 'the JSON must be a list of objects, one an item, as in [{"sku": "A", "demand": 600}].'
@@ -34,7 +34,7 @@ def read_json(path: Path, *, encoding: str | None) -> Table:
     return Table.of(headers, rows, ".")
 
 
-def _values(text: str) -> list[Any]:
+def _values(text: str) -> list[Cell]:
     """The JSON values that follow one another in `text`."""
     decoder, values, at = json.JSONDecoder(object_pairs_hook=_object), [], 0
     try:
@@ -62,7 +62,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return record
 
 
-def _records(value: Any) -> list[Any]:
+def _records(value: object) -> list[Cell]:
     if isinstance(value, list):
         return value
     if not isinstance(value, dict):

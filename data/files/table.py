@@ -4,15 +4,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 import pandas as pd
 
 from lotwise.data.errors import InputError
 from lotwise.data.files.limits import HEADER_SEARCH_ROWS, check_columns
-from lotwise.data.items import is_blank
+from lotwise.data.items import Cell, is_blank
 
-Row = tuple[int, list[Any]]  # the number that a spreadsheet shows for it, and its cells
+Row = tuple[int, list[Cell]]  # the number that a spreadsheet shows for it, and its cells
 Recognises = Callable[[str], bool]
 
 
@@ -28,7 +27,7 @@ class Table:
     usual_mark: str | None = "."  # the decimal mark to assume when no cell shows another
 
     @classmethod
-    def of(cls, headers: Sequence[Any], rows: Sequence[Row], usual_mark: str | None) -> "Table":
+    def of(cls, headers: Sequence[Cell], rows: Sequence[Row], usual_mark: str | None) -> "Table":
         """A table held in memory. A column whose cells are of one type gets that type."""
         width = max(len(headers), *(len(cells) for _, cells in rows), 0)
         check_columns(width)
@@ -49,7 +48,7 @@ def as_frame(rows: Sequence[Row], width: int) -> pd.DataFrame:
     return pd.DataFrame(cells, [number for number, _ in rows], range(width), dtype=object)
 
 
-def header_text(cell: Any) -> str:
+def header_text(cell: Cell) -> str:
     """A header as text; a date at midnight is its day."""
     return "" if is_blank(cell) else str(cell).strip().removesuffix(" 00:00:00")
 

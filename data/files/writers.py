@@ -22,6 +22,7 @@ import pandas as pd
 
 from lotwise.data.errors import InputError, require
 from lotwise.data.files import limits
+from lotwise.data.items import Cell
 
 Frames = Iterable[pd.DataFrame]
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")  # XML cannot hold these
@@ -98,7 +99,7 @@ def write_csv(frames: Frames, file: TextIO, delimiter: str = ",") -> None:
     """Text is written as it is, and numbers with every digit."""
     needs_quotes, warned = re.compile(f'["\r\n{delimiter}]'), False
 
-    def texts(cells: list[Any]) -> list[str]:
+    def texts(cells: list[Cell]) -> list[str]:
         nonlocal warned
         column = ["" if cell is None else _text(cell) for cell in cells]
         joined = "\0" + "\0".join(column)
@@ -172,7 +173,7 @@ def write_workbook(sheets: Mapping[str, Frames], path: Path) -> None:
     openpyxl = require("openpyxl", "excel")
     book, bold = openpyxl.Workbook(write_only=True), openpyxl.styles.Font(bold=True)
 
-    def cell(sheet: Any, value: Any) -> Any:
+    def cell(sheet: Any, value: Cell) -> Any:
         if value is None or _fits_a_cell(value):
             return value
         text = _CONTROL.sub(lambda found: f"_x{ord(found[0]):04X}_", _text(value))
@@ -206,7 +207,7 @@ def write_workbook(sheets: Mapping[str, Frames], path: Path) -> None:
     book.save(path)
 
 
-def _fits_a_cell(value: Any) -> bool:
+def _fits_a_cell(value: Cell) -> bool:
     if isinstance(value, float):
         return math.isfinite(value)
     if isinstance(value, int):
@@ -218,17 +219,17 @@ def _fits_a_cell(value: Any) -> bool:
     return False
 
 
-def _values(cells: pd.Series) -> list[Any]:
+def _values(cells: pd.Series) -> list[Cell]:
     """Plain Python values, with None for what is missing."""
     pairs = zip(cells.tolist(), cells.isna().tolist(), strict=True)
     return [None if gone else v.item() if isinstance(v, np.generic) else v for v, gone in pairs]
 
 
-def _rows(frame: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+def _rows(frame: pd.DataFrame) -> Iterator[tuple[Cell, ...]]:
     return zip(*(_values(cells) for _, cells in frame.items()), strict=True)
 
 
-def _text(value: Any) -> str:
+def _text(value: Cell) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, list | tuple | dict | np.ndarray):
@@ -237,8 +238,8 @@ def _text(value: Any) -> str:
     return text.removesuffix(".0" if isinstance(value, float) else " 00:00:00")
 
 
-def _as_json(value: Any) -> str:
-    def plain(other: Any) -> Any:
+def _as_json(value: Cell) -> str:
+    def plain(other: Cell) -> Cell:
         return other.tolist() if isinstance(other, np.ndarray | np.generic) else _text(other)
 
     return json.dumps(value, ensure_ascii=False, default=plain)

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pyomo.environ as pyo
 
 from lotwise.data.errors import InputError, ModelError
+from lotwise.data.schema import Params
 from lotwise.formulations.algebraic.intervals import INF, Box, Empty, Ranges, hull
 from lotwise.formulations.algebraic.nl import ScaledModel
 from lotwise.formulations.algebraic.problem import (
@@ -30,7 +30,7 @@ _TINY = 1e-7  # a solver takes a variable this small for zero, so only its logar
 
 def export_nl(
     formulation: Formulation | str,
-    params: Mapping[str, Any],
+    params: Params,
     path: str | PathLike[str],
     *,
     segment: int | None = None,
@@ -110,7 +110,7 @@ def _rough_optimum(problem: AlgebraicProblem) -> tuple[float, Point]:
 
 def _joined(
     f: Formulation,
-    params: Mapping[str, Any],
+    params: Params,
     limits: Box,
     parts: dict[int, AlgebraicProblem],
     first: int,

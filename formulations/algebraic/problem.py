@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as numeric
 
 from lotwise.data.errors import InputError, ModelError, unknown
+from lotwise.data.schema import Params
 from lotwise.formulations.algebraic import sums
 from lotwise.formulations.algebraic.intervals import (
     INF,
@@ -146,9 +149,7 @@ def read_limits(fix: Mapping[str, Any] | None, bounds: Mapping[str, Any] | None)
     return limits
 
 
-def read_segments(
-    f: Formulation, params: Mapping[str, Any], limits: Box
-) -> list[AlgebraicProblem | None]:
+def read_segments(f: Formulation, params: Params, limits: Box) -> list[AlgebraicProblem | None]:
     """The problem of each segment, or None for one that plainly has no feasible policy."""
     first, count = f.build(params), 1
     if (segments := first.declared.segments) is not None:
@@ -194,12 +195,14 @@ def read_problem(
     return replace(problem, cost=cost, box=box)
 
 
-def _is_positive(var: Any) -> bool:
+def _is_positive(var: VarData) -> bool:
     above_zero = isinstance(var.lower, int | float) and var.lower > 0
     return var.is_continuous() and (above_zero or var.domain is pyo.PositiveReals)
 
 
-def _add_variable(problem: AlgebraicProblem, reader: "_Reader", var: Any, limits: Interval) -> None:
+def _add_variable(
+    problem: AlgebraicProblem, reader: "_Reader", var: VarData, limits: Interval
+) -> None:
     name, (low, high) = var.name, limits
     varying = []
     for sign, end in ((1, var.lower), (-1, var.upper)):
@@ -232,7 +235,9 @@ def _add_variable(problem: AlgebraicProblem, reader: "_Reader", var: Any, limits
     problem.sizes[name] = 1.0 if name in problem.positive or var.is_integer() else typical or 1.0
 
 
-def _add_constraint(problem: AlgebraicProblem, reader: "_Reader", constraint: Any) -> None:
+def _add_constraint(
+    problem: AlgebraicProblem, reader: "_Reader", constraint: ConstraintData
+) -> None:
     owner = f"constraint {constraint.name!r}"
     sides = [("", constraint.upper, (0.0, 0.0))]
     if not constraint.equality:

@@ -7,14 +7,13 @@ few steps, where alternating can crawl or oscillate.
 
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr, ndtri
 
 from lotwise.data.items import take
-from lotwise.data.schema import Array
+from lotwise.data.schema import Array, Numbers
 from lotwise.formulations.papers.analytical_parts import lot_size
 
 ITERATION_CAP = 200
@@ -31,8 +30,8 @@ LostSales = Callable[[SimpleNamespace, Array], tuple[Array, Array]]
 
 def root(
     function: Callable[[Array, SimpleNamespace], Array],
-    low: Any,
-    high: Any,
+    low: Numbers,
+    high: Numbers,
     given: dict[str, Array],
 ) -> Array:
     """Where `function(x, given)` changes sign between `low` and `high`; NaN if not found."""

@@ -3,11 +3,9 @@
 Every piece replaces the components whose names it uses, so it works as an edit too.
 """
 
-from typing import Any
-
 import pyomo.environ as pyo
 
-from lotwise.formulations.declarations import Expr, Model, declared
+from lotwise.formulations.declarations import Component, Expr, Model, declared
 from lotwise.formulations.draft import watching
 from lotwise.formulations.replacing import put
 
@@ -19,11 +17,11 @@ def add_decision(
     unit: str = "",
     *,
     start: Expr = 1.0,
-    domain: Any = pyo.PositiveReals,
+    domain: pyo.Set = pyo.PositiveReals,
     bounds: tuple[Expr, Expr] = (None, None),
     size: Expr = None,
     baseline: float | None = None,
-) -> Any:
+) -> Component:
     """Add the Var `m.<name>` and return it.
 
     `start` may mention Params and other decisions. A positive decision is solved in logarithms,
@@ -42,7 +40,7 @@ def add_decision(
     return var
 
 
-def add_output(m: Model, name: str, expr: Expr, meaning: str = "", unit: str = "") -> Any:
+def add_output(m: Model, name: str, expr: Expr, meaning: str = "", unit: str = "") -> Component:
     """Add the Expression `m.<name>`, which results report beside the decisions, and return it."""
     declared(m).units[name] = unit
     return put(m, name, pyo.Expression(expr=expr, doc=meaning))

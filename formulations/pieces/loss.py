@@ -9,6 +9,7 @@ from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from lotwise.formulations.declarations import Expr
 
+Operand = Any  # anything with arithmetic: a number, an array, or a Pyomo or CasADi expression
 # psi(k) = pdf(k) * P(k) / Q(k) for 0 <= k <= 38, to 5e-15, relative; beyond that pdf underflows.
 # The ratio is a weighted least-squares fit in 60-digit arithmetic. All coefficients are positive,
 # so nothing cancels, as pdf(k) - k * (1 - cdf(k)) does.
@@ -59,12 +60,12 @@ def worst_case_loss(k: Expr) -> Expr:
     return 1 / (2 * (pyo.sqrt(1 + k**2) + k))
 
 
-def algebraic_loss(k: Any, exp: Callable[[Any], Any]) -> Any:
+def algebraic_loss(k: Operand, exp: Callable[[Operand], Operand]) -> Operand:
     """The normal loss for k >= 0 from arithmetic and `exp` alone, in any expression system."""
     return _density(k, exp) * _polynomial(_P, k) / _polynomial(_Q, k)
 
 
-def algebraic_tail(k: Any, exp: Callable[[Any], Any]) -> Any:
+def algebraic_tail(k: Operand, exp: Callable[[Operand], Operand]) -> Operand:
     """The normal tail for k >= 0, likewise."""
     return _density(k, exp) * _polynomial(_TAIL, k) / _polynomial(_Q, k)
 
@@ -83,12 +84,12 @@ def _tail_value(k: float) -> float:
     return math.erfc(k / math.sqrt(2)) / 2
 
 
-def _density(k: Any, exp: Callable[[Any], Any]) -> Any:
+def _density(k: Operand, exp: Callable[[Operand], Operand]) -> Operand:
     return exp(-0.5 * k * k) / math.sqrt(2 * math.pi)
 
 
-def _polynomial(coefficients: Sequence[float], x: Any) -> Any:
-    total: Any = coefficients[-1]
+def _polynomial(coefficients: Sequence[float], x: Operand) -> Operand:
+    total: Operand = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
     return total

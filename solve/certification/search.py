@@ -5,9 +5,9 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 from lotwise.data.errors import InputError, require
+from lotwise.data.schema import Params
 from lotwise.formulations.algebraic.intervals import INF, Box, Empty, Ranges, hull
 from lotwise.formulations.algebraic.problem import AlgebraicProblem, read_limits, read_segments
 from lotwise.formulations.formulation import Formulation
@@ -25,7 +25,7 @@ _OPEN_NODES = 2000  # SCIP's try at a range that has no end
 
 def certify(
     formulation: Formulation | str,
-    params: Mapping[str, Any],
+    params: Params,
     gap: float = 1e-4,
     *,
     time_limit: float = 60.0,

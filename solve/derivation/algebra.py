@@ -1,14 +1,15 @@
 """A model's cost, derivatives and first-order conditions as SymPy expressions and as LaTeX."""
 
 import importlib
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import MaxExpression
 
 from lotwise.data.errors import InputError, require, unknown
+from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Formulation, checked_item, draft_of, sample_item
 from lotwise.formulations.latex import Notation, aligned, decisions, for_notebook
 from lotwise.formulations.registry import formulation as named
@@ -23,7 +24,7 @@ class Calculus:
     A range has two, `<name>_lower` and `<name>_upper`.
     """
 
-    def __init__(self, f: Formulation, params: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, f: Formulation, params: Params | None = None) -> None:
         self._sympy = require("sympy", "symbolic")
         convert = importlib.import_module("lotwise.formulations.symbolic").to_sympy
         m = draft_of(f, sample_item(f) if params is None else checked_item(f, params).columns).model
@@ -125,7 +126,7 @@ class Calculus:
         return for_notebook(self.latex())
 
 
-def calculus(formulation: Formulation | str, params: Mapping[str, Any] | None = None) -> Calculus:
+def calculus(formulation: Formulation | str, params: Params | None = None) -> Calculus:
     """The objective, its derivatives and the first-order conditions. Needs the `symbolic` extra.
 
     Parameters stay symbols. `params` matters only where the model's form depends on their values.
@@ -133,7 +134,7 @@ def calculus(formulation: Formulation | str, params: Mapping[str, Any] | None = 
     return Calculus(named(formulation), params)
 
 
-def _is_pinned(var: Any) -> bool:
+def _is_pinned(var: VarData) -> bool:
     """Pyomo joins a bound with the domain's, so a level that stays is max(level, 0) to level."""
     lower = var.lower.args if isinstance(var.lower, MaxExpression) else [var.lower]
     return bool(var.fixed) or (var.upper is not None and str(var.upper) in map(str, lower))

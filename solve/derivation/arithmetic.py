@@ -5,9 +5,10 @@ A truth value is 1 or 0, or NaN where it cannot be decided.
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from lotwise.data.schema import Array
@@ -24,7 +25,7 @@ class Value(NamedTuple):
     size: Array
 
     @classmethod
-    def of(cls, numbers: Any) -> "Value":
+    def of(cls, numbers: ArrayLike) -> "Value":
         """Numbers in which nothing has cancelled."""
         numbers = np.asarray(numbers, dtype=float)
         return cls(numbers, np.abs(numbers))
@@ -48,7 +49,7 @@ def compare(allowed: tuple[int, ...], left: Value, right: Value) -> Value:
     return truth(np.isin(np.where(tied, 0, np.sign(gap)), allowed), np.isnan(gap))
 
 
-def truth(holds: Any, undecided: Any = False) -> Value:
+def truth(holds: ArrayLike, undecided: ArrayLike = False) -> Value:
     """A truth value."""
     value = np.where(undecided, np.nan, holds)
     return Value(value, np.zeros_like(value))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lotwise.data.errors import InputError
+from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Formulation
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.compiled import reference_model
@@ -22,7 +23,7 @@ Ranges = Mapping[str, tuple[float, float]]
 
 def check_derivation(
     formulation: Formulation | str,
-    params: Mapping[str, Any],
+    params: Params,
     claims: Mapping[str, Claimed],
     vary: Ranges | None = None,
     *,
@@ -59,7 +60,7 @@ def check_derivation(
 
 def check_derivative(
     formulation: Formulation | str,
-    params: Mapping[str, Any],
+    params: Params,
     claims: Mapping[str | tuple[str, ...], Claimed],
     vary: Ranges | None = None,
     *,
@@ -98,7 +99,7 @@ def check_derivative(
 
 def check_convexity(
     formulation: Formulation | str,
-    params: Mapping[str, Any],
+    params: Params,
     variables: str | Sequence[str],
     vary: Ranges | None = None,
     *,
@@ -139,7 +140,7 @@ def check_convexity(
 
 def policies(
     f: Formulation,
-    params: Mapping[str, Any],
+    params: Params,
     vary: Ranges | None,
     fix: Mapping[str, Any] | None,
     language: Language,
@@ -155,7 +156,7 @@ def policies(
     return Policies(f, params, vary, formulas, [n for n in model.constraint_names if n in wanted])
 
 
-def _names(variables: Any) -> list[str]:
+def _names(variables: str | Sequence[str]) -> list[str]:
     if isinstance(variables, str):
         return [name.strip() for name in variables.split(",")]
     if not isinstance(variables, Sequence):

@@ -32,6 +32,7 @@ _CALCULUS = ("diff", "minor", "convex", "concave")
 
 # (name) to its value, or (name, variable, ...) to its partial derivative.
 Scope = Callable[..., Value]
+_Evaluator = Callable[..., Value]  # a part of a formula, as a function of its scope
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ class Formula:
     def _read(self, node: ast.expr, depth: int, tower: int) -> _Term:
         self._limit_nesting(depth)
 
-        def part(child: ast.expr, condition: bool = False, higher: int = 0) -> Callable[..., Value]:
+        def part(child: ast.expr, condition: bool = False, higher: int = 0) -> _Evaluator:
             term = self._read(child, depth + 1, tower + higher)
             if term.is_condition != condition:
                 wanted = "a condition, such as k > 0" if condition else "a number"
@@ -166,7 +167,7 @@ class Formula:
         self._mentions += 1
         return _Term(lambda s: s(name), name in self._defined and self._defined[name].is_condition)
 
-    def _power(self, node: ast.BinOp, part: Callable[..., Any], tower: int) -> _Term:
+    def _power(self, node: ast.BinOp, part: Callable[..., _Evaluator], tower: int) -> _Term:
         if tower >= MAX_TOWER:
             raise self._refusal(f"its powers are stacked more than {MAX_TOWER} high.")
         base = part(node.left)
@@ -180,7 +181,7 @@ class Formula:
                     )
         return _Term(lambda s: apply(np.power, [base(s), exponent(s)]))
 
-    def _call(self, name: str, nodes: Sequence[ast.expr], part: Callable[..., Any]) -> _Term:
+    def _call(self, name: str, nodes: Sequence[ast.expr], part: Callable[..., _Evaluator]) -> _Term:
         functions = UNARY | VARIADIC
         if name not in functions:
             if name in self._vocabulary.names or name in self._defined:
@@ -222,7 +223,7 @@ def hessian(scope: Scope, of: str, wrt: Sequence[str], negated: bool = False) ->
     return [Value(-e.value, e.size) for e in entries] if negated else entries
 
 
-def _chain(node: ast.expr, part: Callable[..., Any]) -> _Term:
+def _chain(node: ast.expr, part: Callable[..., _Evaluator]) -> _Term:
     """a + b - c ..., which is flat to a reader however deep its tree is."""
     steps = []
     while isinstance(node, ast.BinOp) and type(node.op) in _BINARY:
@@ -239,7 +240,7 @@ def _chain(node: ast.expr, part: Callable[..., Any]) -> _Term:
     return _Term(evaluate)
 
 
-def _comparison(signs: Sequence[tuple[int, ...]], sides: Sequence[Callable[..., Value]]) -> _Term:
+def _comparison(signs: Sequence[tuple[int, ...]], sides: Sequence[_Evaluator]) -> _Term:
     def evaluate(scope: Scope) -> Value:
         values = [side(scope) for side in sides]
         return arithmetic.connect(0, list(map(arithmetic.compare, signs, values, values[1:])))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lotwise.data.errors import InputError, unknown
+from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.compiled import reference_model
 from lotwise.solve.derivation.arithmetic import Value
@@ -22,7 +23,7 @@ class Language:
     """Reads claims about one formulation. `let` defines helper names, each from those before."""
 
     def __init__(
-        self, f: Formulation, params: Mapping[str, Any], let: Mapping[str, Any] | None = None
+        self, f: Formulation, params: Params, let: Mapping[str, Any] | None = None
     ) -> None:
         model = reference_model(f)
         self.vocabulary = Vocabulary(names_of(f, params), functions_of(model), variables_of(model))

@@ -1,9 +1,7 @@
 """The model at many points at once: every name's value there, and exact partial derivatives."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -11,7 +9,7 @@ import pyomo.environ as pyo
 
 from lotwise.data.components import component_columns
 from lotwise.data.items import Columns, take
-from lotwise.data.schema import COMPONENTS, Array
+from lotwise.data.schema import COMPONENTS, Array, Params
 from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.solve.cases import Cases
 from lotwise.solve.compiled import CompiledModel, compiled_models, reference_model
@@ -31,7 +29,7 @@ def variables_of(model: CompiledModel) -> list[str]:
     return [*model.names, *model.inputs, *model.constraint_names]
 
 
-def names_of(f: Formulation, params: Mapping[str, Any]) -> list[str]:
+def names_of(f: Formulation, params: Params) -> list[str]:
     """Every name that has a value at a point of the item `params`."""
     model, columns = reference_model(f), checked_item(f, params).columns
     names = [*parameter_values(columns), *variables_of(model), *functions_of(model)]

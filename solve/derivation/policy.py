@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.linalg import null_space
 from scipy.optimize import nnls
 
 from lotwise.data.errors import InputError
-from lotwise.data.schema import Array
+from lotwise.data.schema import Array, Params
 from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.cases import Cases
@@ -120,7 +119,7 @@ class PolicyCheck(Shown, _Conditions):
 
 def check_policy(
     formulation: Formulation | str,
-    params: Mapping[str, Any],
+    params: Params,
     policy: Mapping[str, float],
     *,
     tolerance: float = 1e-4,

@@ -13,7 +13,7 @@ from lotwise.data.checks import accepts, check_table
 from lotwise.data.components import flatten, is_component_column, overridden
 from lotwise.data.errors import InputError, ParameterError, unknown
 from lotwise.data.items import Columns, Items, take
-from lotwise.data.schema import LEAD_TIME, Array, Parameter
+from lotwise.data.schema import LEAD_TIME, Array, Parameter, Params
 from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.solve.batch import solve_table
 from lotwise.solve.cases import Cases, Restrictions
@@ -37,9 +37,7 @@ class Space:
 
     at_optimum: bool
 
-    def __init__(
-        self, f: Formulation, params: Mapping[str, Any], vary: Mapping[str, Any] | None
-    ) -> None:
+    def __init__(self, f: Formulation, params: Params, vary: Mapping[str, Any] | None) -> None:
         self.f, self.model, self.params = f, reference_model(f), dict(params)
         self.columns = checked_item(f, params).columns
         self.given = {name: float(v[0]) for name, v in parameter_values(self.columns).items()}
@@ -133,7 +131,7 @@ class Optima(Space):
     def __init__(
         self,
         f: Formulation,
-        params: Mapping[str, Any],
+        params: Params,
         vary: Mapping[str, Any] | None,
         fix: Mapping[str, Any] | None = None,
         bounds: Mapping[str, Any] | None = None,
@@ -160,7 +158,7 @@ class Policies(Space):
     def __init__(
         self,
         f: Formulation,
-        params: Mapping[str, Any],
+        params: Params,
         vary: Mapping[str, Any] | None,
         fix: Mapping[str, Formula],
         constraints: list[str],
@@ -183,7 +181,7 @@ class Policies(Space):
                 self.usual[name] = abs(self.usual.get(name, 0)) or 1.0
                 self.ranges[name] = (self.usual[name] / 4, self.usual[name] * 4)
 
-    def _start(self, params: Mapping[str, Any]) -> dict[str, float]:
+    def _start(self, params: Params) -> dict[str, float]:
         return {v.name: v.value for v in self.f.build(params).component_data_objects(pyo.Var)}
 
     def _around(self, name: str, lower: float, upper: float) -> Range:

@@ -1,7 +1,7 @@
 """Optimise a table of items under one joint limit."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from lotwise.data.errors import InputError
 from lotwise.data.items import Items
+from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Declared, Formulation
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.batch import check_frame, joined, result_columns, solve_table
@@ -32,7 +33,7 @@ def optimize_shared(
     frame: pd.DataFrame,
     usage: Usage,
     limit: float,
-    defaults: Mapping[str, Any] | None = None,
+    defaults: Params | None = None,
     *,
     weight: str | None = None,
     parameters: Declared = (),
@@ -160,6 +161,6 @@ def _no_plan(market: Market) -> dict[str, str]:
     return {"status": "failed", "message": message}
 
 
-def _check_number(name: str, value: Any, holds: Any, rule: str) -> None:
+def _check_number(name: str, value: float, holds: Callable[[float], bool], rule: str) -> None:
     if isinstance(value, bool) or not isinstance(value, Real) or not holds(value):
         raise InputError(f"{name} is {value!r}; it must be {rule}.")

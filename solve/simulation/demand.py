@@ -8,10 +8,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from lotwise.data.errors import InputError, unknown
 from lotwise.data.schema import DAYS_PER_WEEK, Array
@@ -59,7 +59,7 @@ def from_distribution(name: str, mean: float, variance: float) -> Demand:
 
 
 def from_history(
-    history: Any, period: str | None, block: int, weeks_per_year: float, yearly_demand: float
+    history: ArrayLike, period: str | None, block: int, weeks_per_year: float, yearly_demand: float
 ) -> Demand:
     """Periods drawn from a history, `block` in a row, each spread evenly over its length.
 
@@ -87,7 +87,7 @@ def from_history(
     return Demand(text, rate * float(amounts.mean()), rate * float(amounts.var()), start, rate)
 
 
-def _amounts(history: Any) -> Array:
+def _amounts(history: ArrayLike) -> Array:
     try:
         amounts = np.asarray(history, dtype=float)
     except (TypeError, ValueError):

@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lotwise.data.errors import InputError
+from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Formulation
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.simulation import reading
@@ -36,10 +37,10 @@ class _Plan:
 
 def simulate(
     formulation: Formulation | str,
-    params: Mapping[str, Any],
+    params: Params,
     policy: reading.Policy = None,
     *,
-    demand: Any = "normal",
+    demand: str | ArrayLike = "normal",
     period: str | None = None,
     block: int = 1,
     years: float | None = None,
@@ -112,7 +113,9 @@ def simulate(
     )
 
 
-def _demand(demand: Any, period: str | None, block: int, known: Mapping[str, float]) -> Demand:
+def _demand(
+    demand: str | ArrayLike, period: str | None, block: int, known: Mapping[str, float]
+) -> Demand:
     weeks = known["weeks_per_year"]
     if not isinstance(demand, str):
         return from_history(demand, period, block, weeks, known["demand"])

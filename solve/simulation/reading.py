@@ -4,11 +4,11 @@ import math
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
 
 import pyomo.environ as pyo
 
 from lotwise.data.errors import InputError
+from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Formulation, is_extended, sample_draft, without_edits
 from lotwise.formulations.usage import mentioned
 from lotwise.solve.compiled import reference_model
@@ -56,9 +56,7 @@ def refuse_if_unsuited(f: Formulation) -> None:
         )
 
 
-def evaluated(
-    f: Formulation, params: Mapping[str, Any], policy: Policy
-) -> tuple[Evaluation, list[str]]:
+def evaluated(f: Formulation, params: Params, policy: Policy) -> tuple[Evaluation, list[str]]:
     """What the model says of the policy, and notes on that policy."""
     if policy is None:
         policy = optimize(f, params)
@@ -174,7 +172,7 @@ def _probed(f: Formulation) -> dict[str, float]:
     return values
 
 
-def _number(name: str, value: Any) -> float:
+def _number(name: str, value: float) -> float:
     try:
         if math.isfinite(value):
             return float(value)
