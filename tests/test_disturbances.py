@@ -13,10 +13,12 @@ import pytest
 from instances import NAMES
 
 import lotwise as lw
+from lotwise.data.printed.files import read_printed
 from lotwise.formulations.draft import call_with_options
 from lotwise.formulations.formulation import as_built_in, checked_item
 from lotwise.formulations.usage import mentioned
 from lotwise.solve.analytical import ask
+from lotwise.solve.engine import call
 from lotwise.solve.validation import instances
 
 WRONG = 1.0001  # ten times the gap that cross_check allows in a value
@@ -26,6 +28,11 @@ SAMPLES = 12  # enough for every constraint to bind somewhere, or its disturbanc
 def default_variant(name):
     f = lw.formulation(name)
     return f._copy(_choices={option: (value,) for option, value in f.options.items()})
+
+
+def with_first_row(f):
+    """A paper's formulation with only the first row of its printed figures."""
+    return f._copy(_identity=f"first row of {f.name}", printed=read_printed(f.name)[:1])
 
 
 def mismatches(f, samples=SAMPLES):
@@ -131,9 +138,9 @@ def ipopt_once(monkeypatch, solved):
     monkeypatch.setattr(instances, "optimize_batch", remembered)
 
 
-def with_answer(name, change):
+def with_answer(name, change, f=None):
     """The paper's formulation, with `change` applied to what its analytical solution returns."""
-    f = default_variant(name)
+    f = f or default_variant(name)
 
     def analytical(p, options):
         answer = call_with_options(f.analytical, p, vars(options))
@@ -181,3 +188,69 @@ def test_a_solution_that_declines_too_much_is_caught(name, kept, words):
         }
 
     assert words in mismatches(with_answer(name, decline))
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "change",
+    [{"cost": np.nan}, {"not_applicable": {"too hard.": True}}],
+    ids=["no number", "declined"],
+)
+def test_a_printed_figure_without_its_analytical_value_is_a_mismatch(name, change):
+    f = with_answer(name, lambda answer: answer.update(change), lw.formulation(name))
+    figures = lw.validate(with_first_row(f))
+    assert set(figures.verdict) == {"mismatch"}
+    assert figures.ipopt.notna().all()
+
+
+def test_a_figure_that_only_the_model_computes_is_not_confirmed():
+    f = with_answer("vendor_buyer", lambda answer: answer.pop("r"))
+    assert "does not give r." in lw.cross_check(f, samples=2).note[0]
+    # Jou et al.'s r = D*L/52 + k*sigma*sqrt(L), at a lead time of 0 where crashing is free.
+    row = lw.Printed("Section 3", {"r": "0", "L": "0"}, params={"crash_coefficient": 0})
+    f = f.extend(lambda m: None, analytical=f.analytical, printed=[row])
+    assert lw.validate(f).verdict.tolist() == ["ipopt_only", "agrees"]
+
+
+# IPOPT and the warm start
+
+
+class StaysAtItsStart:
+    """Stands in for IPOPT's problem object: it claims success without taking a step."""
+
+    def __init__(self, variables, rows, *_):
+        zeros = np.zeros(variables)
+        self.info = {"status": 0, "mult_g": np.zeros(rows), "mult_x_L": zeros, "mult_x_U": zeros}
+
+    def solve(self, start, *_):
+        return start, self.info
+
+    def __getattr__(self, name):
+        return lambda *_: None
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_nothing_agrees_if_ipopt_returns_its_start(monkeypatch, name):
+    idle = call.build()._replace(problem=StaysAtItsStart)
+    monkeypatch.setattr(call, "build", lambda: idle)
+    figures = lw.validate(with_first_row(lw.formulation(name)))
+    assert set(figures.verdict) == {"mismatch"}
+    assert figures.analytical.notna().all()
+    assert set(lw.cross_check(default_variant(name), samples=1).verdict) == {"mismatch"}
+
+
+@pytest.mark.parametrize("column", ["cost", "Q", "cost_holding", "status"])
+def test_a_disturbed_warm_start_is_caught_where_no_analytical_solution_applies(monkeypatch, column):
+    def disturbed(f, frame, **how):
+        table = lw.optimize_batch(f, frame, **how)
+        if how.get("warm_start"):
+            table[column] = "failed" if column == "status" else WRONG * table[column]
+        return table
+
+    monkeypatch.setattr(instances, "optimize_batch", disturbed)
+    f, both = default_variant("service_level"), ("distribution_free", "normal")
+    table = lw.cross_check(f._copy(_choices=f.choices | {"distribution": both}), samples=2)
+    normal = table[table.options.str.contains("normal")]
+    assert set(normal.verdict) == {"mismatch"}
+    assert normal.note.str.contains("the warm start").all()
+    assert (normal.warm_gap > 1e-5).all() == (column == "cost")
