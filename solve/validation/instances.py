@@ -99,8 +99,8 @@ def _run(name: str, f: Formulation, frame: pd.DataFrame, **how: Any) -> _Run:
 
 
 def _check(f: Formulation, frame: pd.DataFrame, share: float) -> Iterator[dict[str, Any]]:
-    cold = _run("IPOPT", f, frame)
-    warm = _run("the warm start", f, frame)
+    cold = _run("IPOPT", f, frame, warm_start=False)
+    warm = _run("the warm start", f, frame, warm_start=True)
     closed = _run("the analytical solution", f, frame, method="analytical")
     compared, declined = cold.optimal & closed.optimal, closed.status == "not_applicable"
     # What the solution does not return is filled in from the model, and so would prove nothing.

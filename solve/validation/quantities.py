@@ -65,7 +65,9 @@ class Case:
     def _optimum(self) -> Solution:
         key = repr((self.formulation, self.params, self.fix))
         if key not in self.memory:
-            self.memory[key] = optimize(self.formulation, self.params, self.method, fix=self.fix)
+            self.memory[key] = optimize(
+                self.formulation, self.params, self.method, fix=self.fix, warm_start=False
+            )
         best = self.memory[key]
         if best.status != "optimal":
             kind = DeclinedError if best.status == "not_applicable" else NoValueError
