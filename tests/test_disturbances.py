@@ -252,5 +252,6 @@ def test_a_disturbed_warm_start_is_caught_where_no_analytical_solution_applies(m
     table = lw.cross_check(f._copy(_choices=f.choices | {"distribution": both}), samples=2)
     normal = table[table.options.str.contains("normal")]
     assert set(normal.verdict) == {"mismatch"}
-    assert normal.note.str.contains("the warm start").all()
+    words = "the warm start failed" if column == "status" else f"{column} is .* by the warm start"
+    assert normal.note.str.contains(words).all()
     assert (normal.warm_gap > 1e-5).all() == (column == "cost")
