@@ -52,6 +52,15 @@ def test_a_change_out_of_range_is_a_row():
     assert table["regime_change"][1] == "L = 4 to L = 3"
 
 
+def test_sensitivity_keeps_the_whole_of_a_models_own_message():
+    def edit(m):
+        if m.demand.value > 800:
+            raise lw.ModelError("too much demand. Did you mean the other warehouse?")
+
+    table = lw.sensitivity(CHANG.extend(edit), CHANG.example, [0.5], parameters=["demand"])
+    assert "Did you mean the other warehouse?" in table["message"][0]
+
+
 def test_sensitivity_covers_what_the_model_uses():
     f = CHANG.with_options(reduce_setup=False).extend(
         lambda m: m.add_component("storage", pyo.Constraint(expr=m.Q <= m.room)), {"room": 100.0}
@@ -204,6 +213,20 @@ def test_the_frontier_by_constraint_is_changs_without_shortage_costs():
     params = f.example | {"shortage_cost": 0, "backorder_sensitivity": 0}
     table = lw.frontier(f, params, [0.985, 0.99, 0.995])
     np.testing.assert_allclose(table["cost"], [2860.21, 3098.94, 3601.21], atol=0.005)
+
+
+def test_the_frontier_and_its_piece_need_only_an_achieved_fill_rate():
+    """A lot of Q runs 2 units short, so a fill rate of 99.5% takes Q = 400."""
+
+    def model(m):
+        lw.pieces.add_decision(m, "Q", start=100)
+        lw.pieces.add_output(m, "achieved_fill_rate", 1 - 2 / m.Q)
+        m.cost_terms["all"] = m.demand / m.Q + m.Q
+
+    f, params = lw.Formulation("own", model, parameters=["demand"]), {"demand": 600}
+    limited = f.extend(lw.pieces.add_fill_rate_constraint, {"fill_rate": 0.995})
+    assert lw.optimize(limited, params).cost == pytest.approx(600 / 400 + 400)
+    assert lw.frontier(f, params, [0.995])["cost"][0] == pytest.approx(600 / 400 + 400)
 
 
 def test_the_default_frontier_rises_from_the_free_optimum():

@@ -184,12 +184,13 @@ def test_a_scheduler_lost_between_chunks_is_an_error_and_the_run_resumes(
 
 
 SCHEDULER = """
-import time, distributed
+import os, time, distributed
 cluster = distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0")
 print(cluster.scheduler_address, flush=True)
 while not cluster.scheduler.tasks:
     time.sleep(0.05)
-import os; os._exit(1)
+time.sleep(1)  # until the client waits for the results
+os._exit(1)
 """
 
 

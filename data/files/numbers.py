@@ -70,7 +70,7 @@ class NumberColumn:
     share: bool = True  # whether a percentage makes sense here
     mark: str = "."
     votes: Counter[str] = field(default_factory=Counter)  # cells that fit one mark only
-    doubts: dict[str, tuple[int, str]] = field(default_factory=dict)  # the first, by its sign
+    doubts: dict[str, tuple[int | None, str]] = field(default_factory=dict)  # the first, by its sign
     currencies: set[str] = field(default_factory=set)
     has_text: bool = False
     largest: float = -np.inf  # of the numbers without a percent sign, under a header with one
@@ -181,7 +181,7 @@ def _plain(cells: pd.Series) -> tuple[str, Array] | None:
         return None
 
 
-def _row_of(cells: pd.Series, text: str) -> Cell:
+def _row_of(cells: pd.Series, text: str) -> int | None:
     return next(
         (row for row, c in cells.items() if isinstance(c, str) and c.strip() == text.strip()), None
     )
