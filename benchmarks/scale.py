@@ -1,4 +1,4 @@
-"""How `variable_backorder` scales with items and workers, as ratios within one run.
+"""How a warm batch of `variable_backorder` scales with items and workers, as ratios in one run.
 
 python benchmarks/scale.py
 """

@@ -1,80 +1,129 @@
-"""Time per item on one core: lotwise against three loops, in one process, on the same items.
+"""Time per item on one core: lotwise, cold and warm, against loops over the same items.
 
-python benchmarks/speed.py [--items FILE.csv --defaults FILE.toml]
+    python benchmarks/speed.py [NAME ...] [--items FILE.csv --defaults FILE.toml]
+
+Cold, IPOPT solves every sub-problem from the model's own starts, as the CasADi loop's IPOPT does.
+Warm, lotwise's Newton steps locate the optima, and IPOPT only finishes the best of each item.
 """
 
 import argparse
+import statistics
 import sys
 import time
 import tomllib
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from peers import casadi_loop, pyomo_rebuild, slsqp_loop
+from numpy.typing import ArrayLike
+from peers import Peer, casadi_loop, pyomo_rebuild, slsqp_loop
 
 import lotwise as lw
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from instances import NAMES, random_items
 
-PEERS = {"CasADi": (casadi_loop, 300), "SLSQP": (slsqp_loop, 300), "Pyomo": (pyomo_rebuild, 30)}
+ITEMS = 10_000
+AGREEMENT = 1e-6  # relative, between the costs of any two methods
+LOOP = "CasADi loop"
 
 
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The least CPU time of `repeats` runs, in seconds, and the result."""
-    best = np.inf
-    for _ in range(repeats):
-        start = time.process_time()
-        result = work()
-        best = min(best, time.process_time() - start)
-    return best, result
+@dataclass
+class Method:
+    """One way to solve the first `count` items, and its CPU time per item in each round."""
+
+    count: int
+    solve: Callable[[pd.DataFrame], ArrayLike]  # gives the costs
+    seconds: list[float] = field(default_factory=list)
+
+    def run(self, frame: pd.DataFrame) -> np.ndarray:
+        """Time one round, and return the costs."""
+        items, start = frame.head(self.count), time.process_time()
+        costs = self.solve(items)
+        self.seconds.append((time.process_time() - start) / len(items))
+        return np.asarray(costs, dtype=float)
 
 
-def measure(label: str, name: str, frame: pd.DataFrame) -> dict[str, str]:
-    """One row of the table. The loops get the first items of `frame`, lotwise all of them."""
-    f, items = lw.formulation(name), frame.to_dict("records")
-    batch, solved = timed(lambda: lw.optimize_batch(f, frame), 3)
-    assert (solved["status"] == "optimal").all()
-    closed, by_formula = timed(lambda: lw.optimize_batch(f, frame, method="analytical"), 3)
-    assert not ((by_formula["cost"] / solved["cost"] - 1).abs() > 1e-6).any()
-    single, _ = timed(lambda: [lw.optimize(f, item) for item in items[:100]], 2)
+def methods(name: str, frame: pd.DataFrame) -> dict[str, Method]:
+    """What is compared. The slower methods get fewer items."""
+    f, sample = lw.formulation(name), frame.iloc[0].to_dict()
 
-    seconds, row = {}, {"Items": label, "ipopt, ms": f"{1e3 * batch / len(frame):.3f}"}
-    for peer, (make, count) in PEERS.items():
-        solve = make(name, items[0])
-        solve(items[0])
-        total, costs = timed(lambda solve=solve, count=count: [solve(i) for i in items[:count]])
-        error = np.array(costs) / solved["cost"].to_numpy()[:count] - 1
-        assert error.min() > -1e-6, f"{peer} found a cheaper policy than lotwise"
-        seconds[peer], missed = total / count, int((error > 1e-6).sum())
-        ratio = f"{seconds[peer] * len(frame) / batch:,.0f}x"
-        row[f"against {peer}"] = ratio + (f" ({missed} of {count} missed)" if missed else "")
-    row["analytical against CasADi"] = f"{seconds['CasADi'] * len(frame) / closed:,.0f}x"
-    row["one optimize against CasADi"] = f"{seconds['CasADi'] * 100 / single:.1f}x"
+    def each(solve: Peer, count: int) -> Method:
+        return Method(count, lambda items: [solve(item) for item in items.to_dict("records")])
+
+    def batch(count: int, method: str = "ipopt", warm_start: bool = True) -> Method:
+        def solve(items: pd.DataFrame) -> pd.Series:
+            return lw.optimize_batch(f, items, method=method, warm_start=warm_start)["cost"]
+
+        return Method(count, solve)
+
+    return {
+        "Warm batch": batch(ITEMS),
+        LOOP: each(casadi_loop(name, sample), 60),
+        "Cold batch": batch(600, warm_start=False),
+        "One cold optimize": each(lambda item: lw.optimize(f, item, warm_start=False).cost, 20),
+        "One warm optimize": each(lambda item: lw.optimize(f, item, warm_start=True).cost, 20),
+        "Analytical batch": batch(ITEMS, "analytical"),
+        "SLSQP loop": each(slsqp_loop(name, sample), 20),
+        "Pyomo loop": each(pyomo_rebuild(name, sample), 4),
+    }
+
+
+def measure(name: str, frame: pd.DataFrame, rounds: int) -> dict[str, str]:
+    """Each method's speed as a multiple of the CasADi loop's, once its costs are checked."""
+    f, compared = lw.formulation(name), methods(name, frame)
+    warm = lw.optimize_batch(f, frame, details=True)
+    cold = lw.optimize_batch(f, frame.head(200), warm_start=False, details=True)
+    assert (warm["status"] == "optimal").all()
+    for method in compared.values():  # compiling a model is not timed
+        method.solve(frame.head(1))
+
+    for _ in range(rounds):  # all in turn, since a shared machine's speed drifts
+        for label, method in compared.items():
+            costs = method.run(frame)
+            error = np.abs(costs / warm["cost"].to_numpy()[: len(costs)] - 1)
+            declined = np.isnan(costs) & (label == "Analytical batch")
+            assert (declined | (error <= AGREEMENT)).all(), f"{label} gives other costs for {name}"
+
+    loop = compared.pop(LOOP).seconds
+    row = {f"{LOOP}, ms an item": _figure(1e3 * statistics.median(loop))}
+    for label, method in compared.items():
+        low, middle, high = np.quantile(np.divide(loop, method.seconds), [0, 0.5, 1])
+        row[label] = f"{_figure(middle)}x ({_figure(low)} to {_figure(high)})"
+    for label, solved in (("cold", cold), ("warm", warm)):
+        row[f"IPOPT's iterations an item, {label}"] = _figure(solved["iterations"].mean())
     return row
 
 
+def _figure(number: float) -> str:
+    return f"{number:,.0f}" if number >= 10 else f"{number:.2g}"
+
+
+def real_items(items: Path, defaults: Path | None) -> pd.DataFrame:
+    """The valid rows of a file as `variable_backorder` items, shuffled."""
+    f = lw.formulation("variable_backorder")
+    frame = pd.read_csv(items).assign(**tomllib.loads(defaults.read_text()) if defaults else {})
+    frame = frame[lw.optimize_batch(f, frame)["status"] != "invalid"]
+    return frame.filter(regex="|".join([*f.parameters, r"_\d+$"])).sample(frac=1, random_state=0)
+
+
 def main() -> None:
-    """Print a Markdown table."""
+    """Print a Markdown table, with the median and the range over the rounds."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=NAMES)
-    parser.add_argument("--items", help="real items for variable_backorder, three components each")
-    parser.add_argument("--defaults")
+    parser.add_argument(
+        "--items", type=Path, help="items for variable_backorder, 3 components each"
+    )
+    parser.add_argument("--defaults", type=Path)
+    parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
-    runs = [(f"`{n}`", n, random_items(lw.formulation(n), 10_000, 2, seed=0)) for n in args.names]
+    runs = [(f"`{n}`", n, random_items(lw.formulation(n), ITEMS, 2, seed=0)) for n in args.names]
     if args.items:
-        defaults = tomllib.loads(Path(args.defaults).read_text()) if args.defaults else {}
-        frame = pd.read_csv(args.items).assign(**defaults)
-        frame = frame[lw.optimize_batch("variable_backorder", frame)["status"] != "invalid"]
-        frame = frame.filter(regex="|".join([*lw.formulation(NAMES[2]).parameters, r"_\d+$"]))
-        runs.append(
-            (Path(args.items).stem, "variable_backorder", frame.sample(frac=1, random_state=0))
-        )
-    for number, run in enumerate(runs):
-        row = measure(*run)
+        runs.append((args.items.stem, "variable_backorder", real_items(args.items, args.defaults)))
+    for number, (label, name, frame) in enumerate(runs):
+        row = {"Items": label} | measure(name, frame, args.rounds)
         if number == 0:
             print("|", " | ".join(row), "|\n" + "|---" * len(row) + "|")
         print("|", " | ".join(row.values()), "|", flush=True)

@@ -7,7 +7,7 @@ register allocation", 1999), so that a block's work stays in the cache.
 """
 
 from collections.abc import Callable, Sequence
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 import casadi as ca
@@ -21,7 +21,7 @@ _CACHE_LINE = 64  # bytes; a register that starts on one is read and written fas
 Operation = Callable[..., object]  # takes its operands, and then the array to write
 
 
-class Kind(Enum):
+class Kind(IntEnum):
     """How a value is stored."""
 
     NUMBER = auto()  # float64
