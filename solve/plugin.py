@@ -17,7 +17,8 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 from lotwise.data.errors import InputError
 
 if TYPE_CHECKING:
-    from lotwise.solve.plugin_problem import Outcome, Problem
+    from lotwise.solve.engine.call import Answer
+    from lotwise.solve.plugin_problem import Problem
 
 _log = logging.getLogger("pyomo.solvers.lotwise")
 _ENDINGS = {  # by IPOPT's return code; any other is an error
@@ -89,6 +90,7 @@ class LotwiseSolver:
         """Find a local optimum of a model or block, starting from its variables' values."""
         from lotwise.solve.engine.call import checked_options
         from lotwise.solve.plugin_problem import Problem
+        from lotwise.solve.plugin_runs import Runs
 
         _refuse_unknown(others)
         asked: dict[str, Any] = {} if timelimit is None else {"max_cpu_time": timelimit}
@@ -99,12 +101,12 @@ class LotwiseSolver:
         given = _stray_options() | asked
         given["print_level"] = given.get("print_level", 5) if tee else 0
 
-        began = time.perf_counter()
+        began, runs = time.perf_counter(), Runs(given, asked)
         problem = Problem(model)
-        outcome = problem.solve(given, asked)
+        outcome = runs.solve(problem)
         results = _results(model, problem, outcome)
         results.solver.time = time.perf_counter() - began
-        if load_solutions and outcome.code == 0:
+        if load_solutions and outcome.status == 0:
             solutions = getattr(model, "solutions", None)  # a block has none
             (ModelSolutions(model) if solutions is None else solutions).load_from(results)
             results.solution.clear()
@@ -137,17 +139,18 @@ def _parsed(text: str) -> dict[str, str]:
     return {name: value for name, _, value in pairs}
 
 
-def _results(model: Any, problem: "Problem", outcome: "Outcome") -> SolverResults:
+def _results(model: Any, problem: "Problem", outcome: "Answer") -> SolverResults:
     results = SolverResults()
     results.problem.name = model.name
     results.problem.sense = pyo.minimize if problem.sign > 0 else pyo.maximize
     results.problem.number_of_variables = len(problem.variables)
-    results.problem.number_of_constraints = len(problem.constraints)
+    results.problem.number_of_constraints = len(problem.components)
     results.problem.number_of_objectives = len(problem.objectives)
     solver = results.solver
-    solver.name, solver.message, solver.return_code = "lotwise", outcome.message, outcome.code
-    solver.status, solver.termination_condition = _ENDINGS.get(outcome.code, _FAILURE)
-    if outcome.code != 0:
+    solver.name, solver.message, solver.return_code = "lotwise", outcome.message, outcome.status
+    solver.iterations = outcome.iterations
+    solver.status, solver.termination_condition = _ENDINGS.get(outcome.status, _FAILURE)
+    if outcome.status != 0:
         return results
 
     solution, symbols = Solution(), pyo.SymbolMap()
@@ -159,11 +162,12 @@ def _results(model: Any, problem: "Problem", outcome: "Outcome") -> SolverResult
         table[symbol] = {name: float(value) for name, value in entry.items()}
 
     # Pyomo's multipliers are the objective's change per unit rise of a bound. IPOPT's are not.
-    sign = problem.sign
-    for var, x, low, high in zip(problem.variables, outcome.x, *outcome.z, strict=True):
+    sign, (rows, *bounds) = problem.sign, outcome.multipliers
+    for var, x, low, high in zip(problem.variables, outcome.x, *bounds, strict=True):
         put(solution.variable, var, Value=x, ipopt_zL_out=sign * low, ipopt_zU_out=-sign * high)
-    for constraint, multiplier in zip(problem.constraints, outcome.multipliers, strict=True):
-        put(solution.constraint, constraint, Dual=-sign * multiplier)
+    duals = iter(-sign * rows)
+    for constraint, moving in zip(problem.components, problem.moving, strict=True):
+        put(solution.constraint, constraint, Dual=next(duals) if moving else 0)
     for objective in problem.objectives:
         put(solution.objective, objective, Value=sign * problem.objective(outcome.x))
     results.solution.insert(solution)

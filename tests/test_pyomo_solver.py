@@ -1,11 +1,14 @@
 """`SolverFactory("lotwise")` on ordinary Pyomo models."""
 
 import math
+import re
 import subprocess
 import sys
 
 import pyomo.environ as pyo
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pyomo.environ import TerminationCondition as Ending
 from pyomo.environ import log, sin
 
@@ -72,8 +75,8 @@ def hs71():
     return model_of(*HOCK_SCHITTKOWSKI[71][:3])
 
 
-def solve(m, **settings):
-    return pyo.SolverFactory("lotwise").solve(m, **settings)
+def solve(m, **arguments):
+    return pyo.SolverFactory("lotwise").solve(m, **arguments)
 
 
 def values(m):
@@ -183,6 +186,108 @@ def test_scaling_cannot_hide_a_point_that_is_not_stationary():
     pyo.assert_optimal_termination(solve(m))
     (x,) = values(m)
     assert abs(math.sinh(x) + 4 * (x - 1) ** 3 - 1) < 1e-6
+
+
+@settings(max_examples=10, derandomize=True, deadline=None)
+@given(st.integers(-12, 9), st.sampled_from([100, 1000, 10**6]))
+def test_the_objectives_unit_does_not_move_the_optimum(power, start):
+    """Harris's lot size, sqrt(A D / (h / 2))."""
+    m = model_of([start], [(1, None)], lambda q: [(200 * 60000 / q + 0.01 * q) * 10.0**power])
+    pyo.assert_optimal_termination(solve(m))
+    assert values(m) == pytest.approx([math.sqrt(200 * 60000 / 0.01)], rel=2e-5)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+@pytest.mark.parametrize(
+    ("start", "bounds", "parts", "least"),
+    [  # each least value by hand
+        ([0], (-2, 2), lambda x: [-(x**2)], -4),  # starts on a maximum
+        ([0], (-1, 1), lambda x: [-(x**4)], -1),  # ... that has no curvature
+        ([1], (-2, 2), lambda x: [x**3], -8),  # meets an inflection
+        ([0, 0, 0], (-1, 1), lambda a, b, c: [a * b * c], -1),  # a flat saddle
+        ([0, 1], FREE, lambda a, b: [b, a**2 + b**2 == 1], -1),  # the top of a circle
+        ([2, 3], FREE, lambda a, b: [(a * b - 1) ** 2], 0),  # a valley of minima
+        ([1], FREE, lambda x: [x**8], 0),
+        ([1, 1], PLUS, lambda a, b: [a, a + b <= 4], 0),
+        ([5], FREE, lambda x: [x**2, 1e-12 * x >= 1e-12], 1),
+        ([0.3, 0.3], PLUS, lambda a, b: [a + 3 * b, a + b == 1, 2 * a + 2 * b == 2], 1),
+        ([0, 0], FREE, lambda a, b: [a + b, a == 1, b == 2, a + b == 3], 3),
+    ],
+)
+def test_awkward_points_and_rows(start, bounds, parts, least, unit):
+    m = model_of(start, [bounds] * len(start), parts)
+    m.objective.expr *= unit
+    pyo.assert_optimal_termination(solve(m))
+    assert m.objective() / unit == pytest.approx(least, rel=1e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-6])
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda a, b: -log(a),
+        lambda a, b: -pyo.sqrt(a),
+        lambda a, b: a**3 + b**2,
+        lambda a, b: a + b + sin(a - b),
+        lambda a, b: (a - b) ** 2 - log(a + b),
+    ],
+)
+def test_an_objective_without_a_floor_is_never_optimal(cost, unit):
+    m = model_of([1, 8 / 7], [FREE] * 2, lambda a, b: [unit * cost(a, b)])
+    assert not pyo.check_optimal_termination(solve(m))
+
+
+def test_further_runs_share_the_limit_and_the_log(tmp_path):
+    def tiny():
+        return model_of([100], [(1, None)], lambda q: [(1.2e7 / q + 0.01 * q) / 1e6])
+
+    needed = solve(tiny(), logfile=tmp_path / "log").solver.iterations
+    counts = re.findall(r"Number of Iterations\.+: (\d+)", (tmp_path / "log").read_text())
+    assert len(counts) > 1
+    assert sum(map(int, counts)) == needed
+    short = solve(tiny(), options={"max_iter": needed - 1}).solver
+    assert (short.termination_condition, short.iterations) == (Ending.maxIterations, needed - 1)
+
+
+def test_scaling_suffix(capsys):
+    m = model_of([3], [FREE], lambda x: [1 + x**2, x >= -5])
+    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.scaling_factor.update([(m.objective, 1000), (m.x[0], 4), (m.c[0], 7)])
+    solve(m, tee=True, options={"nlp_scaling_method": "user-scaling", "print_level": 8})
+    shown = capsys.readouterr().out
+    assert float(
+        re.search(r"Number of Iterations.*?Objective\.+: +(\S+)", shown, re.S)[1]
+    ) == pytest.approx(1000)
+    assert re.findall(r"([xd]) scaling vector\[ +1\]= (\d)", shown) == [("x", "4"), ("d", "7")]
+    m.scaling_factor[m.objective] = -1  # IPOPT would maximise
+    with pytest.raises(lw.ModelError, match="scaling_factor of objective"):
+        solve(m, options={"nlp_scaling_method": "user-scaling"})
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_warm_start_suffixes(sense):
+    """From the solution with its multipliers, IPOPT has nothing to do."""
+    bounds = [FREE, (5, 9), (-9, -6)]
+    m = model_of([0] * 3, bounds, lambda *x: [int(sense) * sum(v**2 for v in x), x[0] == 1], sense)
+    solve(m)
+    for side in "LU":
+        m.add_component(f"ipopt_z{side}_in", pyo.Suffix(direction=pyo.Suffix.EXPORT))
+        m.component(f"ipopt_z{side}_in").update(m.component(f"ipopt_z{side}_out"))
+    warm = {"warm_start_init_point": "yes", "max_iter": 0}
+    warm |= {f"warm_start_{push}": 1e-12 for push in ("bound_push", "mult_bound_push")}
+    pyo.assert_optimal_termination(solve(m, options=warm))
+    m.ipopt_zU_in.clear()
+    assert solve(m, options=warm).solver.termination_condition == Ending.maxIterations
+
+
+def test_an_option_file_in_the_working_folder_never_wins(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("max_iter 1\n")
+    assert solve(hs71()).solver.termination_condition == Ending.maxIterations
+    pyo.assert_optimal_termination(solve(hs71(), options={"max_iter": 50}))
+    (tmp_path / "ipopt.opt").write_text("max_itr 1\n")
+    with pytest.raises(lw.InputError, match=r"ipopt\.opt.*max_itr"):
+        solve(hs71())
 
 
 def test_a_violating_point_is_not_called_optimal():
