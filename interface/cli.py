@@ -11,7 +11,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from lotwise import __version__
 from lotwise.commands import (
     analyse,
     check,
@@ -24,6 +23,7 @@ from lotwise.commands import (
     trace,
     validate,
 )
+from lotwise.commands.version import ShowVersion
 from lotwise.data.errors import InputError, WorkersLostError
 
 _COMMANDS = (describe, solve, template, share, validate, trace, check, analyse, simulate, export)
@@ -34,7 +34,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="lotwise", description="Solve, check and analyse inventory models."
     )
-    parser.add_argument("--version", action="version", version=f"lotwise {__version__}")
+    parser.add_argument(
+        "--version", action=ShowVersion, nargs=0, help="show the versions of lotwise and its IPOPT"
+    )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in _COMMANDS:
         module.add_parsers(commands)

@@ -19,6 +19,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lotwise as lw
+from lotwise.cli import main
 from lotwise.solve.engine import call
 from lotwise.solve.engine.call import Bounds, Scaling, call_ipopt, checked_options
 
@@ -177,6 +178,17 @@ def test_threads_take_turns(source):
         answers = list(pool.map(lambda c: solve({"max_iter": c}, Noted(), limit=c), limits))
     assert [a.x[1] for a in answers] == pytest.approx(range(4, 16))
     assert np.count_nonzero(np.diff(order)) < len(limits)
+
+
+def test_version_names_the_build_and_warns_of_metis(source, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    first, second, *rest = capsys.readouterr().out.splitlines()
+    assert first == f"lotwise {lw.__version__}"
+    assert ("METIS 4" in "".join(rest)) == second.endswith("CasADi")
+    solve(tee=True)
+    (running,) = re.findall(r"This is Ipopt version ([\d.]+),", capsys.readouterr().out)
+    assert second == f"IPOPT {running}, from {call.build().source}"
 
 
 WITHOUT_CYIPOPT = """
