@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as numeric
@@ -18,7 +17,52 @@ _GREEK = (
     *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda"),
     *("mu", "nu", "xi", "pi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
 )
-_USUAL = {  # for what the pieces add, and parameters that the papers leave unnamed
+# For a name that the formulation gives no symbol: the first of these that is still free.
+_USUAL = {
+    "demand": r"D \lambda",
+    "demand_std": r"\sigma \sigma_D",
+    "holding_cost": "h H",
+    "setup_cost": "A A_0 K",
+    "ordering_cost": "A A_b",
+    "capital_rate": r"\alpha i",
+    "setup_investment": "b b_A",
+    "quality_investment": "B b_q",
+    "variance_investment": "b_V",
+    "out_of_control_probability": r"\eta_0 \theta_0",
+    "defect_cost": "s c_d",
+    "fill_rate": "P_2",
+    "cycle_service_level": "P_1",
+    "backorder_fraction": r"\beta",
+    "backorder_sensitivity": r"\rho",
+    "backorder_cost": "p",
+    "shortage_cost": r"\pi \pi_1",
+    "lost_sale_cost": r"\pi_0",
+    "defective_holding_cost": "h'",
+    "inspection_cost": r"\nu",
+    "defect_rate_mean": "M_p",
+    "defect_rate_variance": "V_p",
+    "lead_time": "L L_0",
+    "lead_time_min": r"L_{\min}",
+    "lead_time_max": r"L_{\max}",
+    "production_rate": "P",
+    "purchase_cost": "C_P",
+    "production_cost": "C_V",
+    "holding_rate": "I",
+    "interest_rate": "i j",
+    "safety_factor": "k z",
+    "crash_coefficient": "C",
+    "crash_exponent": "a",
+    "crash_cost_growth": "g",
+    "setup_scale": "u_A",
+    "setup_exponent": "v_A",
+    "quality_scale": "u_q",
+    "quality_exponent": "v_q",
+    "investment_budget": r"I_{\max}",
+    "minimum_order_quantity": r"Q_{\min}",
+    "storage_capacity": "W",
+    "pack_size": "Q_0",
+    "weeks_per_year": "w",
+    # What the pieces add:
     "crash_cost": "R",
     "safety_stock": r"\mathit{SS}",
     "expected_shortage": r"\mathit{ES}",
@@ -29,7 +73,6 @@ _USUAL = {  # for what the pieces add, and parameters that the papers leave unna
     "segment_shortest": "L_i",
     "segment_crash_rate": "c_i",
     "segment_crash_base": "R_{i-1}",
-    "weeks_per_year": "w",
 }
 _ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | dict.fromkeys("\\^~", " ")
 _CALLS = {
@@ -89,7 +132,7 @@ def for_notebook(latex: str) -> str:
     return "$$" + re.sub(r"\\text\{(?:\\.|[^\\{}])*\}", moved, latex) + "$$"
 
 
-def decisions(m: Model) -> list[Any]:
+def decisions(m: Model) -> list[pyo.Var]:
     """The variables in the order of a solution: one that has segments comes last."""
     last = m.declared.segments and m.declared.segments.variable
     return sorted(m.component_data_objects(pyo.Var), key=lambda var: var.name == last)
@@ -115,23 +158,29 @@ class Notation:
     """Writes one model's expressions, and remembers the symbols that it has used."""
 
     def __init__(self, m: Model, symbols: Mapping[str, str]) -> None:
-        taken = {*symbols.values(), *(c.local_name for c in m.component_objects())}
-        self._symbols = {n: s for n, s in _USUAL.items() if s not in taken} | dict(symbols)
+        names = {component.local_name for component in m.component_objects()}
+        taken = {*symbols.values(), *names, *(rf"\{name}" for name in names)}
+        self._symbols = dict(symbols)
+        for name, choices in _USUAL.items():
+            free = [symbol for symbol in choices.split() if symbol not in taken]
+            if free and name in names and name not in symbols:
+                self._symbols[name] = free[0]
+                taken.add(free[0])
         self._cost_terms = m.cost_terms
         self.used: dict[str, str] = {}
-        self.named: list[Any] = []  # the named expressions that were written as a symbol
+        self.named: list[Expr] = []  # the named expressions that were written as a symbol
         self.called: set[str] = set()
 
     def symbol(self, name: str) -> str:
-        """The paper's symbol, or else the name itself."""
+        """The formulation's symbol, or else the usual one, or else the name itself."""
         symbol = self._symbols.get(name)
         if symbol is None:
-            stem, index = re.fullmatch(r"(.*?)(?:\[(.*)\])?", name, re.DOTALL).groups()  # type: ignore[union-attr]
+            stem, _, index = name.removesuffix("]").partition("[")
             symbol = rf"\{stem}" if stem in _GREEK else stem
             is_letter = stem in _GREEK or re.fullmatch("[A-Za-z]", stem)
             if not is_letter or symbol in self._symbols.values():  # or the paper has taken it
                 symbol = self.words(stem)
-            if index is not None:
+            if index:
                 symbol = f"{symbol}_{{{self.words(index)}}}"
         self.used[name] = symbol
         return symbol
@@ -235,7 +284,7 @@ class Notation:
         return joined
 
 
-def _domain(notation: Notation, var: Any) -> str:
+def _domain(notation: Notation, var: pyo.Var) -> str:
     name = notation.symbol(var.name)
     lower, upper = (None if b is None else notation.write(b) for b in (var.lower, var.upper))
     if var.fixed or (lower is not None and lower == upper):

@@ -5,9 +5,12 @@ import re
 import pyomo.environ as pyo
 import pytest
 from derivation_models import EOQ, WELLS
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import lotwise as lw
 from lotwise.cli import main
+from lotwise.data.schema import COMPONENTS, PARAMETERS
 
 
 def bare(latex):
@@ -62,6 +65,36 @@ def test_brackets_and_signs_keep_the_meaning(term, expected):
     assert rf"value\_of}}={expected}\\" in bare(lw.to_latex(EOQ.extend(edit, {"a": 2}))).replace(
         r"\end", r"\\"
     )
+
+
+def own_model(decisions, parameters, **details):
+    def model(m):
+        for name in decisions:
+            lw.pieces.add_decision(m, name)
+        m.cost_terms["all"] = sum(m.component(name) for name in (*decisions, *parameters))
+
+    return lw.Formulation("own", model, parameters=parameters, **details)
+
+
+def test_a_users_model_gets_the_usual_symbols():
+    names = ["demand", "holding_cost", "setup_cost", "demand_std", "freight"]
+    latex = bare(lw.to_latex(own_model(["Q"], names)))
+    assert r"Q+D+h+A+\sigma+\text{freight}" in latex and r"D\text{:demand}" in latex
+
+
+def test_a_usual_symbol_gives_way_to_the_users_own():
+    names = ["demand", "holding_cost", "setup_cost", "demand_std"]
+    f = own_model(["A", "sigma"], names, symbols={"demand": "h"})
+    assert r"A+\sigma+h+H+A_0+\sigma_D" in bare(lw.to_latex(f))
+
+
+@settings(derandomize=True, deadline=None, max_examples=20)
+@given(st.sets(st.sampled_from([*"AbDhikLpPsw", "alpha", "pi", "sigma"]), min_size=1))
+def test_no_two_names_share_a_symbol(decisions):
+    names = [name for name in PARAMETERS if name != COMPONENTS]
+    latex = bare(lw.to_latex(own_model(sorted(decisions), names)))
+    total = latex.split(r"\qquad")[0].split("&", 1)[1].replace(r"\\[3pt]&{}", "")
+    assert len(set(total.split("+"))) == len(decisions) + len(names)
 
 
 def test_a_notebook_gets_no_escape_inside_text():
