@@ -2,7 +2,7 @@
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import ProductExpression, replace_expressions
+from pyomo.core.expr import replace_expressions
 
 from lotwise.data.items import Columns
 from lotwise.data.schema import Array
@@ -41,8 +41,8 @@ def explain_price(f: Formulation, name: str) -> tuple[str, str]:
         return "", "Not a named constraint of the model, so it has no price"
     constraint = model.model.find_component(name)
     units = {key: parameter.unit for key, parameter in f.parameters.items()} | model.units
-    known = (units.get(_name_of(side), "") for side in constraint.expr.args)
-    unit = next(filter(None, known), "unit")
+    sides = [side.name for side in constraint.expr.args if hasattr(side, "parent_component")]
+    unit = next(filter(None, map(units.get, sides)), "unit")
     per = f"({unit})" if "/" in unit else unit.replace("units", "unit")
 
     # A derived value is quoted by its name, where Pyomo would write it out.
@@ -59,13 +59,6 @@ def explain_price(f: Formulation, name: str) -> tuple[str, str]:
     else:
         change = f"of slack in {quoted(constraint.expr)}"
     return f"{f.cost_unit} per {per}", f"Saving per unit {change}"
-
-
-def _name_of(side: Expr) -> str:
-    """The name of the component that `side` is, or is a multiple of; else nothing."""
-    if isinstance(side, ProductExpression) and isinstance(side.args[0], int | float):
-        side = side.args[1]
-    return side.name if hasattr(side, "parent_component") else ""
 
 
 def _least_multipliers(model: CompiledModel, nodes: Nodes) -> Array:

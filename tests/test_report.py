@@ -52,7 +52,7 @@ def test_a_solution_shows_its_cost_values_terms_and_inputs(report, name):
     f = lw.formulation(name)
     solution = lw.optimize(f, f.example)
     html = report(solution)
-    for expected in (f"{solution.cost:,.7g}", *solution.values, *solution.breakdown, *f.example):
+    for expected in (f"{solution.cost:,.2f}", *solution.values, *solution.breakdown, *f.example):
         assert expected in words(html)
     assert ("<img" in html) == ("L" in solution.values)
 
@@ -103,7 +103,7 @@ def test_the_baseline_is_the_papers_solution_with_investment_switched_off(report
 def test_the_largest_saving_comes_first(report):
     text = words(report(batch_of(CHANG), CHANG, defaults=CHANG.example))
     assert "no investment and no crashing, and Q, k optimised again" in text
-    assert re.search(r"fill_rate b [\d,.]+ .* a [\d,.]+ .*Rows that need attention", text)
+    assert re.search(r"weeks b [\d,.]+ .* a [\d,.]+ .*Rows that need attention", text)
 
 
 def test_the_baseline_keeps_the_callers_restrictions(report):
@@ -191,6 +191,12 @@ def test_rounding_a_column_keeps_every_sign_and_the_largest_value(values):
     assert max(map(abs, shown)) == pytest.approx(max(map(abs, values)), rel=0.005)
 
 
+def test_a_budgets_total_is_not_counted_as_one_more_investment(report):
+    f = CHANG.extend(lw.pieces.add_investment_budget, {"investment_budget": 1500})
+    html = report(batch_of(f, ITEMS[:2]), f, defaults=f.example, baseline={})
+    assert "Invested 3,000 $" in words(html)  # both budgets bind
+
+
 def test_a_model_declares_its_own_baseline(report):
     def model(m):
         lw.pieces.add_decision(m, "n", "Trucks", domain=pyo.PositiveIntegers, baseline=2)
@@ -208,6 +214,8 @@ def test_a_model_declares_its_own_baseline(report):
         (lambda m: m.Q <= 100, "$/year per unit Saving per unit of slack in Q <= 100"),
         (lambda m: m.A <= 50, "$/year per ($/setup) Saving per unit of slack in A <= 50"),
         (lambda m: m.setup_invested <= 9, "per $ Saving per unit of slack in setup_invested <= 9"),
+        (lambda m: (9, m.Q, 100), "per unit Saving per unit of slack in 9 <= Q <= 100"),
+        (lambda m: 7 * m.L <= 25, "per unit Saving per unit of slack in 7*L <= 25"),  # not weeks
         (lambda m: 90 == m.r, "per unit Saving per unit added to the right of r == 90"),
     ],
 )
@@ -217,7 +225,7 @@ def test_a_shadow_price_has_a_unit_and_a_meaning(report, limit, expected):
     batch = report(batch_of(f, ITEMS[:1]), f, defaults=f.example, baseline={})
     for text in (words(report(solution)), " ".join(str(solution).split()), words(batch)):
         assert expected in text
-    assert "per (units/cycle) Saving per unit of slack in 2*expected_shortage <=" in words(batch)
+    assert "per unit Saving per unit of slack in 2*expected_shortage <=" in words(batch)
 
 
 @pytest.mark.parametrize(

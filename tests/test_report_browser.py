@@ -112,7 +112,7 @@ def test_users_text_stays_text(opened):
 def test_a_solution_shows_its_picture(opened):
     f = lw.formulation("service_level")
     page = opened(lw.optimize(f, f.example))
-    assert "2,860.205" in page.locator(".cards").inner_text()  # Chang's example
+    assert "2,860.21" in page.locator(".cards").inner_text()  # Chang's example
     assert page.locator("img").evaluate("image => image.naturalWidth") > 300
 
 

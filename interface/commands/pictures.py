@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def save(draw: Callable[[Any], object], path: Path, size: tuple[float, float]) -> None:
+def save(draw: Callable[["Axes"], object], path: Path, size: tuple[float, float]) -> None:
     """Call `draw(ax)` on a figure of `size` inches, and replace `path` with it in one step."""
     from lotwise.data.files.writers import replacing
     from lotwise.plots.style import detached_axes
@@ -15,4 +18,4 @@ def save(draw: Callable[[Any], object], path: Path, size: tuple[float, float]) -
     ax = detached_axes(size)
     draw(ax)
     with replacing(path) as scratch:
-        ax.figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
+        ax.figure.figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)

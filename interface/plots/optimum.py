@@ -51,7 +51,9 @@ def cost_breakdown(solution: Solution | Evaluation, ax: Axes | None = None) -> A
     colours = [style.BLUE if term >= 0 else style.ORANGE for term in terms]
     bars = ax.barh([style.plain(name) for name in names], terms, color=colours, height=0.65)
     shares = [f" ({term / solution.cost:.1%})" if solution.cost else "" for term in terms]
-    texts = [_amount(term) + share for term, share in zip(terms, shares, strict=True)]
+    texts = [
+        _amount(term, solution.cost) + share for term, share in zip(terms, shares, strict=True)
+    ]
     ax.bar_label(bars, texts, padding=3, fontsize="small")
     ax.margins(x=0.25)
     ax.set_xlabel(style.label("Cost", solution.formulation.cost_unit))
@@ -169,7 +171,7 @@ def cost_contours(
         )
         region.set(edgecolor=(colour, 0.45), linewidth=0, zorder=0)
         edge = ax.contour(surface.x, surface.y, excess, [0], colors=colour, linewidths=2)
-        edges.append(edge.get_paths()[0].vertices)
+        edges.append(np.asarray(edge.get_paths()[0].vertices))
         text = style.plain(f"Ruled out by {name}")
         handles.append(patch(facecolor="none", edgecolor=colour, hatch=hatch, label=text))
     _label_contours(ax, lines, np.array([best.values[x], best.values[y]]), edges)
@@ -216,5 +218,8 @@ def _decision_label(solution: Solution, name: str) -> str:
     return style.label(short, solution.units.get(name) or "no unit")
 
 
-def _amount(cost: float) -> str:
-    return f"{cost:,.0f}" if 100 <= abs(cost) < 1e15 else f"{cost:#.4g}"
+def _amount(cost: float, beside: float = 0) -> str:
+    """`cost` with the decimals that give four digits to `beside`, or else to itself."""
+    size = abs(beside or cost) or 1
+    decimals = max(0, 3 - int(np.floor(np.log10(size))))
+    return f"{cost:z,.{decimals}f}" if 1e-4 <= size < 1e15 else f"{cost:.4g}"

@@ -46,11 +46,13 @@ def inventory_path(simulation: Simulation, ax: Axes | None = None) -> Axes:
     text = f"Reorder point, {reorder_point:,.4g}"
     ax.axhline(reorder_point, color=style.GREY, linestyle="--", linewidth=1, label=text)
     ordered = path["event"] == "order"
-    marks = {"color": "black", "markersize": 4, "zorder": 4}
-    ax.plot(time[ordered], path["position"][ordered], "v", label="Order placed", **marks)
+    position = path["position"][ordered]
+    ax.plot(time[ordered], position, "kv", markersize=4, zorder=4, label="Order placed")
     if (short := net < -1e-9 * formula.values["Q"]).any():
-        fill = {"color": style.VERMILION, "alpha": 0.6, "linewidth": 0, "interpolate": True}
-        ax.fill_between(time, net, where=short, label="Backorders", **fill)
+        ax.fill_between(
+            time, net, where=short, interpolate=True, label="Backorders",
+            color=style.VERMILION, alpha=0.6, linewidth=0,
+        )  # fmt: skip
 
     ax.set_xlabel(style.label("Time", unit))
     ax.set_ylabel(style.label("Stock", "units"))

@@ -11,13 +11,14 @@ from lotwise.data.errors import InputError, unknown
 from lotwise.data.items import Columns, take
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.analysis.study import Bounds, Fix
 from lotwise.solve.batch import check_frame, solve_table
 from lotwise.solve.cases import Cases, Restrictions
 from lotwise.solve.compiled import CompiledModel, reference_model
 from lotwise.solve.core import Job, evaluate_items
 from lotwise.solve.results import Results
 
+RowFix = Mapping[str, ArrayLike] | None  # one value for all rows, or one for each
+RowBounds = Mapping[str, tuple[ArrayLike | None, ArrayLike | None]] | None
 _ANYWHERE = (-np.inf, np.inf)
 
 
@@ -39,8 +40,8 @@ def solve_baseline(
     batch: pd.DataFrame,
     defaults: Mapping[str, object] | None,
     chosen: Mapping[str, ArrayLike] | None,
-    fix: Fix,
-    bounds: Bounds,
+    fix: RowFix,
+    bounds: RowBounds,
     workers: int,
 ) -> Baseline | None:
     """Solve the optimal rows again with some decisions held. None if there is nothing to hold."""

@@ -48,7 +48,8 @@ def batch_page(
         share = f", {saved / base:.1%} of the baseline" if base > 0 else ""
         cards.append(("Saving", amount(saved), unit + share))
     outputs = reference_model(f).units if f else {}
-    if invested := [name for name in outputs if name.endswith("_invested") and name in batch]:
+    parts = [name for name in outputs if name.endswith("_invested") and name != "total_invested"]
+    if invested := [name for name in parts if name in batch]:
         cards.append(("Invested", amount(batch[invested].sum().sum()), "$, once"))
     flagged = sum(map(bool, reasons))
     unsolved = f"{(~solved).sum():,} of them not solved" if not solved.all() else ""
@@ -69,7 +70,7 @@ def batch_page(
         labels = ["row", *labels]
     if "warnings" in table:
         table["warnings"] = [", ".join(r for r in found if "warning" in r) for found in reasons]
-    wanted = ["Q", "r", *(reference_model(f).names if f else []), "achieved_fill_rate"]
+    wanted = ["Q", "r", *(reference_model(f).names if f else [])]
     results = table.columns[list(table.columns).index("status") :]
     policy = [name for name in dict.fromkeys(wanted) if name in results]
     glossary = _glossary(f) if f else {}
@@ -87,7 +88,7 @@ def batch_page(
 
     _add_attention(page, table[[*labels, "cost", "message"]], reasons, explained, units)
     page.section("All items")
-    first = [*labels, "status", "cost", *["saving"] * bool(baseline), *policy]
+    first = [*labels, "status", "cost", *["saving"] * bool(baseline), *policy, "achieved_fill_rate"]
     order = np.argsort([first.index(c) if c in first else len(first) for c in table], kind="stable")
     page.table(table.iloc[:, order], shown=first, units=units, facets=["status"])
     if f:
@@ -136,8 +137,8 @@ def _add_savings(
     running = gains["saving"].cumsum()
     most = int((running < _BULK * running.iloc[-1]).sum()) + 1
     page.paragraph(
-        f"{len(gains):,} of the rows save something. The largest {most:,} of these savings make up "
-        f"{running.iloc[most - 1] / running.iloc[-1]:.0%} of their sum."
+        f"{len(gains):,} of the rows save{'s' * (len(gains) == 1)} something, and "
+        f"{running.iloc[most - 1] / running.iloc[-1]:.0%} of that comes from the top {most:,}."
     )
     top = gains.head(PAGE_ROWS)[[*labels, "saving", "saving_pct", "baseline_cost", "cost", *policy]]
     page.listing(list(top.columns), top.astype(object).to_numpy().tolist(), units)

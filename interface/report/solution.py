@@ -64,7 +64,8 @@ def _add_optimum(page: Document, solution: Solution) -> None:
         (meanings[name] or name, amount(values[name]), units[name])
         for name in dict.fromkeys(headline or model.names)
     ]
-    page.cards([("Cost", f"{solution.cost:,.7g}", unit), *cards])
+    cost = f"{solution.cost:,.2f}" if abs(solution.cost) >= 1 else amount(solution.cost)
+    page.cards([("Cost", cost, unit), *cards])
     for warning in solution.warnings:
         page.paragraph(f"Warning: {warning}", alert=True)
 
@@ -86,8 +87,14 @@ def _add_optimum(page: Document, solution: Solution) -> None:
 
     if len(solution.candidates):
         page.section("Candidates")
-        page.paragraph(f"The best policy of each case searched, by the {solution.method} method.")
+        method = "IPOPT" if solution.method == "ipopt" else "the analytical solution"
+        text = f"The best policy of each case, from {method}."
         table = solution.candidates.dropna(axis=1, how="all").astype(object)
+        if model.segments:
+            text += " A segment is a range of lead times in which one component is shortened."
+        else:
+            table = table.drop(columns="segment", errors="ignore")
+        page.paragraph(text)
         page.listing(list(table.columns), table.to_numpy().tolist(), units | {"cost": unit})
 
 
@@ -105,5 +112,5 @@ def _add_lead_time_curve(page: Document, solution: Solution, fix: Fix, bounds: B
     ):
         caption += " The policy above was found under other limits than this curve."
     svg = io.BytesIO()
-    ax.figure.savefig(svg, format="svg", metadata={"Date": None})
+    ax.figure.figure.savefig(svg, format="svg", metadata={"Date": None})
     page.picture(svg.getvalue(), caption)

@@ -22,7 +22,8 @@ def validation_page(figures: pd.DataFrame, sections: Mapping[str, pd.DataFrame])
         f"Validation: {len(figures):,} printed figures",
         "Each figure as printed, beside the analytical solution and IPOPT on the Pyomo model.",
     )
-    verdicts = list(dict.fromkeys([*_VERDICTS, *figures["verdict"]]))
+    given = {"mismatch", "agrees", *figures["verdict"]}
+    verdicts = [v for v in dict.fromkeys([*_VERDICTS, *figures["verdict"]]) if v in given]
     counts = {verdict: int((figures["verdict"] == verdict).sum()) for verdict in verdicts}
     page.cards([(str(v), f"{counts[v]:,}", _VERDICTS.get(v, "")) for v in reversed(verdicts)])
     for name, table in {"Printed figures": figures, **sections}.items():

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from lotwise.data.errors import InputError
 from lotwise.data.files.writers import check_output, replacing
 from lotwise.formulations.formulation import Formulation
 from lotwise.formulations.registry import formulation as named
-from lotwise.report.baseline import solve_baseline
+from lotwise.report.baseline import RowBounds, RowFix, solve_baseline
 from lotwise.report.batch import batch_page
 from lotwise.report.solution import solution_page
 from lotwise.report.validation import validation_page, worst_first
@@ -26,8 +27,8 @@ def write_report(
     *,
     defaults: Mapping[str, object] | None = None,
     baseline: Mapping[str, ArrayLike] | None = None,
-    fix: Fix = None,
-    bounds: Bounds = None,
+    fix: RowFix = None,
+    bounds: RowBounds = None,
     workers: int = 1,
     sections: Mapping[str, pd.DataFrame] | None = None,
     title: str | None = None,
@@ -73,7 +74,7 @@ def write_report(
 
     columns = set(result.columns) if isinstance(result, pd.DataFrame) else set()
     if isinstance(result, Solution):
-        page = solution_page(result, fix, bounds)
+        page = solution_page(result, cast(Fix, fix), cast(Bounds, bounds))
     elif {"status", "message", "cost"} <= columns:
         f = None if formulation is None else named(formulation)
         compared = (
