@@ -12,11 +12,12 @@ from lotwise.data.items import Columns, take
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.analytical import solve_analytically
+from lotwise.solve.candidates import list_candidates
 from lotwise.solve.cases import UNRESTRICTED, Cases, Restrictions
 from lotwise.solve.compiled import CompiledModel, compiled_models
 from lotwise.solve.diagnose import diagnose
 from lotwise.solve.engine.ipopt import Settings
-from lotwise.solve.engine.program import Nodes, State
+from lotwise.solve.engine.program import State
 from lotwise.solve.policies import assess
 from lotwise.solve.prices import shadow_prices
 from lotwise.solve.results import Results, describe
@@ -50,7 +51,7 @@ class Job:
 
 
 def solve_items(job: Job, candidates: list[dict[str, Any]] | None = None) -> Results:
-    """The optimum of each item. A list given as `candidates` receives each segment's best."""
+    """The optimum of each item. A list given as `candidates` receives the policies compared."""
 
     def solve(model: CompiledModel, rows: Array) -> Results:
         part = job[rows]
@@ -100,7 +101,7 @@ def _by_ipopt(model: CompiledModel, job: Job, candidates: list[dict[str, Any]] |
     cases = Cases(model, job.columns, job.count, job.restrictions)
     nodes, winners, spent = search(cases, job.settings, every_segment=candidates is not None)
     if candidates is not None:
-        candidates += _candidates(cases, nodes, nodes[winners], spent)
+        candidates += list_candidates(cases, nodes, nodes[winners], job.settings, spent)
         winners = overall_best(cases, nodes, winners)
     best = nodes[winners[nodes.state[winners] == State.VERIFIED]]
     solved = describe(model, take(job.columns, best.item), best.x, best.p, cases.segment[best.case])
@@ -115,29 +116,3 @@ def _by_ipopt(model: CompiledModel, job: Job, candidates: list[dict[str, Any]] |
         own = nodes[nodes.item == item]
         results.refuse([item], *diagnose(cases, item, own, winner, job.settings))
     return results
-
-
-def _candidates(cases: Cases, nodes: Nodes, winners: Nodes, spent: Array) -> list[dict[str, Any]]:
-    """Each segment's optimum, or one for each value of the integers; else why it has none.
-
-    A segment's cheapest row also counts the iterations of its sub-problems that have no row.
-    """
-    rows: list[dict[str, Any]] = []
-    for case, segment in enumerate(cases.segment.tolist()):
-        own = winners[winners.case == case]
-        most_starts = int(nodes.starts[nodes.case == case].max(initial=0))
-        solved = own[own.state == State.VERIFIED]
-        if not len(solved):
-            status = "unbounded" if State.UNBOUNDED in own.state else "infeasible"
-            status = "failed" if State.FAILED in own.state else status
-            effort = {"iterations": int(spent[case]), "starts": most_starts}
-            rows.append({"segment": segment, "status": status} | effort)
-            continue
-        solved.iterations[solved.cost.argmin()] += spent[case] - solved.iterations.sum()
-        solved.starts[solved.cost.argmin()] = most_starts
-        for at in range(len(solved)):
-            row = {"segment": segment, "status": "optimal", "cost": solved.cost[at]}
-            row |= zip(cases.model.names, solved.x[:, at].tolist(), strict=True)
-            effort = {"iterations": int(solved.iterations[at]), "starts": int(solved.starts[at])}
-            rows.append(row | effort | row)  # a decision of the same name keeps its column
-    return rows

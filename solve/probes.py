@@ -18,14 +18,14 @@ _CLEARLY = 1e-8
 _STEPS = 25
 
 
-def cheaper_starts(cases: Cases, best: Nodes, settings: Settings, spent: Array) -> Nodes:
-    """Ranges of an integer whose own local optimum is cheaper than `best`, one node a case.
+def probe(cases: Cases, best: Nodes, settings: Settings, spent: Array) -> tuple[Nodes, Nodes]:
+    """Local optima over ranges of an integer: those cheaper than their case's `best`, and the rest.
 
     Each range is descended from its upper end. They only add to a finished search, so one that
     does not converge, as when it is infeasible, is dropped. IPOPT's iterations are added to
     `spent`, by case.
     """
-    is_integer, parts = cases.model.integer, []
+    is_integer, cheaper, dearer = cases.model.integer, [], []
     lower, upper = (ends[:, best.case] for ends in (cases.lower, cases.upper))
     for i in np.flatnonzero(is_integer):
         value = np.round(best.x[i])
@@ -44,7 +44,7 @@ def cheaper_starts(cases: Cases, best: Nodes, settings: Settings, spent: Array) 
         known = nodes.cost.copy()
         descend(cases.model.program, nodes, settings, _STEPS)
         np.add.at(spent, nodes.case, nodes.iterations)
-        parts.append(
-            nodes[(nodes.state == State.LOCATED) & (nodes.cost < known - _CLEARLY * abs(known))]
-        )
-    return Nodes.join(*parts)
+        located, saves = nodes.state == State.LOCATED, nodes.cost < known - _CLEARLY * abs(known)
+        cheaper.append(nodes[located & saves])
+        dearer.append(nodes[located & ~saves])
+    return Nodes.join(*cheaper), Nodes.join(*dearer)

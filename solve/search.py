@@ -16,11 +16,12 @@ from lotwise.solve.engine.ipopt import Settings
 from lotwise.solve.engine.local import descend, explore, finish
 from lotwise.solve.engine.program import Nodes, State
 from lotwise.solve.engine.recheck import ACTIVE, recheck
-from lotwise.solve.probes import cheaper_starts
+from lotwise.solve.probes import probe
 from lotwise.solve.starts import first_nodes, smooth_from
 
 MOST_BRANCHES = 20_000  # for one item; reaching it gives `failed`, never a capped answer
 MOST_DEPTH = 500
+_INTEGRAL = 1e-7  # a value this near an integer counts as one
 _TIE = 2e-8  # located costs are not sharper than this
 _INTEGER_TIE = 1e-11  # finished costs are, and large neighbouring integers differ by little
 
@@ -31,14 +32,17 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
     A group is an item, or with `every_segment` one segment and one value of the integers. A winner
     is VERIFIED unless its group has no optimum.
     """
-    settings = replace(settings, label=partial(_label, cases))
+    settings = labelled(cases, settings)
     spent = np.zeros(len(cases.item), dtype=int)
     first = first_nodes(cases, every_segment=every_segment)
     nodes = _branch(cases, first, settings, every_segment, spent)
     if cases.model.integer.any():
         best = nodes[best_of(nodes, nodes.case)]
-        if len(starts := cheaper_starts(cases, best[best.state == State.LOCATED], settings, spent)):
-            nodes = Nodes.join(nodes, _branch(cases, starts, settings, every_segment, spent))
+        cheaper, dearer = probe(cases, best[best.state == State.LOCATED], settings, spent)
+        if len(cheaper):
+            nodes = Nodes.join(nodes, _branch(cases, cheaper, settings, every_segment, spent))
+        if every_segment and cases.model.segments is None:  # else it saw only part of a segment
+            nodes = Nodes.join(nodes, dearer[_off_integer(cases, dearer).max(axis=0) <= _INTEGRAL])
     group = nodes.item
     if every_segment:
         keys = np.vstack([nodes.case, np.round(nodes.x[cases.model.integer])])
@@ -77,6 +81,16 @@ def best_of(nodes: Nodes, group: Array, tie: float = _TIE) -> Array:
     return tied[np.unique(group[tied], return_index=True)[1]]
 
 
+def labelled(cases: Cases, settings: Settings) -> Settings:
+    """`settings`, with each sub-problem named in IPOPT's log."""
+    return replace(settings, label=partial(_label, cases))
+
+
+def _off_integer(cases: Cases, nodes: Nodes) -> Array:
+    """How far each integer variable is from an integer; 0 for the others."""
+    return np.abs(nodes.x - np.round(nodes.x)) * cases.model.integer[:, None]
+
+
 def _label(cases: Cases, node: Nodes) -> str:
     """One sub-problem in words: its segment, and the ranges of what the search divides."""
     model = cases.model
@@ -107,8 +121,8 @@ def _branch(
         nodes.cost[nodes.state == State.FAILED] = -np.inf
         if not integer.any():
             return nodes
-        off = np.abs(nodes.x - np.round(nodes.x)) * integer[:, None]
-        fractional = (nodes.state == State.LOCATED) & (off.max(axis=0) > 1e-7)
+        off = _off_integer(cases, nodes)
+        fractional = (nodes.state == State.LOCATED) & (off.max(axis=0) > _INTEGRAL)
         np.add.at(branches, nodes.item, fractional)
         given_up = fractional & ((branches[nodes.item] > MOST_BRANCHES) | (depth == MOST_DEPTH))
         nodes.state[given_up], nodes.cost[given_up] = State.FAILED, -np.inf

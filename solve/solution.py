@@ -68,7 +68,11 @@ class Solution(_Policy):
 
     @cached_property
     def candidates(self) -> "pd.DataFrame":
-        """The best policy on each segment, and for each value of an integer that came close."""
+        """The best policy at each breakpoint of the lead time, and for each integer value tried.
+
+        A segment whose optimum lies inside it has a further row. A breakpoint that two segments
+        share is listed once. A row's `status` is "optimal" for its own lead time or integer.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._candidates, columns=self._candidate_columns())

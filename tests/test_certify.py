@@ -67,7 +67,7 @@ def test_a_narrow_deeper_well_far_from_the_start_is_found(at, width, depth):
 
 
 def test_an_m_that_the_local_search_misses_is_found(monkeypatch):
-    monkeypatch.setattr(local_search, "cheaper_starts", lambda cases, best, *_: best[:0])
+    monkeypatch.setattr(local_search, "probe", lambda cases, best, *_: (best[:0], best[:0]))
     f = lw.formulation("vendor_buyer")
     values = (727, 6.08, 3106, 2.35e-5, 36.5, 3042, 3.607, 93.4, 178.5, 0.302, 0.1874, 0.348, 144)
     params = dict(zip(f.example, (*values, 3.54), strict=True))

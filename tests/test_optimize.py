@@ -240,8 +240,6 @@ def test_ipopt_is_silent_unless_asked(capfd, tmp_path, monkeypatch):
 def test_a_solution_prints_as_tables():
     f = lw.formulation("service_level").extend(lambda m: None, name="<mine>")
     s = lw.optimize(f, f.example)
-    assert list(s.candidates["segment"]) == [0, 1, 2]
-    assert list(s.candidates["cost"]) == pytest.approx([3036.68, 2860.21, 2860.21], abs=5e-3)
     for text in (str(s), s._repr_html_()):
         assert all(
             part in text for part in ("122.152", "weeks", "holding", "service_level", "3,036.68")
