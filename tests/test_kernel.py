@@ -6,11 +6,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import lotwise as lw
+from lotwise.formulations.formulation import checked_item
+from lotwise.solve.cases import Cases
+from lotwise.solve.compiled import reference_model
 from lotwise.solve.engine import tape
 from lotwise.solve.engine.kernel import NUMPY_FROM, Kernel
 from lotwise.solve.engine.newton import _linear_but_for_a_logarithm
 from lotwise.solve.engine.program import Program
 from lotwise.solve.engine.step import Stepper
+from lotwise.solve.starts import first_nodes
 
 # Only operations that IEEE 754 rounds exactly, so that both sides must agree to the last bit.
 OPERATIONS = [
@@ -97,3 +102,21 @@ def test_only_variables_in_the_form_of_an_investment_take_the_direct_step():
     cost = lot + p * setup / lot + limited + square**2 - ca.log(setup * limited * square)
     program = Program(v, p, cost, limited - lot**2, np.zeros(1, bool), np.ones(4, bool))
     assert _linear_but_for_a_logarithm(program) == [1]
+
+
+@pytest.mark.parametrize(
+    ("extended", "every_segment", "weeks"),
+    [
+        (False, False, [8, 6, 4, 3]),
+        (False, True, [8, 6, 6, 4, 4, 3]),
+        (True, False, [8, 6, 6, 4, 4, 3]),  # an extension's cost may jump between segments
+    ],
+)
+def test_a_shared_end_is_solved_once_only_where_that_loses_nothing(extended, every_segment, weeks):
+    """The ends are those of Sarkar and Moon's example."""
+    f = lw.formulation("variable_backorder")
+    f = f.extend(lambda m: None) if extended else f
+    cases = Cases(reference_model(f), checked_item(f, f.example).columns, 1)
+    nodes = first_nodes(cases, every_segment=every_segment)
+    low, high = nodes.lower[-1], nodes.upper[-1]
+    assert low[low == high].tolist() == weeks

@@ -30,9 +30,9 @@ class Kind(IntEnum):
 
 
 class _Value(NamedTuple):
-    """The result of the step at `index`, or the constant at `index`."""
+    """The result of the step with this serial number, or the constant with it."""
 
-    index: int
+    serial: int
     kind: Kind
     is_constant: bool = False
 
@@ -81,8 +81,8 @@ class Tape:
 
         def place(value: _Value) -> int:
             if value.is_constant:
-                return first_constant + value.index
-            return first_of[value.kind] + registers[value.index]
+                return first_constant + value.serial
+            return first_of[value.kind] + registers[value.serial]
 
         self._steps: list[tuple[Operation, int, int | None, int]] = []
         for index, (operation, operands, kind) in enumerate(recording.steps):
@@ -190,7 +190,7 @@ class _Recording:
 def _allocate(steps: list[_Step]) -> tuple[dict[int, int], int, int]:
     """The register of each step's value, and how many there are for numbers and for truths."""
     last_use = {
-        value.index: index
+        value.serial: index
         for index, step in enumerate(steps)
         for value in step.operands
         if not value.is_constant
@@ -200,9 +200,9 @@ def _allocate(steps: list[_Step]) -> tuple[dict[int, int], int, int]:
     count = {False: 0, True: 0}
     for index, step in enumerate(steps):
         for value in step.operands:
-            if not value.is_constant and last_use.get(value.index) == index:
-                del last_use[value.index]
-                spare[value.kind is Kind.TRUTH].append(registers[value.index])
+            if not value.is_constant and last_use.get(value.serial) == index:
+                del last_use[value.serial]
+                spare[value.kind is Kind.TRUTH].append(registers[value.serial])
         if step.kind is not None:
             is_truth = step.kind is Kind.TRUTH
             if not spare[is_truth]:
