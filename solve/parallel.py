@@ -114,14 +114,19 @@ def _can_fork() -> bool:
     if sys.platform != "linux" or sum(thread.name != "tqdm_monitor" for thread in threads) > 1:
         return False
     try:
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            if not (child := os.fork()):
-                os._exit(0)
-        os.waitpid(child, 0)
-        names = [(task / "comm").read_bytes() for task in Path("/proc/self/task").iterdir()]
+        if _native_threads() > len(threads):
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                if not (child := os.fork()):
+                    os._exit(0)
+            os.waitpid(child, 0)
+        return _native_threads() <= len(threads)
     except OSError:
         return False
-    return len(names) - names.count(_ALLOCATOR_THREAD) <= len(threads)
+
+
+def _native_threads() -> int:
+    tasks = Path("/proc/self/task").iterdir()
+    return sum((task / "comm").read_bytes() != _ALLOCATOR_THREAD for task in tasks)
 
 
 def _start_worker(parent: int) -> None:

@@ -52,13 +52,13 @@ def sensitivity(
     names, by = (np.array(cells) for cells in zip(*pairs, strict=True))
     values = np.array([present[name] for name in names]) * (1 + by)
 
-    trial = study.solve({name: np.where(names == name, values, np.nan) for name in present})
-    found = regimes(study, trial)
+    variants = study.solve({name: np.where(names == name, values, np.nan) for name in present})
+    found = regimes(study, variants)
     effects = {
-        "cost_change_pct": percent(trial.results.cost - base, base),
+        "cost_change_pct": percent(variants.results.cost - base, base),
         "regime_change": np.array([change(found[0], regime) for regime in found]),
     }
-    table = study.table(trial, {"parameter": names, "change": by, "value": values}, effects)
+    table = study.table(variants, {"parameter": names, "change": by, "value": values}, effects)
     for row, (name, value) in enumerate(zip(names, values, strict=True)):
         if (parameter := study.f.parameters.get(name)) and not parameter.allows(value):
             table.loc[row, "message"] = parameter.complaint(value, typed=False)

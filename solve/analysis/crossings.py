@@ -67,10 +67,10 @@ class Search:
 
     def _states(self, values: Array) -> list[_State | None]:
         """None where the solver failed, which says nothing of the item."""
-        trial = self.study.solve({self.parameter: values})
-        results = trial.results
+        variants = self.study.solve({self.parameter: values})
+        results = variants.results
         states: list[_State | None] = []
-        for i, regime in enumerate(regimes(self.study, trial)):
+        for i, regime in enumerate(regimes(self.study, variants)):
             if regime is not None:
                 pays = self.verdicts[values[i]] = bool(results.binding[self.limit][i] == 0)
                 states.append(_State(pays, regime, results.values[self.level][i]))

@@ -42,23 +42,23 @@ def segment_ends(model: CompiledModel, columns: Mapping[str, Array]) -> tuple[Ar
     return longest, shortest
 
 
-def regimes(study: Study, trial: Variants) -> list[Regime | None]:
+def regimes(study: Study, variants: Variants) -> list[Regime | None]:
     """The regime of each variant; None where it has no optimum."""
-    model, values = reference_model(study.f), trial.results.values
-    found: list[Regime | None] = [None] * trial.items.count
-    rows = np.flatnonzero(trial.solved)
+    model, values = reference_model(study.f), variants.results.values
+    found: list[Regime | None] = [None] * variants.items.count
+    rows = np.flatnonzero(variants.solved)
     if not len(rows):
         return found
     variable = model.segments.variable if model.segments else ""
     places: Iterable[tuple[int | None, str]] = [(None, "")] * len(rows)
     if variable:
-        segment, every = trial.results.segment[rows].astype(int), np.arange(len(rows))
-        longest, shortest = segment_ends(model, take(trial.items.columns, rows))
+        segment, every = variants.results.segment[rows].astype(int), np.arange(len(rows))
+        longest, shortest = segment_ends(model, take(variants.items.columns, rows))
         ends = (longest[every, segment], shortest[every, segment])
         places = map(partial(_place, variable), values[variable][rows], segment.tolist(), *ends)
     active = {name: cells > _TOUCHING for name, cells in values.items() if name not in model.units}
     whole = [name for name, is_whole in zip(model.names, model.integer, strict=True) if is_whole]
-    binding = _binding(study, trial)
+    binding = _binding(study, variants)
     for row, (place, where) in zip(rows.tolist(), places, strict=True):
         found[row] = Regime(
             place,
@@ -119,11 +119,13 @@ def _with(where: str, active: tuple[str, ...]) -> str:
     return f"{where} with {', '.join(active)} > 0" if active else where
 
 
-def _binding(study: Study, trial: Variants) -> Columns:
+def _binding(study: Study, variants: Variants) -> Columns:
     """The constraints and bounds that bind, less those that say nothing of the regime."""
-    model, results = reference_model(study.f), trial.results
+    model, results = reference_model(study.f), variants.results
     with np.errstate(all="ignore"):
-        cases = Cases(model, take(trial.items.columns, trial.solved), int(trial.solved.sum()))
+        cases = Cases(
+            model, take(variants.items.columns, variants.solved), int(variants.solved.sum())
+        )
     pinned = (cases.lower == cases.upper).all(axis=1) | np.isin(model.names, list(study.fix))
     idle = {
         s.name for s in model.limits if pinned[s.variable] or (s.own and model.integer[s.variable])

@@ -53,8 +53,8 @@ def lead_time_costs(study: Study) -> Curve:
     values = np.unique([*np.linspace(low, high, _CURVE_POINTS), *ends, best])
     if model.integer[model.names.index(name)]:
         values = np.unique(np.round(values))
-    trial = study.solve_items(study.copies(len(values)), {name: values})
-    return Curve(name, values, trial.results.cost, ends)
+    variants = study.solve_items(study.copies(len(values)), {name: values})
+    return Curve(name, values, variants.results.cost, ends)
 
 
 def cost_surface(study: Study, x: str, y: str) -> Surface:

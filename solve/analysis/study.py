@@ -154,9 +154,11 @@ class Study:
         job = Job(self.f, items.columns, items.count, "ipopt", limits)
         return Variants(items, solve_table(job, items))
 
-    def table(self, trial: Variants, left: Columns, middle: Columns | None = None) -> pd.DataFrame:
+    def table(
+        self, variants: Variants, left: Columns, middle: Columns | None = None
+    ) -> pd.DataFrame:
         """`left`, status, message and cost, `middle`, and the policy."""
-        found = result_columns(self.f, trial.items.columns, trial.results)
+        found = result_columns(self.f, variants.items.columns, variants.results)
         own = left | {name: found.pop(name) for name in ("status", "message", "cost")}
         own |= middle or {}
         policy = {f"model_{name}" if name in own else name: cells for name, cells in found.items()}

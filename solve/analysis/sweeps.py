@@ -102,15 +102,15 @@ def _sweep(study: Study, over: Mapping[str, Iterable[float]]) -> pd.DataFrame:
     # Regimes pass over the limits of a fixed decision; `_solve` gives each row its own value.
     fix = study.fix | {name: changes[name][0] for name in held}
     study = Study(study.f, study.params, fix, study.bounds)
-    trial = _solve(study, changes)
-    found = regimes(study, trial)
+    variants = _solve(study, changes)
+    found = regimes(study, variants)
     marks = {
         "regime": np.array(labels(found)),
         "regime_change": np.array([_change(found, row, shape) for row in range(len(found))]),
     }
     if len(over) == 1:
         marks["change_at"] = _beginnings(study, next(iter(over)), axes[0], found)
-    table = study.table(trial, changes, marks)
+    table = study.table(variants, changes, marks)
     repeated = [f"model_{name}" for name in held]
     table = table.drop(columns=repeated, errors="ignore")
     table.attrs["details"] = [name for name in table.attrs["details"] if name not in repeated]
