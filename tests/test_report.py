@@ -255,7 +255,7 @@ def test_a_table_beyond_the_limit_says_what_it_leaves_out(report, monkeypatch):
 
 
 def test_a_validation_run_puts_mismatches_first(report):
-    verdicts = ["agrees", "rounding", "erratum", "mismatch", "agrees"]
+    verdicts = ["agrees", "rounding", "erratum", "mismatch", "ipopt_only"]
     figures = pd.DataFrame({"formulation": "f", "printed": 128422.61, "verdict": verdicts})
     html = report(figures, sections={"Formulas": pd.DataFrame({"claim": ["Q = 1"]})})
     differing, everything, extra = tables(html)

@@ -12,6 +12,7 @@ _VERDICTS = {
     "conversion": "perhaps damaged in converting the paper's text",
     "quoted": "taken from another paper",
     "rounding": "the paper rounded",
+    "ipopt_only": "IPOPT gives the print; no analytical value checks it",
     "agrees": "to the printed digits",
 }
 
@@ -37,7 +38,7 @@ def validation_page(figures: pd.DataFrame, sections: Mapping[str, pd.DataFrame])
     ]
     page.listing(("formulation", "figures", *reversed(verdicts)), rows)
 
-    differing = figures[figures["verdict"] != "agrees"]
+    differing = figures[~figures["verdict"].isin(["agrees", "ipopt_only"])]
     if "note" in differing:  # figures with one cause come together
         causes = differing.groupby(["formulation", "note"], sort=False, dropna=False).ngroup()
         differing = differing.iloc[causes.to_numpy().argsort(kind="stable")]
