@@ -4,6 +4,7 @@ The cost functions here are written from the papers, and use no model or solver 
 """
 
 import re
+from decimal import ROUND_HALF_UP, Decimal
 from math import exp, log, pi, sqrt
 from pathlib import Path
 
@@ -84,7 +85,7 @@ def test_the_command_counts_causes_and_sets_quoted_figures_apart(capsys):
 
 def test_a_figure_that_may_be_damaged_is_not_called_an_erratum():
     (row, _, _), *_ = explained("variable_backorder", "zero is missing")
-    assert row.registered("eta")[0] == "conversion"
+    assert files.registered(row, "eta")[0] == "conversion"
 
 
 @pytest.mark.parametrize(
@@ -275,6 +276,21 @@ def test_sarkar_and_moon_cut_digits_off():
     assert all(map(str.startswith, entry.recomputed.values(), printed))
 
 
+def test_sarkar_and_moon_rounded_twice():
+    for row, quantity, text in explained("variable_backorder", "rounded up"):
+        right = Decimal(row.rounding[quantity][0])
+        twice = right.quantize(Decimal("0.001")).quantize(Decimal("0.01"), ROUND_HALF_UP)
+        assert 0 < Decimal(text) - right < Decimal("0.007")
+        assert (twice == Decimal(text)) == (text != "118.23")
+
+
+def test_the_last_digits_of_nasri_et_al():
+    for row, quantity, text in explained("lead_time_variance", "one out"):
+        right = row.rounding[quantity][0]
+        assert prints_as(float(right), text, 1)
+        assert right.startswith(text.replace(",", "")) == (text not in ("6,910.64", "942.23"))
+
+
 def test_nasri_et_al_kept_the_first_rows_bracket_in_t():
     def bracket(theta):
         return 20 + sqrt(400 + 5.2e6 * (1 + 1.5 * theta / (1 - theta)) / 0.15)
@@ -303,6 +319,7 @@ def test_nasri_et_al_rounded_v0():
     assert prints_as(1 + root(0.001109) * sqrt(1.375 / 0.15), "7,478.51")
     assert prints_as(1 + root(0.00151) * sqrt(1.375 / 0.15), "7,675.31")
     assert prints_as(100 * (1 - 0.000382 / 0.0015), "74.53")
+    assert prints_as(100 * (1 - 0.00003725 / 0.0015), "97.52")
     assert prints_as(52 * sqrt((5 / 52) ** 2 / 12) - sqrt(52 * 0.0003823), "1.30")
 
 
@@ -388,6 +405,13 @@ def test_the_break_even_rates_move_in_the_directions_that_nasri_et_al_give():
     for (low, quantity, low_text), (high, _, high_text) in zip(rows[::2], rows[1::2], strict=True):
         rises = float(high.errata[quantity][0]) > float(low.errata[quantity][0])
         assert rises == (float(high_text) > float(low_text))
+
+
+def test_the_threshold_of_0_05_needs_the_printed_form_of_5_1():
+    V0 = (2 / 52) ** 2 / 12
+    first = (1000 + 30 * V0 * 5200) / (30 * V0**2 * 0.005**2 * 5200**3)
+    printed, corrected = (0.02 / 150 * (first - last) for last in (200, 200 / (4 * 0.1**2)))
+    assert prints_as(printed / (1 + printed), "0.05") and corrected < 0
 
 
 def test_seven_weeks_lets_orders_cross():

@@ -51,11 +51,6 @@ class PaperRow(Printed):
     reading: str
     verdicts: Mapping[str, str]
 
-    def registered(self, quantity: str) -> tuple[str, str, str] | None:
-        """As for any row, but what may not be the authors' fault has a verdict of its own."""
-        found = super().registered(quantity)
-        return (self.verdicts[quantity], *found[1:]) if found else None
-
 
 @cache
 def read_printed(name: str) -> tuple[PaperRow, ...]:
@@ -102,6 +97,15 @@ def read_register(name: str) -> list[Entry]:
         texts = {key: " ".join(text.split()) for key, text in entry.items()}
         entries.append(Entry(recomputed=recomputed, **texts))
     return entries
+
+
+def registered(row: Printed, quantity: str) -> tuple[str, str, str] | None:
+    """The verdict, recomputed digits and reason that are given for a figure, if any."""
+    finer = row.verdicts if isinstance(row, PaperRow) else {}
+    for verdict, register in (("erratum", row.errata), ("rounding", row.rounding)):
+        if quantity in register:
+            return finer.get(quantity, verdict), *register[quantity]
+    return None
 
 
 def _refuse_a_harsh_verdict(name: str, entry: Entry, figure: Figure, printed: str) -> None:

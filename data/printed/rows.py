@@ -64,13 +64,6 @@ class Printed:
                     f"the printed {self.figures[quantity]}."
                 )
 
-    def registered(self, quantity: str) -> tuple[str, str, str] | None:
-        """The verdict, recomputed digits and reason that are given for a figure, if any."""
-        for verdict, register in (("erratum", self.errata), ("rounding", self.rounding)):
-            if quantity in register:
-                return verdict, *register[quantity]
-        return None
-
 
 def last_places_apart(printed: str, recomputed: str) -> float:
     """The gap between two figures, in units of the last place of `printed`."""

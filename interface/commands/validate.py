@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 from lotwise.commands.common import Commands
 from lotwise.data.errors import InputError
-from lotwise.formulations.formulation import is_built_in
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -94,6 +93,7 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _audit(f: "Formulation | None") -> "DataFrame | None":
+    from lotwise.formulations.formulation import is_built_in
     from lotwise.solve.derivation.audit import audit
 
     if f and not is_built_in(f):  # only the five papers have a list of formulas

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from lotwise.data.errors import InputError
-from lotwise.data.printed.files import PaperRow, read_printed
+from lotwise.data.printed.files import PaperRow, read_printed, registered
 from lotwise.data.printed.rows import ROUNDING_LIMIT, Printed, digits, within_rounding
 from lotwise.formulations.formulation import Formulation, is_built_in, with_default_options
 from lotwise.formulations.registry import BUILT_IN
@@ -111,7 +111,7 @@ def _judge(row: Printed, quantity: str, computed: list[float]) -> tuple[str, str
     floor = AGREEMENT * digits(text)[1]
     if not math.isclose(computed[0], computed[-1], rel_tol=AGREEMENT, abs_tol=floor):
         return "mismatch", "IPOPT and the analytical solution disagree."
-    if entry := row.registered(quantity):
+    if entry := registered(row, quantity):
         verdict, recomputed, reason = entry
         if rounds_to(text):
             return "mismatch", f"The print is right, yet it is registered as {verdict}."
