@@ -18,7 +18,7 @@ from lotwise.data.errors import InputError
 
 if TYPE_CHECKING:
     from lotwise.solve.engine.call import Answer
-    from lotwise.solve.plugin_problem import Problem
+    from lotwise.solve.plugin_problem import PluginProblem
 
 _log = logging.getLogger("pyomo.solvers.lotwise")
 _ENDINGS = {  # by IPOPT's return code; any other is an error
@@ -89,7 +89,7 @@ class LotwiseSolver:
     ) -> SolverResults:
         """Find a local optimum of a model or block, starting from its variables' values."""
         from lotwise.solve.engine.call import checked_options
-        from lotwise.solve.plugin_problem import Problem
+        from lotwise.solve.plugin_problem import PluginProblem
         from lotwise.solve.plugin_runs import Runs
 
         _refuse_unknown(others)
@@ -102,7 +102,7 @@ class LotwiseSolver:
         given["print_level"] = given.get("print_level", 5) if tee else 0
 
         began, runs = time.perf_counter(), Runs(given, asked)
-        problem = Problem(model)
+        problem = PluginProblem(model)
         outcome = runs.solve(problem)
         results = _results(model, problem, outcome)
         results.solver.time = time.perf_counter() - began
@@ -139,7 +139,7 @@ def _parsed(text: str) -> dict[str, str]:
     return {name: value for name, _, value in pairs}
 
 
-def _results(model: Any, problem: "Problem", outcome: "Answer") -> SolverResults:
+def _results(model: Any, problem: "PluginProblem", outcome: "Answer") -> SolverResults:
     results = SolverResults()
     results.problem.name = model.name
     results.problem.sense = pyo.minimize if problem.sign > 0 else pyo.maximize

@@ -19,7 +19,7 @@ FEASIBLE = 1e-7
 _UNDERSTOOD = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block)
 
 
-class Problem:
+class PluginProblem:
     """The active part of a model, as something to minimise. Its rows are the `moving` ones."""
 
     def __init__(self, model: Any) -> None:

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 
 from lotwise.data.schema import Array
 from lotwise.solve.engine.call import Multipliers, Scaling
-from lotwise.solve.plugin_problem import FEASIBLE, Problem
+from lotwise.solve.plugin_problem import FEASIBLE, PluginProblem
 
 _STATIONARY = 1e-6  # the slope that may remain, in the model's own units
 _ROUNDING = 1e-12
@@ -28,7 +28,12 @@ class Recheck:
     """One point. A variable's `unit` is its size, and `size` what a step of one unit can cost."""
 
     def __init__(
-        self, problem: Problem, start: Array, x: Array, found: Multipliers, asked: Mapping[str, Any]
+        self,
+        problem: PluginProblem,
+        start: Array,
+        x: Array,
+        found: Multipliers,
+        asked: Mapping[str, Any],
     ) -> None:
         self.problem, self.start, self.x, self.found = problem, start, x, found
         tol = asked.get("tol", 0)

@@ -11,7 +11,7 @@ import numpy as np
 from lotwise.data.schema import Array
 from lotwise.solve.engine import call
 from lotwise.solve.engine.call import Answer, Bounds, Multipliers, Scaling, call_ipopt
-from lotwise.solve.plugin_problem import Problem
+from lotwise.solve.plugin_problem import PluginProblem
 from lotwise.solve.plugin_recheck import Recheck
 
 _DEFAULTS = {"bound_relax_factor": 0.0, "check_derivatives_for_naninf": "yes"}
@@ -38,7 +38,7 @@ class Runs:
             name: now() + options[name] for name, now in _CLOCKS.items() if name in options
         }
 
-    def solve(self, problem: Problem) -> Answer:
+    def solve(self, problem: PluginProblem) -> Answer:
         """The answer; its status is 0 only for a point that passed the recheck."""
         start = problem.start()
         none = Multipliers(np.zeros(int(problem.moving.sum())), start * 0, start * 0)
@@ -58,7 +58,7 @@ class Runs:
         with np.errstate(all="ignore"):
             return replace(self._settled(problem, start, answer), iterations=self.iterations)
 
-    def _settled(self, problem: Problem, start: Array, answer: Answer) -> Answer:
+    def _settled(self, problem: PluginProblem, start: Array, answer: Answer) -> Answer:
         options = _DEFAULTS | _AGAIN | dict(self.options) | {"warm_start_init_point": "no"}
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             if answer.status not in _CONVERGED:
@@ -85,7 +85,7 @@ class Runs:
 
     def _run(
         self,
-        problem: Problem,
+        problem: PluginProblem,
         start: Array,
         options: Mapping[str, Any],
         scaling: Scaling | None,
@@ -124,7 +124,7 @@ class _Padded:
     Otherwise IPOPT ignores the objective or refuses, though some equations may repeat others.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: PluginProblem) -> None:
         lower, upper, row_lower, row_upper = problem.bounds
         self.problem, self.n = problem, len(lower)
         free, equations = int((lower < upper).sum()), int((row_lower == row_upper).sum())
