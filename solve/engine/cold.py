@@ -11,12 +11,13 @@ from functools import partial
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.engine.call import INFEASIBLE_PROBLEM, SOLVED
+from lotwise.solve.engine.call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED
 from lotwise.solve.engine.feasible import seek_feasibility
-from lotwise.solve.engine.ipopt import Run, Settings, run_ipopt, stacks
+from lotwise.solve.engine.ipopt import Settings, run_ipopt, stacks
 from lotwise.solve.engine.linear import TINY
 from lotwise.solve.engine.program import Nodes, Program, State
 from lotwise.solve.engine.recheck import ACTIVE, recheck, runaway
+from lotwise.solve.engine.stack import Run
 
 _STACKS = (300, 40, 8)  # sub-problems to a call, round by round
 _NUDGES = (0.1, -1.0, 2.0)  # how far the further starts lie from the model's own, in unit steps
@@ -31,8 +32,14 @@ def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
     """Locate each node's optimum, or find that it has none."""
     starts = nodes.x.copy()
     descend(program, nodes, settings)
+    lost: set[int] = set()
     for index in np.flatnonzero(nodes.state == State.OPEN).tolist():
+        if nodes.case[index] in lost:  # whose optimum is unknown, whatever this node gives
+            nodes.state[index] = State.FAILED
+            continue
         nodes[[index]] = alone(program, nodes[[index]], starts[:, [index]], settings)
+        if nodes.state[index] == State.FAILED:
+            lost.add(nodes.case[index])
 
 
 def descend(program: Program, nodes: Nodes, settings: Settings) -> None:
@@ -109,13 +116,15 @@ def _settle(program: Program, nodes: Nodes, settings: Settings) -> None:
         onto_bounds(program, part)
         _judge(program, part)
         nodes[left] = part
-        left = left[(part.state == State.OPEN) & (part.outcome == SOLVED)]
+        left = left[(part.state == State.OPEN) & np.isin(part.outcome, (SOLVED, ACCEPTABLE))]
         if polish == _POLISHES or not len(left):
             return
+        before = nodes.x[:, left]
         for rows in stacks(left, _STACKS[1], settings):
             stack = nodes[rows]
             run_ipopt(program, stack, settings, Run.SHARP)
             nodes[rows] = stack
+        left = left[(nodes.x[:, left] != before).any(axis=0)] if polish else left
 
 
 def _judge(program: Program, nodes: Nodes) -> None:

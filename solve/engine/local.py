@@ -13,10 +13,11 @@ from lotwise.data.schema import Array
 from lotwise.solve.engine import cold
 from lotwise.solve.engine.call import INFEASIBLE_PROBLEM, SOLVED
 from lotwise.solve.engine.feasible import seek_feasibility
-from lotwise.solve.engine.ipopt import Run, Settings, run_ipopt, stacks
+from lotwise.solve.engine.ipopt import Settings, run_ipopt, stacks
 from lotwise.solve.engine.newton import FINE, ROUGH, locate
 from lotwise.solve.engine.program import Nodes, Program, State
 from lotwise.solve.engine.recheck import recheck, runaway
+from lotwise.solve.engine.stack import Run
 
 _STACK = 600  # located sub-problems in one call of IPOPT; beyond that its time per block rises
 _SMALL_STACK = 20
@@ -50,7 +51,13 @@ def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
 def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
     """Have IPOPT solve located nodes to the recheck's precision."""
     starts = nodes.x.copy()
-    _confirm(program, nodes, settings, np.arange(len(nodes)), Run.NEAR, _STACK)
+    if not settings.warm_start:  # IPOPT may have gone far enough already
+        _verify(program, nodes)
+    _confirm(
+        program, nodes, settings, np.flatnonzero(nodes.state != State.VERIFIED), Run.NEAR, _STACK
+    )
+    if (nodes.state == State.VERIFIED).all():
+        return
     # What a limit of the caller's has cut short is not finished by Newton steps instead.
     cut_short = settings.stopped(nodes.outcome)
     left = np.flatnonzero((nodes.state != State.VERIFIED) & ~cut_short)
@@ -84,10 +91,15 @@ def _confirm(
     for part in stacks(which, size, settings):
         stack = nodes[part]
         run_ipopt(program, stack, settings, run)
-        here = recheck(program, stack)
-        stack.cost, stack.multipliers = here.cost, here.multipliers
-        stack.state = np.where(here.optimal & (stack.outcome == SOLVED), State.VERIFIED, State.OPEN)
+        _verify(program, stack)
         nodes[part] = stack
+
+
+def _verify(program: Program, nodes: Nodes) -> None:
+    here = recheck(program, nodes)
+    solved = here.optimal & (nodes.outcome == SOLVED)
+    nodes.cost, nodes.state = here.cost, np.where(solved, State.VERIFIED, State.OPEN)
+    nodes.multipliers = np.where(solved, here.multipliers, nodes.multipliers)
 
 
 def _from_a_feasible_point(program: Program, nodes: Nodes) -> None:
