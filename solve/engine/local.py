@@ -19,7 +19,7 @@ from lotwise.solve.engine.program import Nodes, Program, State
 from lotwise.solve.engine.recheck import recheck, runaway
 from lotwise.solve.engine.stack import Run
 
-_STACK = 600  # located sub-problems in one call of IPOPT; beyond that its time per block rises
+_STACK = 2400  # located sub-problems in one call of IPOPT, which share its fixed cost
 _SMALL_STACK = 20
 _RESTARTS = 2
 
