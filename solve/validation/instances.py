@@ -182,8 +182,8 @@ def _shortfall(f: Formulation, covered: int, solved: int, share: float) -> str:
 def _note_statuses(faults: Array, wrong: Array, one: _Run, other: _Run) -> None:
     """Give the `wrong` instances that have no fault yet the two statuses as theirs."""
     for i in np.flatnonzero(wrong & (faults == "")):
-        statuses = f"{one.method} is {one.status[i]}, {other.method} {other.status[i]}."
-        faults[i] = " ".join(filter(None, (statuses, one.message[i], other.message[i])))
+        statuses = f"{one.method} is {one.status[i]}, {other.method} {other.status[i]}"
+        faults[i] = f"{statuses}: {other.message[i] if one.optimal[i] else one.message[i]}"
 
 
 def _compare(faults: Array, one: _Run, other: _Run, names: list[str]) -> Mapping[str, Array]:
