@@ -175,7 +175,7 @@ def test_a_disturbed_or_undefined_analytical_value_is_caught(name, table, key):
 def test_an_unchanged_answer_passes_and_has_every_reported_value(name):
     table = lw.cross_check(with_answer(name, lambda answer: None), samples=SAMPLES)
     assert "mismatch" not in set(table.verdict)
-    assert not table.note.str.contains("does not give").any()
+    assert set(table.left_out) == {""}
 
 
 @pytest.mark.usefixtures("ipopt_once")
@@ -205,7 +205,7 @@ def test_a_printed_figure_without_its_analytical_value_is_a_mismatch(name, chang
 
 def test_a_figure_that_only_the_model_computes_is_not_confirmed():
     f = with_answer("vendor_buyer", lambda answer: answer.pop("r"))
-    assert "does not give r." in lw.cross_check(f, samples=2).note[0]
+    assert lw.cross_check(f, samples=2).left_out[0] == "r"
     # Jou et al.'s r = D*L/52 + k*sigma*sqrt(L), at a lead time of 0 where crashing is free.
     row = lw.Printed("Section 3", {"r": "0", "L": "0"}, params={"crash_coefficient": 0})
     f = f.extend(lambda m: None, analytical=f.analytical, printed=[row])

@@ -51,6 +51,7 @@ def run(tmp_path, monkeypatch, capsys):
     ("edits", "words"),
     [
         ([], "Random instances: 10"),
+        ([], "leaves them out: cost_setup, cost_holding."),
         ([NO_ANALYTICAL], "Random instances: skipped"),
         ([NO_PRINTED], "Printed figures: none given"),
     ],
@@ -70,6 +71,26 @@ def test_a_wrong_figure_exits_1_and_the_output_is_whole(run):
     assert pd.read_csv("figures.csv").verdict.tolist() == ["agrees", "mismatch"]
 
 
+@pytest.mark.parametrize(
+    ("edits", "words"),
+    [
+        ([("(2 * p.demand", "(-2 * p.demand")], "gives no number"),
+        ([('{"Q": Q,', '{"not_applicable": {"Too hard.": True}, "Q": Q,')], "covers 0 of the 10"),
+        (
+            [
+                ('{"Q": Q,', '{"not_applicable": {"Too large.": p.demand > 600}, "Q": Q,'),
+                ("analytical=harris,", "analytical=harris, analytical_coverage=1,"),
+            ],
+            "clearly less than the declared 100%",
+        ),
+    ],
+)
+def test_a_solution_that_fails_or_declines_too_much_exits_1(run, edits, words):
+    status, out, _ = run(edits=edits)
+    assert status == 1
+    assert words in out
+
+
 def test_a_solution_that_is_right_only_at_the_example_exits_1(run):
     status, out, _ = run(edits=[("p.holding_cost * Q}", "20 * Q}")])
     assert status == 1
@@ -83,6 +104,7 @@ def test_a_solution_that_is_right_only_at_the_example_exits_1(run):
         (["--output", "missing/figures.csv"], [], "missing"),
         (["--output", "figures.doc"], [], ".html"),
         (["--samples", "0"], [], "samples is 0"),
+        (["--spread", "0.5"], [], "spread is 0.5"),
         ([], [('"109.5"', "109.5")], "digits as text"),
     ],
 )

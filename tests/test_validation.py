@@ -331,6 +331,26 @@ def test_a_wrong_decision_with_the_right_cost_is_caught():
     assert lw.cross_check(wrong, samples=5).verdict.tolist() == ["mismatch"]
 
 
+@settings(derandomize=True, deadline=None, max_examples=10)
+@given(st.integers(0, 2**32), st.sampled_from([0.5, 0.95]))
+def test_chance_does_not_fail_a_true_share_nor_pass_a_false_one(seed, declared):
+    def half(p):  # the draws are symmetric about the example
+        return harris(p) | {"not_applicable": {"Too large.": p.demand > EXAMPLE["demand"]}}
+
+    f = EOQ._copy(analytical=half, analytical_coverage=declared)
+    verdicts = lw.cross_check(f, samples=60, seed=seed).verdict.tolist()
+    assert verdicts == ["agrees" if declared == 0.5 else "mismatch"]
+
+
+def test_no_number_is_a_failure_and_only_a_stated_reason_declines():
+    def status(**changes):
+        f = EOQ._copy(analytical=lambda p: harris(p) | changes)
+        return lw.optimize(f, EXAMPLE, "analytical").status
+
+    assert status(Q=np.nan) == status(Q=-1) == "failed"
+    assert status(Q=np.nan, not_applicable={"Too hard.": True}) == "not_applicable"
+
+
 def test_the_seed_decides_the_instances():
     def run(seed):
         return lw.cross_check("lead_time_variance", samples=30, seed=seed)
@@ -344,6 +364,8 @@ def test_the_seed_decides_the_instances():
     [
         (EOQ, {"samples": 0}, "samples is 0"),
         (EOQ, {"seed": -1}, "seed is -1"),
+        (EOQ, {"spread": math.nan}, "spread is nan"),
+        (EOQ._copy(analytical_coverage=90), {}, "analytical_coverage is 90"),
         (EOQ._copy(analytical=None), {}, "no analytical solution"),
         (EOQ._copy(_example={}), {}, "no example"),
     ],

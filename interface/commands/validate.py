@@ -26,8 +26,8 @@ def add_parsers(commands: Commands) -> None:
         "validate",
         help="check IPOPT against the analytical solutions and the papers' printed figures",
         description="Compare each printed figure with the analytical solution and IPOPT, compare "
-        "those two on random instances, and audit the printed formulas. Exits 1 on any "
-        "disagreement that has no registered reason.",
+        "those two and the warm start on random instances, and audit the printed formulas. Exits 1 "
+        "on any disagreement that has no registered reason.",
     )
     parser.add_argument(
         "name",
@@ -47,6 +47,12 @@ def add_parsers(commands: Commands) -> None:
         "--samples", type=int, default=300, help="random instances of each variant (default: 300)"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the random instances (default: 0)")
+    parser.add_argument(
+        "--spread",
+        type=float,
+        default=10.0,
+        help="how many times above or below the example's a parameter may be (default: 10)",
+    )
     parser.set_defaults(run=_run)
 
 
@@ -60,7 +66,7 @@ def _run(args: argparse.Namespace) -> int:
     from lotwise.solve.validation.figures import COLUMNS, checked_figures, printed_rows
     from lotwise.solve.validation.instances import check_sampling, cross_check
 
-    check_sampling(args.samples, args.seed)
+    check_sampling(args.samples, args.seed, args.spread)
     if args.output:
         check_output(args.output, also=_PAGES)
     f = None if args.name is None else formulation(args.name)
@@ -78,7 +84,9 @@ def _run(args: argparse.Namespace) -> int:
     if f and not (f.analytical and f.example):
         _show(f"{_INSTANCES}: skipped. They need an analytical solution and an example.")
     else:
-        sections[_INSTANCES] = cross_check(f, samples=args.samples, seed=args.seed)
+        sections[_INSTANCES] = cross_check(
+            f, samples=args.samples, seed=args.seed, spread=args.spread
+        )
         _show_instances(sections[_INSTANCES])
     if (claims := _audit(f)) is not None:
         sections[_AUDIT] = claims
@@ -125,15 +133,22 @@ def _show_figures(figures: "DataFrame") -> None:
 
 
 def _show_instances(table: "DataFrame") -> None:
+    from lotwise.solve.validation.instances import GAPS
+
     defaults = table["options"] == table.groupby("formulation")["options"].transform("first")
-    shown = table[defaults].drop(columns=["options", "note"])
-    for gap in ("cost_gap", "value_gap", "dual_gap"):
+    shown = table.loc[defaults, ["formulation", "case", "instances", "compared", *GAPS, "verdict"]]
+    for gap in GAPS:
         shown[gap] = shown[gap].map("{:.0e}".format).replace("nan", "")
     title = (
         f"{_INSTANCES}: {table['instances'].sum():,}, of which the analytical solution covers "
         f"{table['compared'].sum():,}.\nBy binding constraints, with the largest relative gaps"
     )
     _show(title + (":" if defaults.all() else " (default options only):"), shown)
+    left_out = table.loc[defaults & (table["left_out"] != ""), ["formulation", "left_out"]]
+    for name, quantities in left_out.drop_duplicates().to_numpy():
+        _show(
+            f"Not checked, since the analytical solution of {name} leaves them out: {quantities}."
+        )
     for row in _mismatches(table).itertuples():
         _show(f"Mismatch in {row.formulation} {row.options}".rstrip() + f", {row.case}: {row.note}")
 

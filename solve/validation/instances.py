@@ -25,7 +25,7 @@ from lotwise.solve.validation.sampling import SPREAD, random_items
 GAPS = ("cost_gap", "value_gap", "dual_gap", "warm_gap")
 _COLUMNS = [
     "formulation", "options", "case", "instances", "compared", "cost_gap", "value_gap", "dual_gap",
-    "verdict", "note", "warm_gap",
+    "verdict", "note", "warm_gap", "left_out",
 ]  # fmt: skip
 _VALUE_AGREEMENT = 1e-5  # a cost is flat at its optimum, so the rest is less sharp
 _SMALL = 1e-3  # a gap is relative to at least this share of the quantity's median size
@@ -49,6 +49,7 @@ def cross_check(
     decline some), the largest relative gap to it in the cost, the values and the multipliers, and
     in `warm_gap` that to the warm start's cost. `verdict` is `agrees`, `not_applicable` if none was
     compared, or `mismatch`; the `note` of a mismatch says what differs, and for which instance.
+    `left_out` lists the quantities that the analytical solution does not return.
 
         table = lw.cross_check("vendor_buyer", samples=20)
         assert "mismatch" not in set(table.verdict)
@@ -133,8 +134,6 @@ def _check(f: Formulation, frame: pd.DataFrame, share: float) -> Iterator[dict[s
         wrong, left = rows[faults[rows] != ""], rows[declined[rows]]
         verdict = "agrees" if compared[rows].any() else "not_applicable"
         notes = [f"Not compared: {closed.message[left[0]]}"] if len(left) else []
-        if unmatched and compared[rows].any():
-            notes.append(f"The analytical solution does not give {', '.join(unmatched)}.")
         if len(wrong):
             instance = frame.iloc[wrong[0]].to_dict()
             verdict = "mismatch"
@@ -149,6 +148,7 @@ def _check(f: Formulation, frame: pd.DataFrame, share: float) -> Iterator[dict[s
             "compared": int(compared[rows].sum()),
             "verdict": verdict,
             "note": " ".join(notes),
+            "left_out": ", ".join(unmatched) if compared[rows].any() else "",
             **{name: _largest(gaps[name], rows) for name in GAPS},
         }
 
