@@ -105,7 +105,7 @@ class Recheck:
         allowed = self.feasible * np.maximum(np.where(reach > 0, reach, 1).clip(max=1), size / 100)
         excess = np.maximum(problem.bounds.row_lower - rows, rows - problem.bounds.row_upper)
         for j in np.flatnonzero(~(excess <= allowed)):
-            return f"constraint {problem.row_name(j)} is broken by {excess[j]:.3g}"
+            return f"constraint {problem.row_name(int(j))} is broken by {excess[j]:.3g}"
         return ""
 
     def doubts(self) -> Iterator[Array]:
