@@ -164,6 +164,13 @@ def test_the_barrier_leaves_no_trace(name):
     assert s.values["A"] == f.example["setup_cost"] and s.values["L"] in (8, 6, 4, 3)
 
 
+@pytest.mark.parametrize("name", ["defective_lots", "variable_backorder"])
+def test_a_lead_time_that_can_be_crashed_to_nothing(name, no_newton_steps):
+    f = lw.formulation(name)
+    params = f.example | {"lead_time_components": [(14, 0, 1.0)]}
+    assert lw.optimize(f, params).cost == closed_form(f, params)
+
+
 def test_the_log_has_one_labelled_solve_at_a_time_in_the_models_units(capfd):
     s = lw.optimize(F, F.example, tee=True)
     solves = capfd.readouterr().out.split("\n=== ")[1:]

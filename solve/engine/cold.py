@@ -22,6 +22,8 @@ from lotwise.solve.engine.stack import Run
 _STACKS = (300, 40, 8)  # sub-problems to a call, round by round
 _NUDGES = (0.1, -1.0, 2.0)  # how far the further starts lie from the model's own, in unit steps
 _POLISHES = 3
+_TINY_STEP = 3  # IPOPT's return code when rounding stops it
+_CAME_TO_REST = (SOLVED, ACCEPTABLE, _TINY_STEP)
 _NEXT_TO = 1e-2  # in unit steps: how far inside a bound the barrier may hold a variable
 _ROUGH_STEP = 1e-4  # the relative Newton step that may remain in a located node
 _ROUGH_SAVING = 1e-9  # and the share of its cost that this step may save
@@ -116,13 +118,16 @@ def _settle(program: Program, nodes: Nodes, settings: Settings) -> None:
         onto_bounds(program, part)
         _judge(program, part)
         nodes[left] = part
-        left = left[(part.state == State.OPEN) & np.isin(part.outcome, (SOLVED, ACCEPTABLE))]
+        left = left[(part.state == State.OPEN) & np.isin(part.outcome, _CAME_TO_REST)]
         if polish == _POLISHES or not len(left):
             return
         before = nodes.x[:, left]
         for rows in stacks(left, _STACKS[1], settings):
             stack = nodes[rows]
             run_ipopt(program, stack, settings, Run.SHARP)
+            cheaper = program.values(stack.x, stack.p)[0][0] <= stack.cost
+            astray = ~np.isin(stack.outcome, _CAME_TO_REST) & ~cheaper
+            stack.x[:, astray] = nodes.x[:, rows[astray]]
             nodes[rows] = stack
         left = left[(nodes.x[:, left] != before).any(axis=0)] if polish else left
 

@@ -103,7 +103,10 @@ def _kernel(program: Program) -> Kernel:
     )
     pulls = ca.mtimes(ca.fabs(J).T, ca.fabs(multipliers))
     curvature = ca.densify(ca.fabs(ca.diag(hessian)) + ca.fabs(near.gradient) + pulls)
-    firmly = STATIONARITY * curvature
+    # Next to a singularity, as of sqrt(L) at 0, the curvature dwarfs even a steep slope.
+    firmly = STATIONARITY * ca.fmin(
+        curvature, ca.fabs(program.cost) + ca.fabs(near.gradient) + pulls
+    )
     pressed = (x <= lower) * (residual > firmly) + (x >= upper) * (residual < -firmly)
     flat = curvature + ca.sum2(ca.fabs(hessian)) + ca.sum1(ca.fabs(J)).T == 0
     held = ca.fmax(1 - movable, ca.fmax(pressed, flat))
