@@ -93,10 +93,10 @@ class _Run:
 
 def _run(name: str, f: Formulation, frame: pd.DataFrame, **how: Any) -> _Run:
     table = optimize_batch(f, frame, details=True, progress=False, **how).iloc[:, frame.shape[1] :]
-    texts = (table[column].to_numpy(dtype=object) for column in ("status", "message", "binding"))
+    status, message, binding = table[["status", "message", "binding"]].to_numpy(dtype=object).T
     # Segments share their ends, and the methods differ in their effort by design.
     numbers = table.select_dtypes("number").drop(columns=["segment", "iterations"], errors="ignore")
-    return _Run(name, *texts, {column: numbers[column].to_numpy() for column in numbers})
+    return _Run(name, status, message, binding, {n: numbers[n].to_numpy() for n in numbers})
 
 
 def _check(f: Formulation, frame: pd.DataFrame, share: float) -> Iterator[dict[str, Any]]:
@@ -160,7 +160,7 @@ def _declared_share(f: Formulation) -> float:
         share = share(SimpleNamespace(**f.options))
     elif not _has_default_options(f):
         share = 0.0
-    if not isinstance(share, Real) or not 0 <= share <= 1:
+    if not isinstance(share, Real) or not 0 <= float(share) <= 1:
         raise InputError(f"{f.name}: analytical_coverage is {share!r}; it must be from 0 to 1.")
     return float(share)
 
