@@ -48,7 +48,7 @@ def cheapest(p: SimpleNamespace, answer: dict[str, Any]) -> dict[str, Any]:
 
     A NaN cost wins, so that it is noticed.
     """
-    cost = sum(answer["breakdown"].values())
+    cost = np.asarray(sum(answer["breakdown"].values()))
     best = np.argmin(cost, axis=0), np.arange(cost.shape[1])
 
     def pick(table: dict[str, Any]) -> dict[str, Any]:
