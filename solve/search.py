@@ -145,7 +145,7 @@ def _split(parents: Nodes, variable: Array) -> Nodes:
     below.upper[variable, every] = below.x[variable, every] = floor
     above.lower[variable, every] = above.x[variable, every] = floor + 1
     children = Nodes.join(below, above)
-    return children[(children.lower <= children.upper).all(axis=0)]
+    return children[np.flatnonzero((children.lower <= children.upper).all(axis=0))]
 
 
 def _release(cases: Cases, nodes: Nodes, settings: Settings) -> None:

@@ -99,7 +99,7 @@ def run_ipopt(program: Program, nodes: Nodes, settings: Settings, run: Run) -> N
     variables that a bound holds there. The recheck afterwards tests those too.
     """
     rough = {"tol": _ROUGH_TOLERANCE} if run is Run.STACKED and len(nodes) > _FEW else {}
-    options = _ALWAYS | _OPTIONS[run] | rough | dict(settings.options)
+    options: dict[str, Any] = _ALWAYS | _OPTIONS[run] | rough | dict(settings.options)
     if len(nodes) > 1:  # a higher limit is for a node by itself, where it holds up no other
         options["max_iter"] = min(options["max_iter"], _OPTIONS[run]["max_iter"])
     stack = Stack(program, nodes, run, options, plain_cost=settings.tee)
