@@ -100,7 +100,8 @@ def model_cases():
 
 @pytest.mark.parametrize(("name", "label", "edit"), list(model_cases()))
 def test_a_disturbed_model_is_caught(name, label, edit):
-    notes = mismatches(edited(name, label, edit))
+    f = edited(name, label, edit)
+    notes = mismatches(f, samples=2) or mismatches(f)  # most show at once, which saves time
     assert "by the analytical solution" in notes or "the analytical solution breaks" in notes
 
 
