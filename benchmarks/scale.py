@@ -14,7 +14,7 @@ from pathlib import Path
 
 import lotwise as lw
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "helpers"))
 from instances import random_items
 
 f = lw.formulation("variable_backorder")

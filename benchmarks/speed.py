@@ -22,7 +22,7 @@ from peers import Peer, casadi_loop, pyomo_rebuild, slsqp_loop
 
 import lotwise as lw
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "helpers"))
 from instances import NAMES, random_items
 
 ITEMS = 10_000

@@ -15,12 +15,12 @@ _PUBLIC = {
     "lotwise.data.schema": ["Parameter"],
     "lotwise.formulations.formulation": ["Formulation"],
     "lotwise.formulations.registry": ["formulation", "formulation_names"],
-    "lotwise.solve.batch": ["optimize_batch"],
-    "lotwise.solve.single": ["evaluate", "optimize"],
+    "lotwise.solve.optimize_batch": ["optimize_batch"],
+    "lotwise.solve.optimize": ["evaluate", "optimize"],
     "lotwise.solve.solution": ["Evaluation", "Solution"],
     "lotwise.data.files": ["estimate_demand", "read_items", "write_table"],
-    "lotwise.data.printed": ["Printed"],
-    "lotwise.formulations.algebraic.export": ["export_nl"],
+    "lotwise.data.papers.printed": ["Printed"],
+    "lotwise.solve.certification.export_nl": ["export_nl"],
     "lotwise.formulations.to_latex": ["to_latex"],
     "lotwise.report": ["write_report"],
     "lotwise.solve.analysis": [
@@ -43,7 +43,7 @@ _PUBLIC = {
     "lotwise.solve.sharing": ["optimize_shared"],
     "lotwise.solve.simulation": ["simulate"],
     "lotwise.solve.validation": ["cross_check", "trace", "validate"],
-    "lotwise.solve.derivation.audit": ["audit"],
+    "lotwise.solve.validation.audit": ["audit"],
 }
 _MODULES = {"pieces": "lotwise.formulations.pieces", "plots": "lotwise.plots"}
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -8,13 +8,13 @@ from lotwise.data.errors import ModelError, ParameterError
 from lotwise.data.items import Columns
 from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.formulations.registry import formulation as named
-from lotwise.solve.cases import Restrictions
-from lotwise.solve.compiled import reference_model
-from lotwise.solve.core import Job, evaluate_items, solve_items
-from lotwise.solve.engine.call import checked_options
-from lotwise.solve.engine.ipopt import Settings
-from lotwise.solve.policies import read_policy
-from lotwise.solve.results import Results
+from lotwise.solve.compile.cases import Restrictions
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.ipopt.call import checked_options
+from lotwise.solve.ipopt.run import Settings
+from lotwise.solve.running.jobs import Job, evaluate_items, solve_items
+from lotwise.solve.running.policies import read_policy
+from lotwise.solve.running.results import Results
 from lotwise.solve.solution import Evaluation, Solution
 
 

@@ -16,13 +16,13 @@ from lotwise.data.items import Columns, Items, cells_of, take
 from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS
 from lotwise.formulations.formulation import Formulation, check_parameter_names
 from lotwise.formulations.registry import formulation as named
-from lotwise.solve.cases import Restrictions
-from lotwise.solve.compiled import reference_model
-from lotwise.solve.core import Job
-from lotwise.solve.engine.call import checked_options
-from lotwise.solve.engine.ipopt import Settings
-from lotwise.solve.parallel import run_jobs
-from lotwise.solve.results import Results
+from lotwise.solve.compile.cases import Restrictions
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.ipopt.call import checked_options
+from lotwise.solve.ipopt.run import Settings
+from lotwise.solve.running.jobs import Job
+from lotwise.solve.running.parallel import run_jobs
+from lotwise.solve.running.results import Results
 
 _CHUNK = {"ipopt": 1200, "analytical": 8000}
 _SMALL_MODEL_CHUNK = 4800  # a warm item without segments costs so little that overheads show

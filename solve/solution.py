@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.display import Page, Shown
-from lotwise.solve.prices import explain_price
+from lotwise.solve.search.prices import explain_price
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from lotwise.data.errors import InputError
-from lotwise.data.files.writers import replacing
+from lotwise.data.files.write_table import replacing
 from lotwise.data.items import Columns
 
 VERSION = 1

@@ -8,9 +8,9 @@ import pandas as pd
 from lotwise.data.checks import Schema
 from lotwise.data.errors import InputError
 from lotwise.data.files.conversions import YEAR
-from lotwise.data.files.history import History
 from lotwise.data.files.naming import Renames
 from lotwise.data.files.reader import FilePath, ItemTable
+from lotwise.data.histories.history import History
 from lotwise.data.schema import PARAMETERS, Params
 
 

@@ -18,13 +18,13 @@ from lotwise.data.errors import InputError
 from lotwise.data.files import limits
 from lotwise.data.files.conversions import YEAR, convert, with_sources
 from lotwise.data.files.delimited import read_delimited
-from lotwise.data.files.history import ESTIMATES, History
 from lotwise.data.files.naming import Renames, name_columns, position_of
 from lotwise.data.files.numbers import NumberColumn, settle
 from lotwise.data.files.records import read_json, read_parquet
 from lotwise.data.files.table import Recognises, Table, header_text, slices
 from lotwise.data.files.workbook import read_workbook
 from lotwise.data.headers import name_of, normalise
+from lotwise.data.histories.history import ESTIMATES, History
 from lotwise.data.items import Cell, is_blank
 from lotwise.data.schema import COMPONENTS, PARAMETERS, Numbers, Params
 

@@ -10,8 +10,8 @@ import pandas as pd
 from lotwise.data.errors import InputError, unknown
 from lotwise.data.files.conversions import WEEKS_IN, periods_in_year
 from lotwise.data.files.naming import position_of
-from lotwise.data.files.periods import looks_like_period, number_periods
 from lotwise.data.files.table import header_text
+from lotwise.data.histories.periods import looks_like_period, number_periods
 from lotwise.data.schema import Array, Numbers
 
 ESTIMATES = ("demand", "demand_std", "history_periods", "demand_interval", "intermittent")

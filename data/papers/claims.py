@@ -5,10 +5,10 @@ Where the text has an evident slip of one character, such as O for Q, the claim 
 one and its note says so.
 """
 
-import tomllib
 from dataclasses import dataclass, field
-from importlib import resources
 from typing import Any
+
+from lotwise.data.papers import read_file
 
 
 @dataclass(frozen=True)
@@ -66,10 +66,9 @@ class Register:
 
 def read_register(name: str) -> Register | None:
     """The register of the formulation called `name`, if it has one."""
-    files = {file.name: file for file in resources.files(__name__).iterdir()}
-    if f"{name}.toml" not in files:
+    data = read_file(name, "claims")
+    if not data:
         return None
-    data = tomllib.loads(files[f"{name}.toml"].read_text(encoding="utf-8"))
     return Register(
         data["let"],
         {key: Scene(**scene) for key, scene in data["scenes"].items()},

@@ -1,15 +1,13 @@
-"""Read a built-in paper's tables from `figures/`, and its register from `register/`."""
+"""Read a built-in paper's tables and the register of the figures that its model does not give."""
 
-import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.resources import files
 from typing import Any
 
 from lotwise.data.errors import InputError
-from lotwise.data.papers import read_paper
-from lotwise.data.printed.rows import ROUNDING_UNITS, Printed, last_places_apart
+from lotwise.data.papers import read_file, read_paper
+from lotwise.data.papers.printed import ROUNDING_UNITS, Printed, last_places_apart
 
 Settings = dict[str, dict[str, Any]]  # params, options and fix
 Figure = tuple[str, str, str]  # source, case and quantity
@@ -55,7 +53,7 @@ class PaperRow(Printed):
 @cache
 def read_printed(name: str) -> tuple[PaperRow, ...]:
     """Every transcribed row of one paper, with what the register says of it."""
-    data, example = _toml("figures", name), read_paper(name)["example"]
+    data, example = read_file(name, "figures"), read_paper(name)["example"]
     tables = data.pop("table")
     runs = {run: _settings(text, example) for run, text in data.pop("runs", {}).items()}
     definitions = Definitions(runs, **data)
@@ -88,7 +86,7 @@ def read_printed(name: str) -> tuple[PaperRow, ...]:
 def read_register(name: str) -> list[Entry]:
     """The causes for which figures of one paper differ from its model."""
     entries = []
-    for entry in _toml("register", name)["entry"]:
+    for entry in read_file(name, "register")["entry"]:
         recomputed = {}
         for line in entry.pop("figures", "").strip().splitlines():
             source, case, pins = (" ".join(cell.split()) for cell in line.split("|"))
@@ -114,11 +112,6 @@ def _refuse_a_harsh_verdict(name: str, entry: Entry, figure: Figure, printed: st
         return
     if last_places_apart(printed, entry.recomputed[figure]) < ROUNDING_UNITS:
         raise InputError(f"{name}: {figure} is off only in its last digit, which is rounding.")
-
-
-def _toml(folder: str, name: str) -> dict[str, Any]:
-    path = files("lotwise.data.printed") / folder / f"{name}.toml"
-    return tomllib.loads(path.read_text(encoding="utf-8"))
 
 
 def _rows(table: Mapping[str, str]) -> Iterator[tuple[str, str, dict[str, str], str]]:

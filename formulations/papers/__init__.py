@@ -1,5 +1,4 @@
-"""Per paper, `<name>.py` holds the Pyomo model, `<name>_analytical.py` a solution derived from the
-paper's conditions, and `<name>_printed.py` the paper's algorithm as printed, faults included.
+"""One folder for each paper, and beside them what several papers share.
 
 The analytical and printed files and their helpers import nothing from the models or the pieces.
 If they shared cost code, their agreement with IPOPT would prove nothing.

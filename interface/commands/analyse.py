@@ -90,7 +90,7 @@ def _parser(commands: common.Commands, name: str, purpose: str) -> argparse.Argu
 
 
 def _analyse(args: argparse.Namespace) -> int:
-    from lotwise.data.files.writers import check_output
+    from lotwise.data.files.write_table import check_output
     from lotwise.solve.analysis.finding import Finding
 
     own = args.arguments(args) if args.arguments else {}

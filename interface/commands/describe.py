@@ -26,7 +26,7 @@ def _list(_: argparse.Namespace) -> int:
 
 def _describe(args: argparse.Namespace) -> int:
     from lotwise.formulations.to_latex import to_latex
-    from lotwise.solve.compiled import reference_model
+    from lotwise.solve.compile.model import reference_model
     from lotwise.solve.display import Page, cell_text
 
     f, _ = model_input.model_and_defaults(args)

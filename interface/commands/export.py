@@ -24,7 +24,7 @@ def add_parsers(commands: common.Commands) -> None:
 
 
 def _export(args: argparse.Namespace) -> int:
-    from lotwise.formulations.algebraic.export import export_nl
+    from lotwise.solve.certification.export_nl import export_nl
 
     f, params = model_input.model_and_item(args)
     path = export_nl(f, params, args.output, segment=args.segment, **common.restrictions(args))

@@ -12,8 +12,8 @@ from lotwise.commands import common
 from lotwise.data.items import Columns, repeated
 from lotwise.data.schema import COMPONENTS, LEAD_TIME
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.engine.call import checked_options
-from lotwise.solve.parallel import run_each
+from lotwise.solve.ipopt.call import checked_options
+from lotwise.solve.running.parallel import run_each
 from lotwise.solve.solution import Solution
 
 

@@ -29,7 +29,7 @@ def add_parsers(commands: common.Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from lotwise.data.files import writers
+    from lotwise.data.files import write_table as writers
     from lotwise.data.files.conversions import with_sources
     from lotwise.formulations.registry import formulation
     from lotwise.solve.sharing import optimize_shared

@@ -55,10 +55,10 @@ def add_parsers(commands: common.Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from lotwise.data.files.writers import check_output
+    from lotwise.data.files.write_table import check_output
+    from lotwise.solve.optimize import optimize
     from lotwise.solve.simulation import simulate
     from lotwise.solve.simulation.reading import refuse_if_unsuited
-    from lotwise.solve.single import optimize
 
     _check_flags(args)
     for path in args.output:
@@ -124,8 +124,8 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
 
     from lotwise.data.files.naming import position_of
     from lotwise.data.files.numbers import NumberColumn, settle
-    from lotwise.data.files.periods import looks_like_period, number_periods
     from lotwise.data.files.reader import open_table
+    from lotwise.data.histories.periods import looks_like_period, number_periods
 
     named = args.history_quantity
 
@@ -162,7 +162,7 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
 
 
 def _write(simulation: Any, path: Path) -> None:
-    from lotwise.data.files.writers import write_table
+    from lotwise.data.files.write_table import write_table
 
     if path.suffix.lower() in pictures.SUFFIXES:
         from lotwise.plots import inventory_path, style

@@ -63,14 +63,14 @@ def _run(args: argparse.Namespace) -> int:
     _check(args)
     if args.items is None:
         return _one_item(args)
-    from lotwise.table_run import solve_file
+    from lotwise.commands.table_run import solve_file
 
     return solve_file(args)
 
 
 def _check(args: argparse.Namespace) -> None:
     """Refuse an option that would be ignored, and an output that could not be written."""
-    from lotwise.data.files.writers import check_output
+    from lotwise.data.files.write_table import check_output
 
     for action in args.table_only if args.items is None else ():
         if getattr(args, action.dest) != action.default:
@@ -102,9 +102,9 @@ def _one_item(args: argparse.Namespace) -> int:
     import pandas as pd
 
     import lotwise as lw
-    from lotwise import result_rows
+    from lotwise.commands import result_rows
     from lotwise.data.components import flatten
-    from lotwise.solve.batch import joined
+    from lotwise.solve.optimize_batch import joined
 
     f, params = model_input.model_and_item(args)
     limits = common.restrictions(args)

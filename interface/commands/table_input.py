@@ -61,8 +61,8 @@ def refuse_input_as_output(args: argparse.Namespace) -> None:
 def open_items(args: argparse.Namespace, f: "Formulation", values: dict[str, Any]) -> "ItemTable":
     """The table `args.items`, with `values` as its defaults."""
     from lotwise.data.files.conversions import YEAR
-    from lotwise.data.files.history import ESTIMATES, History
     from lotwise.data.files.reader import ItemTable, item_keys
+    from lotwise.data.histories.history import ESTIMATES, History
 
     columns: dict[str, list[str]] = {}
     for pair in args.column:

@@ -16,16 +16,15 @@ import pandas as pd
 from tqdm import tqdm
 
 import lotwise as lw
-from lotwise import result_rows
-from lotwise.commands import common, model_input, table_input
+from lotwise.commands import common, model_input, result_rows, table_input
 from lotwise.data.errors import InputError, ParameterError, WorkersLostError, require
-from lotwise.data.files import writers
+from lotwise.data.files import write_table as writers
 from lotwise.data.files.checkpoint import Checkpoint, checkpoint_for, digest
 from lotwise.data.files.reader import ItemTable
 from lotwise.data.items import Columns
 from lotwise.formulations.formulation import Formulation, sample_draft
 from lotwise.formulations.registry import BUILT_IN
-from lotwise.solve.batch import check_frame, joined, optimize_batch
+from lotwise.solve.optimize_batch import check_frame, joined, optimize_batch
 from lotwise.solve.solution import solver_account
 
 CHUNK_ROWS = 10_000  # for each worker process

@@ -32,7 +32,7 @@ def add_parsers(commands: common.Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     import pandas as pd
 
-    from lotwise.data.files import writers
+    from lotwise.data.files import write_table as writers
 
     f, given = model_input.model_and_defaults(args)
     given = model_input.converted(f, given)

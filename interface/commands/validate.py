@@ -59,12 +59,12 @@ def add_parsers(commands: Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     import pandas as pd
 
-    from lotwise.data.files.writers import check_output
+    from lotwise.data.files.write_table import check_output
     from lotwise.formulations.formulation import is_built_in
     from lotwise.formulations.registry import BUILT_IN, formulation
     from lotwise.solve.validation.causes import figure_causes, formula_causes
-    from lotwise.solve.validation.figures import COLUMNS, checked_figures, printed_rows
-    from lotwise.solve.validation.instances import check_sampling, cross_check
+    from lotwise.solve.validation.cross_check import check_sampling, cross_check
+    from lotwise.solve.validation.validate import COLUMNS, checked_figures, printed_rows
 
     check_sampling(args.samples, args.seed, args.spread)
     if args.output:
@@ -102,7 +102,7 @@ def _run(args: argparse.Namespace) -> int:
 
 def _audit(f: "Formulation | None") -> "DataFrame | None":
     from lotwise.formulations.formulation import is_built_in
-    from lotwise.solve.derivation.audit import audit
+    from lotwise.solve.validation.audit import audit
 
     if f and not is_built_in(f):  # only the five papers have a list of formulas
         return None
@@ -110,7 +110,7 @@ def _audit(f: "Formulation | None") -> "DataFrame | None":
 
 
 def _show_figures(figures: "DataFrame") -> None:
-    from lotwise.solve.validation.figures import VERDICTS
+    from lotwise.solve.validation.validate import VERDICTS
 
     if figures.empty:
         _show(f"{_FIGURES}: none given.")
@@ -133,7 +133,7 @@ def _show_figures(figures: "DataFrame") -> None:
 
 
 def _show_instances(table: "DataFrame") -> None:
-    from lotwise.solve.validation.instances import GAPS
+    from lotwise.solve.validation.cross_check import GAPS
 
     defaults = table["options"] == table.groupby("formulation")["options"].transform("first")
     shown = table.loc[defaults, ["formulation", "case", "instances", "compared", *GAPS, "verdict"]]

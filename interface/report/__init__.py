@@ -1,5 +1,5 @@
 """Self-contained HTML reports."""
 
-from lotwise.report.write import write_report
+from lotwise.report.write_report import write_report
 
 __all__ = ["write_report"]

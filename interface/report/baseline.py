@@ -11,11 +11,11 @@ from lotwise.data.errors import InputError, unknown
 from lotwise.data.items import Columns, take
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.batch import check_frame, solve_table
-from lotwise.solve.cases import Cases, Restrictions
-from lotwise.solve.compiled import CompiledModel, reference_model
-from lotwise.solve.core import Job, evaluate_items
-from lotwise.solve.results import Results
+from lotwise.solve.compile.cases import Cases, Restrictions
+from lotwise.solve.compile.model import CompiledModel, reference_model
+from lotwise.solve.optimize_batch import check_frame, solve_table
+from lotwise.solve.running.jobs import Job, evaluate_items
+from lotwise.solve.running.results import Results
 
 RowFix = Mapping[str, ArrayLike] | None  # one value for all rows, or one for each
 RowBounds = Mapping[str, tuple[ArrayLike | None, ArrayLike | None]] | None

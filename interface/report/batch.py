@@ -13,9 +13,9 @@ from lotwise.formulations.formulation import Formulation
 from lotwise.report.baseline import Baseline, input_columns
 from lotwise.report.document import PAGE_ROWS, Document, Units, amount
 from lotwise.report.solution import add_inputs, subtitle
-from lotwise.solve.batch import joined
-from lotwise.solve.compiled import reference_model
-from lotwise.solve.prices import explain_price
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.optimize_batch import joined
+from lotwise.solve.search.prices import explain_price
 
 _INTERMITTENT = "Demand is intermittent, so the normal model is poor: simulate the policy."
 _MOST_LABELS = 3

@@ -12,9 +12,9 @@ from lotwise.formulations.formulation import Formulation
 from lotwise.plots import lead_time_curve, style
 from lotwise.report.document import Document, amount
 from lotwise.solve.analysis.study import Bounds, Fix
-from lotwise.solve.compiled import reference_model
-from lotwise.solve.prices import explain_price
-from lotwise.solve.single import optimize
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.optimize import optimize
+from lotwise.solve.search.prices import explain_price
 from lotwise.solve.solution import Solution
 
 

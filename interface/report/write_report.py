@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lotwise.data.errors import InputError
-from lotwise.data.files.writers import check_output, replacing
+from lotwise.data.files.write_table import check_output, replacing
 from lotwise.formulations.formulation import Formulation
 from lotwise.formulations.registry import formulation as named
 from lotwise.report.baseline import RowBounds, RowFix, solve_baseline

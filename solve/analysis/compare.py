@@ -11,8 +11,8 @@ from lotwise.data.errors import InputError
 from lotwise.formulations.declarations import Model
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.analysis.study import Bounds, Fix, Study, Variants, percent
-from lotwise.solve.compiled import reference_model
-from lotwise.solve.results import Results
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.running.results import Results
 
 _EVERY_SUBSET_UP_TO = 4
 

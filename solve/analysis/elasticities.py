@@ -9,7 +9,7 @@ import pandas as pd
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.analysis.envelope import Envelope
 from lotwise.solve.analysis.study import Bounds, Fix, Study
-from lotwise.solve.cases import Cases
+from lotwise.solve.compile.cases import Cases
 
 _STEPS = np.array([1e-2, 1e-4, 1e-6, 1e-8])  # the first that crosses no corner is used
 _ROUNDING = 1e-14

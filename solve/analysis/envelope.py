@@ -13,7 +13,7 @@ from scipy.optimize import linprog, nnls
 
 from lotwise.data.schema import Array
 from lotwise.solve.analysis.study import Study
-from lotwise.solve.engine.kernel import Kernel, column
+from lotwise.solve.compile.kernel import Kernel, column
 
 _TIGHT = 1e-8
 _SAME_COST = 1e-10

@@ -10,8 +10,8 @@ import numpy as np
 from lotwise.data.items import Columns, take
 from lotwise.data.schema import Array
 from lotwise.solve.analysis.study import Study, Variants
-from lotwise.solve.cases import Cases
-from lotwise.solve.compiled import CompiledModel, reference_model
+from lotwise.solve.compile.cases import Cases
+from lotwise.solve.compile.model import CompiledModel, reference_model
 
 _TOUCHING = 1e-9
 

@@ -9,7 +9,7 @@ from lotwise.data.items import Columns
 from lotwise.data.schema import Array
 from lotwise.solve.analysis.regimes import segment_ends
 from lotwise.solve.analysis.study import Study
-from lotwise.solve.cases import Cases
+from lotwise.solve.compile.cases import Cases
 
 _CURVE_POINTS, _SURFACE_POINTS = 90, 160
 

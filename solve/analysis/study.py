@@ -14,12 +14,12 @@ from lotwise.data.items import Columns, Items
 from lotwise.data.schema import COMPONENTS, Array, Parameter
 from lotwise.formulations.formulation import Formulation, check_parameter_names, checked_item
 from lotwise.formulations.registry import formulation as named
-from lotwise.solve.batch import check_frame, result_columns, solve_table
-from lotwise.solve.cases import Restrictions
-from lotwise.solve.compiled import CompiledModel, compiled_models, reference_model
-from lotwise.solve.core import Job
-from lotwise.solve.results import Results
-from lotwise.solve.single import optimize
+from lotwise.solve.compile.cases import Restrictions
+from lotwise.solve.compile.model import CompiledModel, compiled_models, reference_model
+from lotwise.solve.optimize import optimize
+from lotwise.solve.optimize_batch import check_frame, result_columns, solve_table
+from lotwise.solve.running.jobs import Job
+from lotwise.solve.running.results import Results
 from lotwise.solve.solution import Solution
 
 Fix = Mapping[str, float] | None

@@ -13,7 +13,7 @@ from lotwise.formulations.pieces import add_fill_rate_constraint
 from lotwise.solve.analysis.bisection import Bracket, split
 from lotwise.solve.analysis.regimes import Regime, change, labels, regimes
 from lotwise.solve.analysis.study import Bounds, Fix, Study, Variants, finite_numbers
-from lotwise.solve.compiled import reference_model
+from lotwise.solve.compile.model import reference_model
 
 MOST_POINTS = 1_000_000
 _ROUNDS = 5  # of eight parts each: to 3e-5 of the step between two rows

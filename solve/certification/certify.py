@@ -8,13 +8,13 @@ from numbers import Real
 
 from lotwise.data.errors import InputError, require
 from lotwise.data.schema import Params
-from lotwise.formulations.algebraic.intervals import INF, Box, Empty, Ranges, hull
-from lotwise.formulations.algebraic.problem import AlgebraicProblem, read_limits, read_segments
 from lotwise.formulations.formulation import Formulation
+from lotwise.solve.certification.algebra.intervals import INF, Box, Empty, Ranges, hull
+from lotwise.solve.certification.algebra.problem import AlgebraicProblem, read_limits, read_segments
 from lotwise.solve.certification.certificate import Certificate
 from lotwise.solve.certification.polish import polish
 from lotwise.solve.certification.scip import TOLERANCE, Goal, Run, run_scip
-from lotwise.solve.single import optimize
+from lotwise.solve.optimize import optimize
 from lotwise.solve.solution import Solution
 
 SMALLEST_GAP = 1e-6

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from lotwise.formulations.algebraic.intervals import INF, Interval
-from lotwise.formulations.algebraic.problem import AlgebraicProblem, Point
 from lotwise.formulations.declarations import Model, declared
-from lotwise.solve.single import optimize
+from lotwise.solve.certification.algebra.intervals import INF, Interval
+from lotwise.solve.certification.algebra.problem import AlgebraicProblem, Point
+from lotwise.solve.optimize import optimize
 from lotwise.solve.solution import Solution
 
 _RADII = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)

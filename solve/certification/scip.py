@@ -8,10 +8,10 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 from lotwise.data.errors import require
-from lotwise.formulations.algebraic.intervals import INF
-from lotwise.formulations.algebraic.nl import ScaledModel
-from lotwise.formulations.algebraic.problem import AlgebraicProblem, Point
-from lotwise.formulations.algebraic.special import elementary
+from lotwise.solve.certification.algebra.intervals import INF
+from lotwise.solve.certification.algebra.nl import ScaledModel
+from lotwise.solve.certification.algebra.problem import AlgebraicProblem, Point
+from lotwise.solve.certification.algebra.special import elementary
 
 TOLERANCE = 1e-7  # relative to the cost
 _ONE_AT_A_TIME = threading.Lock()  # SCIP's own IPOPT is not thread-safe

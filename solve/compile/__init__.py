@@ -1,1 +1,1 @@
-"""From Pyomo expressions to checked IPOPT solutions of many small problems at once."""
+"""From a Pyomo model to functions with exact derivatives, evaluated for many items at once."""

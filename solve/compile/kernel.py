@@ -7,8 +7,8 @@ import casadi as ca
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.engine.tape import Tape
-from lotwise.solve.engine.translate import SX
+from lotwise.solve.compile.tape import Tape
+from lotwise.solve.compile.translate import SX
 
 # CasADi's interpreter has no overhead per instruction, NumPy is faster per column.
 NUMPY_FROM = 200

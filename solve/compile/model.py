@@ -23,9 +23,9 @@ from lotwise.formulations.formulation import (
     sample_item,
 )
 from lotwise.formulations.usage import mentioned, start_order
-from lotwise.solve.engine.kernel import Kernel, column
-from lotwise.solve.engine.program import Program
-from lotwise.solve.engine.translate import SX, Translator
+from lotwise.solve.compile.kernel import Kernel, column
+from lotwise.solve.compile.program import Program
+from lotwise.solve.compile.translate import SX, Translator
 
 RESERVED = ("status", "message", "cost", "warnings")  # result columns that no value may replace
 _UNDERSTOOD = (

@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.engine.kernel import Kernel, column
-from lotwise.solve.engine.translate import SX
+from lotwise.solve.compile.kernel import Kernel, column
+from lotwise.solve.compile.translate import SX
 
 
 class State(IntEnum):

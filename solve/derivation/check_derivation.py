@@ -9,7 +9,7 @@ from lotwise.data.errors import InputError
 from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Formulation
 from lotwise.formulations.registry import formulation as named
-from lotwise.solve.compiled import reference_model
+from lotwise.solve.compile.model import reference_model
 from lotwise.solve.derivation.arithmetic import least_curvature
 from lotwise.solve.derivation.formula import Formula, hessian
 from lotwise.solve.derivation.language import Language

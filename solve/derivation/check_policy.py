@@ -12,11 +12,11 @@ from lotwise.data.errors import InputError
 from lotwise.data.schema import Array, Params
 from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.formulations.registry import formulation as named
-from lotwise.solve.cases import Cases
-from lotwise.solve.compiled import CompiledModel, compiled_models
+from lotwise.solve.compile.cases import Cases
+from lotwise.solve.compile.kernel import Kernel, column
+from lotwise.solve.compile.model import CompiledModel, compiled_models
 from lotwise.solve.display import Page, Shown
-from lotwise.solve.engine.kernel import Kernel, column
-from lotwise.solve.single import evaluate, optimize
+from lotwise.solve.optimize import evaluate, optimize
 from lotwise.solve.solution import Solution
 
 _FLAT = 1e-9

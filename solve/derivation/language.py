@@ -11,7 +11,7 @@ import numpy as np
 from lotwise.data.errors import InputError, unknown
 from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.compiled import reference_model
+from lotwise.solve.compile.model import reference_model
 from lotwise.solve.derivation.arithmetic import Value
 from lotwise.solve.derivation.formula import Formula, Scope, Vocabulary
 from lotwise.solve.derivation.points import functions_of, names_of, variables_of

@@ -11,12 +11,12 @@ from lotwise.data.components import component_columns
 from lotwise.data.items import Columns, take
 from lotwise.data.schema import COMPONENTS, Array, Params
 from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.solve.cases import Cases
-from lotwise.solve.compiled import CompiledModel, compiled_models, reference_model
+from lotwise.solve.compile.cases import Cases
+from lotwise.solve.compile.kernel import Kernel, column
+from lotwise.solve.compile.model import CompiledModel, compiled_models, reference_model
+from lotwise.solve.compile.translate import SX
 from lotwise.solve.derivation.arithmetic import Value
-from lotwise.solve.engine.kernel import Kernel, column
-from lotwise.solve.engine.translate import SX
-from lotwise.solve.results import Results
+from lotwise.solve.running.results import Results
 
 
 def functions_of(model: CompiledModel) -> list[str]:

@@ -15,15 +15,15 @@ from lotwise.data.errors import InputError, ParameterError, unknown
 from lotwise.data.items import Columns, Items, take
 from lotwise.data.schema import LEAD_TIME, Array, Parameter, Params
 from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.solve.batch import solve_table
-from lotwise.solve.cases import Cases, Restrictions
-from lotwise.solve.compiled import CompiledModel, compiled_models, reference_model
-from lotwise.solve.core import Job, evaluate_items
+from lotwise.solve.compile.cases import Cases, Restrictions
+from lotwise.solve.compile.model import CompiledModel, compiled_models, reference_model
 from lotwise.solve.derivation.arithmetic import Value
 from lotwise.solve.derivation.formula import Formula
 from lotwise.solve.derivation.points import Points, parameter_values
-from lotwise.solve.results import Results
-from lotwise.solve.single import optimize
+from lotwise.solve.optimize import optimize
+from lotwise.solve.optimize_batch import solve_table
+from lotwise.solve.running.jobs import Job, evaluate_items
+from lotwise.solve.running.results import Results
 
 Range = tuple[float, float]
 MAX_SAMPLES, MAX_CORNERS = 1_000_000, 1024

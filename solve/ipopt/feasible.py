@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotwise.solve.engine.program import Nodes, Program, State
-from lotwise.solve.engine.recheck import recheck
+from lotwise.solve.compile.program import Nodes, Program, State
+from lotwise.solve.ipopt.recheck import recheck
 
 _RESCALINGS = 3  # a row's scale can change by orders of magnitude on the way
 

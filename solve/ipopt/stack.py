@@ -8,11 +8,11 @@ import casadi as ca
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.engine.kernel import Kernel, column
-from lotwise.solve.engine.linear import TINY, factor
-from lotwise.solve.engine.program import Local, Nodes, Program
-from lotwise.solve.engine.recheck import ACTIVE, recheck
-from lotwise.solve.engine.translate import SX
+from lotwise.solve.compile.kernel import Kernel, column
+from lotwise.solve.compile.linear import TINY, factor
+from lotwise.solve.compile.program import Local, Nodes, Program
+from lotwise.solve.compile.translate import SX
+from lotwise.solve.ipopt.recheck import ACTIVE, recheck
 
 TOLERANCE = 1e-10
 _LONGEST_STEP = 2.0  # in unit steps

@@ -12,8 +12,8 @@ from scipy import sparse
 from lotwise.data.errors import ModelError
 from lotwise.data.schema import Array
 from lotwise.formulations.usage import leaves
-from lotwise.solve.engine.call import Bounds, Multipliers, Scaling
-from lotwise.solve.engine.translate import Translator
+from lotwise.solve.compile.translate import Translator
+from lotwise.solve.ipopt.call import Bounds, Multipliers, Scaling
 
 FEASIBLE = 1e-7
 _UNDERSTOOD = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.engine import call
-from lotwise.solve.engine.call import Answer, Bounds, Multipliers, Scaling, call_ipopt
-from lotwise.solve.plugin_problem import PluginProblem
-from lotwise.solve.plugin_recheck import Recheck
+from lotwise.solve.ipopt import call
+from lotwise.solve.ipopt.call import Answer, Bounds, Multipliers, Scaling, call_ipopt
+from lotwise.solve.plugin.problem import PluginProblem
+from lotwise.solve.plugin.recheck import Recheck
 
 _DEFAULTS = {"bound_relax_factor": 0.0, "check_derivatives_for_naninf": "yes"}
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")

@@ -11,12 +11,12 @@ from lotwise.data.items import Columns, take
 from lotwise.data.schema import Array
 from lotwise.formulations.draft import call_with_options
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.cases import Cases, Restrictions
-from lotwise.solve.compiled import CompiledModel
-from lotwise.solve.diagnose import diagnose
-from lotwise.solve.policies import assess
-from lotwise.solve.results import Results
-from lotwise.solve.starts import first_nodes
+from lotwise.solve.compile.cases import Cases, Restrictions
+from lotwise.solve.compile.model import CompiledModel
+from lotwise.solve.running.policies import assess
+from lotwise.solve.running.results import Results
+from lotwise.solve.search.diagnose import diagnose
+from lotwise.solve.search.starts import first_nodes
 
 _DISAGREES = (
     "the analytical cost differs from the model's cost of the same decisions. One of the two is "

@@ -11,17 +11,17 @@ from lotwise.data.errors import InputError, unknown
 from lotwise.data.items import Columns, take
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.analytical import solve_analytically
-from lotwise.solve.candidates import list_candidates
-from lotwise.solve.cases import UNRESTRICTED, Cases, Restrictions
-from lotwise.solve.compiled import CompiledModel, compiled_models
-from lotwise.solve.diagnose import diagnose
-from lotwise.solve.engine.ipopt import Settings
-from lotwise.solve.engine.program import State
-from lotwise.solve.policies import assess
-from lotwise.solve.prices import shadow_prices
-from lotwise.solve.results import Results, describe
-from lotwise.solve.search import overall_best, search
+from lotwise.solve.compile.cases import UNRESTRICTED, Cases, Restrictions
+from lotwise.solve.compile.model import CompiledModel, compiled_models
+from lotwise.solve.compile.program import State
+from lotwise.solve.ipopt.run import Settings
+from lotwise.solve.running.analytical import solve_analytically
+from lotwise.solve.running.policies import assess
+from lotwise.solve.running.results import Results, describe
+from lotwise.solve.search.branching import overall_best, search
+from lotwise.solve.search.candidates import list_candidates
+from lotwise.solve.search.diagnose import diagnose
+from lotwise.solve.search.prices import shadow_prices
 
 METHODS = ("ipopt", "analytical")
 # MUMPS is not thread-safe (coin-or/Ipopt 733), and a Dask worker may run jobs on several threads.

@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from lotwise.data.errors import InputError, WorkersLostError, require
-from lotwise.solve.core import Job, solve_items
-from lotwise.solve.results import Results
+from lotwise.solve.running.jobs import Job, solve_items
+from lotwise.solve.running.results import Results
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")

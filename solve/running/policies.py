@@ -7,9 +7,9 @@ import numpy as np
 
 from lotwise.data.errors import InputError, unknown
 from lotwise.data.schema import Array
-from lotwise.solve.cases import Cases
-from lotwise.solve.compiled import CompiledModel
-from lotwise.solve.results import Results, describe
+from lotwise.solve.compile.cases import Cases
+from lotwise.solve.compile.model import CompiledModel
+from lotwise.solve.running.results import Results, describe
 
 
 def assess(

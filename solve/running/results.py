@@ -8,7 +8,7 @@ import numpy as np
 
 from lotwise.data.items import Columns, Items, repeated
 from lotwise.data.schema import Array
-from lotwise.solve.compiled import CompiledModel
+from lotwise.solve.compile.model import CompiledModel
 
 _BINDING = 1e-7
 _BROKEN = 1e-8

@@ -10,11 +10,11 @@ from typing import TypeAlias
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.cases import Cases
-from lotwise.solve.engine.ipopt import Settings
-from lotwise.solve.engine.local import finish
-from lotwise.solve.engine.program import Nodes, State
-from lotwise.solve.search import best_of, labelled
+from lotwise.solve.compile.cases import Cases
+from lotwise.solve.compile.program import Nodes, State
+from lotwise.solve.ipopt.run import Settings
+from lotwise.solve.search.branching import best_of, labelled
+from lotwise.solve.search.local import finish
 
 Candidate: TypeAlias = dict[str, float | str]
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.cases import Cases
-from lotwise.solve.engine import call
-from lotwise.solve.engine.ipopt import Settings
-from lotwise.solve.engine.program import Nodes, State
-from lotwise.solve.engine.recheck import recheck, runaway
-from lotwise.solve.search import MOST_BRANCHES, MOST_DEPTH
+from lotwise.solve.compile.cases import Cases
+from lotwise.solve.compile.program import Nodes, State
+from lotwise.solve.ipopt import call
+from lotwise.solve.ipopt.recheck import recheck, runaway
+from lotwise.solve.ipopt.run import Settings
+from lotwise.solve.search.branching import MOST_BRANCHES, MOST_DEPTH
 
 
 def diagnose(

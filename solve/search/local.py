@@ -10,14 +10,14 @@ from functools import partial
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.engine import cold
-from lotwise.solve.engine.call import INFEASIBLE_PROBLEM, SOLVED
-from lotwise.solve.engine.feasible import seek_feasibility
-from lotwise.solve.engine.ipopt import Settings, run_ipopt, stacks
-from lotwise.solve.engine.newton import FINE, ROUGH, locate
-from lotwise.solve.engine.program import Nodes, Program, State
-from lotwise.solve.engine.recheck import recheck, runaway
-from lotwise.solve.engine.stack import Run
+from lotwise.solve.compile.program import Nodes, Program, State
+from lotwise.solve.ipopt import cold
+from lotwise.solve.ipopt.call import INFEASIBLE_PROBLEM, SOLVED
+from lotwise.solve.ipopt.feasible import seek_feasibility
+from lotwise.solve.ipopt.recheck import recheck, runaway
+from lotwise.solve.ipopt.run import Settings, run_ipopt, stacks
+from lotwise.solve.ipopt.stack import Run
+from lotwise.solve.warm_start.newton import FINE, ROUGH, locate
 
 _STACK = 2400  # located sub-problems in one call of IPOPT, which share its fixed cost
 _SMALL_STACK = 20

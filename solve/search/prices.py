@@ -8,9 +8,9 @@ from lotwise.data.items import Columns
 from lotwise.data.schema import Array
 from lotwise.formulations.declarations import Expr
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.cases import Cases
-from lotwise.solve.compiled import CompiledModel, reference_model
-from lotwise.solve.engine.program import Nodes
+from lotwise.solve.compile.cases import Cases
+from lotwise.solve.compile.model import CompiledModel, reference_model
+from lotwise.solve.compile.program import Nodes
 
 
 def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:

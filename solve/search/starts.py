@@ -3,8 +3,8 @@
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.cases import Cases
-from lotwise.solve.engine.program import Nodes, State
+from lotwise.solve.compile.cases import Cases
+from lotwise.solve.compile.program import Nodes, State
 
 # A constraint can bend the cost so that a segment holds a dip as well as a peak. The inside is
 # then searched in parts, shorter towards the low end, where a square root changes fastest.

@@ -4,6 +4,6 @@
 and `branching` closes the gap that jumps in their use leave.
 """
 
-from lotwise.solve.sharing.optimize import optimize_shared
+from lotwise.solve.sharing.optimize_shared import optimize_shared
 
 __all__ = ["optimize_shared"]

@@ -14,11 +14,11 @@ from lotwise.data.items import Items
 from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Declared, Formulation
 from lotwise.formulations.registry import formulation as named
-from lotwise.solve.batch import check_frame, joined, result_columns, solve_table
-from lotwise.solve.cases import Restrictions
-from lotwise.solve.compiled import reference_model
-from lotwise.solve.core import Job, evaluate_items
-from lotwise.solve.results import Results
+from lotwise.solve.compile.cases import Restrictions
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.optimize_batch import check_frame, joined, result_columns, solve_table
+from lotwise.solve.running.jobs import Job, evaluate_items
+from lotwise.solve.running.results import Results
 from lotwise.solve.sharing.branching import close_gap
 from lotwise.solve.sharing.market import Market, Terms
 from lotwise.solve.sharing.pricing import Plan, Pricer

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.cases import Restrictions
-from lotwise.solve.compiled import reference_model
-from lotwise.solve.core import Job
-from lotwise.solve.results import Results
+from lotwise.solve.compile.cases import Restrictions
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.running.jobs import Job
+from lotwise.solve.running.results import Results
 from lotwise.solve.sharing.resource import CHARGE, PRICE, USE
 
 

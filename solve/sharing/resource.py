@@ -9,7 +9,7 @@ from lotwise.formulations.formulation import Declared, Formulation
 from lotwise.formulations.pieces.basics import add_output
 from lotwise.formulations.pieces.investment import total_invested
 from lotwise.formulations.pieces.limits import peak_stock
-from lotwise.solve.compiled import reference_model
+from lotwise.solve.compile.model import reference_model
 
 USE, PRICE, CHARGE = "resource_use", "resource_price", "resource_charge"
 _SHORTHANDS = {"investment": total_invested, "storage": peak_stock}

@@ -11,9 +11,9 @@ from lotwise.data.errors import InputError
 from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Formulation, is_extended, sample_draft, without_edits
 from lotwise.formulations.usage import mentioned
-from lotwise.solve.compiled import reference_model
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.optimize import evaluate, optimize
 from lotwise.solve.simulation.system import System
-from lotwise.solve.single import evaluate, optimize
 from lotwise.solve.solution import Evaluation, Solution
 
 Policy = Solution | Evaluation | Mapping[str, float] | None

@@ -4,7 +4,7 @@ import pandas as pd
 
 from lotwise.formulations.formulation import Formulation
 from lotwise.formulations.registry import BUILT_IN
-from lotwise.solve.derivation.paper import open_paper
+from lotwise.solve.validation.claims import open_paper
 
 _COLUMNS = ["formulation", "source", "kind", "claim", "verdict", "note"]
 

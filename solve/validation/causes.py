@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from lotwise.data import claims
-from lotwise.data.printed.files import read_register
+from lotwise.data.papers import claims
+from lotwise.data.papers.figures import read_register
 
 
 def figure_causes(name: str) -> Counter[str]:

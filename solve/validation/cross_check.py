@@ -16,11 +16,11 @@ from lotwise.data.errors import InputError
 from lotwise.data.items import Columns, repeated
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation, with_default_options
-from lotwise.solve.analytical import ask
-from lotwise.solve.batch import check_frame, optimize_batch
-from lotwise.solve.compiled import reference_model
-from lotwise.solve.validation.figures import AGREEMENT, chosen
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.optimize_batch import check_frame, optimize_batch
+from lotwise.solve.running.analytical import ask
 from lotwise.solve.validation.sampling import SPREAD, random_items
+from lotwise.solve.validation.validate import AGREEMENT, chosen
 
 GAPS = ("cost_gap", "value_gap", "dual_gap", "warm_gap")
 _COLUMNS = [

@@ -10,11 +10,11 @@ from scipy.optimize import brentq
 
 from lotwise.data.components import overridden
 from lotwise.data.errors import InputError, unknown
-from lotwise.data.printed.files import Definitions, Settings
+from lotwise.data.papers.figures import Definitions, Settings
 from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.solve.analytical import ask
-from lotwise.solve.compiled import reference_model
-from lotwise.solve.single import evaluate, optimize
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.optimize import evaluate, optimize
+from lotwise.solve.running.analytical import ask
 from lotwise.solve.solution import Solution
 from lotwise.solve.validation.arithmetic import calculate
 

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from lotwise.data.errors import InputError
-from lotwise.data.printed.files import PaperRow, read_printed, registered
-from lotwise.data.printed.rows import ROUNDING_LIMIT, Printed, digits, within_rounding
+from lotwise.data.papers.figures import PaperRow, read_printed, registered
+from lotwise.data.papers.printed import ROUNDING_LIMIT, Printed, digits, within_rounding
 from lotwise.formulations.formulation import Formulation, is_built_in, with_default_options
 from lotwise.formulations.registry import BUILT_IN
 from lotwise.formulations.registry import formulation as named

@@ -13,9 +13,9 @@ import casadi as ca
 import numpy as np
 
 from lotwise.data.schema import Array
-from lotwise.solve.engine.kernel import Kernel
-from lotwise.solve.engine.program import Nodes, Program, State
-from lotwise.solve.engine.step import LONGEST_STEP, Step, Stepper
+from lotwise.solve.compile.kernel import Kernel
+from lotwise.solve.compile.program import Nodes, Program, State
+from lotwise.solve.warm_start.step import LONGEST_STEP, Step, Stepper
 
 ROUGH = 1e-3  # a last step this long leaves about 1e-6 in x, and 1e-9 in the predicted cost
 FINE = 1e-7

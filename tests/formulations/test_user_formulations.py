@@ -3,7 +3,6 @@
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import cloudpickle
 import numpy as np
@@ -11,13 +10,14 @@ import pandas as pd
 import pytest
 from by_hand import CRASH_COSTS, WEEKS, loss
 from instances import random_items
+from paths import ROOT
 from pytest import approx
 from scipy.optimize import minimize, minimize_scalar
 
 import lotwise as lw
 from lotwise.cli import main
 
-EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
+EXAMPLES = ROOT / "docs" / "examples"
 # The cost is least at Q = sqrt(FEE * demand), where it is twice that.
 MODEL = """
 from __future__ import annotations

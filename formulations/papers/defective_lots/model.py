@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 from lotwise.formulations import pieces
 from lotwise.formulations.declarations import Model
-from lotwise.formulations.papers import defective_lots_analytical, defective_lots_printed, paper
+from lotwise.formulations.papers import paper
+from lotwise.formulations.papers.defective_lots import analytical, printed
 
 
 def model(m: Model, options: SimpleNamespace) -> None:
@@ -34,8 +35,8 @@ formulation = paper(
     "defective_lots",
     model,
     options={"distribution": ("normal", "distribution_free"), "reduce_setup": (True, False)},
-    algorithm=defective_lots_printed.run,
-    analytical=defective_lots_analytical.solve,
-    analytical_coverage=defective_lots_analytical.coverage,
+    algorithm=printed.run,
+    analytical=analytical.solve,
+    analytical_coverage=analytical.coverage,
     analytical_fixes=("L",),
 )

@@ -6,11 +6,8 @@ import pyomo.environ as pyo
 
 from lotwise.formulations import pieces
 from lotwise.formulations.declarations import Model
-from lotwise.formulations.papers import (
-    lead_time_variance_analytical,
-    lead_time_variance_printed,
-    paper,
-)
+from lotwise.formulations.papers import paper
+from lotwise.formulations.papers.lead_time_variance import analytical, printed
 
 _WIDTH_SQUARED_OVER_VARIANCE = {"uniform": 12, "truncated_normal": 36}
 
@@ -73,7 +70,7 @@ formulation = paper(
     "lead_time_variance",
     model,
     options={"lead_time_shape": ("uniform", "truncated_normal"), "reduce_variance": (True, False)},
-    algorithm=lead_time_variance_printed.run,
-    analytical=lead_time_variance_analytical.solve,
-    analytical_coverage=lead_time_variance_analytical.coverage,
+    algorithm=printed.run,
+    analytical=analytical.solve,
+    analytical_coverage=analytical.coverage,
 )

@@ -6,8 +6,9 @@ import pyomo.environ as pyo
 
 from lotwise.formulations import pieces
 from lotwise.formulations.declarations import Model
-from lotwise.formulations.papers import paper, service_level_analytical, service_level_printed
+from lotwise.formulations.papers import paper
 from lotwise.formulations.papers.lot_size_starts import add_lot_size_starts
+from lotwise.formulations.papers.service_level import analytical, printed
 
 
 def model(m: Model, options: SimpleNamespace) -> None:
@@ -38,8 +39,8 @@ formulation = paper(
         "reduce_setup": (True, False),
         "improve_quality": (True, False),
     },
-    algorithm=service_level_printed.run,
-    analytical=service_level_analytical.solve,
-    analytical_coverage=service_level_analytical.coverage,
+    algorithm=printed.run,
+    analytical=analytical.solve,
+    analytical_coverage=analytical.coverage,
     analytical_fixes=("L",),
 )

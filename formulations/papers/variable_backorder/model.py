@@ -4,12 +4,9 @@ from types import SimpleNamespace
 
 from lotwise.formulations import pieces
 from lotwise.formulations.declarations import Model
-from lotwise.formulations.papers import (
-    paper,
-    variable_backorder_analytical,
-    variable_backorder_printed,
-)
+from lotwise.formulations.papers import paper
 from lotwise.formulations.papers.lot_size_starts import add_lot_size_starts
+from lotwise.formulations.papers.variable_backorder import analytical, printed
 
 
 def model(m: Model, options: SimpleNamespace) -> None:
@@ -41,8 +38,8 @@ formulation = paper(
         "reduce_setup": (True, False),
         "improve_quality": (True, False),
     },
-    algorithm=variable_backorder_printed.run,
-    analytical=variable_backorder_analytical.solve,
-    analytical_coverage=variable_backorder_analytical.coverage,
+    algorithm=printed.run,
+    analytical=analytical.solve,
+    analytical_coverage=analytical.coverage,
     analytical_fixes=("L",),
 )

@@ -4,7 +4,8 @@ import pyomo.environ as pyo
 
 from lotwise.formulations import pieces
 from lotwise.formulations.declarations import Model
-from lotwise.formulations.papers import paper, vendor_buyer_analytical, vendor_buyer_printed
+from lotwise.formulations.papers import paper
+from lotwise.formulations.papers.vendor_buyer import analytical, printed
 
 
 def model(m: Model) -> None:
@@ -51,9 +52,9 @@ def model(m: Model) -> None:
 formulation = paper(
     "vendor_buyer",
     model,
-    algorithm=vendor_buyer_printed.run,
-    analytical=vendor_buyer_analytical.solve,
-    analytical_coverage=vendor_buyer_analytical.coverage,
+    algorithm=printed.run,
+    analytical=analytical.solve,
+    analytical_coverage=analytical.coverage,
     analytical_fixes=("m",),
     cost_unit="$, present value",
 )

@@ -14,8 +14,11 @@ from pyomo.core.expr import numeric_expr as numeric
 
 from lotwise.data.errors import InputError, ModelError, unknown
 from lotwise.data.schema import Params
-from lotwise.formulations.algebraic import sums
-from lotwise.formulations.algebraic.intervals import (
+from lotwise.formulations.declarations import Expr, Model
+from lotwise.formulations.formulation import Formulation, checked_item
+from lotwise.formulations.usage import leaves
+from lotwise.solve.certification.algebra import sums
+from lotwise.solve.certification.algebra.intervals import (
     INF,
     Box,
     Empty,
@@ -24,10 +27,15 @@ from lotwise.formulations.algebraic.intervals import (
     Row,
     tightened,
 )
-from lotwise.formulations.algebraic.sums import LINEAR, POSITIVE, Sum, apply, number, symbol, total
-from lotwise.formulations.declarations import Expr, Model
-from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.formulations.usage import leaves
+from lotwise.solve.certification.algebra.sums import (
+    LINEAR,
+    POSITIVE,
+    Sum,
+    apply,
+    number,
+    symbol,
+    total,
+)
 
 Point = dict[str, float]
 _SLICES = 6  # tries at each end of each variable

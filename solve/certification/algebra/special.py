@@ -13,9 +13,9 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, legendre
 from scipy.special import erfcx
 
-from lotwise.formulations.algebraic.intervals import INF, Interval, Ranges
-from lotwise.formulations.algebraic.problem import AlgebraicProblem
-from lotwise.formulations.algebraic.sums import (
+from lotwise.solve.certification.algebra.intervals import INF, Interval, Ranges
+from lotwise.solve.certification.algebra.problem import AlgebraicProblem
+from lotwise.solve.certification.algebra.sums import (
     POSITIVE,
     Sum,
     apply,

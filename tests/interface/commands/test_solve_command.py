@@ -12,10 +12,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from paths import ROOT
 
 import lotwise as lw
-from lotwise import table_run
 from lotwise.cli import main
+from lotwise.commands import table_run
 from lotwise.data.files.checkpoint import Checkpoint
 
 F = lw.formulation("variable_backorder")
@@ -227,7 +228,7 @@ def test_a_killed_run_keeps_the_old_output_and_its_finished_chunks(run, solved):
 
 def test_a_checkpoint_of_format_1_is_resumed(run, solved):
     """The stored folder stands for a user's, so it is never written anew."""
-    shutil.copytree(Path(__file__).parent / "stored" / "checkpoint_1", ".", dirs_exist_ok=True)
+    shutil.copytree(ROOT / "tests" / "stored" / "checkpoint_1", ".", dirs_exist_ok=True)
     command = f"{SOLVE} --details --bound L=3:"
     assert run(f"{command} --output out.csv --resume")[0] == 1
     assert solved == ["004"]

@@ -14,10 +14,11 @@ from scipy.special import erfcx
 
 import lotwise as lw
 from lotwise.data.components import flatten
-from lotwise.formulations.algebraic import special, sums
-from lotwise.formulations.algebraic.intervals import Ranges
-from lotwise.solve import search as local_search
-from lotwise.solve.certification import scip, search
+from lotwise.solve.certification import certify as search
+from lotwise.solve.certification import scip
+from lotwise.solve.certification.algebra import special, sums
+from lotwise.solve.certification.algebra.intervals import Ranges
+from lotwise.solve.search import branching as local_search
 
 SARKAR = lw.formulation("variable_backorder")
 EXAMPLES = [f for f in every_variant() if False not in f.options.values()]

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 
 import lotwise as lw
 from lotwise.formulations.formulation import checked_item
-from lotwise.solve.cases import Cases
-from lotwise.solve.compiled import reference_model
-from lotwise.solve.engine import tape
-from lotwise.solve.engine.kernel import NUMPY_FROM, Kernel
-from lotwise.solve.engine.newton import _linear_but_for_a_logarithm
-from lotwise.solve.engine.program import Program
-from lotwise.solve.engine.step import Stepper
-from lotwise.solve.starts import first_nodes
+from lotwise.solve.compile import tape
+from lotwise.solve.compile.cases import Cases
+from lotwise.solve.compile.kernel import NUMPY_FROM, Kernel
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.compile.program import Program
+from lotwise.solve.search.starts import first_nodes
+from lotwise.solve.warm_start.newton import _linear_but_for_a_logarithm
+from lotwise.solve.warm_start.step import Stepper
 
 # Only operations that IEEE 754 rounds exactly, so that both sides must agree to the last bit.
 OPERATIONS = [

@@ -20,8 +20,8 @@ from hypothesis import strategies as st
 
 import lotwise as lw
 from lotwise.cli import main
-from lotwise.solve.engine import call
-from lotwise.solve.engine.call import Bounds, Scaling, call_ipopt, checked_options
+from lotwise.solve.ipopt import call
+from lotwise.solve.ipopt.call import Bounds, Scaling, call_ipopt, checked_options
 
 
 @pytest.fixture(params=["cyipopt", "CasADi"])

@@ -13,8 +13,9 @@ from instances import NAMES, QR_NAMES, random_items
 
 import lotwise as lw
 from lotwise.cli import main
-from lotwise.solve.engine import ipopt, local
-from lotwise.solve.engine.call import ITERATION_LIMIT
+from lotwise.solve.ipopt import run as ipopt
+from lotwise.solve.ipopt.call import ITERATION_LIMIT
+from lotwise.solve.search import local
 
 F = lw.formulation("variable_backorder")
 TWO = pd.DataFrame({"demand": [600, 900]})

@@ -245,7 +245,7 @@ def test_investment_narrows_the_lead_time():
 
 def test_intervals_cover_as_often_as_they_claim(monkeypatch):
     # Of 100 intervals at 80%, between 68 and 91 cover with a chance of 99.7%.
-    monkeypatch.setattr("lotwise.solve.simulation.experiment._PATH_POINTS", 1)
+    monkeypatch.setattr("lotwise.solve.simulation.simulate._PATH_POINTS", 1)
     on_hand, _, filled = poisson_exact(40, 60, 36)
     hits = {"holding": 0, "fill_rate": 0}
     for seed in range(100):

@@ -9,10 +9,10 @@ import pytest
 
 import lotwise as lw
 from lotwise.cli import main
-from lotwise.data.claims import read_register
+from lotwise.data.papers.claims import read_register
 from lotwise.formulations.registry import BUILT_IN
-from lotwise.solve.derivation.errata import evidence
-from lotwise.solve.derivation.paper import Paper, open_paper
+from lotwise.solve.validation.claims import Paper, open_paper
+from lotwise.solve.validation.counterexamples import evidence
 
 
 @pytest.fixture(scope="module")

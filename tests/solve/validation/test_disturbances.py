@@ -13,13 +13,13 @@ import pytest
 from instances import NAMES
 
 import lotwise as lw
-from lotwise.data.printed.files import read_printed
+from lotwise.data.papers.figures import read_printed
 from lotwise.formulations.draft import call_with_options
 from lotwise.formulations.formulation import as_built_in, checked_item
 from lotwise.formulations.usage import mentioned
-from lotwise.solve.analytical import ask
-from lotwise.solve.engine import call
-from lotwise.solve.validation import instances
+from lotwise.solve.ipopt import call
+from lotwise.solve.running.analytical import ask
+from lotwise.solve.validation import cross_check as instances
 
 WRONG = 1.0001  # ten times the gap that cross_check allows in a value
 SAMPLES = 12  # enough for every constraint to bind somewhere, or its disturbance would be missed

@@ -6,25 +6,25 @@ The cost functions here are written from the papers, and use no model or solver 
 import re
 from decimal import ROUND_HALF_UP, Decimal
 from math import exp, log, pi, sqrt
-from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from paths import ROOT
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import ndtr
 
 import lotwise as lw
 from lotwise.cli import main
-from lotwise.data.printed import files
-from lotwise.data.printed.files import read_printed, read_register
-from lotwise.data.printed.rows import digits, within_rounding
+from lotwise.data.papers import figures as files
+from lotwise.data.papers.figures import read_printed, read_register
+from lotwise.data.papers.printed import digits, within_rounding
 from lotwise.data.schema import COMPONENTS
 from lotwise.solve.validation.errata import errata_page
-from lotwise.solve.validation.figures import _check_figure
 from lotwise.solve.validation.quantities import Case
+from lotwise.solve.validation.validate import _check_figure
 
-PAGE = Path(__file__).parents[1] / "docs" / "errata.md"
+PAGE = ROOT / "docs" / "errata.md"
 METHODS = ("ipopt", "analytical")
 CRASHING = {8: 0, 6: 5.6, 4: 22.4, 3: 57.4}
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from instances import NAMES
 
 import lotwise as lw
-from lotwise.data.printed import files
-from lotwise.data.printed.rows import digits
+from lotwise.data.papers import figures as files
+from lotwise.data.papers.printed import digits
 
 FREE_ONLY = {
     "distribution": ["distribution_free"],

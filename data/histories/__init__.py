@@ -1,0 +1,1 @@
+"""Demand histories: their periods, and the demand that they imply."""

@@ -1,0 +1,12 @@
+"""Nasri, Paknejad and Affisco's paper.
+
+- `model.py` is the Pyomo model, which IPOPT solves.
+- `analytical.py` is the solution derived from the paper's conditions.
+- `printed.py` is the paper's algorithm as printed.
+- `data/papers/lead_time_variance/` has its example, tables, formulas and errata.
+- `notebooks/lead_time_variance.ipynb` walks through it.
+"""
+
+from lotwise.formulations.papers.lead_time_variance.model import formulation
+
+__all__ = ["formulation"]

@@ -1,0 +1,12 @@
+"""Chang's paper.
+
+- `model.py` is the Pyomo model, which IPOPT solves.
+- `analytical.py` is the solution derived from the paper's conditions.
+- `printed.py` is the paper's algorithm as printed.
+- `data/papers/service_level/` has its example, tables, formulas and errata.
+- `notebooks/service_level.ipynb` walks through it.
+"""
+
+from lotwise.formulations.papers.service_level.model import formulation
+
+__all__ = ["formulation"]

@@ -1,0 +1,12 @@
+"""Sarkar and Moon's paper.
+
+- `model.py` is the Pyomo model, which IPOPT solves.
+- `analytical.py` is the solution derived from the paper's conditions.
+- `printed.py` is the paper's algorithm as printed.
+- `data/papers/variable_backorder/` has its example, tables, formulas and errata.
+- `notebooks/variable_backorder.ipynb` walks through it.
+"""
+
+from lotwise.formulations.papers.variable_backorder.model import formulation
+
+__all__ = ["formulation"]

@@ -1,0 +1,12 @@
+"""Jou, Huang and Lo's paper.
+
+- `model.py` is the Pyomo model, which IPOPT solves.
+- `analytical.py` is the solution derived from the paper's conditions.
+- `printed.py` is the paper's algorithm as printed.
+- `data/papers/vendor_buyer/` has its example, tables, formulas and errata.
+- `notebooks/vendor_buyer.ipynb` walks through it.
+"""
+
+from lotwise.formulations.papers.vendor_buyer.model import formulation
+
+__all__ = ["formulation"]

@@ -1,0 +1,1 @@
+"""The one call of IPOPT, stacks of sub-problems for it, and the recheck of its answers."""

@@ -1,0 +1,1 @@
+"""`SolverFactory("lotwise")`: IPOPT for any smooth Pyomo model."""

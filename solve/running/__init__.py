@@ -1,0 +1,1 @@
+"""What every call shares: checked items go in, by one method, and arrays of results come out."""

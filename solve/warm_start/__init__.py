@@ -1,0 +1,1 @@
+"""Newton steps that locate an optimum, for IPOPT to finish."""
