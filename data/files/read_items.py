@@ -1,16 +1,14 @@
-"""`read_items` and `estimate_demand`."""
+"""A file of items as a DataFrame of parameters."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Mapping
+from typing import Protocol
 
 import pandas as pd
 
 from lotwise.data.checks import Schema
 from lotwise.data.errors import InputError
-from lotwise.data.files.conversions import YEAR
 from lotwise.data.files.naming import Renames
 from lotwise.data.files.reader import FilePath, ItemTable
-from lotwise.data.histories.history import History
 from lotwise.data.schema import PARAMETERS, Params
 
 
@@ -45,7 +43,7 @@ def read_items(
     """
     table = ItemTable(
         path,
-        _schema(formulation),
+        schema_of(formulation),
         columns=columns,
         defaults=defaults,
         sheet=sheet,
@@ -57,41 +55,7 @@ def read_items(
     return table.whole().reset_index(drop=True)
 
 
-def estimate_demand(
-    history: pd.DataFrame | FilePath,
-    *,
-    periods: str | Sequence[Hashable] | None = None,
-    item: str | None = None,
-    date: str | None = None,
-    quantity: str | None = None,
-    period: str | None = None,
-    gaps: str | None = None,
-    date_format: str | None = None,
-    weeks_per_year: float | None = None,
-    formulation: HasParameters | None = None,
-    defaults: Params | None = None,
-    **reading: Any,
-) -> pd.DataFrame:
-    """One row an item: its other columns, `demand`, `demand_std` and whether it is `intermittent`.
-
-    A wide history has a column for each period: `periods` is "FIRST:LAST" or a list, and without
-    it the headers that look like periods are used. A long one has a row for each `item`, `date`
-    and `quantity`. `period` is "day", "week", "month", "quarter" or "year", where the labels do not
-    show it. `gaps` says whether a period without a figure is "zero" (the default if long) or one
-    to "skip" (the default for a blank cell if wide). The rest is as for `read_items`.
-    """
-    table = ItemTable(
-        history,
-        _schema(formulation),
-        defaults={**(defaults or {}), **({} if weeks_per_year is None else {YEAR: weeks_per_year})},
-        history=History(periods, item, date, quantity, period, gaps, date_format),
-        **reading,
-    )
-    keeps_index = isinstance(history, pd.DataFrame) and date is None
-    return table.whole() if keeps_index else table.whole().reset_index(drop=True)
-
-
-def _schema(formulation: HasParameters | None) -> Schema:
+def schema_of(formulation: HasParameters | None) -> Schema:
     if formulation is None:
         return PARAMETERS
     if not isinstance(getattr(formulation, "parameters", None), Mapping):

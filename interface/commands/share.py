@@ -32,7 +32,7 @@ def _run(args: argparse.Namespace) -> int:
     from lotwise.data.files import write_table as writers
     from lotwise.data.files.conversions import with_sources
     from lotwise.formulations.registry import formulation
-    from lotwise.solve.sharing import optimize_shared
+    from lotwise.solve.sharing.optimize_shared import optimize_shared
     from lotwise.solve.sharing.resource import with_weight
 
     args.name = formulation(args.name)

@@ -57,8 +57,8 @@ def add_parsers(commands: common.Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     from lotwise.data.files.write_table import check_output
     from lotwise.solve.optimize import optimize
-    from lotwise.solve.simulation import simulate
     from lotwise.solve.simulation.reading import refuse_if_unsuited
+    from lotwise.solve.simulation.simulate import simulate
 
     _check_flags(args)
     for path in args.output:
@@ -96,7 +96,7 @@ def _check_flags(args: argparse.Namespace) -> None:
 def _item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
     from lotwise.data.checks import accepts
     from lotwise.data.components import overridden
-    from lotwise.data.files import read_items
+    from lotwise.data.files.read_items import read_items
     from lotwise.data.items import is_blank
 
     f, defaults = model_input.model_and_defaults(args)

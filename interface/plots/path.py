@@ -10,7 +10,7 @@ from lotwise.plots import style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from lotwise.solve.simulation import Simulation
+    from lotwise.solve.simulation.result import Simulation
 
 _LONGEST_IN_WEEKS = 3  # years
 

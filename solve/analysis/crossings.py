@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from lotwise.data.schema import Array
 from lotwise.solve.analysis.bisection import Bracket, brackets, split
-from lotwise.solve.analysis.compare import levels, without
+from lotwise.solve.analysis.investments import levels, without
 from lotwise.solve.analysis.regimes import Regime, regimes
 from lotwise.solve.analysis.study import Study
 from lotwise.solve.running.results import Results

@@ -10,7 +10,7 @@ from lotwise.data.errors import InputError
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.analysis.finding import Finding
 from lotwise.solve.analysis.study import Bounds, Fix, Study, percent
-from lotwise.solve.optimize import evaluate
+from lotwise.solve.evaluate import evaluate
 
 _OPTION, _NORMAL, _FREE = "distribution", "normal", "distribution_free"
 

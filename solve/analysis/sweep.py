@@ -1,4 +1,4 @@
-"""The optimum over a grid of one or two parameters or decisions, and against the fill rate."""
+"""The optimum over a grid of one or two parameters or decisions."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,7 +9,6 @@ import pandas as pd
 from lotwise.data.errors import InputError, ParameterError
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.pieces import add_fill_rate_constraint
 from lotwise.solve.analysis.bisection import Bracket, split
 from lotwise.solve.analysis.regimes import Regime, change, labels, regimes
 from lotwise.solve.analysis.study import Bounds, Fix, Study, Variants, finite_numbers
@@ -17,8 +16,6 @@ from lotwise.solve.compile.model import reference_model
 
 MOST_POINTS = 1_000_000
 _ROUNDS = 5  # of eight parts each: to 3e-5 of the step between two rows
-_REQUIRED, _ACHIEVED = "fill_rate", "achieved_fill_rate"
-_FRONTIER_POINTS = 41
 
 
 def sweep(
@@ -43,41 +40,10 @@ def sweep(
     >>> lw.sweep(f, f.example, {"L": [8, 6, 4, 3]})["cost"].round(2).tolist()  # Chang's Table 2
     [3245.25, 3036.68, 2860.21, 2898.02]
     """
-    return _sweep(Study(formulation, params, fix, bounds), over)
+    return sweep_study(Study(formulation, params, fix, bounds), over)
 
 
-def frontier(
-    formulation: Formulation | str,
-    params: Mapping[str, Any],
-    fill_rates: Iterable[float] | None = None,
-    *,
-    fix: Fix = None,
-    bounds: Bounds = None,
-) -> pd.DataFrame:
-    """The least cost at which each of `fill_rates` is met, with the columns of `sweep`.
-
-    A model without the parameter `fill_rate` gets the constraint `minimum_fill_rate` on its
-    `achieved_fill_rate`. Its default rates then start at the one its own optimum achieves.
-    """
-    study = Study(formulation, params, fix, bounds)
-    most, least = 0.1, 0.001  # shares of demand that go short
-    if _REQUIRED not in study.f.required:
-        if _ACHIEVED not in reference_model(study.f).outputs:
-            raise InputError(
-                f"{study.f.name} has no fill rate: a frontier needs the parameter {_REQUIRED} or "
-                f"the output {_ACHIEVED}, which the (Q, r) models have."
-            )
-        if fill_rates is None and (short := 1 - study.optimum.values[_ACHIEVED]) > 1e-9:
-            most = min(short, 0.4)
-            least = min(most / 30, least)
-        limited = study.f.extend(add_fill_rate_constraint, [_REQUIRED], name=study.f.name)
-        study = study.under(limited)
-    if fill_rates is None:
-        fill_rates = 1 - np.geomspace(most, least, _FRONTIER_POINTS)
-    return _sweep(study, {_REQUIRED: fill_rates})
-
-
-def _sweep(study: Study, over: Mapping[str, Iterable[float]]) -> pd.DataFrame:
+def sweep_study(study: Study, over: Mapping[str, Iterable[float]]) -> pd.DataFrame:
     if not isinstance(over, Mapping) or len(over) not in (1, 2):
         raise InputError(
             "a sweep is over one or two parameters or decisions, each with its values: "

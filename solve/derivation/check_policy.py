@@ -16,7 +16,8 @@ from lotwise.solve.compile.cases import Cases
 from lotwise.solve.compile.kernel import Kernel, column
 from lotwise.solve.compile.model import CompiledModel, compiled_models
 from lotwise.solve.display import Page, Shown
-from lotwise.solve.optimize import evaluate, optimize
+from lotwise.solve.evaluate import evaluate
+from lotwise.solve.optimize import optimize
 from lotwise.solve.solution import Solution
 
 _FLAT = 1e-9

@@ -3,7 +3,3 @@
 `pricing` solves the items at a price for the resource, `market` finds the price at which they fit,
 and `branching` closes the gap that jumps in their use leave.
 """
-
-from lotwise.solve.sharing.optimize_shared import optimize_shared
-
-__all__ = ["optimize_shared"]

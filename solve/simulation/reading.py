@@ -12,7 +12,8 @@ from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Formulation, is_extended, sample_draft, without_edits
 from lotwise.formulations.usage import mentioned
 from lotwise.solve.compile.model import reference_model
-from lotwise.solve.optimize import evaluate, optimize
+from lotwise.solve.evaluate import evaluate
+from lotwise.solve.optimize import optimize
 from lotwise.solve.simulation.system import System
 from lotwise.solve.solution import Evaluation, Solution
 

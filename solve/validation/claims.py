@@ -6,7 +6,7 @@ from lotwise.data.components import overridden
 from lotwise.data.papers.claims import Erratum, PrintedClaim, Register, read_register
 from lotwise.formulations.formulation import Formulation, is_built_in, with_default_options
 from lotwise.formulations.registry import formulation as named
-from lotwise.solve.derivation.check_derivation import policies
+from lotwise.solve.derivation.arguments import policies
 from lotwise.solve.derivation.language import Language
 from lotwise.solve.derivation.points import Points
 from lotwise.solve.derivation.sampling import Optima

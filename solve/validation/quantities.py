@@ -13,7 +13,8 @@ from lotwise.data.errors import InputError, unknown
 from lotwise.data.papers.figures import Definitions, Settings
 from lotwise.formulations.formulation import Formulation, checked_item
 from lotwise.solve.compile.model import reference_model
-from lotwise.solve.optimize import evaluate, optimize
+from lotwise.solve.evaluate import evaluate
+from lotwise.solve.optimize import optimize
 from lotwise.solve.running.analytical import ask
 from lotwise.solve.solution import Solution
 from lotwise.solve.validation.arithmetic import calculate

@@ -14,7 +14,8 @@ from lotwise.formulations.draft import call_with_options
 from lotwise.formulations.formulation import Formulation, checked_item, is_extended
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.compile.model import reference_model
-from lotwise.solve.optimize import evaluate, optimize
+from lotwise.solve.evaluate import evaluate
+from lotwise.solve.optimize import optimize
 from lotwise.solve.solution import Solution
 
 _SAME_COST = 1e-7  # relative; an iteration stops with its decisions good to about 1e-8

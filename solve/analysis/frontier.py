@@ -1,0 +1,50 @@
+"""The least cost against the fill rate."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lotwise.data.errors import InputError
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.pieces import add_fill_rate_constraint
+from lotwise.solve.analysis.study import Bounds, Fix, Study
+from lotwise.solve.analysis.sweep import sweep_study
+from lotwise.solve.compile.model import reference_model
+
+_REQUIRED, _ACHIEVED = "fill_rate", "achieved_fill_rate"
+
+
+_FRONTIER_POINTS = 41
+
+
+def frontier(
+    formulation: Formulation | str,
+    params: Mapping[str, Any],
+    fill_rates: Iterable[float] | None = None,
+    *,
+    fix: Fix = None,
+    bounds: Bounds = None,
+) -> pd.DataFrame:
+    """The least cost at which each of `fill_rates` is met, with the columns of `sweep`.
+
+    A model without the parameter `fill_rate` gets the constraint `minimum_fill_rate` on its
+    `achieved_fill_rate`. Its default rates then start at the one its own optimum achieves.
+    """
+    study = Study(formulation, params, fix, bounds)
+    most, least = 0.1, 0.001  # shares of demand that go short
+    if _REQUIRED not in study.f.required:
+        if _ACHIEVED not in reference_model(study.f).outputs:
+            raise InputError(
+                f"{study.f.name} has no fill rate: a frontier needs the parameter {_REQUIRED} or "
+                f"the output {_ACHIEVED}, which the (Q, r) models have."
+            )
+        if fill_rates is None and (short := 1 - study.optimum.values[_ACHIEVED]) > 1e-9:
+            most = min(short, 0.4)
+            least = min(most / 30, least)
+        limited = study.f.extend(add_fill_rate_constraint, [_REQUIRED], name=study.f.name)
+        study = study.under(limited)
+    if fill_rates is None:
+        fill_rates = 1 - np.geomspace(most, least, _FRONTIER_POINTS)
+    return sweep_study(study, {_REQUIRED: fill_rates})

@@ -1,0 +1,28 @@
+"""The cost and feasibility of one policy."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from lotwise.data.errors import ModelError, ParameterError
+from lotwise.formulations.formulation import Formulation, checked_item
+from lotwise.formulations.registry import formulation as named
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.running.jobs import evaluate_items
+from lotwise.solve.running.policies import read_policy
+from lotwise.solve.running.single import first_row, result_fields
+from lotwise.solve.solution import Evaluation
+
+
+def evaluate(
+    formulation: Formulation | str, params: Mapping[str, Any], policy: Mapping[str, float]
+) -> Evaluation:
+    """The cost and feasibility of `policy`, which gives every decision that is not pinned."""
+    f = named(formulation)
+    items = checked_item(f, params)
+    results = evaluate_items(f, items.columns, 1, read_policy(reference_model(f), policy))
+    if results.status[0] != "optimal":
+        raise (ParameterError if results.status[0] == "invalid" else ModelError)(results.message[0])
+    violations = {name: by for name, by in first_row(results.violations).items() if by != 0}
+    feasible = not violations and math.isfinite(results.cost[0])
+    return Evaluation(**result_fields(f, params, results), feasible=feasible, violations=violations)
