@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
-from lotwise.data.components import is_component_column, read_lead_time
-from lotwise.data.errors import ParameterError, unknown
-from lotwise.data.items import Cell, Items, repeated
-from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, RULES, Array, Parameter, Params
+from .components import is_component_column, read_lead_time
+from .errors import ParameterError, unknown
+from .items import Cell, Items, repeated
+from .schema import COMPONENTS, LEAD_TIME, PARAMETERS, RULES, Array, Parameter, Params
 
 Schema = Mapping[str, Parameter]
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.errors import ParameterError
-from lotwise.data.items import Cell, Items, is_blank
-from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Params
+from .errors import ParameterError
+from .items import Cell, Items, is_blank
+from .schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Params
 
 FIELDS = ("normal_days", "minimum_days", "crash_cost")
 MAX_COMPONENTS = 100

@@ -5,10 +5,10 @@ import unicodedata
 from collections.abc import Collection, Hashable, Iterable
 from functools import lru_cache
 
-from lotwise.data.checks import Schema, accepts
-from lotwise.data.components import FIELDS
-from lotwise.data.errors import InputError
-from lotwise.data.schema import COMPONENTS, PARAMETERS
+from .checks import Schema, accepts
+from .components import FIELDS
+from .errors import InputError
+from .schema import COMPONENTS, PARAMETERS
 
 _SHORTEST_GUARDED = 5  # in a shorter name, one slip is as likely another word
 _WITH_UNIT = re.compile(r"([^(\[]+)[(\[]([^)\]]*)[)\]]\s*")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.schema import Array
+from .schema import Array
 
 Columns = dict[str, Array]
 Cell = Any  # whatever a table may hold: a number, text, a date, a list or nothing

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from lotwise.data.errors import ModelError
-from lotwise.data.items import Columns
-from lotwise.data.schema import Array
+from ..data.errors import ModelError
+from ..data.items import Columns
+from ..data.schema import Array
 
 Model = Any  # a pyomo ConcreteModel, whose components are attributes
 Expr = Any  # a number or a Pyomo expression

@@ -21,12 +21,12 @@ import pyomo.environ as pyo
 from pyomo.core.base.expression import IndexedExpression
 from pyomo.core.base.param import ScalarParam
 
-from lotwise.data.checks import Schema
-from lotwise.data.errors import InputError, ModelError, unknown
-from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array
-from lotwise.formulations.declarations import Component, Declarations, Expr, Model, Segments
-from lotwise.formulations.replacing import following_replacements, put, settle_segments, substituted
-from lotwise.formulations.usage import used
+from ..data.checks import Schema
+from ..data.errors import InputError, ModelError, unknown
+from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array
+from .declarations import Component, Declarations, Expr, Model, Segments
+from .replacing import following_replacements, put, settle_segments, substituted
+from .usage import used
 
 Step = Callable[..., object]
 _reads: ContextVar[set[str] | None] = ContextVar("reads", default=None)

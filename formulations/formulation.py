@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.checks import accepts, check_names, check_one, check_table
-from lotwise.data.errors import InputError, ParameterError, unknown
-from lotwise.data.items import Items
-from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter, Params
-from lotwise.formulations.declarations import Algorithm, Model
-from lotwise.formulations.draft import Draft, Step, make_draft
-from lotwise.formulations.latex import for_notebook, model_as_latex
-from lotwise.formulations.usage import load_starts, mentioned
+from ..data.checks import accepts, check_names, check_one, check_table
+from ..data.errors import InputError, ParameterError, unknown
+from ..data.items import Items
+from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter, Params
+from .declarations import Algorithm, Model
+from .draft import Draft, Step, make_draft
+from .latex import for_notebook, model_as_latex
+from .usage import load_starts, mentioned
 
 Declared = Mapping[str, float | Parameter | None] | Iterable[str | Parameter]
 

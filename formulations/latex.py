@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
 
-from lotwise.formulations.declarations import Expr, Model
+from .declarations import Expr, Model
 
 Row = tuple[str, Sequence[str]]  # what stands left of the margin, and the parts that follow it
 _SUM, _PRODUCT, _FRACTION, _ATOM = range(4)  # how tightly a piece of LaTeX holds together

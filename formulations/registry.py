@@ -8,9 +8,9 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-from lotwise.data.errors import InputError, ModelError, unknown
-from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.user_files import from_file
+from ..data.errors import InputError, ModelError, unknown
+from .formulation import Formulation
+from .user_files import from_file
 
 BUILT_IN = (
     "service_level",

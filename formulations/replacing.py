@@ -7,9 +7,9 @@ from graphlib import CycleError, TopologicalSorter
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import replace_expressions
 
-from lotwise.data.errors import ModelError
-from lotwise.formulations.declarations import Component, Expr, Model, declared
-from lotwise.formulations.usage import leaves, nodes, statements
+from ..data.errors import ModelError
+from .declarations import Component, Expr, Model, declared
+from .usage import leaves, nodes, statements
 
 _REPLACEABLE = (pyo.Var, pyo.Param, pyo.Expression)
 

@@ -11,9 +11,9 @@ from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
 from sympy.printing.latex import LatexPrinter
 
-from lotwise.data.errors import ModelError
-from lotwise.formulations.declarations import Expr
-from lotwise.formulations.pieces import loss
+from ..data.errors import ModelError
+from .declarations import Expr
+from .pieces import loss
 
 
 class _Normal(sympy.Function):

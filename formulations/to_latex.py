@@ -1,8 +1,8 @@
 """`to_latex`: a formulation as mathematics."""
 
-from lotwise.formulations.formulation import Formulation, sample_draft
-from lotwise.formulations.latex import model_as_latex
-from lotwise.formulations.registry import formulation as named
+from .formulation import Formulation, sample_draft
+from .latex import model_as_latex
+from .registry import formulation as named
 
 
 def to_latex(formulation: Formulation | str) -> str:

@@ -6,8 +6,8 @@ from graphlib import CycleError, TopologicalSorter
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 
-from lotwise.data.errors import ModelError
-from lotwise.formulations.declarations import Component, Expr, Model, declared
+from ..data.errors import ModelError
+from .declarations import Component, Expr, Model, declared
 
 
 def nodes(expressions: Iterable[Expr], *, named: bool = True) -> Iterator[Expr]:

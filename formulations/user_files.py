@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
-from lotwise.data.errors import InputError, ModelError, unknown
-from lotwise.formulations.formulation import Formulation, is_built_in
+from ..data.errors import InputError, ModelError, unknown
+from .formulation import Formulation, is_built_in
 
 
 @dataclass

@@ -2,6 +2,6 @@
 
 import sys
 
-from lotwise.cli import main
+from .cli import main
 
 sys.exit(main())

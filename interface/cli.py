@@ -11,7 +11,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from lotwise.commands import (
+from lotwise.data.errors import InputError, WorkersLostError
+
+from .commands import (
     analyse,
     check,
     describe,
@@ -23,8 +25,7 @@ from lotwise.commands import (
     trace,
     validate,
 )
-from lotwise.commands.version import ShowVersion
-from lotwise.data.errors import InputError, WorkersLostError
+from .commands.version import ShowVersion
 
 _COMMANDS = (describe, solve, template, share, validate, trace, check, analyse, simulate, export)
 

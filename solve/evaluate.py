@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from lotwise.data.errors import ModelError, ParameterError
-from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.running.jobs import evaluate_items
-from lotwise.solve.running.policies import read_policy
-from lotwise.solve.running.single import first_row, result_fields
-from lotwise.solve.solution import Evaluation
+from ..data.errors import ModelError, ParameterError
+from ..formulations.formulation import Formulation, checked_item
+from ..formulations.registry import formulation as named
+from .compile.model import reference_model
+from .running.jobs import evaluate_items
+from .running.policies import read_policy
+from .running.single import first_row, result_fields
+from .solution import Evaluation
 
 
 def evaluate(

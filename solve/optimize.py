@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lotwise.data.errors import ParameterError
-from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.compile.cases import Restrictions
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.ipopt.call import checked_options
-from lotwise.solve.ipopt.run import Settings
-from lotwise.solve.running.jobs import Job, solve_items
-from lotwise.solve.running.single import first_row, result_fields
-from lotwise.solve.solution import Solution
+from ..data.errors import ParameterError
+from ..formulations.formulation import Formulation, checked_item
+from ..formulations.registry import formulation as named
+from .compile.cases import Restrictions
+from .compile.model import reference_model
+from .ipopt.call import checked_options
+from .ipopt.run import Settings
+from .running.jobs import Job, solve_items
+from .running.single import first_row, result_fields
+from .solution import Solution
 
 
 def optimize(

@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from lotwise.data.checks import accepts, check_table
-from lotwise.data.components import is_component_column
-from lotwise.data.errors import InputError, ParameterError
-from lotwise.data.headers import match_headers
-from lotwise.data.items import Columns, Items, cells_of, take
-from lotwise.data.schema import COMPONENTS, LEAD_TIME, PARAMETERS
-from lotwise.formulations.formulation import Formulation, check_parameter_names
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.compile.cases import Restrictions
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.ipopt.call import checked_options
-from lotwise.solve.ipopt.run import Settings
-from lotwise.solve.running.jobs import Job
-from lotwise.solve.running.parallel import run_jobs
-from lotwise.solve.running.results import Results
+from ..data.checks import accepts, check_table
+from ..data.components import is_component_column
+from ..data.errors import InputError, ParameterError
+from ..data.headers import match_headers
+from ..data.items import Columns, Items, cells_of, take
+from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS
+from ..formulations.formulation import Formulation, check_parameter_names
+from ..formulations.registry import formulation as named
+from .compile.cases import Restrictions
+from .compile.model import reference_model
+from .ipopt.call import checked_options
+from .ipopt.run import Settings
+from .running.jobs import Job
+from .running.parallel import run_jobs
+from .running.results import Results
 
 _CHUNK = {"ipopt": 1200, "analytical": 8000}
 _SMALL_MODEL_CHUNK = 4800  # a warm item without segments costs so little that overheads show

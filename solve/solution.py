@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.display import Page, Shown
-from lotwise.solve.search.prices import explain_price
+from ..formulations.formulation import Formulation
+from .display import Page, Shown
+from .search.prices import explain_price
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,9 +12,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from lotwise.data.errors import InputError
-from lotwise.data.files.write_table import replacing
-from lotwise.data.items import Columns
+from ..errors import InputError
+from ..items import Columns
+from .write_table import replacing
 
 VERSION = 1
 _OWN_FILE = re.compile(r"run\.json|chunk-\d+\.npz|\.[0-9a-f]{32}\.part")

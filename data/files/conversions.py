@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.data.checks import Schema
-from lotwise.data.errors import InputError, ParameterError
-from lotwise.data.headers import find_headers
-from lotwise.data.items import Cell, Items, cells_of, is_blank
-from lotwise.data.schema import DAYS_PER_WEEK, PARAMETERS, Array, Numbers, Parameter, Params
+from ..checks import Schema
+from ..errors import InputError, ParameterError
+from ..headers import find_headers
+from ..items import Cell, Items, cells_of, is_blank
+from ..schema import DAYS_PER_WEEK, PARAMETERS, Array, Numbers, Parameter, Params
 
 YEAR = "weeks_per_year"
 WEEKS_IN: dict[str, Callable[[Numbers], Numbers]] = {

@@ -5,10 +5,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from lotwise.data.errors import InputError
-from lotwise.data.files import limits
-from lotwise.data.files.encoding import apparent_encoding
-from lotwise.data.files.numbers import readings
+from ..errors import InputError
+from . import limits
+from .encoding import apparent_encoding
+from .numbers import readings
 
 
 def read_defaults(path: Path) -> dict[str, Any]:

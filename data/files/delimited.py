@@ -12,11 +12,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from lotwise.data.errors import InputError
-from lotwise.data.files import table
-from lotwise.data.files.encoding import find_encoding, open_text
-from lotwise.data.files.limits import HEADER_SEARCH_ROWS, check_columns
-from lotwise.data.files.table import Recognises, Row, Table
+from ..errors import InputError
+from . import table
+from .encoding import find_encoding, open_text
+from .limits import HEADER_SEARCH_ROWS, check_columns
+from .table import Recognises, Row, Table
 
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
-from lotwise.data.errors import InputError
-from lotwise.data.files.limits import LINE_BYTES, MB
+from ..errors import InputError
+from .limits import LINE_BYTES, MB
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with

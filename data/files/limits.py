@@ -1,6 +1,6 @@
 """The largest input that is read. Each limit is far above real use, and is checked early."""
 
-from lotwise.data.errors import InputError
+from ..errors import InputError
 
 MB = 1_000_000
 STREAMED_BYTES = 10_000 * MB  # CSV and Parquet, which are read a chunk at a time

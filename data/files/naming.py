@@ -5,11 +5,11 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from lotwise.data.checks import Schema, accepts
-from lotwise.data.errors import InputError, unknown
-from lotwise.data.files.conversions import YEAR, conversions_for, with_sources
-from lotwise.data.headers import find_headers, name_of, normalise, refuse_slips
-from lotwise.data.schema import PARAMETERS
+from ..checks import Schema, accepts
+from ..errors import InputError, unknown
+from ..headers import find_headers, name_of, normalise, refuse_slips
+from ..schema import PARAMETERS
+from .conversions import YEAR, conversions_for, with_sources
 
 Renames = Mapping[str, str | Sequence[str] | None]
 

@@ -15,9 +15,9 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from lotwise.data.errors import InputError
-from lotwise.data.items import Cell, is_blank
-from lotwise.data.schema import Array
+from ..errors import InputError
+from ..items import Cell, is_blank
+from ..schema import Array
 
 _CURRENCY = (
     r"[A-Z]{0,2}[$¢£¤¥฿\u20a0-\u20c0]|[元円원]|zł|Kč|kr\.?|Ft|Rs\.?|руб\.?"

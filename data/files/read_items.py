@@ -5,11 +5,11 @@ from typing import Protocol
 
 import pandas as pd
 
-from lotwise.data.checks import Schema
-from lotwise.data.errors import InputError
-from lotwise.data.files.naming import Renames
-from lotwise.data.files.reader import FilePath, ItemTable
-from lotwise.data.schema import PARAMETERS, Params
+from ..checks import Schema
+from ..errors import InputError
+from ..schema import PARAMETERS, Params
+from .naming import Renames
+from .reader import FilePath, ItemTable
 
 
 class HasParameters(Protocol):

@@ -12,21 +12,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.data.checks import Schema
-from lotwise.data.components import MAX_COMPONENTS
-from lotwise.data.errors import InputError
-from lotwise.data.files import limits
-from lotwise.data.files.conversions import YEAR, convert, with_sources
-from lotwise.data.files.delimited import read_delimited
-from lotwise.data.files.naming import Renames, name_columns, position_of
-from lotwise.data.files.numbers import NumberColumn, settle
-from lotwise.data.files.records import read_json, read_parquet
-from lotwise.data.files.table import Recognises, Table, header_text, slices
-from lotwise.data.files.workbook import read_workbook
-from lotwise.data.headers import name_of, normalise
-from lotwise.data.histories.history import ESTIMATES, History
-from lotwise.data.items import Cell, is_blank
-from lotwise.data.schema import COMPONENTS, PARAMETERS, Numbers, Params
+from ..checks import Schema
+from ..components import MAX_COMPONENTS
+from ..errors import InputError
+from ..headers import name_of, normalise
+from ..histories.history import ESTIMATES, History
+from ..items import Cell, is_blank
+from ..schema import COMPONENTS, PARAMETERS, Numbers, Params
+from . import limits
+from .conversions import YEAR, convert, with_sources
+from .delimited import read_delimited
+from .naming import Renames, name_columns, position_of
+from .numbers import NumberColumn, settle
+from .records import read_json, read_parquet
+from .table import Recognises, Table, header_text, slices
+from .workbook import read_workbook
 
 FilePath = str | os.PathLike[str]
 _SURVEY_CELLS = 400_000

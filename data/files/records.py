@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from lotwise.data.errors import InputError, require
-from lotwise.data.files import limits
-from lotwise.data.files.encoding import find_encoding
-from lotwise.data.files.table import Table
-from lotwise.data.items import Cell, is_blank
-from lotwise.data.schema import COMPONENTS
+from ..errors import InputError, require
+from ..items import Cell, is_blank
+from ..schema import COMPONENTS
+from . import limits
+from .encoding import find_encoding
+from .table import Table
 
 _SHAPE = 'the JSON must be a list of objects, one an item, as in [{"sku": "A", "demand": 600}].'
 

@@ -7,9 +7,9 @@ from itertools import islice
 
 import pandas as pd
 
-from lotwise.data.errors import InputError
-from lotwise.data.files.limits import HEADER_SEARCH_ROWS, check_columns
-from lotwise.data.items import Cell, is_blank
+from ..errors import InputError
+from ..items import Cell, is_blank
+from .limits import HEADER_SEARCH_ROWS, check_columns
 
 Row = tuple[int, list[Cell]]  # the number that a spreadsheet shows for it, and its cells
 Recognises = Callable[[str], bool]

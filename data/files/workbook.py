@@ -10,10 +10,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from lotwise.data.errors import InputError, require, unknown
-from lotwise.data.files import limits, table
-from lotwise.data.files.table import Recognises, Row, Table
-from lotwise.data.items import is_blank
+from ..errors import InputError, require, unknown
+from ..items import is_blank
+from . import limits, table
+from .table import Recognises, Row, Table
 
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, SyntaxError, OSError)
 _DAMAGED += (TypeError, ValueError, AttributeError, NotImplementedError, RuntimeError)  # type: ignore[assignment]

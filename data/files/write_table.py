@@ -20,9 +20,9 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
-from lotwise.data.errors import InputError, require
-from lotwise.data.files import limits
-from lotwise.data.items import Cell
+from ..errors import InputError, require
+from ..items import Cell
+from . import limits
 
 Frames = Iterable[pd.DataFrame]
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")  # XML cannot hold these

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from lotwise.data.files.conversions import YEAR
-from lotwise.data.files.read_items import HasParameters, schema_of
-from lotwise.data.files.reader import FilePath, ItemTable
-from lotwise.data.histories.history import History
-from lotwise.data.schema import Params
+from ..files.conversions import YEAR
+from ..files.read_items import HasParameters, schema_of
+from ..files.reader import FilePath, ItemTable
+from ..schema import Params
+from .history import History
 
 
 def estimate_demand(

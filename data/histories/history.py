@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lotwise.data.errors import InputError, unknown
-from lotwise.data.files.conversions import WEEKS_IN, periods_in_year
-from lotwise.data.files.naming import position_of
-from lotwise.data.files.table import header_text
-from lotwise.data.histories.periods import looks_like_period, number_periods
-from lotwise.data.schema import Array, Numbers
+from ..errors import InputError, unknown
+from ..files.conversions import WEEKS_IN, periods_in_year
+from ..files.naming import position_of
+from ..files.table import header_text
+from ..schema import Array, Numbers
+from .periods import looks_like_period, number_periods
 
 ESTIMATES = ("demand", "demand_std", "history_periods", "demand_interval", "intermittent")
 # Syntetos, Boylan and Croston (2005): the mean interval between demands, in periods, above which

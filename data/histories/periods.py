@@ -8,9 +8,9 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from lotwise.data.errors import InputError, unknown
-from lotwise.data.files.conversions import WEEKS_IN
-from lotwise.data.schema import Array
+from ..errors import InputError, unknown
+from ..files.conversions import WEEKS_IN
+from ..schema import Array
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}

@@ -8,7 +8,7 @@ import tomllib
 from importlib.resources import files
 from typing import Any
 
-from lotwise.data.schema import COMPONENTS
+from ..schema import COMPONENTS
 
 
 def read_file(name: str, kind: str) -> dict[str, Any]:

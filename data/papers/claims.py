@@ -8,7 +8,7 @@ one and its note says so.
 from dataclasses import dataclass, field
 from typing import Any
 
-from lotwise.data.papers import read_file
+from . import read_file
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from lotwise.data.errors import InputError
-from lotwise.data.papers import read_file, read_paper
-from lotwise.data.papers.printed import ROUNDING_UNITS, Printed, last_places_apart
+from ..errors import InputError
+from . import read_file, read_paper
+from .printed import ROUNDING_UNITS, Printed, last_places_apart
 
 Settings = dict[str, dict[str, Any]]  # params, options and fix
 Figure = tuple[str, str, str]  # source, case and quantity

@@ -6,10 +6,10 @@ If they shared cost code, their agreement with IPOPT would prove nothing.
 
 from typing import Any
 
-from lotwise.data.papers import read_paper
-from lotwise.data.schema import COMPONENTS, LEAD_TIME
-from lotwise.formulations.draft import Step
-from lotwise.formulations.formulation import Formulation, as_built_in
+from ...data.papers import read_paper
+from ...data.schema import COMPONENTS, LEAD_TIME
+from ..draft import Step
+from ..formulation import Formulation, as_built_in
 
 
 def paper(name: str, model: Step, **details: Any) -> Formulation:

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr, ndtri
 
-from lotwise.data.items import take
-from lotwise.data.schema import Array, Numbers
-from lotwise.formulations.papers.analytical_parts import lot_size
+from ...data.items import take
+from ...data.schema import Array, Numbers
+from .analytical_parts import lot_size
 
 ITERATION_CAP = 200
 _SEVERAL = 'the conditions on Q and k have several solutions here. Use method="ipopt".'

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.schema import Array
+from ...data.schema import Array
 
 
 def end_points(p: SimpleNamespace) -> tuple[Array, Array]:

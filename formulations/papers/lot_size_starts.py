@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pyomo.environ as pyo
 
-from lotwise.formulations import pieces
-from lotwise.formulations.declarations import Expr, Model
+from .. import pieces
+from ..declarations import Expr, Model
 
 
 def add_lot_size_starts(m: Model, options: SimpleNamespace) -> None:

@@ -11,9 +11,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lotwise.data.errors import InputError
-from lotwise.data.schema import DAYS_PER_WEEK
-from lotwise.formulations.declarations import RESULT, Row
+from ...data.errors import InputError
+from ...data.schema import DAYS_PER_WEEK
+from ..declarations import RESULT, Row
 
 Point: TypeAlias = dict[str, float]
 Steps: TypeAlias = Generator[Row, None, Point]  # yields its rows, and returns where it ends

@@ -1,18 +1,8 @@
 """Functions that add a common part of an inventory model to an ordinary Pyomo model."""
 
-from lotwise.formulations.pieces.basics import (
-    add_assumption,
-    add_decision,
-    add_output,
-    add_start,
-    is_zero,
-)
-from lotwise.formulations.pieces.crashing import (
-    add_lead_time_crashing,
-    add_lot_dependent_crashing,
-    add_power_law_crashing,
-)
-from lotwise.formulations.pieces.investment import (
+from .basics import add_assumption, add_decision, add_output, add_start, is_zero
+from .crashing import add_lead_time_crashing, add_lot_dependent_crashing, add_power_law_crashing
+from .investment import (
     add_investment_budget,
     add_log_investment,
     add_power_law_investment,
@@ -21,16 +11,16 @@ from lotwise.formulations.pieces.investment import (
     add_quality_investment,
     add_setup_investment,
 )
-from lotwise.formulations.pieces.limits import (
+from .limits import (
     add_cycle_service_level,
     add_fill_rate_constraint,
     add_minimum_order,
     add_storage_limit,
 )
-from lotwise.formulations.pieces.loss import normal_loss, normal_tail, worst_case_loss
-from lotwise.formulations.pieces.policy import add_lot_size, add_order_policy
-from lotwise.formulations.pieces.production import defects_per_run
-from lotwise.formulations.pieces.quantities import add_pack_size, add_whole_units
+from .loss import normal_loss, normal_tail, worst_case_loss
+from .policy import add_lot_size, add_order_policy
+from .production import defects_per_run
+from .quantities import add_pack_size, add_whole_units
 
 __all__ = [
     "add_assumption",

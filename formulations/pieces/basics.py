@@ -5,9 +5,9 @@ Every piece replaces the components whose names it uses, so it works as an edit 
 
 import pyomo.environ as pyo
 
-from lotwise.formulations.declarations import Component, Expr, Model, declared
-from lotwise.formulations.draft import watching
-from lotwise.formulations.replacing import put
+from ..declarations import Component, Expr, Model, declared
+from ..draft import watching
+from ..replacing import put
 
 
 def add_decision(

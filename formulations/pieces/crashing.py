@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pyomo.environ as pyo
 
-from lotwise.data.errors import ModelError
-from lotwise.data.items import Columns
-from lotwise.data.schema import COMPONENTS, DAYS_PER_WEEK, LEAD_TIME, Array
-from lotwise.formulations.declarations import Model, Segments, declared
-from lotwise.formulations.draft import mutable_param
-from lotwise.formulations.pieces.basics import add_decision, add_output, is_zero
-from lotwise.formulations.replacing import put
+from ...data.errors import ModelError
+from ...data.items import Columns
+from ...data.schema import COMPONENTS, DAYS_PER_WEEK, LEAD_TIME, Array
+from ..declarations import Model, Segments, declared
+from ..draft import mutable_param
+from ..replacing import put
+from .basics import add_decision, add_output, is_zero
 
 _SEGMENT_PARAMS = {
     "segment_longest": "Longest lead time of this segment, in weeks",

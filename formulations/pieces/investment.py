@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import pyomo.environ as pyo
 
-from lotwise.data.errors import ModelError
-from lotwise.formulations.declarations import Expr, Model, declared
-from lotwise.formulations.pieces.basics import add_decision, add_output, is_zero
-from lotwise.formulations.replacing import put, rebind
+from ...data.errors import ModelError
+from ..declarations import Expr, Model, declared
+from ..replacing import put, rebind
+from .basics import add_decision, add_output, is_zero
 
 _SETUP = {"meaning": "Setup cost", "unit": "$/setup"}
 _QUALITY = {"meaning": "Out-of-control probability", "unit": "1/unit"}

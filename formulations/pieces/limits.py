@@ -2,11 +2,11 @@
 
 import pyomo.environ as pyo
 
-from lotwise.data.errors import ModelError
-from lotwise.formulations.declarations import Expr, Model, declared
-from lotwise.formulations.pieces.basics import add_output
-from lotwise.formulations.pieces.loss import normal_tail
-from lotwise.formulations.replacing import put
+from ...data.errors import ModelError
+from ..declarations import Expr, Model, declared
+from ..replacing import put
+from .basics import add_output
+from .loss import normal_tail
 
 
 def add_fill_rate_constraint(m: Model) -> None:

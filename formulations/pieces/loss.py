@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
-from lotwise.formulations.declarations import Expr
+from ..declarations import Expr
 
 Operand = Any  # anything with arithmetic: a number, an array, or a Pyomo or CasADi expression
 # psi(k) = pdf(k) * P(k) / Q(k) for 0 <= k <= 38, to 5e-15, relative; beyond that pdf underflows.

@@ -2,10 +2,10 @@
 
 import pyomo.environ as pyo
 
-from lotwise.data.errors import InputError, unknown
-from lotwise.formulations.declarations import Expr, Model, declared
-from lotwise.formulations.pieces.basics import add_decision, add_output
-from lotwise.formulations.pieces.loss import normal_loss, worst_case_loss
+from ...data.errors import InputError, unknown
+from ..declarations import Expr, Model, declared
+from .basics import add_decision, add_output
+from .loss import normal_loss, worst_case_loss
 
 _LOSS = {"normal": normal_loss, "distribution_free": worst_case_loss}
 

@@ -1,7 +1,7 @@
 """A production process that can go out of control."""
 
-from lotwise.formulations.declarations import Expr, Model
-from lotwise.formulations.pieces.basics import add_assumption
+from ..declarations import Expr, Model
+from .basics import add_assumption
 
 _SMALL = 0.1  # the approximation overstates defects by about a third of this
 

@@ -2,9 +2,9 @@
 
 import pyomo.environ as pyo
 
-from lotwise.formulations.declarations import Expr, Model, declared
-from lotwise.formulations.pieces.basics import add_decision, add_output
-from lotwise.formulations.replacing import put
+from ..declarations import Expr, Model, declared
+from ..replacing import put
+from .basics import add_decision, add_output
 
 
 def add_whole_units(m: Model) -> None:

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import lotwise as lw
-from lotwise.commands import common, model_input, pictures
 from lotwise.data.errors import InputError, require
+
+from . import common, model_input, pictures
 
 _PICTURES = {
     "lead-time": "lead_time_curve",

@@ -4,8 +4,9 @@ import argparse
 import re
 from typing import Any
 
-from lotwise.commands import common, model_input
 from lotwise.data.errors import InputError
+
+from . import common, model_input
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
 _EXAMPLES = """examples:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from lotwise.commands import common, model_input
+from . import common, model_input
 
 
 def add_parsers(commands: common.Commands) -> None:

@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lotwise.commands import common
 from lotwise.data.errors import InputError, unknown
+
+from . import common
 
 if TYPE_CHECKING:
     from lotwise.formulations.formulation import Formulation

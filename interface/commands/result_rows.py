@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 import lotwise as lw
-from lotwise.commands import common
 from lotwise.data.items import Columns, repeated
 from lotwise.data.schema import COMPONENTS, LEAD_TIME
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.ipopt.call import checked_options
 from lotwise.solve.running.parallel import run_each
 from lotwise.solve.solution import Solution
+
+from . import common
 
 
 def solution_row(solution: Solution, *, details: bool) -> dict[str, Any]:

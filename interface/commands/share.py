@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from lotwise.commands import common, model_input, table_input
+from . import common, model_input, table_input
 
 _ROWS_SHOWN = 20
 

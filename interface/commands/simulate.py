@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lotwise.commands import common, model_input, pictures
 from lotwise.data.errors import InputError
+
+from . import common, model_input, pictures
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -165,7 +166,7 @@ def _write(simulation: Any, path: Path) -> None:
     from lotwise.data.files.write_table import write_table
 
     if path.suffix.lower() in pictures.SUFFIXES:
-        from lotwise.plots import inventory_path, style
+        from ..plots import inventory_path, style
 
         pictures.save(lambda ax: inventory_path(simulation, ax), path, style.SIZE)
     else:

@@ -4,8 +4,9 @@ import argparse
 import math
 from pathlib import Path
 
-from lotwise.commands import common, model_input, table_input
 from lotwise.data.errors import InputError
+
+from . import common, model_input, table_input
 
 
 def add_parsers(commands: common.Commands) -> None:
@@ -63,7 +64,7 @@ def _run(args: argparse.Namespace) -> int:
     _check(args)
     if args.items is None:
         return _one_item(args)
-    from lotwise.commands.table_run import solve_file
+    from .table_run import solve_file
 
     return solve_file(args)
 
@@ -102,9 +103,10 @@ def _one_item(args: argparse.Namespace) -> int:
     import pandas as pd
 
     import lotwise as lw
-    from lotwise.commands import result_rows
     from lotwise.data.components import flatten
     from lotwise.solve.optimize_batch import joined
+
+    from . import result_rows
 
     f, params = model_input.model_and_item(args)
     limits = common.restrictions(args)

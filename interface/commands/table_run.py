@@ -16,7 +16,6 @@ import pandas as pd
 from tqdm import tqdm
 
 import lotwise as lw
-from lotwise.commands import common, model_input, result_rows, table_input
 from lotwise.data.errors import InputError, ParameterError, WorkersLostError, require
 from lotwise.data.files import write_table as writers
 from lotwise.data.files.checkpoint import Checkpoint, checkpoint_for, digest
@@ -26,6 +25,8 @@ from lotwise.formulations.formulation import Formulation, sample_draft
 from lotwise.formulations.registry import BUILT_IN
 from lotwise.solve.optimize_batch import check_frame, joined, optimize_batch
 from lotwise.solve.solution import solver_account
+
+from . import common, model_input, result_rows, table_input
 
 CHUNK_ROWS = 10_000  # for each worker process
 CLUSTER_CHUNK_ROWS = 50_000

@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lotwise.commands import common, model_input
 from lotwise.data.errors import InputError
+
+from . import common, model_input
 
 if TYPE_CHECKING:
     from lotwise.formulations.formulation import Formulation

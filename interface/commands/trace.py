@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 
 import lotwise as lw
-from lotwise.commands import common, model_input
+
+from . import common, model_input
 
 _PURPOSE = "run the paper's algorithm as printed, and compare its end with the optimum"
 

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lotwise.commands.common import Commands
 from lotwise.data.errors import InputError
+
+from .common import Commands
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -2,7 +2,7 @@
 
 import argparse
 
-from lotwise import __version__
+from .. import __version__
 
 
 class ShowVersion(argparse.Action):

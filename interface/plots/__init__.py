@@ -1,8 +1,8 @@
 """Matplotlib plots. Each takes an `ax`, or makes one, and returns it."""
 
-from lotwise.plots.changes import frontier, regime_map, tornado
-from lotwise.plots.optimum import cost_breakdown, cost_contours, lead_time_curve
-from lotwise.plots.path import inventory_path
+from .changes import frontier, regime_map, tornado
+from .optimum import cost_breakdown, cost_contours, lead_time_curve
+from .path import inventory_path
 
 __all__ = [
     "cost_breakdown",

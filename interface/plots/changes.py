@@ -11,7 +11,8 @@ from scipy.ndimage import distance_transform_edt
 
 from lotwise.data.errors import InputError, require
 from lotwise.data.schema import PARAMETERS, Array
-from lotwise.plots import style
+
+from . import style
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

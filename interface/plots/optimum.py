@@ -11,10 +11,11 @@ from scipy.spatial import KDTree
 from lotwise.data.errors import InputError, require
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
-from lotwise.plots import style
 from lotwise.solve.analysis.slices import cost_surface, lead_time_costs
 from lotwise.solve.analysis.study import Bounds, Fix, Study
 from lotwise.solve.solution import Evaluation, Solution
+
+from . import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

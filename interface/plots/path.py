@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from lotwise.data.errors import InputError
-from lotwise.plots import style
+
+from . import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

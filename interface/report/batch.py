@@ -10,12 +10,13 @@ from lotwise.data.headers import match_headers
 from lotwise.data.items import is_blank
 from lotwise.data.schema import PARAMETERS, Array
 from lotwise.formulations.formulation import Formulation
-from lotwise.report.baseline import Baseline, input_columns
-from lotwise.report.document import PAGE_ROWS, Document, Units, amount
-from lotwise.report.solution import add_inputs, subtitle
 from lotwise.solve.compile.model import reference_model
 from lotwise.solve.optimize_batch import joined
 from lotwise.solve.search.prices import explain_price
+
+from .baseline import Baseline, input_columns
+from .document import PAGE_ROWS, Document, Units, amount
+from .solution import add_inputs, subtitle
 
 _INTERMITTENT = "Demand is intermittent, so the normal model is poor: simulate the policy."
 _MOST_LABELS = 3

@@ -11,8 +11,9 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from lotwise import __version__
 from lotwise.data.items import is_blank
+
+from .. import __version__
 
 Units = Mapping[str, str]  # by column; each such column is rounded to one number of decimals
 

@@ -9,13 +9,14 @@ import numpy as np
 from lotwise.data.errors import InputError
 from lotwise.data.schema import COMPONENTS
 from lotwise.formulations.formulation import Formulation
-from lotwise.plots import lead_time_curve, style
-from lotwise.report.document import Document, amount
 from lotwise.solve.analysis.study import Bounds, Fix
 from lotwise.solve.compile.model import reference_model
 from lotwise.solve.optimize import optimize
 from lotwise.solve.search.prices import explain_price
 from lotwise.solve.solution import Solution
+
+from ..plots import lead_time_curve, style
+from .document import Document, amount
 
 
 def solution_page(solution: Solution, fix: Fix, bounds: Bounds) -> Document:

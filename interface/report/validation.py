@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from lotwise.report.document import Document
+from .document import Document
 
 _VERDICTS = {
     "mismatch": "not explained",

@@ -12,12 +12,13 @@ from lotwise.data.errors import InputError
 from lotwise.data.files.write_table import check_output, replacing
 from lotwise.formulations.formulation import Formulation
 from lotwise.formulations.registry import formulation as named
-from lotwise.report.baseline import RowBounds, RowFix, solve_baseline
-from lotwise.report.batch import batch_page
-from lotwise.report.solution import solution_page
-from lotwise.report.validation import validation_page, worst_first
 from lotwise.solve.analysis.study import Bounds, Fix
 from lotwise.solve.solution import Solution
+
+from .baseline import RowBounds, RowFix, solve_baseline
+from .batch import batch_page
+from .solution import solution_page
+from .validation import validation_page, worst_first
 
 
 def write_report(

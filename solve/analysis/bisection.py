@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from lotwise.data.schema import Array
+from ...data.schema import Array
 
 State = TypeVar("State")
 _PARTS = 8  # a round costs about the same for one point as for several

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.data.errors import InputError, unknown
-from lotwise.data.schema import Array, Parameter, range_ends
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.analysis.crossings import Crossing, Search, distance
-from lotwise.solve.analysis.finding import Finding
-from lotwise.solve.analysis.investments import levels
-from lotwise.solve.analysis.study import Bounds, Fix, Study, finite_numbers
+from ...data.errors import InputError, unknown
+from ...data.schema import Array, Parameter, range_ends
+from ...formulations.formulation import Formulation
+from .crossings import Crossing, Search, distance
+from .finding import Finding
+from .investments import levels
+from .study import Bounds, Fix, Study, finite_numbers
 
 _REACH = 1e4  # the scan goes this many times above and below the present value
 _POINTS = 129

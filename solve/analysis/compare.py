@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.analysis.investments import levels, without
-from lotwise.solve.analysis.study import Bounds, Fix, Study, Variants, percent
-from lotwise.solve.running.results import Results
+from ...formulations.formulation import Formulation
+from ..running.results import Results
+from .investments import levels, without
+from .study import Bounds, Fix, Study, Variants, percent
 
 _EVERY_SUBSET_UP_TO = 4
 

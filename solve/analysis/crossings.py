@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from lotwise.data.schema import Array
-from lotwise.solve.analysis.bisection import Bracket, brackets, split
-from lotwise.solve.analysis.investments import levels, without
-from lotwise.solve.analysis.regimes import Regime, regimes
-from lotwise.solve.analysis.study import Study
-from lotwise.solve.running.results import Results
+from ...data.schema import Array
+from ..running.results import Results
+from .bisection import Bracket, brackets, split
+from .investments import levels, without
+from .regimes import Regime, regimes
+from .study import Study
 
 _ROUNDS = 6  # of eight parts each: to 4e-6 of a step of the scan
 _OTHER_CHANGES = 12  # of regime are followed too: beside one, an investment can pay very briefly

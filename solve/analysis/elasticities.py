@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.analysis.envelope import Envelope
-from lotwise.solve.analysis.study import Bounds, Fix, Study
-from lotwise.solve.compile.cases import Cases
+from ...formulations.formulation import Formulation
+from ..compile.cases import Cases
+from .envelope import Envelope
+from .study import Bounds, Fix, Study
 
 _STEPS = np.array([1e-2, 1e-4, 1e-6, 1e-8])  # the first that crosses no corner is used
 _ROUNDING = 1e-14

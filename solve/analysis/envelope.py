@@ -11,9 +11,9 @@ import casadi as ca
 import numpy as np
 from scipy.optimize import linprog, nnls
 
-from lotwise.data.schema import Array
-from lotwise.solve.analysis.study import Study
-from lotwise.solve.compile.kernel import Kernel, column
+from ...data.schema import Array
+from ..compile.kernel import Kernel, column
+from .study import Study
 
 _TIGHT = 1e-8
 _SAME_COST = 1e-10

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from lotwise.data.errors import InputError
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.analysis.finding import Finding
-from lotwise.solve.analysis.study import Bounds, Fix, Study, percent
-from lotwise.solve.evaluate import evaluate
+from ...data.errors import InputError
+from ...formulations.formulation import Formulation
+from ..evaluate import evaluate
+from .finding import Finding
+from .study import Bounds, Fix, Study, percent
 
 _OPTION, _NORMAL, _FREE = "distribution", "normal", "distribution_free"
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from lotwise.solve.display import Page, Shown
+from ..display import Page, Shown
 
 
 @dataclass(repr=False, eq=False)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.data.errors import InputError
-from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.pieces import add_fill_rate_constraint
-from lotwise.solve.analysis.study import Bounds, Fix, Study
-from lotwise.solve.analysis.sweep import sweep_study
-from lotwise.solve.compile.model import reference_model
+from ...data.errors import InputError
+from ...formulations.formulation import Formulation
+from ...formulations.pieces import add_fill_rate_constraint
+from ..compile.model import reference_model
+from .study import Bounds, Fix, Study
+from .sweep import sweep_study
 
 _REQUIRED, _ACHIEVED = "fill_rate", "achieved_fill_rate"
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from lotwise.data.errors import InputError
-from lotwise.formulations.declarations import Model
-from lotwise.solve.analysis.study import Study
-from lotwise.solve.compile.model import reference_model
+from ...data.errors import InputError
+from ...formulations.declarations import Model
+from ..compile.model import reference_model
+from .study import Study
 
 
 def levels(study: Study) -> dict[str, str]:

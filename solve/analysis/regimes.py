@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from lotwise.data.items import Columns, take
-from lotwise.data.schema import Array
-from lotwise.solve.analysis.study import Study, Variants
-from lotwise.solve.compile.cases import Cases
-from lotwise.solve.compile.model import CompiledModel, reference_model
+from ...data.items import Columns, take
+from ...data.schema import Array
+from ..compile.cases import Cases
+from ..compile.model import CompiledModel, reference_model
+from .study import Study, Variants
 
 _TOUCHING = 1e-9
 

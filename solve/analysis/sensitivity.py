@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.analysis.regimes import change, regimes
-from lotwise.solve.analysis.study import Bounds, Fix, Study, finite_numbers, percent
+from ...formulations.formulation import Formulation
+from .regimes import change, regimes
+from .study import Bounds, Fix, Study, finite_numbers, percent
 
 
 def sensitivity(

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotwise.data.errors import InputError, unknown
-from lotwise.data.items import Columns
-from lotwise.data.schema import Array
-from lotwise.solve.analysis.regimes import segment_ends
-from lotwise.solve.analysis.study import Study
-from lotwise.solve.compile.cases import Cases
+from ...data.errors import InputError, unknown
+from ...data.items import Columns
+from ...data.schema import Array
+from ..compile.cases import Cases
+from .regimes import segment_ends
+from .study import Study
 
 _CURVE_POINTS, _SURFACE_POINTS = 90, 160
 

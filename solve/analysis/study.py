@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.data.components import component_columns, is_component_column
-from lotwise.data.errors import InputError, ParameterError, unknown
-from lotwise.data.items import Columns, Items
-from lotwise.data.schema import COMPONENTS, Array, Parameter
-from lotwise.formulations.formulation import Formulation, check_parameter_names, checked_item
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.compile.cases import Restrictions
-from lotwise.solve.compile.model import CompiledModel, compiled_models, reference_model
-from lotwise.solve.optimize import optimize
-from lotwise.solve.optimize_batch import check_frame, result_columns, solve_table
-from lotwise.solve.running.jobs import Job
-from lotwise.solve.running.results import Results
-from lotwise.solve.solution import Solution
+from ...data.components import component_columns, is_component_column
+from ...data.errors import InputError, ParameterError, unknown
+from ...data.items import Columns, Items
+from ...data.schema import COMPONENTS, Array, Parameter
+from ...formulations.formulation import Formulation, check_parameter_names, checked_item
+from ...formulations.registry import formulation as named
+from ..compile.cases import Restrictions
+from ..compile.model import CompiledModel, compiled_models, reference_model
+from ..optimize import optimize
+from ..optimize_batch import check_frame, result_columns, solve_table
+from ..running.jobs import Job
+from ..running.results import Results
+from ..solution import Solution
 
 Fix = Mapping[str, float] | None
 Bounds = Mapping[str, tuple[float | None, float | None]] | None

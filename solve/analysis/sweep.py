@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.data.errors import InputError, ParameterError
-from lotwise.data.schema import Array
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.analysis.bisection import Bracket, split
-from lotwise.solve.analysis.regimes import Regime, change, labels, regimes
-from lotwise.solve.analysis.study import Bounds, Fix, Study, Variants, finite_numbers
-from lotwise.solve.compile.model import reference_model
+from ...data.errors import InputError, ParameterError
+from ...data.schema import Array
+from ...formulations.formulation import Formulation
+from ..compile.model import reference_model
+from .bisection import Bracket, split
+from .regimes import Regime, change, labels, regimes
+from .study import Bounds, Fix, Study, Variants, finite_numbers
 
 MOST_POINTS = 1_000_000
 _ROUNDS = 5  # of eight parts each: to 3e-5 of the step between two rows

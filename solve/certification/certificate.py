@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from lotwise.solve.display import Page, Shown
-from lotwise.solve.solution import Solution
+from ..display import Page, Shown
+from ..solution import Solution
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,16 +6,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
 
-from lotwise.data.errors import InputError, require
-from lotwise.data.schema import Params
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.certification.algebra.intervals import INF, Box, Empty, Ranges, hull
-from lotwise.solve.certification.algebra.problem import AlgebraicProblem, read_limits, read_segments
-from lotwise.solve.certification.certificate import Certificate
-from lotwise.solve.certification.polish import polish
-from lotwise.solve.certification.scip import TOLERANCE, Goal, Run, run_scip
-from lotwise.solve.optimize import optimize
-from lotwise.solve.solution import Solution
+from ...data.errors import InputError, require
+from ...data.schema import Params
+from ...formulations.formulation import Formulation
+from ..optimize import optimize
+from ..solution import Solution
+from .algebra.intervals import INF, Box, Empty, Ranges, hull
+from .algebra.problem import AlgebraicProblem, read_limits, read_segments
+from .certificate import Certificate
+from .polish import polish
+from .scip import TOLERANCE, Goal, Run, run_scip
 
 SMALLEST_GAP = 1e-6
 _ROOM = 1e-2  # the box holds policies this much dearer than the best, so a wrong bound can show

@@ -8,21 +8,15 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 
-from lotwise.data.errors import InputError, ModelError
-from lotwise.data.schema import Params
-from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.certification.algebra.intervals import INF, Box, Empty, Ranges, hull
-from lotwise.solve.certification.algebra.nl import ScaledModel
-from lotwise.solve.certification.algebra.problem import (
-    AlgebraicProblem,
-    Point,
-    read_limits,
-    read_problem,
-    read_segments,
-)
-from lotwise.solve.certification.algebra.special import elementary
-from lotwise.solve.certification.algebra.sums import symbol, total
+from ...data.errors import InputError, ModelError
+from ...data.schema import Params
+from ...formulations.formulation import Formulation
+from ...formulations.registry import formulation as named
+from .algebra.intervals import INF, Box, Empty, Ranges, hull
+from .algebra.nl import ScaledModel
+from .algebra.problem import AlgebraicProblem, Point, read_limits, read_problem, read_segments
+from .algebra.special import elementary
+from .algebra.sums import symbol, total
 
 _ROOM = 1e-2  # the bounds keep policies this much dearer than the start
 _TINY = 1e-7  # a solver takes a variable this small for zero, so only its logarithm is written

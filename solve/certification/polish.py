@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from lotwise.formulations.declarations import Model, declared
-from lotwise.solve.certification.algebra.intervals import INF, Interval
-from lotwise.solve.certification.algebra.problem import AlgebraicProblem, Point
-from lotwise.solve.optimize import optimize
-from lotwise.solve.solution import Solution
+from ...formulations.declarations import Model, declared
+from ..optimize import optimize
+from ..solution import Solution
+from .algebra.intervals import INF, Interval
+from .algebra.problem import AlgebraicProblem, Point
 
 _RADII = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 
-from lotwise.data.errors import require
-from lotwise.solve.certification.algebra.intervals import INF
-from lotwise.solve.certification.algebra.nl import ScaledModel
-from lotwise.solve.certification.algebra.problem import AlgebraicProblem, Point
-from lotwise.solve.certification.algebra.special import elementary
+from ...data.errors import require
+from .algebra.intervals import INF
+from .algebra.nl import ScaledModel
+from .algebra.problem import AlgebraicProblem, Point
+from .algebra.special import elementary
 
 TOLERANCE = 1e-7  # relative to the cost
 _ONE_AT_A_TIME = threading.Lock()  # SCIP's own IPOPT is not thread-safe

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.errors import InputError, unknown
-from lotwise.data.schema import Array
-from lotwise.solve.compile.model import CompiledModel
+from ...data.errors import InputError, unknown
+from ...data.schema import Array
+from .model import CompiledModel
 
 _ROUNDING = 1e-12  # two ends of a range that differ by less, relatively, are one point
 _INTEGER_ROUNDING = 1e-9  # a limit that misses an integer by less still admits it

@@ -6,9 +6,9 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.tape import Tape
-from lotwise.solve.compile.translate import SX
+from ...data.schema import Array
+from .tape import Tape
+from .translate import SX
 
 # CasADi's interpreter has no overhead per instruction, NumPy is faster per column.
 NUMPY_FROM = 200

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import casadi as ca
 
-from lotwise.solve.compile.kernel import column
-from lotwise.solve.compile.translate import SX
+from .kernel import column
+from .translate import SX
 
 TINY = 1e-300
 STIFFNESS = 1e7  # how much more an active constraint resists a step than the cost does

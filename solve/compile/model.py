@@ -11,21 +11,15 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
-from lotwise.data.errors import ModelError
-from lotwise.data.items import take
-from lotwise.data.schema import Array
-from lotwise.formulations.declarations import Declarations
-from lotwise.formulations.formulation import (
-    Formulation,
-    draft_of,
-    is_built_in,
-    model_key,
-    sample_item,
-)
-from lotwise.formulations.usage import mentioned, start_order
-from lotwise.solve.compile.kernel import Kernel, column
-from lotwise.solve.compile.program import Program
-from lotwise.solve.compile.translate import SX, Translator
+from ...data.errors import ModelError
+from ...data.items import take
+from ...data.schema import Array
+from ...formulations.declarations import Declarations
+from ...formulations.formulation import Formulation, draft_of, is_built_in, model_key, sample_item
+from ...formulations.usage import mentioned, start_order
+from .kernel import Kernel, column
+from .program import Program
+from .translate import SX, Translator
 
 RESERVED = ("status", "message", "cost", "warnings")  # result columns that no value may replace
 _UNDERSTOOD = (

@@ -8,9 +8,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.kernel import Kernel, column
-from lotwise.solve.compile.translate import SX
+from ...data.schema import Array
+from .kernel import Kernel, column
+from .translate import SX
 
 
 class State(IntEnum):

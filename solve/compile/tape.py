@@ -13,7 +13,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from lotwise.data.schema import Array
+from ...data.schema import Array
 
 BLOCK = 8192  # columns at a time
 _CACHE_LINE = 64  # bytes; a register that starts on one is read and written faster

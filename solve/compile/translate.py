@@ -10,8 +10,8 @@ from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
-from lotwise.data.errors import ModelError
-from lotwise.formulations.pieces.loss import UNDERFLOW, algebraic_loss, algebraic_tail
+from ...data.errors import ModelError
+from ...formulations.pieces.loss import UNDERFLOW, algebraic_loss, algebraic_tail
 
 SX = Any  # casadi.SX, which has no type information, or a number that it accepts in its place
 

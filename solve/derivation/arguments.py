@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from lotwise.data.errors import InputError
-from lotwise.data.schema import Params
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.derivation.formula import Formula
-from lotwise.solve.derivation.language import Language
-from lotwise.solve.derivation.sampling import Policies
+from ...data.errors import InputError
+from ...data.schema import Params
+from ...formulations.formulation import Formulation
+from ..compile.model import reference_model
+from .formula import Formula
+from .language import Language
+from .sampling import Policies
 
 Claimed = str | float | Callable[..., Any]
 

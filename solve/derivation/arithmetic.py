@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from lotwise.data.schema import Array
+from ...data.schema import Array
 
 _STEP = 1e-12
 _TIE = 1e-11  # two sides this close, relative to their sizes, are equal

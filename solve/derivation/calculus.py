@@ -8,11 +8,11 @@ import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import MaxExpression
 
-from lotwise.data.errors import InputError, require, unknown
-from lotwise.data.schema import Params
-from lotwise.formulations.formulation import Formulation, checked_item, draft_of, sample_item
-from lotwise.formulations.latex import Notation, aligned, decisions, for_notebook
-from lotwise.formulations.registry import formulation as named
+from ...data.errors import InputError, require, unknown
+from ...data.schema import Params
+from ...formulations.formulation import Formulation, checked_item, draft_of, sample_item
+from ...formulations.latex import Notation, aligned, decisions, for_notebook
+from ...formulations.registry import formulation as named
 
 Expression = Any  # of SymPy
 

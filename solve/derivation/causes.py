@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.derivation.sampling import Space
-from lotwise.solve.derivation.trial import Claim, Trial
+from ...data.schema import Array
+from .sampling import Space
+from .trial import Claim, Trial
 
 _SAME = 1e-5
 _ENOUGH = 3  # points, before something that is the same at all of them is called constant

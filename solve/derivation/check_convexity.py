@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lotwise.data.schema import Params
-from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.derivation.arguments import Claimed, Ranges, policies, variable_names
-from lotwise.solve.derivation.arithmetic import least_curvature
-from lotwise.solve.derivation.formula import hessian
-from lotwise.solve.derivation.language import Language
-from lotwise.solve.derivation.report import Check, listed, run
-from lotwise.solve.derivation.trial import Claim
+from ...data.schema import Params
+from ...formulations.formulation import Formulation
+from ...formulations.registry import formulation as named
+from .arguments import Claimed, Ranges, policies, variable_names
+from .arithmetic import least_curvature
+from .formula import hessian
+from .language import Language
+from .report import Check, listed, run
+from .trial import Claim
 
 
 def check_convexity(

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lotwise.data.errors import InputError
-from lotwise.data.schema import Params
-from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.derivation.arguments import Claimed, Ranges, policies
-from lotwise.solve.derivation.language import Language
-from lotwise.solve.derivation.report import Check, run
-from lotwise.solve.derivation.sampling import Optima
-from lotwise.solve.derivation.trial import AT_OPTIMUM, AT_POLICY, Claim
+from ...data.errors import InputError
+from ...data.schema import Params
+from ...formulations.formulation import Formulation
+from ...formulations.registry import formulation as named
+from .arguments import Claimed, Ranges, policies
+from .language import Language
+from .report import Check, run
+from .sampling import Optima
+from .trial import AT_OPTIMUM, AT_POLICY, Claim
 
 
 def check_derivation(

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from lotwise.data.schema import Params
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.derivation.arguments import Claimed, Ranges, variable_names
-from lotwise.solve.derivation.check_derivation import check_derivation
-from lotwise.solve.derivation.report import Check
-from lotwise.solve.derivation.trial import AT_POLICY
+from ...data.schema import Params
+from ...formulations.formulation import Formulation
+from .arguments import Claimed, Ranges, variable_names
+from .check_derivation import check_derivation
+from .report import Check
+from .trial import AT_POLICY
 
 
 def check_derivative(

@@ -8,17 +8,17 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import nnls
 
-from lotwise.data.errors import InputError
-from lotwise.data.schema import Array, Params
-from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.compile.cases import Cases
-from lotwise.solve.compile.kernel import Kernel, column
-from lotwise.solve.compile.model import CompiledModel, compiled_models
-from lotwise.solve.display import Page, Shown
-from lotwise.solve.evaluate import evaluate
-from lotwise.solve.optimize import optimize
-from lotwise.solve.solution import Solution
+from ...data.errors import InputError
+from ...data.schema import Array, Params
+from ...formulations.formulation import Formulation, checked_item
+from ...formulations.registry import formulation as named
+from ..compile.cases import Cases
+from ..compile.kernel import Kernel, column
+from ..compile.model import CompiledModel, compiled_models
+from ..display import Page, Shown
+from ..evaluate import evaluate
+from ..optimize import optimize
+from ..solution import Solution
 
 _FLAT = 1e-9
 _SECOND_ORDER = {

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.errors import InputError, unknown
-from lotwise.solve.derivation import arithmetic
-from lotwise.solve.derivation.arithmetic import UNARY, VARIADIC, Value, apply
+from ...data.errors import InputError, unknown
+from . import arithmetic
+from .arithmetic import UNARY, VARIADIC, Value, apply
 
 MAX_LENGTH, MAX_NESTING, MAX_EXPONENT, MAX_TOWER, MAX_ORDER = 2000, 30, 100, 2, 8
 _BINARY: dict[type, Any] = {

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.errors import InputError, unknown
-from lotwise.data.schema import Params
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.derivation.arithmetic import Value
-from lotwise.solve.derivation.formula import Formula, Scope, Vocabulary
-from lotwise.solve.derivation.points import functions_of, names_of, variables_of
+from ...data.errors import InputError, unknown
+from ...data.schema import Params
+from ...formulations.formulation import Formulation
+from ..compile.model import reference_model
+from .arithmetic import Value
+from .formula import Formula, Scope, Vocabulary
+from .points import functions_of, names_of, variables_of
 
 MAX_DEFINITIONS = 100
 

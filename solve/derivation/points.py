@@ -7,16 +7,16 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
-from lotwise.data.components import component_columns
-from lotwise.data.items import Columns, take
-from lotwise.data.schema import COMPONENTS, Array, Params
-from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.solve.compile.cases import Cases
-from lotwise.solve.compile.kernel import Kernel, column
-from lotwise.solve.compile.model import CompiledModel, compiled_models, reference_model
-from lotwise.solve.compile.translate import SX
-from lotwise.solve.derivation.arithmetic import Value
-from lotwise.solve.running.results import Results
+from ...data.components import component_columns
+from ...data.items import Columns, take
+from ...data.schema import COMPONENTS, Array, Params
+from ...formulations.formulation import Formulation, checked_item
+from ..compile.cases import Cases
+from ..compile.kernel import Kernel, column
+from ..compile.model import CompiledModel, compiled_models, reference_model
+from ..compile.translate import SX
+from ..running.results import Results
+from .arithmetic import Value
 
 
 def functions_of(model: CompiledModel) -> list[str]:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.data.items import Columns
-from lotwise.data.schema import Array
-from lotwise.solve.derivation.causes import likely_cause
-from lotwise.solve.derivation.sampling import Space
-from lotwise.solve.derivation.trial import Claim, Trial, simplest_failure
-from lotwise.solve.display import Page, Shown, cell_text
+from ...data.items import Columns
+from ...data.schema import Array
+from ..display import Page, Shown, cell_text
+from .causes import likely_cause
+from .sampling import Space
+from .trial import Claim, Trial, simplest_failure
 
 
 @dataclass

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from lotwise.data.checks import accepts, check_table
-from lotwise.data.components import flatten, is_component_column, overridden
-from lotwise.data.errors import InputError, ParameterError, unknown
-from lotwise.data.items import Columns, Items, take
-from lotwise.data.schema import LEAD_TIME, Array, Parameter, Params
-from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.solve.compile.cases import Cases, Restrictions
-from lotwise.solve.compile.model import CompiledModel, compiled_models, reference_model
-from lotwise.solve.derivation.arithmetic import Value
-from lotwise.solve.derivation.formula import Formula
-from lotwise.solve.derivation.points import Points, parameter_values
-from lotwise.solve.optimize import optimize
-from lotwise.solve.optimize_batch import solve_table
-from lotwise.solve.running.jobs import Job, evaluate_items
-from lotwise.solve.running.results import Results
+from ...data.checks import accepts, check_table
+from ...data.components import flatten, is_component_column, overridden
+from ...data.errors import InputError, ParameterError, unknown
+from ...data.items import Columns, Items, take
+from ...data.schema import LEAD_TIME, Array, Parameter, Params
+from ...formulations.formulation import Formulation, checked_item
+from ..compile.cases import Cases, Restrictions
+from ..compile.model import CompiledModel, compiled_models, reference_model
+from ..optimize import optimize
+from ..optimize_batch import solve_table
+from ..running.jobs import Job, evaluate_items
+from ..running.results import Results
+from .arithmetic import Value
+from .formula import Formula
+from .points import Points, parameter_values
 
 Range = tuple[float, float]
 MAX_SAMPLES, MAX_CORNERS = 1_000_000, 1024

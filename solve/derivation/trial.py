@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.errors import InputError
-from lotwise.data.items import Columns
-from lotwise.data.schema import Array
-from lotwise.solve.derivation.arithmetic import Value
-from lotwise.solve.derivation.formula import Formula
-from lotwise.solve.derivation.language import Function, Language
-from lotwise.solve.derivation.points import Points
-from lotwise.solve.derivation.sampling import Space
+from ...data.errors import InputError
+from ...data.items import Columns
+from ...data.schema import Array
+from .arithmetic import Value
+from .formula import Formula
+from .language import Function, Language
+from .points import Points
+from .sampling import Space
 
 AT_OPTIMUM, AT_POLICY = 1e-5, 1e-7  # relative tolerances: with the solver's error, and without
 _CANCELLED = 1e-3  # the part of the tolerance that is allowed on terms that cancel

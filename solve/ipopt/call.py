@@ -20,10 +20,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from lotwise.data.errors import InputError
-from lotwise.data.schema import Array
-from lotwise.solve.ipopt import casadi_build as casadi_ipopt
-from lotwise.solve.ipopt.options import Value, readings, refusal, with_file_read
+from ...data.errors import InputError
+from ...data.schema import Array
+from . import casadi_build as casadi_ipopt
+from .options import Value, readings, refusal, with_file_read
 
 SOLVED, ACCEPTABLE, INFEASIBLE_PROBLEM, DIVERGING = 0, 1, 2, 4  # IPOPT's return codes
 ITERATION_LIMIT, CPU_TIME_LIMIT, WALL_TIME_LIMIT, INVALID_OPTION = -1, -4, -5, -12

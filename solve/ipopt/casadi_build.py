@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.schema import Array
+from ...data.schema import Array
 
 _FILES = ("libipopt.so.3", "libipopt.3.dylib", "libipopt-3.dll")
 _AT = c_void_p  # the address of an array

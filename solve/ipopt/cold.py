@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.linear import TINY
-from lotwise.solve.compile.program import Nodes, Program, State
-from lotwise.solve.ipopt.call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED
-from lotwise.solve.ipopt.feasible import seek_feasibility
-from lotwise.solve.ipopt.recheck import ACTIVE, recheck, runaway
-from lotwise.solve.ipopt.run import Settings, run_ipopt, stacks
-from lotwise.solve.ipopt.stack import Run
+from ...data.schema import Array
+from ..compile.linear import TINY
+from ..compile.program import Nodes, Program, State
+from .call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED
+from .feasible import seek_feasibility
+from .recheck import ACTIVE, recheck, runaway
+from .run import Settings, run_ipopt, stacks
+from .stack import Run
 
 _STACKS = (300, 40, 8)  # sub-problems to a call, round by round
 _NUDGES = (0.1, -1.0, 2.0)  # how far the further starts lie from the model's own, in unit steps

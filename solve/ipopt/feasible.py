@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotwise.solve.compile.program import Nodes, Program, State
-from lotwise.solve.ipopt.recheck import recheck
+from ..compile.program import Nodes, Program, State
+from .recheck import recheck
 
 _RESCALINGS = 3  # a row's scale can change by orders of magnitude on the way
 

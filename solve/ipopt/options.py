@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.errors import InputError
+from ...data.errors import InputError
 
 Value = str | int | float  # the three types that IPOPT has
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.kernel import Kernel, column
-from lotwise.solve.compile.linear import TINY, factor, restricted, stiffness
-from lotwise.solve.compile.program import Nodes, Program
+from ...data.schema import Array
+from ..compile.kernel import Kernel, column
+from ..compile.linear import TINY, factor, restricted, stiffness
+from ..compile.program import Nodes, Program
 
 FEASIBILITY = 1e-9  # a row may be broken by what this relative change of its variables mends
 STATIONARITY = 1e-8  # the relative Newton step that may remain in a variable

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.program import Nodes, Program
-from lotwise.solve.ipopt import call
-from lotwise.solve.ipopt.call import Bounds, Multipliers, call_ipopt
-from lotwise.solve.ipopt.stack import TOLERANCE, Run, Stack, spread
+from ...data.schema import Array
+from ..compile.program import Nodes, Program
+from . import call
+from .call import Bounds, Multipliers, call_ipopt
+from .stack import TOLERANCE, Run, Stack, spread
 
 _ROUGH_TOLERANCE, _FEW = 1e-8, 40  # of more sub-problems than this, most are only compared
 _BARRIER = 1e-20  # small enough not to shift an optimum that lies next to a bound

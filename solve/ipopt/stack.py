@@ -7,12 +7,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.kernel import Kernel, column
-from lotwise.solve.compile.linear import TINY, factor
-from lotwise.solve.compile.program import Local, Nodes, Program
-from lotwise.solve.compile.translate import SX
-from lotwise.solve.ipopt.recheck import ACTIVE, recheck
+from ...data.schema import Array
+from ..compile.kernel import Kernel, column
+from ..compile.linear import TINY, factor
+from ..compile.program import Local, Nodes, Program
+from ..compile.translate import SX
+from .recheck import ACTIVE, recheck
 
 TOLERANCE = 1e-10
 _LONGEST_STEP = 2.0  # in unit steps

@@ -9,11 +9,11 @@ import pyomo.environ as pyo
 from pyomo.core.base.suffix import SuffixFinder
 from scipy import sparse
 
-from lotwise.data.errors import ModelError
-from lotwise.data.schema import Array
-from lotwise.formulations.usage import leaves
-from lotwise.solve.compile.translate import Translator
-from lotwise.solve.ipopt.call import Bounds, Multipliers, Scaling
+from ...data.errors import ModelError
+from ...data.schema import Array
+from ...formulations.usage import leaves
+from ..compile.translate import Translator
+from ..ipopt.call import Bounds, Multipliers, Scaling
 
 FEASIBLE = 1e-7
 _UNDERSTOOD = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block)

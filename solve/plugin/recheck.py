@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from lotwise.data.schema import Array
-from lotwise.solve.ipopt.call import Multipliers, Scaling
-from lotwise.solve.plugin.problem import FEASIBLE, PluginProblem
+from ...data.schema import Array
+from ..ipopt.call import Multipliers, Scaling
+from .problem import FEASIBLE, PluginProblem
 
 _STATIONARY = 1e-6  # the slope that may remain, in the model's own units
 _ROUNDING = 1e-12

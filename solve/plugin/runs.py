@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.ipopt import call
-from lotwise.solve.ipopt.call import Answer, Bounds, Multipliers, Scaling, call_ipopt
-from lotwise.solve.plugin.problem import PluginProblem
-from lotwise.solve.plugin.recheck import Recheck
+from ...data.schema import Array
+from ..ipopt import call
+from ..ipopt.call import Answer, Bounds, Multipliers, Scaling, call_ipopt
+from .problem import PluginProblem
+from .recheck import Recheck
 
 _DEFAULTS = {"bound_relax_factor": 0.0, "check_derivatives_for_naninf": "yes"}
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")

@@ -14,11 +14,11 @@ from pyomo.common.errors import ApplicationError
 from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from lotwise.data.errors import InputError
+from ...data.errors import InputError
 
 if TYPE_CHECKING:
-    from lotwise.solve.ipopt.call import Answer
-    from lotwise.solve.plugin.problem import PluginProblem
+    from ..ipopt.call import Answer
+    from .problem import PluginProblem
 
 _log = logging.getLogger("pyomo.solvers.lotwise")
 _ENDINGS = {  # by IPOPT's return code; any other is an error
@@ -67,7 +67,7 @@ class LotwiseSolver:
 
     def version(self) -> tuple[int, ...]:
         """IPOPT's version."""
-        from lotwise.solve.ipopt.call import build
+        from ..ipopt.call import build
 
         return build().version
 
@@ -88,9 +88,9 @@ class LotwiseSolver:
         **others: Any,
     ) -> SolverResults:
         """Find a local optimum of a model or block, starting from its variables' values."""
-        from lotwise.solve.ipopt.call import checked_options
-        from lotwise.solve.plugin.problem import PluginProblem
-        from lotwise.solve.plugin.runs import Runs
+        from ..ipopt.call import checked_options
+        from .problem import PluginProblem
+        from .runs import Runs
 
         _refuse_unknown(others)
         asked: dict[str, Any] = {} if timelimit is None else {"max_cpu_time": timelimit}
@@ -124,7 +124,7 @@ def _refuse_unknown(arguments: Mapping[str, Any]) -> None:
 
 def _stray_options() -> dict[str, Any]:
     """The executable reads this file too. It cannot override an option or loosen the recheck."""
-    from lotwise.solve.ipopt.call import checked_options
+    from ..ipopt.call import checked_options
 
     try:
         return checked_options({"option_file_name": _OPTION_FILE} if _OPTION_FILE.exists() else {})

@@ -6,17 +6,17 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from lotwise.data.errors import ModelError
-from lotwise.data.items import Columns, take
-from lotwise.data.schema import Array
-from lotwise.formulations.draft import call_with_options
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.compile.cases import Cases, Restrictions
-from lotwise.solve.compile.model import CompiledModel
-from lotwise.solve.running.policies import assess
-from lotwise.solve.running.results import Results
-from lotwise.solve.search.diagnose import diagnose
-from lotwise.solve.search.starts import first_nodes
+from ...data.errors import ModelError
+from ...data.items import Columns, take
+from ...data.schema import Array
+from ...formulations.draft import call_with_options
+from ...formulations.formulation import Formulation
+from ..compile.cases import Cases, Restrictions
+from ..compile.model import CompiledModel
+from ..search.diagnose import diagnose
+from ..search.starts import first_nodes
+from .policies import assess
+from .results import Results
 
 _DISAGREES = (
     "the analytical cost differs from the model's cost of the same decisions. One of the two is "

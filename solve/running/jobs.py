@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.errors import InputError, unknown
-from lotwise.data.items import Columns, take
-from lotwise.data.schema import Array
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.compile.cases import UNRESTRICTED, Cases, Restrictions
-from lotwise.solve.compile.model import CompiledModel, compiled_models
-from lotwise.solve.compile.program import State
-from lotwise.solve.ipopt.run import Settings
-from lotwise.solve.running.analytical import solve_analytically
-from lotwise.solve.running.policies import assess
-from lotwise.solve.running.results import Results, describe
-from lotwise.solve.search.branching import overall_best, search
-from lotwise.solve.search.candidates import list_candidates
-from lotwise.solve.search.diagnose import diagnose
-from lotwise.solve.search.prices import shadow_prices
+from ...data.errors import InputError, unknown
+from ...data.items import Columns, take
+from ...data.schema import Array
+from ...formulations.formulation import Formulation
+from ..compile.cases import UNRESTRICTED, Cases, Restrictions
+from ..compile.model import CompiledModel, compiled_models
+from ..compile.program import State
+from ..ipopt.run import Settings
+from ..search.branching import overall_best, search
+from ..search.candidates import list_candidates
+from ..search.diagnose import diagnose
+from ..search.prices import shadow_prices
+from .analytical import solve_analytically
+from .policies import assess
+from .results import Results, describe
 
 METHODS = ("ipopt", "analytical")
 # MUMPS is not thread-safe (coin-or/Ipopt 733), and a Dask worker may run jobs on several threads.

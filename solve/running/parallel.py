@@ -16,9 +16,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lotwise.data.errors import InputError, WorkersLostError, require
-from lotwise.solve.running.jobs import Job, solve_items
-from lotwise.solve.running.results import Results
+from ...data.errors import InputError, WorkersLostError, require
+from .jobs import Job, solve_items
+from .results import Results
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.errors import InputError, unknown
-from lotwise.data.schema import Array
-from lotwise.solve.compile.cases import Cases
-from lotwise.solve.compile.model import CompiledModel
-from lotwise.solve.running.results import Results, describe
+from ...data.errors import InputError, unknown
+from ...data.schema import Array
+from ..compile.cases import Cases
+from ..compile.model import CompiledModel
+from .results import Results, describe
 
 
 def assess(

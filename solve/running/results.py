@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.items import Columns, Items, repeated
-from lotwise.data.schema import Array
-from lotwise.solve.compile.model import CompiledModel
+from ...data.items import Columns, Items, repeated
+from ...data.schema import Array
+from ..compile.model import CompiledModel
 
 _BINDING = 1e-7
 _BROKEN = 1e-8

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from lotwise.data.items import Columns
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.running.results import Results
+from ...data.items import Columns
+from ...formulations.formulation import Formulation
+from ..compile.model import reference_model
+from .results import Results
 
 
 def first_row(table: Columns) -> dict[str, float]:

@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.cases import Cases
-from lotwise.solve.compile.program import Nodes, State
-from lotwise.solve.ipopt.recheck import ACTIVE, recheck
-from lotwise.solve.ipopt.run import Settings
-from lotwise.solve.search.local import descend, explore, finish
-from lotwise.solve.search.probes import probe
-from lotwise.solve.search.starts import first_nodes, smooth_from
+from ...data.schema import Array
+from ..compile.cases import Cases
+from ..compile.program import Nodes, State
+from ..ipopt.recheck import ACTIVE, recheck
+from ..ipopt.run import Settings
+from .local import descend, explore, finish
+from .probes import probe
+from .starts import first_nodes, smooth_from
 
 MOST_BRANCHES = 20_000  # for one item; reaching it gives `failed`, never a capped answer
 MOST_DEPTH = 500

@@ -9,12 +9,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.cases import Cases
-from lotwise.solve.compile.program import Nodes, State
-from lotwise.solve.ipopt.run import Settings
-from lotwise.solve.search.branching import best_of, labelled
-from lotwise.solve.search.local import finish
+from ...data.schema import Array
+from ..compile.cases import Cases
+from ..compile.program import Nodes, State
+from ..ipopt.run import Settings
+from .branching import best_of, labelled
+from .local import finish
 
 Candidate: TypeAlias = dict[str, float | str]
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.cases import Cases
-from lotwise.solve.compile.program import Nodes, State
-from lotwise.solve.ipopt import call
-from lotwise.solve.ipopt.recheck import recheck, runaway
-from lotwise.solve.ipopt.run import Settings
-from lotwise.solve.search.branching import MOST_BRANCHES, MOST_DEPTH
+from ...data.schema import Array
+from ..compile.cases import Cases
+from ..compile.program import Nodes, State
+from ..ipopt import call
+from ..ipopt.recheck import recheck, runaway
+from ..ipopt.run import Settings
+from .branching import MOST_BRANCHES, MOST_DEPTH
 
 
 def diagnose(

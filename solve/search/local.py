@@ -9,15 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.program import Nodes, Program, State
-from lotwise.solve.ipopt import cold
-from lotwise.solve.ipopt.call import INFEASIBLE_PROBLEM, SOLVED
-from lotwise.solve.ipopt.feasible import seek_feasibility
-from lotwise.solve.ipopt.recheck import recheck, runaway
-from lotwise.solve.ipopt.run import Settings, run_ipopt, stacks
-from lotwise.solve.ipopt.stack import Run
-from lotwise.solve.warm_start.newton import FINE, ROUGH, locate
+from ...data.schema import Array
+from ..compile.program import Nodes, Program, State
+from ..ipopt import cold
+from ..ipopt.call import INFEASIBLE_PROBLEM, SOLVED
+from ..ipopt.feasible import seek_feasibility
+from ..ipopt.recheck import recheck, runaway
+from ..ipopt.run import Settings, run_ipopt, stacks
+from ..ipopt.stack import Run
+from ..warm_start.newton import FINE, ROUGH, locate
 
 _STACK = 2400  # located sub-problems in one call of IPOPT, which share its fixed cost
 _SMALL_STACK = 20

@@ -4,13 +4,13 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import replace_expressions
 
-from lotwise.data.items import Columns
-from lotwise.data.schema import Array
-from lotwise.formulations.declarations import Expr
-from lotwise.formulations.formulation import Formulation
-from lotwise.solve.compile.cases import Cases
-from lotwise.solve.compile.model import CompiledModel, reference_model
-from lotwise.solve.compile.program import Nodes
+from ...data.items import Columns
+from ...data.schema import Array
+from ...formulations.declarations import Expr
+from ...formulations.formulation import Formulation
+from ..compile.cases import Cases
+from ..compile.model import CompiledModel, reference_model
+from ..compile.program import Nodes
 
 
 def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:

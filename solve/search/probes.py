@@ -6,11 +6,11 @@ again in the integer, that bound is wrong, and a cheaper minimum is cut off.
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.cases import Cases
-from lotwise.solve.compile.program import Nodes, State
-from lotwise.solve.ipopt.run import Settings
-from lotwise.solve.search.local import descend
+from ...data.schema import Array
+from ..compile.cases import Cases
+from ..compile.program import Nodes, State
+from ..ipopt.run import Settings
+from .local import descend
 
 _RATIO = 4.0
 _CUTS = _RATIO ** np.arange(4)  # the least value alone, the next 3, the next 12, the next 48

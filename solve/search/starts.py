@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.cases import Cases
-from lotwise.solve.compile.program import Nodes, State
+from ...data.schema import Array
+from ..compile.cases import Cases
+from ..compile.program import Nodes, State
 
 # A constraint can bend the cost so that a segment holds a dip as well as a peak. The inside is
 # then searched in parts, shorter towards the low end, where a square root changes fastest.

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.sharing.market import Market, Unsolved
-from lotwise.solve.sharing.pricing import Plan
+from ...data.schema import Array
+from .market import Market, Unsolved
+from .pricing import Plan
 
 
 @dataclass

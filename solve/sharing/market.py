@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.sharing.pricing import Plan, Pricer, responsive
+from ...data.schema import Array
+from .pricing import Plan, Pricer, responsive
 
 _NARROW = 1e-8  # a relative range of prices below which the solver tells no policies apart
 _FINE = 1e-3  # the price is always found to this, relative

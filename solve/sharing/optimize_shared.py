@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from lotwise.data.errors import InputError
-from lotwise.data.items import Items
-from lotwise.data.schema import Params
-from lotwise.formulations.formulation import Declared, Formulation
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.compile.cases import Restrictions
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.optimize_batch import check_frame, joined, result_columns, solve_table
-from lotwise.solve.running.jobs import Job, evaluate_items
-from lotwise.solve.running.results import Results
-from lotwise.solve.sharing.branching import close_gap
-from lotwise.solve.sharing.market import Market, Terms
-from lotwise.solve.sharing.pricing import Plan, Pricer
-from lotwise.solve.sharing.resource import CHARGE, PRICE, Usage, priced
-from lotwise.solve.sharing.result import SharedSolution
+from ...data.errors import InputError
+from ...data.items import Items
+from ...data.schema import Params
+from ...formulations.formulation import Declared, Formulation
+from ...formulations.registry import formulation as named
+from ..compile.cases import Restrictions
+from ..compile.model import reference_model
+from ..optimize_batch import check_frame, joined, result_columns, solve_table
+from ..running.jobs import Job, evaluate_items
+from ..running.results import Results
+from .branching import close_gap
+from .market import Market, Terms
+from .pricing import Plan, Pricer
+from .resource import CHARGE, PRICE, Usage, priced
+from .result import SharedSolution
 
 _PROHIBITIVE = 1e3  # times the usual price: what an item still uses then, it cannot do without
 

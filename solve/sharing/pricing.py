@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.cases import Restrictions
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.running.jobs import Job
-from lotwise.solve.running.results import Results
-from lotwise.solve.sharing.resource import CHARGE, PRICE, USE
+from ...data.schema import Array
+from ..compile.cases import Restrictions
+from ..compile.model import reference_model
+from ..running.jobs import Job
+from ..running.results import Results
+from .resource import CHARGE, PRICE, USE
 
 
 @dataclass(frozen=True)

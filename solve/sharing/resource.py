@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
-from lotwise.data.errors import InputError, ModelError, unknown
-from lotwise.data.schema import PARAMETERS, Parameter
-from lotwise.formulations.declarations import Expr, Model
-from lotwise.formulations.formulation import Declared, Formulation
-from lotwise.formulations.pieces.basics import add_output
-from lotwise.formulations.pieces.investment import total_invested
-from lotwise.formulations.pieces.limits import peak_stock
-from lotwise.solve.compile.model import reference_model
+from ...data.errors import InputError, ModelError, unknown
+from ...data.schema import PARAMETERS, Parameter
+from ...formulations.declarations import Expr, Model
+from ...formulations.formulation import Declared, Formulation
+from ...formulations.pieces.basics import add_output
+from ...formulations.pieces.investment import total_invested
+from ...formulations.pieces.limits import peak_stock
+from ..compile.model import reference_model
 
 USE, PRICE, CHARGE = "resource_use", "resource_price", "resource_charge"
 _SHORTHANDS = {"investment": total_invested, "storage": peak_stock}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from lotwise.solve.display import Page, Shown
+from ..display import Page, Shown
 
 
 @dataclass(repr=False)

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from lotwise.data.errors import InputError, unknown
-from lotwise.data.schema import DAYS_PER_WEEK, Array
+from ...data.errors import InputError, unknown
+from ...data.schema import DAYS_PER_WEEK, Array
 
 # advance(span, level) lets `span` pass, but stops as soon as `level` units have been asked for.
 # It returns the time that passed, the units asked for, and whether it stopped early.

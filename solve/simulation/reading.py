@@ -7,15 +7,15 @@ from contextlib import suppress
 
 import pyomo.environ as pyo
 
-from lotwise.data.errors import InputError
-from lotwise.data.schema import Params
-from lotwise.formulations.formulation import Formulation, is_extended, sample_draft, without_edits
-from lotwise.formulations.usage import mentioned
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.evaluate import evaluate
-from lotwise.solve.optimize import optimize
-from lotwise.solve.simulation.system import System
-from lotwise.solve.solution import Evaluation, Solution
+from ...data.errors import InputError
+from ...data.schema import Params
+from ...formulations.formulation import Formulation, is_extended, sample_draft, without_edits
+from ...formulations.usage import mentioned
+from ..compile.model import reference_model
+from ..evaluate import evaluate
+from ..optimize import optimize
+from ..solution import Evaluation, Solution
+from .system import System
 
 Policy = Solution | Evaluation | Mapping[str, float] | None
 

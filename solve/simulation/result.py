@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from lotwise.solve.display import Page, Shown
-from lotwise.solve.solution import Evaluation
+from ..display import Page, Shown
+from ..solution import Evaluation
 
 _AVERAGES = ("on_hand", "backordered", "rejected")
 _FROM_STOCKOUTS = ("short", "lost", "backordered")

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lotwise.data.errors import InputError
-from lotwise.data.schema import Params
-from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.simulation import reading
-from lotwise.solve.simulation.demand import Demand, from_distribution, from_history
-from lotwise.solve.simulation.result import Simulation, comparison, statistics
-from lotwise.solve.simulation.system import System
-from lotwise.solve.simulation.warehouse import PATH_COLUMNS, Warehouse
+from ...data.errors import InputError
+from ...data.schema import Params
+from ...formulations.formulation import Formulation
+from ...formulations.registry import formulation as named
+from . import reading
+from .demand import Demand, from_distribution, from_history
+from .result import Simulation, comparison, statistics
+from .system import System
+from .warehouse import PATH_COLUMNS, Warehouse
 
 _RUNS = 30
 _USUAL_ORDERS, _MOST_USUAL_ORDERS, _MOST_ORDERS = 20_000, 200_000, 20_000_000

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from numpy.random import Generator
 
-from lotwise.solve.simulation.demand import Demand
-from lotwise.solve.simulation.system import System
+from .demand import Demand
+from .system import System
 
 PATH_COLUMNS = ("time", "net_stock", "position", "event")
 

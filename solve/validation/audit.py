@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from lotwise.formulations.formulation import Formulation
-from lotwise.formulations.registry import BUILT_IN
-from lotwise.solve.validation.claims import open_paper
+from ...formulations.formulation import Formulation
+from ...formulations.registry import BUILT_IN
+from .claims import open_paper
 
 _COLUMNS = ["formulation", "source", "kind", "claim", "verdict", "note"]
 

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from lotwise.data.papers import claims
-from lotwise.data.papers.figures import read_register
+from ...data.papers import claims
+from ...data.papers.figures import read_register
 
 
 def figure_causes(name: str) -> Counter[str]:

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from lotwise.data.components import overridden
-from lotwise.data.papers.claims import Erratum, PrintedClaim, Register, read_register
-from lotwise.formulations.formulation import Formulation, is_built_in, with_default_options
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.derivation.arguments import policies
-from lotwise.solve.derivation.language import Language
-from lotwise.solve.derivation.points import Points
-from lotwise.solve.derivation.sampling import Optima
-from lotwise.solve.derivation.trial import AT_OPTIMUM, AT_POLICY, Claim, Trial
+from ...data.components import overridden
+from ...data.papers.claims import Erratum, PrintedClaim, Register, read_register
+from ...formulations.formulation import Formulation, is_built_in, with_default_options
+from ...formulations.registry import formulation as named
+from ..derivation.arguments import policies
+from ..derivation.language import Language
+from ..derivation.points import Points
+from ..derivation.sampling import Optima
+from ..derivation.trial import AT_OPTIMUM, AT_POLICY, Claim, Trial
 
 _SAMPLES, _CORNERS = 300, 128
 _ENOUGH = 10  # checked samples, below which a pass means too little

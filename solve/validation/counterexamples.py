@@ -5,10 +5,10 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from lotwise.data.papers.claims import PrintedClaim
-from lotwise.solve.derivation.formula import Formula
-from lotwise.solve.derivation.trial import Claim
-from lotwise.solve.validation.claims import Paper
+from ...data.papers.claims import PrintedClaim
+from ..derivation.formula import Formula
+from ..derivation.trial import Claim
+from .claims import Paper
 
 
 def evidence(paper: Paper, key: str) -> str:

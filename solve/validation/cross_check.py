@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from lotwise.data.errors import InputError
-from lotwise.data.items import Columns, repeated
-from lotwise.data.schema import Array
-from lotwise.formulations.formulation import Formulation, with_default_options
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.optimize_batch import check_frame, optimize_batch
-from lotwise.solve.running.analytical import ask
-from lotwise.solve.validation.sampling import SPREAD, random_items
-from lotwise.solve.validation.validate import AGREEMENT, chosen
+from ...data.errors import InputError
+from ...data.items import Columns, repeated
+from ...data.schema import Array
+from ...formulations.formulation import Formulation, with_default_options
+from ..compile.model import reference_model
+from ..optimize_batch import check_frame, optimize_batch
+from ..running.analytical import ask
+from .sampling import SPREAD, random_items
+from .validate import AGREEMENT, chosen
 
 GAPS = ("cost_gap", "value_gap", "dual_gap", "warm_gap")
 _COLUMNS = [

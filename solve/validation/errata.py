@@ -7,14 +7,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from lotwise.data.papers import read_paper
-from lotwise.data.papers.claims import Erratum
-from lotwise.data.papers.figures import Entry, read_printed, read_register
-from lotwise.data.papers.printed import ROUNDING_LIMIT, ROUNDING_UNITS
-from lotwise.formulations.registry import BUILT_IN
-from lotwise.solve.validation.causes import figure_causes, formula_causes
-from lotwise.solve.validation.claims import Paper, open_paper
-from lotwise.solve.validation.counterexamples import evidence
+from ...data.papers import read_paper
+from ...data.papers.claims import Erratum
+from ...data.papers.figures import Entry, read_printed, read_register
+from ...data.papers.printed import ROUNDING_LIMIT, ROUNDING_UNITS
+from ...formulations.registry import BUILT_IN
+from .causes import figure_causes, formula_causes
+from .claims import Paper, open_paper
+from .counterexamples import evidence
 
 _OPENING = """\
 # Errata

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from lotwise.data.components import overridden
-from lotwise.data.errors import InputError, unknown
-from lotwise.data.papers.figures import Definitions, Settings
-from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.evaluate import evaluate
-from lotwise.solve.optimize import optimize
-from lotwise.solve.running.analytical import ask
-from lotwise.solve.solution import Solution
-from lotwise.solve.validation.arithmetic import calculate
+from ...data.components import overridden
+from ...data.errors import InputError, unknown
+from ...data.papers.figures import Definitions, Settings
+from ...formulations.formulation import Formulation, checked_item
+from ..compile.model import reference_model
+from ..evaluate import evaluate
+from ..optimize import optimize
+from ..running.analytical import ask
+from ..solution import Solution
+from .arithmetic import calculate
 
 
 class NoValueError(Exception):

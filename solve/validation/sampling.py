@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from lotwise.data.components import component_columns
-from lotwise.data.errors import InputError
-from lotwise.data.schema import COMPONENTS, Array, Parameter, range_ends
-from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.solve.optimize_batch import check_frame
+from ...data.components import component_columns
+from ...data.errors import InputError
+from ...data.schema import COMPONENTS, Array, Parameter, range_ends
+from ...formulations.formulation import Formulation, checked_item
+from ..optimize_batch import check_frame
 
 SPREAD = 10.0  # by default, a parameter is up to this many times above or below the example's
 _ON_LIMIT = 0.03  # the share of values put on each limit that a parameter may reach

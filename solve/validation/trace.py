@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.data.errors import InputError, ModelError
-from lotwise.formulations.declarations import RESULT, Row
-from lotwise.formulations.draft import call_with_options
-from lotwise.formulations.formulation import Formulation, checked_item, is_extended
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.evaluate import evaluate
-from lotwise.solve.optimize import optimize
-from lotwise.solve.solution import Solution
+from ...data.errors import InputError, ModelError
+from ...formulations.declarations import RESULT, Row
+from ...formulations.draft import call_with_options
+from ...formulations.formulation import Formulation, checked_item, is_extended
+from ...formulations.registry import formulation as named
+from ..compile.model import reference_model
+from ..evaluate import evaluate
+from ..optimize import optimize
+from ..solution import Solution
 
 _SAME_COST = 1e-7  # relative; an iteration stops with its decisions good to about 1e-8
 _FIRST = ("reading", "step", "iteration")

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from lotwise.data.errors import InputError
-from lotwise.data.papers.figures import PaperRow, read_printed, registered
-from lotwise.data.papers.printed import ROUNDING_LIMIT, Printed, digits, within_rounding
-from lotwise.formulations.formulation import Formulation, is_built_in, with_default_options
-from lotwise.formulations.registry import BUILT_IN
-from lotwise.formulations.registry import formulation as named
-from lotwise.solve.validation.quantities import Case, DeclinedError, NoValueError
+from ...data.errors import InputError
+from ...data.papers.figures import PaperRow, read_printed, registered
+from ...data.papers.printed import ROUNDING_LIMIT, Printed, digits, within_rounding
+from ...formulations.formulation import Formulation, is_built_in, with_default_options
+from ...formulations.registry import BUILT_IN
+from ...formulations.registry import formulation as named
+from .quantities import Case, DeclinedError, NoValueError
 
 COLUMNS = [
     "formulation", "source", "case", "quantity", "printed", "analytical", "ipopt", "verdict", "note"

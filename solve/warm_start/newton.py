@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.kernel import Kernel
-from lotwise.solve.compile.program import Nodes, Program, State
-from lotwise.solve.warm_start.step import LONGEST_STEP, Step, Stepper
+from ...data.schema import Array
+from ..compile.kernel import Kernel
+from ..compile.program import Nodes, Program, State
+from .step import LONGEST_STEP, Step, Stepper
 
 ROUGH = 1e-3  # a last step this long leaves about 1e-6 in x, and 1e-9 in the predicted cost
 FINE = 1e-7

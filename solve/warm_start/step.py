@@ -16,9 +16,9 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.solve.compile.kernel import Kernel, column
-from lotwise.solve.compile.linear import (
+from ...data.schema import Array
+from ..compile.kernel import Kernel, column
+from ..compile.linear import (
     LEAST_PIVOT,
     NEGATIVE_PIVOT,
     TINY,
@@ -27,8 +27,8 @@ from lotwise.solve.compile.linear import (
     stiffness,
     substitute,
 )
-from lotwise.solve.compile.program import Program
-from lotwise.solve.compile.translate import SX
+from ..compile.program import Program
+from ..compile.translate import SX
 
 LONGEST_STEP = 2.0
 _ROUNDS = 4  # changes of the active set within one step; the next step carries on from there

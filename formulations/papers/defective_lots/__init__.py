@@ -7,6 +7,6 @@
 - `notebooks/defective_lots.ipynb` walks through it.
 """
 
-from lotwise.formulations.papers.defective_lots.model import formulation
+from .model import formulation
 
 __all__ = ["formulation"]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.formulations.papers import analytical_parts as parts
-from lotwise.formulations.papers.analytical_iteration import lot_and_factor, not_covered
+from .. import analytical_parts as parts
+from ..analytical_iteration import lot_and_factor, not_covered
 
 
 def coverage(options: SimpleNamespace) -> float:

@@ -2,10 +2,10 @@
 
 from types import SimpleNamespace
 
-from lotwise.formulations import pieces
-from lotwise.formulations.declarations import Model
-from lotwise.formulations.papers import paper
-from lotwise.formulations.papers.defective_lots import analytical, printed
+from ... import pieces
+from ...declarations import Model
+from .. import paper
+from . import analytical, printed
 
 
 def model(m: Model, options: SimpleNamespace) -> None:

@@ -10,8 +10,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from lotwise.formulations.declarations import Row
-from lotwise.formulations.papers import printed_parts as parts
+from ...declarations import Row
+from .. import printed_parts as parts
 
 
 def run(p: SimpleNamespace, options: SimpleNamespace) -> Iterator[Row]:

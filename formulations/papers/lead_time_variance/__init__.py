@@ -7,6 +7,6 @@
 - `notebooks/lead_time_variance.ipynb` walks through it.
 """
 
-from lotwise.formulations.papers.lead_time_variance.model import formulation
+from .model import formulation
 
 __all__ = ["formulation"]

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import pyomo.environ as pyo
 
-from lotwise.formulations import pieces
-from lotwise.formulations.declarations import Model
-from lotwise.formulations.papers import paper
-from lotwise.formulations.papers.lead_time_variance import analytical, printed
+from ... import pieces
+from ...declarations import Model
+from .. import paper
+from . import analytical, printed
 
 _WIDTH_SQUARED_OVER_VARIANCE = {"uniform": 12, "truncated_normal": 36}
 

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from lotwise.formulations.declarations import RESULT, Row
-from lotwise.formulations.papers import printed_parts as parts
+from ...declarations import RESULT, Row
+from .. import printed_parts as parts
 
 
 def run(p: SimpleNamespace, options: SimpleNamespace) -> Iterator[Row]:

@@ -7,6 +7,6 @@
 - `notebooks/service_level.ipynb` walks through it.
 """
 
-from lotwise.formulations.papers.service_level.model import formulation
+from .model import formulation
 
 __all__ = ["formulation"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.formulations.papers import analytical_parts as parts
+from .. import analytical_parts as parts
 
 
 def coverage(options: SimpleNamespace) -> float:

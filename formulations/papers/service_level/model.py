@@ -4,11 +4,11 @@ from types import SimpleNamespace
 
 import pyomo.environ as pyo
 
-from lotwise.formulations import pieces
-from lotwise.formulations.declarations import Model
-from lotwise.formulations.papers import paper
-from lotwise.formulations.papers.lot_size_starts import add_lot_size_starts
-from lotwise.formulations.papers.service_level import analytical, printed
+from ... import pieces
+from ...declarations import Model
+from .. import paper
+from ..lot_size_starts import add_lot_size_starts
+from . import analytical, printed
 
 
 def model(m: Model, options: SimpleNamespace) -> None:

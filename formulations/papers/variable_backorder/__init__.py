@@ -7,6 +7,6 @@
 - `notebooks/variable_backorder.ipynb` walks through it.
 """
 
-from lotwise.formulations.papers.variable_backorder.model import formulation
+from .model import formulation
 
 __all__ = ["formulation"]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.formulations.papers import analytical_parts as parts
-from lotwise.formulations.papers.analytical_iteration import lot_and_factor, not_covered
+from ....data.schema import Array
+from .. import analytical_parts as parts
+from ..analytical_iteration import lot_and_factor, not_covered
 
 
 def coverage(options: SimpleNamespace) -> float:

@@ -12,8 +12,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from lotwise.formulations.declarations import Row
-from lotwise.formulations.papers import printed_parts as parts
+from ...declarations import Row
+from .. import printed_parts as parts
 
 _WIDEST_K = {"normal": 37.0, "distribution_free": 1e6}  # beyond, the loss has no digits left
 _CONDITIONS = {

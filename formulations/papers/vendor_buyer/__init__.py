@@ -7,6 +7,6 @@
 - `notebooks/vendor_buyer.ipynb` walks through it.
 """
 
-from lotwise.formulations.papers.vendor_buyer.model import formulation
+from .model import formulation
 
 __all__ = ["formulation"]

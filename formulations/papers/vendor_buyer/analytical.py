@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from lotwise.data.items import take
-from lotwise.data.schema import Array
-from lotwise.formulations.papers.analytical_iteration import root
+from ....data.items import take
+from ....data.schema import Array
+from ..analytical_iteration import root
 
 _SEARCH_CAP = 100  # doublings and halvings of m
 _SCAN = 1.5 ** np.arange(1, 24)  # up to 10,000 times the first minimum

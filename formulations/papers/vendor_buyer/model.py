@@ -2,10 +2,10 @@
 
 import pyomo.environ as pyo
 
-from lotwise.formulations import pieces
-from lotwise.formulations.declarations import Model
-from lotwise.formulations.papers import paper
-from lotwise.formulations.papers.vendor_buyer import analytical, printed
+from ... import pieces
+from ...declarations import Model
+from .. import paper
+from . import analytical, printed
 
 
 def model(m: Model) -> None:

@@ -11,9 +11,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from lotwise.data.schema import Array
-from lotwise.formulations.declarations import RESULT, Row
-from lotwise.formulations.papers import printed_parts as parts
+from ....data.schema import Array
+from ...declarations import RESULT, Row
+from .. import printed_parts as parts
 
 _CYCLES = np.geomspace(1e-9, 1e2, 1101)  # the values of Q i / D between which (8) is searched
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 
-from lotwise.solve.certification.algebra.sums import FUNCTIONS, GROUP, LINEAR, POSITIVE, Atom, Sum
+from .sums import FUNCTIONS, GROUP, LINEAR, POSITIVE, Atom, Sum
 
 Interval = tuple[float, float]
 Box = dict[str, Interval]

@@ -8,11 +8,11 @@ from pathlib import Path
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from lotwise.data.files.write_table import replacing
-from lotwise.formulations.declarations import Expr
-from lotwise.solve.certification.algebra.intervals import INF, Empty, Interval, Ranges
-from lotwise.solve.certification.algebra.problem import AlgebraicProblem
-from lotwise.solve.certification.algebra.sums import GROUP, LINEAR, POSITIVE, Atom, Sum
+from ....data.files.write_table import replacing
+from ....formulations.declarations import Expr
+from .intervals import INF, Empty, Interval, Ranges
+from .problem import AlgebraicProblem
+from .sums import GROUP, LINEAR, POSITIVE, Atom, Sum
 
 _FUNCTIONS = {"log": pyo.log, "abs": abs, "sin": pyo.sin, "cos": pyo.cos}
 

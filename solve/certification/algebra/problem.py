@@ -12,30 +12,14 @@ from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as numeric
 
-from lotwise.data.errors import InputError, ModelError, unknown
-from lotwise.data.schema import Params
-from lotwise.formulations.declarations import Expr, Model
-from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.formulations.usage import leaves
-from lotwise.solve.certification.algebra import sums
-from lotwise.solve.certification.algebra.intervals import (
-    INF,
-    Box,
-    Empty,
-    Interval,
-    Ranges,
-    Row,
-    tightened,
-)
-from lotwise.solve.certification.algebra.sums import (
-    LINEAR,
-    POSITIVE,
-    Sum,
-    apply,
-    number,
-    symbol,
-    total,
-)
+from ....data.errors import InputError, ModelError, unknown
+from ....data.schema import Params
+from ....formulations.declarations import Expr, Model
+from ....formulations.formulation import Formulation, checked_item
+from ....formulations.usage import leaves
+from . import sums
+from .intervals import INF, Box, Empty, Interval, Ranges, Row, tightened
+from .sums import LINEAR, POSITIVE, Sum, apply, number, symbol, total
 
 Point = dict[str, float]
 _SLICES = 6  # tries at each end of each variable

@@ -13,17 +13,9 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, legendre
 from scipy.special import erfcx
 
-from lotwise.solve.certification.algebra.intervals import INF, Interval, Ranges
-from lotwise.solve.certification.algebra.problem import AlgebraicProblem
-from lotwise.solve.certification.algebra.sums import (
-    POSITIVE,
-    Sum,
-    apply,
-    number,
-    rewritten,
-    symbol,
-    total,
-)
+from .intervals import INF, Interval, Ranges
+from .problem import AlgebraicProblem
+from .sums import POSITIVE, Sum, apply, number, rewritten, symbol, total
 
 NORMAL_ERROR = 1e-7  # of `log_normal`, for every k >= 0
 _SHIFT, _DEGREE = 3.0, 12

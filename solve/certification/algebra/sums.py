@@ -12,7 +12,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from lotwise.formulations.pieces.loss import normal_loss, normal_tail
+from ....formulations.pieces.loss import normal_loss, normal_tail
 
 LINEAR, POSITIVE, GROUP = "linear", "positive", "group"
 
