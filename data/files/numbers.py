@@ -70,9 +70,8 @@ class NumberColumn:
     share: bool = True  # whether a percentage makes sense here
     mark: str = "."
     votes: Counter[str] = field(default_factory=Counter)  # cells that fit one mark only
-    doubts: dict[str, tuple[int | None, str]] = field(
-        default_factory=dict
-    )  # the first, by its sign
+    # The first cell that two marks would read differently, and its row, by the sign that it holds.
+    doubts: dict[str, tuple[int | None, str]] = field(default_factory=dict)
     currencies: set[str] = field(default_factory=set)
     has_text: bool = False
     largest: float = -np.inf  # of the numbers without a percent sign, under a header with one

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Callable
 from typing import Any
 
 from lotwise.data.errors import InputError
@@ -77,8 +78,11 @@ def _check(args: argparse.Namespace) -> int:
         raise InputError("--once and --vary contradict each other; keep one.")
 
     import lotwise as lw
+    from lotwise.solve.derivation.check_policy import PolicyCheck
+    from lotwise.solve.derivation.report import Check
 
     f, params = model_input.model_and_item(args)
+    result: Check | PolicyCheck
     if kind == "policy":
         pairs = common.assignments("--policy", ",".join(args.policy).split(","))
         policy = {name: common.parse_value(text) for name, text in pairs.items()}
@@ -88,10 +92,12 @@ def _check(args: argparse.Namespace) -> int:
         variables, concave = getattr(args, kind), kind == "concave"
         result = lw.check_convexity(f, params, variables, concave=concave, **_settings(args))
     else:
-        check = lw.check_derivation if kind == "claim" else lw.check_derivative
+        check: Callable[..., Check] = (
+            lw.check_derivation if kind == "claim" else lw.check_derivative
+        )
         result = check(f, params, _formulas(f"--{kind}", getattr(args, kind)), **_settings(args))
     print(result)
-    if args.output:
+    if args.output and isinstance(result, Check):  # --policy refuses --output
         lw.write_table(result.table, args.output)
     return 0 if result.holds else 1
 

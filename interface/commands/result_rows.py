@@ -44,7 +44,7 @@ def solver_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"ipopt_options": options, "warm_start": warm_start}
 
 
-def certify_options(args: argparse.Namespace) -> dict[str, float]:
+def certify_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments that `--gap` and `--time-limit` give."""
     return {name: value for name in ("gap", "time_limit") if (value := getattr(args, name))}
 

@@ -22,7 +22,7 @@ import numpy as np
 
 from ...data.errors import InputError
 from ...data.schema import Array
-from . import casadi_build as casadi_ipopt
+from . import casadi_build
 from .options import Value, readings, refusal, with_file_read
 
 SOLVED, ACCEPTABLE, INFEASIBLE_PROBLEM, DIVERGING = 0, 1, 2, 4  # IPOPT's return codes
@@ -129,13 +129,13 @@ def build() -> Build:
         return Build("cyipopt", version, cyipopt.Problem, cyipopt.CyIpoptEvaluationError)
     except Exception as absent:  # a build for another NumPy raises ValueError
         try:
-            version = casadi_ipopt.version()
+            version = casadi_build.version()
         except (OSError, AttributeError) as error:
             raise ImportError(
                 f"no IPOPT can be loaded, from cyipopt ({absent}) or from CasADi ({error}). "
                 f"Install CasADi with pip, or cyipopt with conda."
             ) from None
-    return Build("CasADi", version, casadi_ipopt.Problem, casadi_ipopt.EvaluationError)
+    return Build("CasADi", version, casadi_build.Problem, casadi_build.EvaluationError)
 
 
 def call_ipopt(

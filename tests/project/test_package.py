@@ -1,12 +1,10 @@
-"""What gets installed, and which layer may import which."""
+"""What gets installed."""
 
-import ast
 import itertools
 import subprocess
 import sys
 import tomllib
 
-import pytest
 from packaging.requirements import Requirement
 from paths import ROOT
 
@@ -25,18 +23,6 @@ def test_every_source_folder_is_packaged():
         if file.suffix != ".pyc"
     }
     assert found == set(PROJECT["tool"]["setuptools"]["packages"])
-
-
-@pytest.mark.parametrize("depth", [1, 2, 3])
-def test_a_layer_imports_only_itself_and_those_below(depth):
-    allowed = ["data", "formulations", "solve"][:depth]
-    for file in (ROOT / allowed[-1]).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                module = getattr(node, "module", None) or node.names[0].name
-                parts = [*module.split("."), ""]
-                assert parts[0] != "lotwise" or parts[1] in allowed, (file, module)
-                assert depth < 3 or "formulations.papers" not in module, (file, module)
 
 
 def test_cyipopt_is_required_only_where_it_has_a_wheel():

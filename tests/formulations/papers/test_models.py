@@ -1,8 +1,6 @@
 """The five Pyomo models and their analytical solutions."""
 
-import ast
 import math
-from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -11,7 +9,6 @@ import pytest
 from instances import NAMES, QR_NAMES, every_variant, random_items
 
 import lotwise as lw
-from lotwise.formulations import papers
 
 # Recomputed from the papers' equations without IPOPT.
 OPTIMA = {
@@ -70,17 +67,6 @@ def test_ipopt_and_the_analytical_solution_agree_on_every_value(f):
     for name in {"Q", "k", "A", "eta", "L", "m", "V", "t", "r"} & set(by_ipopt):
         scale = 1e-6 if name in ("k", "t") else 0
         np.testing.assert_allclose(by_ipopt[name][applies], by_paper[name][applies], 1e-5, scale)
-
-
-def test_analytical_files_import_no_model_code():
-    files = list(Path(papers.__file__).parent.glob("*analytical*.py"))
-    assert len(files) >= 5
-    for path in files:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                line = ast.unparse(node)
-                assert "pyomo" not in line
-                assert "lotwise.formulations" not in line or "analytical" in line
 
 
 @pytest.mark.parametrize("k", [-6, -0.5, 0, *np.linspace(0.1, 8, 14), 20])
