@@ -18,6 +18,10 @@ class ModelError(InputError):
     """A Pyomo model holds something that lotwise cannot solve."""
 
 
+class InputWarning(UserWarning):
+    """The input was read, but perhaps not as its owner meant."""
+
+
 class WorkersLostError(RuntimeError):
     """Worker processes or a cluster went away before the work was done."""
 

@@ -3,6 +3,7 @@
 
 from lotwise import plots as plots
 from lotwise.data.errors import InputError as InputError
+from lotwise.data.errors import InputWarning as InputWarning
 from lotwise.data.errors import ModelError as ModelError
 from lotwise.data.errors import ParameterError as ParameterError
 from lotwise.data.files.read_items import read_items as read_items

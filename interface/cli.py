@@ -11,7 +11,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from lotwise.data.errors import InputError, WorkersLostError
+from lotwise.data.errors import InputError, InputWarning, WorkersLostError
 
 from .commands import (
     analyse,
@@ -47,12 +47,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_: print(f"lotwise: {text}", file=sys.stderr)
+            if getattr(args, "strict", False):
+                warnings.simplefilter("error", InputWarning)
             return int(args.run(args))
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (InputError, ImportError, OSError, WorkersLostError) as error:
         print(f"lotwise: error: {error}", file=sys.stderr)
+        return 2
+    except InputWarning as doubt:
+        print(f"lotwise: error (--strict): {doubt}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("lotwise: interrupted", file=sys.stderr)

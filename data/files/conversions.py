@@ -4,7 +4,6 @@ A week has 7 days, a year `weeks_per_year` weeks and a month a twelfth of that. 
 different periods is taken as independent, so a deviation grows with the root of time.
 """
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -17,6 +16,7 @@ from ..checks import Schema
 from ..errors import InputError, ParameterError
 from ..headers import find_headers
 from ..items import Cell, Items, cells_of, is_blank
+from ..remarks import warn
 from ..schema import DAYS_PER_WEEK, PARAMETERS, Array, Numbers, Parameter, Params
 
 YEAR = "weeks_per_year"
@@ -146,7 +146,7 @@ def _product(
         mixed |= cells.dtype == object
     source, other = numbers
     if conversion.other == "holding_rate" and (other > 1).any():
-        warnings.warn("holding_rate is above 1, that is 100% a year. Is a % missing?", stacklevel=2)
+        warn("holding_rate is above 1, that is 100% a year. Is a % missing?")
     with np.errstate(all="ignore"):
         product = source * conversion.factor(np.abs(other))
         product = np.where(other < 0, -np.abs(product), product)

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import warnings
 from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import InputError
+from ..remarks import warn
 from . import table
 from .encoding import find_encoding, open_text
 from .limits import HEADER_SEARCH_ROWS, check_columns
@@ -62,10 +62,9 @@ def read_delimited(
                 )
             if len(cells) < named and not warned:
                 warned = True
-                warnings.warn(
+                warn(
                     f"{path.name}, row {number}: only {len(cells)} of {named} cells. Here and in "
-                    f"any other short row, the last columns are taken as blank.",
-                    stacklevel=2,
+                    f"any other short row, the last columns are taken as blank."
                 )
             if cells != headers:  # exports that were joined repeat it
                 yield number, cells

@@ -2,12 +2,12 @@
 
 import codecs
 import re
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
 from ..errors import InputError
+from ..remarks import warn
 from .limits import LINE_BYTES, MB
 
 _MARKS = {
@@ -46,10 +46,9 @@ def find_encoding(path: Path, given: str | None = None, *, long_lines: bool = Fa
     if encoding == "utf-8" and not given:
         guess = _code_page(path)
         if guess and _first_bad_line(path, guess, long_lines) is None:
-            warnings.warn(
+            warn(
                 f"{path.name} is not UTF-8 (line {line}), so it is read as the Windows code page "
-                f"{guess}. If its text looks wrong, name another with {_OPTION}.",
-                stacklevel=2,
+                f"{guess}. If its text looks wrong, name another with {_OPTION}."
             )
             return guess
     raise InputError(

@@ -6,7 +6,6 @@ whole file shows, so a row reads the same whichever chunk it is in.
 
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -17,6 +16,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..items import Cell, is_blank
+from ..remarks import warn
 from ..schema import Array
 
 _CURRENCY = (
@@ -159,12 +159,11 @@ def settle(columns: Collection[NumberColumn], decimal: str | None, usual: str | 
         column.mark = mark or "."
         if len(column.currencies) > 1:
             signs = " and ".join(sorted(column.currencies))
-            warnings.warn(f"{column.header} mixes {signs}; none is converted.", stacklevel=2)
+            warn(f"{column.header} mixes {signs}; none is converted.")
         if 0 < column.largest <= 1:
-            warnings.warn(
+            warn(
                 f"no number under {column.header!r} is above 1, so {column.largest:g} is read as "
-                f"{column.largest * 100:g}%. If that is wrong, write the % sign in the cells.",
-                stacklevel=2,
+                f"{column.largest * 100:g}%. If that is wrong, write the % sign in the cells."
             )
 
 

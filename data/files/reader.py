@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -18,6 +17,7 @@ from ..errors import InputError
 from ..headers import name_of, normalise
 from ..histories.history import ESTIMATES, History
 from ..items import Cell, is_blank
+from ..remarks import Remarks, warn
 from ..schema import COMPONENTS, PARAMETERS, Numbers, Params
 from . import limits
 from .conversions import YEAR, convert, with_sources
@@ -91,6 +91,7 @@ class ItemTable:
         self._history, self._demands, self._given = history, demands, dict(defaults or {})
         self.label = "the table" if isinstance(source, pd.DataFrame) else os.fspath(source)
         self.count = self.most_components = 0
+        self.remarks = Remarks()
         self._long: pd.DataFrame | None = None
         with self.located():
             self._table = self._open(source, columns or {}, layout)
@@ -113,13 +114,16 @@ class ItemTable:
 
     def chunks(self, size: int) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
         """At least one frame of at most `size` rows, each with the defaults that go with it."""
-        with self.located():
-            if self._long is not None:
-                frames = slices(self._long, size)
-            else:
-                frames = map(self._with_demand, self._table.chunks(size))
-            for frame in frames:
-                yield convert(frame, self._schema, self._given)
+        if self._long is not None:
+            frames = slices(self._long, size)
+        else:
+            frames = map(self._with_demand, self._table.chunks(size))
+        while True:
+            with self.located():
+                if (frame := next(frames, None)) is None:
+                    return
+                converted = convert(frame, self._schema, self._given)
+            yield converted
 
     def whole(self) -> pd.DataFrame:
         """All rows in one frame."""
@@ -127,9 +131,10 @@ class ItemTable:
 
     @contextmanager
     def located(self) -> Iterator[None]:
-        """Put the file's name before any complaint."""
+        """Put the file's name before any complaint, and keep the notes and warnings."""
         try:
-            yield
+            with self.remarks.kept():
+                yield
         except InputError as error:
             joint = "," if re.match(r"(row|line) \d", str(error)) else ":"
             raise type(error)(f"{self.label}{joint} {error}") from error.__cause__
@@ -190,10 +195,7 @@ class ItemTable:
         settle(self._numbers.values(), decimal, self._table.usual_mark)
         totals = ("total", "totals", "grand_total", "sum")
         if last is not None and any(isinstance(c, str) and normalise(c) in totals for c in last):
-            note = (
-                f"{self.label}, row {last.name}: this looks like a total, but is read as an item."
-            )
-            warnings.warn(note, stacklevel=2)
+            warn(f"{self.label}, row {last.name}: this looks like a total, but is read as an item.")
 
     def _named(self, cells: pd.DataFrame) -> pd.DataFrame:
         columns = {}
@@ -240,8 +242,7 @@ class ItemTable:
             ).any()
         ]
         if changing := [name for name in varying if name in self.parameters]:
-            note = f"{self.label}: an item's {', '.join(changing)} varies; its last row counts."
-            warnings.warn(note, stacklevel=2)
+            warn(f"{self.label}: an item's {', '.join(changing)} varies; its last row counts.")
         items = groups.last().drop(columns=[name for name in varying if name not in changing])
         items.index = cells.index[np.unique(item, return_index=True)[1]]
         dates, at = cells[position_of(history.date, self._table.headers)], self._quantities[0]

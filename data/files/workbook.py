@@ -12,6 +12,7 @@ from typing import Any
 
 from ..errors import InputError, require, unknown
 from ..items import is_blank
+from ..remarks import warn
 from . import limits, table
 from .table import Recognises, Row, Table
 
@@ -44,10 +45,9 @@ def read_workbook(
     except _DAMAGED as error:
         raise InputError(f"it is not an xlsx workbook, or it is damaged ({error}).") from error
     if rivals:
-        warnings.warn(
+        warn(
             f"{path.name}: reading the sheet {name!r}, not {', '.join(map(repr, rivals))}. "
-            f"Choose another with sheet= (--sheet).",
-            stacklevel=2,
+            f"Choose another with sheet= (--sheet)."
         )
     if header_row is None:
         start, headers = table.find_header(table.top_rows(rows), cache(recognises))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from lotwise.data.errors import InputError
 
-from . import common, model_input, pictures
+from . import common, model_input, pictures, table_input
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -52,6 +52,7 @@ def add_parsers(commands: common.Commands) -> None:
         default=[],
         help="write the table (.csv, .xlsx, .parquet, .json) or the path (.png, .svg, .pdf)",
     )
+    table_input.add_strict_argument(parser)
     parser.set_defaults(run=_run)
 
 

@@ -18,8 +18,16 @@ def count(text: str) -> int:
     return int(text)
 
 
+def add_strict_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `--strict`, which `cli.main` carries out."""
+    parser.add_argument(
+        "--strict", action="store_true", help="stop with status 2 at any warning about the input"
+    )
+
+
 def add_reading_arguments(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     """Add the options that `open_items` reads, and return them."""
+    add_strict_argument(parser)
     add = parser.add_argument_group("reading ITEMS").add_argument
     layout = [
         add(

@@ -35,7 +35,7 @@ _ROWS_SHOWN = 20
 _CONNECT_SECONDS = 10
 # What may differ when a run is resumed, or is compared by its content instead.
 _FREE = {"workers", "scheduler", "chunk_size", "resume", "output", "run", "table_only"}
-_FREE |= {"name", "items", "history_file", "defaults", "set", "warm_start"}
+_FREE |= {"name", "items", "history_file", "defaults", "set", "warm_start", "strict"}
 
 
 def solve_file(args: argparse.Namespace) -> int:
