@@ -1,4 +1,4 @@
-"""Numbers as people write them: `1.234,50 €`, `$1,200`, `98.5%`.
+"""Numbers as people write them: `1.234,50 €`, `$1,200`, `98.5%`, `(1,200)`, `20-`.
 
 Most cells can be read one way only. The rest, such as `1,200`, follow the decimal mark that the
 whole file shows, so a row reads the same whichever chunk it is in.
@@ -29,6 +29,8 @@ _CELL = re.compile(
     rf" ?(?:(?P<percent>%)|(?P<after>{_CURRENCY}))?",
     re.ASCII,
 )
+# (1,200), $ (1,200) and 20-, as ledgers write them. A German price of "20,-" is no negative.
+_LEDGER_NEGATIVE = re.compile(rf"({_CURRENCY})? ?\( ?([^()]*[^() ]) ?\)|(.*\d) ?-", re.ASCII)
 _FORMS = {
     mark: re.compile(
         rf"(?:\d*|[1-9]\d{{0,2}}([{other}' ])\d{{3}}(?:\1\d{{3}})*{lakhs})(?:[{mark}]\d*)?"
@@ -59,7 +61,12 @@ def _split(text: str) -> re.Match[str] | None:
         if any(unicodedata.category(character) == "No" for character in text):
             return None
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
-    return _CELL.fullmatch(" ".join(text.split())) if len(text) < 100 else None
+    if len(text) >= 100:
+        return None
+    text = " ".join(text.split())
+    if negative := _LEDGER_NEGATIVE.fullmatch(text):
+        text = "-" + "".join(filter(None, negative.groups()))
+    return _CELL.fullmatch(text)
 
 
 @dataclass

@@ -15,12 +15,11 @@ from ..checks import Schema
 from ..components import MAX_COMPONENTS
 from ..errors import InputError
 from ..headers import name_of, normalise
-from ..histories.history import ESTIMATES, History
 from ..items import Cell, is_blank
 from ..remarks import Remarks, warn
-from ..schema import COMPONENTS, PARAMETERS, Numbers, Params
+from ..schema import COMPONENTS, PARAMETERS, Params
 from . import limits
-from .conversions import YEAR, convert, with_sources
+from .conversions import convert, with_sources
 from .delimited import read_delimited
 from .naming import Renames, name_columns, position_of
 from .numbers import NumberColumn, settle
@@ -72,8 +71,11 @@ class ItemTable:
     """Items from a file or a frame. A first pass over all rows settles how each column is read.
 
     `chunks` then gives frames that are indexed by row number and ready for `optimize_batch`, with
-    `defaults` as its defaults. `demands` is a history kept elsewhere: estimates, indexed by item.
+    `defaults` as its defaults. A subclass may work out columns of its own, as from a history.
     """
+
+    _supplied: tuple[str, ...] = ()  # the columns that a subclass adds
+    _row_is_item = True  # not so in a log, whose subclass deals with totals and repeated names
 
     def __init__(
         self,
@@ -82,29 +84,23 @@ class ItemTable:
         *,
         columns: Renames | None = None,
         defaults: Params | None = None,
-        history: History | None = None,
-        demands: pd.DataFrame | None = None,
         decimal: str | None = None,
         **layout: Any,
     ) -> None:
         self._schema, self._known = schema, with_sources(schema)
-        self._history, self._demands, self._given = history, demands, dict(defaults or {})
+        self._given = dict(defaults or {})
         self.label = "the table" if isinstance(source, pd.DataFrame) else os.fspath(source)
         self.count = self.most_components = 0
         self.remarks = Remarks()
-        self._long: pd.DataFrame | None = None
         with self.located():
             self._table = self._open(source, columns or {}, layout)
             self._name(columns or {})
             self._survey(decimal)
-            if history and history.date is not None:
-                self._long = self._by_item(history)
-                self.count = len(self._long)
 
     @property
     def parameters(self) -> list[str]:
         """The names of the columns that give a parameter, or a part of one."""
-        estimated = ESTIMATES[:2] if self._history or self._demands is not None else ()
+        estimated = [name for name in self._supplied if name in PARAMETERS]
         return [*(column.name for column in self._columns if column.is_parameter), *estimated]
 
     @property
@@ -114,10 +110,7 @@ class ItemTable:
 
     def chunks(self, size: int) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
         """At least one frame of at most `size` rows, each with the defaults that go with it."""
-        if self._long is not None:
-            frames = slices(self._long, size)
-        else:
-            frames = map(self._with_demand, self._table.chunks(size))
+        frames = self._frames(size)
         while True:
             with self.located():
                 if (frame := next(frames, None)) is None:
@@ -143,12 +136,7 @@ class ItemTable:
         if isinstance(source, pd.DataFrame):
             cells = source.set_axis(range(source.shape[1]), axis=1)
             return Table([header_text(h) for h in source.columns], lambda n: slices(cells, n))
-        named = list(renames)
-        if history := self._history:
-            periods = history.periods
-            named += periods.split(":") if isinstance(periods, str) else []
-            named += filter(None, (history.item, history.date, history.quantity))
-        wanted = {normalise(name) for name in named}
+        wanted = {normalise(name) for name in (*renames, *self._expected_headers())}
 
         @cache
         def recognises(cell: str) -> bool:
@@ -159,15 +147,14 @@ class ItemTable:
         return open_table(Path(source), recognises, **layout)
 
     def _name(self, renames: Renames) -> None:
-        headers, history = self._table.headers, self._history
-        self._quantities = history.positions(headers) if history else []
-        dates = [position_of(history.date, headers)] if history and history.date else []
+        headers = self._table.headers
+        self._quantities, labels = self._set_aside(headers)
         self._columns = name_columns(
             headers,
             self._schema,
             renames,
-            skipped={*self._quantities, *dates},
-            supplied=ESTIMATES if history or self._demands is not None else (),
+            skipped={*self._quantities, *labels},
+            supplied=self._supplied,
         )
         self._numbers = {i: NumberColumn(headers[i], share=False) for i in self._quantities}
         for column in self._columns:
@@ -194,6 +181,7 @@ class ItemTable:
         self._columns = [column for column in self._columns if column.position not in empty]
         settle(self._numbers.values(), decimal, self._table.usual_mark)
         totals = ("total", "totals", "grand_total", "sum")
+        last = last if self._row_is_item else None
         if last is not None and any(isinstance(c, str) and normalise(c) in totals for c in last):
             warn(f"{self.label}, row {last.name}: this looks like a total, but is read as an item.")
 
@@ -208,46 +196,17 @@ class ItemTable:
             columns[column.name] = pd.Series(values, dtype=values.dtype)
         return pd.DataFrame(columns, range(len(cells))).set_axis(cells.index)
 
-    def _with_demand(self, cells: pd.DataFrame) -> pd.DataFrame:
-        frame = self._named(cells)
-        if self._history is not None:
-            labels = [self._table.headers[i] for i in self._quantities]
-            quantities = [self._numbers[i].read(cells[i]) for i in self._quantities]
-            estimates = self._history.of_wide(labels, quantities, self._year(frame))
-        elif self._demands is not None:
-            keys = item_keys(frame[self.column_called(self._demands.index.name)])
-            estimates = self._demands.reindex(keys.to_numpy())
-        else:
-            return frame
-        return _beside(frame, estimates)
+    def _expected_headers(self) -> list[str]:
+        """Headers that the user named, by which the header row is known."""
+        return []
 
-    def _by_item(self, history: History) -> pd.DataFrame:
-        """One row for each item of a long history, with the columns that describe the item."""
-        cells = pd.concat(self._table.chunks(self._survey_rows))
-        frame, item = self._named(cells), np.zeros(len(cells), dtype=int)
-        if history.item is not None:
-            keys = item_keys(frame[self.column_called(history.item)])
-            if (keys == "").any():
-                raise InputError(f"row {(keys == '').idxmax()}: {history.item} is blank.")
-            item = pd.factorize(keys)[0]
-            frame[keys.name] = (
-                frame[keys.name].iloc[np.unique(item, return_index=True)[1][item]].array
-            )
-        groups = frame.groupby(item)
-        varying = [
-            name
-            for name in frame
-            if (
-                frame[name].dropna().astype(str).groupby(item[frame[name].notna()]).nunique() > 1
-            ).any()
-        ]
-        if changing := [name for name in varying if name in self.parameters]:
-            warn(f"{self.label}: an item's {', '.join(changing)} varies; its last row counts.")
-        items = groups.last().drop(columns=[name for name in varying if name not in changing])
-        items.index = cells.index[np.unique(item, return_index=True)[1]]
-        dates, at = cells[position_of(history.date, self._table.headers)], self._quantities[0]
-        quantities = self._numbers[at].read(cells[at])
-        return _beside(items, history.of_long(item, dates, quantities, self._year(items)))
+    def _set_aside(self, headers: list[str]) -> tuple[list[int], list[int]]:
+        """The columns that a subclass reads itself: those of numbers, and the others."""
+        return [], []
+
+    def _frames(self, size: int) -> Iterator[pd.DataFrame]:
+        """The rows under their final names, before any conversion."""
+        return map(self._named, self._table.chunks(size))
 
     def column_called(self, header: str) -> str:
         """The name of the column that has `header` in the file, or has been renamed to it."""
@@ -260,24 +219,11 @@ class ItemTable:
             raise InputError(f"{header!r} is part of the history, so it cannot name the items.")
         return own[0]
 
-    def _year(self, frame: pd.DataFrame) -> Numbers:
-        year = self._given.get(YEAR, PARAMETERS[YEAR].default)
-        if isinstance(year, bool) or not isinstance(year, int | float) or not year > 0:
-            raise InputError(f"{YEAR} is {year!r}; it must be a number above 0.")
-        if YEAR in frame:
-            return pd.to_numeric(frame[YEAR], errors="coerce").fillna(year).to_numpy(dtype=float)
-        return year
-
 
 def item_keys(cells: pd.Series) -> pd.Series:
     """Identifiers as text, so that 7 in a workbook is the item "7" of a CSV file."""
     whole = [int(c) if isinstance(c, float) and c.is_integer() else c for c in cells]
     return pd.Series([header_text(cell) for cell in whole], cells.index, object, cells.name)
-
-
-def _beside(frame: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
-    both = [frame.reset_index(drop=True), estimates.reset_index(drop=True)]
-    return pd.concat(both, axis=1).set_axis(frame.index)
 
 
 def _length(components: Cell) -> int:

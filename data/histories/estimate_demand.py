@@ -7,9 +7,10 @@ import pandas as pd
 
 from ..files.conversions import YEAR
 from ..files.read_items import HasParameters, schema_of
-from ..files.reader import FilePath, ItemTable
+from ..files.reader import FilePath
 from ..schema import Params
 from .history import History
+from .tables import HistoryTable
 
 
 def estimate_demand(
@@ -35,7 +36,7 @@ def estimate_demand(
     show it. `gaps` says whether a period without a figure is "zero" (the default if long) or one
     to "skip" (the default for a blank cell if wide). The rest is as for `read_items`.
     """
-    table = ItemTable(
+    table = HistoryTable(
         history,
         schema_of(formulation),
         defaults={**(defaults or {}), **({} if weeks_per_year is None else {YEAR: weeks_per_year})},

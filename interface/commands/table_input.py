@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from lotwise.data.errors import InputError
 
+from .history_input import add_history_arguments, table_class
+
 if TYPE_CHECKING:
     from lotwise.data.files.reader import ItemTable
     from lotwise.formulations.formulation import Formulation
@@ -44,19 +46,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> list[argparse.Acti
         add("--delimiter", metavar="CHARACTER", help="what separates the cells, or 'tab'"),
         add("--encoding", help="such as cp1252"),
     ]
-    add = parser.add_argument_group("demand from a history").add_argument
-    return [
-        *layout,
-        add("--history", metavar="FIRST:LAST", help="wide: the columns of periods, or 'auto'"),
-        add("--history-date", metavar="HEADER", help="long: the column of dates or periods"),
-        add("--history-quantity", metavar="HEADER", help="long: the column of quantities"),
-        add("--history-item", metavar="HEADER", help="the column that names the item"),
-        add("--history-file", metavar="FILE", help="the history, if it is not in ITEMS"),
-        add("--history-sheet", metavar="NAME", help="the sheet of --history-file"),
-        add("--period", choices=["day", "week", "month", "quarter", "year"], help="of the history"),
-        add("--gaps", choices=["zero", "skip"], help="what a period without a figure means"),
-        add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y"),
-    ]
+    return [*layout, *add_history_arguments(parser)]
 
 
 def refuse_input_as_output(args: argparse.Namespace) -> None:
@@ -68,10 +58,6 @@ def refuse_input_as_output(args: argparse.Namespace) -> None:
 
 def open_items(args: argparse.Namespace, f: "Formulation", values: dict[str, Any]) -> "ItemTable":
     """The table `args.items`, with `values` as its defaults."""
-    from lotwise.data.files.conversions import YEAR
-    from lotwise.data.files.reader import ItemTable, item_keys
-    from lotwise.data.histories.history import ESTIMATES, History
-
     columns: dict[str, list[str]] = {}
     for pair in args.column:
         if "=" not in pair:
@@ -79,42 +65,11 @@ def open_items(args: argparse.Namespace, f: "Formulation", values: dict[str, Any
         header, _, names = pair.rpartition("=")
         columns.setdefault(header.strip(), []).extend(name.strip() for name in names.split(","))
 
-    where = (args.history, args.history_item, args.history_date, args.history_quantity)
-    how = (args.period, args.gaps, args.date_format)
-    history = History(*where, *how) if any((*where, *how, args.history_file)) else None
-    demands = None
-    if args.history_sheet and not args.history_file:
-        raise InputError("--history-sheet needs --history-file, which may be the same as ITEMS.")
-    if args.history_file:
-        if not args.history_item:
-            raise InputError("--history-file needs --history-item, the column that names the item.")
-        year = {YEAR: values[YEAR]} if YEAR in values else {}
-        past = ItemTable(
-            args.history_file,
-            {},
-            history=history,
-            defaults=year,
-            decimal=args.decimal,
-            sheet=args.history_sheet,
-        )
-        with past.located():
-            key = past.column_called(args.history_item)
-        estimates = past.whole()
-        keys = item_keys(estimates[key]).rename(args.history_item)
-        if (twice := keys[keys.duplicated() & (keys != "")]).size:
-            raise InputError(f"{past.label}, row {twice.index[0]}: {twice.iloc[0]} is there twice.")
-        estimates = estimates[list(ESTIMATES)].astype({"history_periods": "Int64"})
-        demands = (
-            estimates.astype({"intermittent": "boolean"}).set_axis(keys).drop("", errors="ignore")
-        )
-        history = None
-    return ItemTable(
+    return table_class(args, values)(
         args.items,
         f.parameters,
         columns=columns,
         defaults=values,
-        history=history,
-        demands=demands,
         **{
             n: getattr(args, n) for n in ("sheet", "header_row", "decimal", "delimiter", "encoding")
         },
