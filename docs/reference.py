@@ -2,6 +2,8 @@
 
 import dataclasses
 import inspect
+import re
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ import lotwise as lw
 from lotwise.data.schema import PARAMETERS
 from lotwise.formulations.registry import BUILT_IN
 
+_SECTION = re.compile(r"(?m)^(Args|Attributes|Returns|Raises|Example):$")
 NOTICE = "<!-- Written by docs/reference.py. Change the source and run it again. -->"
 LEAD_TIME = """\
 The three (Q, r) models take either `lead_time` or `lead_time_components`. In a table, components
@@ -70,7 +73,7 @@ def _entry(name: str, thing: Any) -> list[str]:
     is_result = dataclasses.is_dataclass(thing) and "_repr_html_" in dir(thing)
     if not is_result and not (inspect.isclass(thing) and issubclass(thing, Exception)):
         lines += ["", f"`{name.rpartition('.')[2]}{_signature(thing)}`"]
-    lines += ["", inspect.getdoc(thing) or ""]
+    lines += ["", _markdown(inspect.getdoc(thing) or "")]
     if is_result:
         names = [f.name for f in dataclasses.fields(thing) if not f.name.startswith("_")]
         lines += ["", "Attributes: " + ", ".join(f"`{name}`" for name in names) + "."]
@@ -79,8 +82,27 @@ def _entry(name: str, thing: Any) -> list[str]:
     lines += [""] * bool(own)
     for key, member in own:
         call = _signature(member) if inspect.isfunction(member) else ""
-        lines.append(f"- `{key}{call}`: {' '.join((inspect.getdoc(member) or '').split())}")
+        lines.append(f"- `{key}{call}`: {_first_part(inspect.getdoc(member) or '')}")
     return lines
+
+
+def _markdown(docstring: str) -> str:
+    """A docstring with its sections, such as Args, as Markdown."""
+    text, *sections = _SECTION.split(docstring)
+    parts = [text.strip()]
+    for title, indented in zip(sections[::2], sections[1::2], strict=True):
+        body = textwrap.dedent(indented).strip()
+        if title == "Example":
+            parts.append(f"```pycon\n{body}\n```")
+        elif title in ("Args", "Attributes", "Raises"):
+            parts += [f"**{title}**", re.sub(r"(?m)^(\S.*?): ", r"- `\1`: ", body)]
+        else:
+            parts += [f"**{title}**", body]
+    return "\n\n".join(parts)
+
+
+def _first_part(docstring: str) -> str:
+    return " ".join(_SECTION.split(docstring)[0].split())
 
 
 def _signature(thing: Any) -> str:

@@ -24,9 +24,16 @@ _FILE = re.compile(r"(?P<path>.+\.py)(:(?P<variable>\w+))?", re.IGNORECASE)
 
 
 def formulation_names() -> list[str]:
-    """The built-in names, then those that installed packages register.
+    """The names that `formulation` accepts.
 
-    A registered one that cannot be used is left out, with a warning that says why.
+    Returns:
+        The built-in names, then those that installed packages register. A registered one that
+        cannot be used is left out, with a warning that says why.
+
+    Example:
+        >>> import lotwise as lw
+        >>> "service_level" in lw.formulation_names()
+        True
     """
     names = list(BUILT_IN)
     for name, entries in sorted(_registered().items()):
@@ -40,10 +47,21 @@ def formulation_names() -> list[str]:
 
 
 def formulation(name: str | os.PathLike[str] | Formulation, /, **options: Any) -> Formulation:
-    """The formulation called `name`, under `options`.
+    """Find a formulation by its name or its file.
 
-    `name` may also be a Python file that defines one: "my_model.py", or "my_models.py:second" to
-    choose among several. The file is run as any script is, and again whenever it has changed.
+    Args:
+        name: One of `formulation_names()`, or a Python file that defines a formulation:
+            "my_model.py", or "my_models.py:second" to choose among several. The file is run as any
+            script is, and again whenever it has changed.
+        options: The formulation's own options, such as `distribution`.
+
+    Returns:
+        The `Formulation` under these options.
+
+    Example:
+        >>> import lotwise as lw
+        >>> lw.formulation("service_level", distribution="normal").name
+        'service_level'
     """
     return (name if isinstance(name, Formulation) else _find(name)).with_options(**options)
 

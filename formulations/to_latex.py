@@ -6,6 +6,18 @@ from .registry import formulation as named
 
 
 def to_latex(formulation: Formulation | str) -> str:
-    """The cost, constraints, definitions and symbols, as an `aligned` block for math mode."""
+    r"""A formulation's cost, constraints, definitions and symbols, as LaTeX.
+
+    Args:
+        formulation: A formulation, or its name.
+
+    Returns:
+        An `aligned` block for math mode.
+
+    Example:
+        >>> import lotwise as lw
+        >>> print(lw.to_latex("service_level").splitlines()[0])
+        \begin{aligned}
+    """
     f = named(formulation)
     return model_as_latex(sample_draft(f).model, f.symbols)

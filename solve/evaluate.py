@@ -17,7 +17,24 @@ from .solution import Evaluation
 def evaluate(
     formulation: Formulation | str, params: Mapping[str, Any], policy: Mapping[str, float]
 ) -> Evaluation:
-    """The cost and feasibility of `policy`, which gives every decision that is not pinned."""
+    """The cost and feasibility of a given policy.
+
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        policy: A value for every decision that the model leaves free.
+
+    Returns:
+        An `Evaluation`, with the `cost`, whether the policy is `feasible`, and the `violations` of
+        constraints.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> policy = {"Q": 120, "k": 0, "A": 200, "eta": 1e-4, "L": 4}
+        >>> list(lw.evaluate(f, f.example, policy).violations)
+        ['service_level']
+    """
     f = named(formulation)
     items = checked_item(f, params)
     results = evaluate_items(f, items.columns, 1, read_policy(reference_model(f), policy))

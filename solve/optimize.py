@@ -26,18 +26,30 @@ def optimize(
     ipopt_options: Mapping[str, Any] | None = None,
     warm_start: bool = False,
 ) -> Solution:
-    """The cheapest policy over all segments and integers.
+    """The best policy for one item, over all segments and integers.
 
-    `method` is "ipopt" or "analytical". `fix` and `bounds` restrict decisions for this solve.
-    IPOPT solves every segment and integer value from the model's own starts; with `warm_start`,
-    Newton steps locate the optima first and IPOPT finishes. `ipopt_options` go to every call of
-    IPOPT, and `tee` shows the log of each. Raises `ParameterError`, a `ValueError`, for invalid
-    parameters.
+    Raises `ParameterError`, a `ValueError`, for invalid parameters.
 
-    >>> import lotwise as lw
-    >>> f = lw.formulation("service_level")
-    >>> lw.optimize(f, f.example, ipopt_options={"max_iter": 100}).status
-    'optimal'
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        method: "ipopt" or "analytical".
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+        tee: Show the log of each call of IPOPT.
+        ipopt_options: Options for every call of IPOPT.
+        warm_start: Have lotwise's own Newton steps locate the optima, and IPOPT finish them.
+            Without it, IPOPT solves every segment and integer value from the model's own starts.
+
+    Returns:
+        A `Solution`. Read its `status` before its numbers.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> s = lw.optimize(f, f.example)
+        >>> s.status, round(s.cost, 2), s.values["L"]  # Chang's Table 2
+        ('optimal', 2860.21, 4.0)
     """
     f = named(formulation)
     items = checked_item(f, params)

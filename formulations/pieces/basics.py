@@ -22,12 +22,31 @@ def add_decision(
     size: Expr = None,
     baseline: float | None = None,
 ) -> Component:
-    """Add the Var `m.<name>` and return it.
+    """Add the Var `m.<name>`, with what the solver and the results need to know of it.
 
-    `start` may mention Params and other decisions. A positive decision is solved in logarithms,
-    so its magnitude does not matter. For one that may be zero, `size` is a typical magnitude.
-    In a model without investment or crashing, a report measures savings against the decision held
-    at `baseline`.
+    Args:
+        m: The model.
+        name: The decision's name.
+        meaning: What results call it.
+        unit: Its unit, for results.
+        start: Where the solver starts. It may mention Params and other decisions.
+        domain: A Pyomo domain. A positive decision is solved in logarithms, so its magnitude does
+            not matter.
+        bounds: Its lower and upper limit; None leaves that side open.
+        size: A typical magnitude, for a decision that may be zero.
+        baseline: In a model without investment or crashing, a report measures savings against the
+            decision held at this value.
+
+    Returns:
+        The Var.
+
+    Example:
+        >>> import lotwise as lw
+        >>> def model(m):
+        ...     T = lw.pieces.add_decision(m, "T", "Time between orders", "years")
+        ...     m.cost_terms["all"] = 50 / T + 200 * T
+        >>> round(lw.optimize(lw.Formulation("cycle", model, parameters=[]), {}).values["T"], 6)
+        0.5
     """
     var = put(m, name, pyo.Var(domain=domain, bounds=bounds, doc=meaning))
     told = declared(m)
@@ -41,18 +60,62 @@ def add_decision(
 
 
 def add_output(m: Model, name: str, expr: Expr, meaning: str = "", unit: str = "") -> Component:
-    """Add the Expression `m.<name>`, which results report beside the decisions, and return it."""
+    """Add the Expression `m.<name>`, which results report beside the decisions.
+
+    Args:
+        m: The model.
+        name: The value's name.
+        expr: Its expression in Params and decisions.
+        meaning: What results call it.
+        unit: Its unit, for results.
+
+    Returns:
+        The Expression.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> g = f.extend(lambda m: lw.pieces.add_output(m, "orders", m.demand / m.Q))
+        >>> round(lw.optimize(g, f.example).values["orders"], 1)
+        4.9
+    """
     declared(m).units[name] = unit
     return put(m, name, pyo.Expression(expr=expr, doc=meaning))
 
 
 def add_start(m: Model, when: Expr = True, **starts: Expr) -> None:
-    """Solve from one more start, for items where `when` holds: a guard against local optima."""
+    """Solve from one more start, as a guard against local optima.
+
+    Args:
+        m: The model.
+        when: An inequality in Params. Only items for which it holds get the start.
+        starts: Values for some of the decisions.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> g = f.extend(lambda m: lw.pieces.add_start(m, Q=m.demand))
+        >>> lw.optimize(g, f.example).status
+        'optimal'
+    """
     declared(m).other_starts.append((when, starts))
 
 
 def add_assumption(m: Model, holds: Expr, warning: str) -> None:
-    """Put `warning` on every result at which the inequality `holds` is false."""
+    """Put a warning on every result that breaks a condition.
+
+    Args:
+        m: The model.
+        holds: An inequality in Params and decisions.
+        warning: The text for a result at which it is false.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> g = f.extend(lambda m: lw.pieces.add_assumption(m, m.Q <= 100, "over a pallet"))
+        >>> lw.optimize(g, f.example).warnings
+        ['over a pallet']
+    """
     declared(m).assumptions.append((holds, warning))
 
 
@@ -61,6 +124,22 @@ def is_zero(m: Model, expr: Expr) -> bool:
 
     Branch on this for a limiting case that needs other equations. Each side is compiled once,
     whereas `pyo.value(expr) == 0` makes lotwise rebuild the model for every distinct value.
+
+    Args:
+        m: The model.
+        expr: An expression in Params.
+
+    Returns:
+        True if it is zero.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> def testing(m):
+        ...     if not lw.pieces.is_zero(m, m.defect_cost):
+        ...         m.cost_terms["testing"] = 100
+        >>> lw.optimize(f.extend(testing), f.example).breakdown["testing"]
+        100.0
     """
     with watching(None):
         zero = bool(pyo.value(expr) == 0)

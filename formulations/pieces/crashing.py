@@ -26,6 +26,15 @@ def add_lead_time_crashing(m: Model) -> None:
     """Add `L` and the piecewise linear `crash_cost`, with the cheapest component crashed first.
 
     Needs the parameter `lead_time_components`, for which users may give `lead_time`.
+
+    Example:
+        >>> import lotwise as lw
+        >>> def model(m):
+        ...     lw.pieces.add_lead_time_crashing(m)
+        ...     m.cost_terms["all"] = m.crash_cost + 10 * m.L
+        >>> f = lw.Formulation("wait", model, parameters=["lead_time_components", "lead_time"])
+        >>> lw.optimize(f, {"lead_time_components": [(14, 7, 1.0), (14, 7, 2.0)]}).values["L"]
+        3.0
     """
     told = declared(m)
     assert told.first_segment is not None
@@ -53,6 +62,15 @@ def add_power_law_crashing(m: Model) -> None:
     """Add `L` and `crash_cost = crash_coefficient * L**-crash_exponent`.
 
     In place of piecewise crashing, it leaves no segments and no need for lead-time components.
+
+    Example:
+        >>> import lotwise as lw
+        >>> def model(m):
+        ...     lw.pieces.add_power_law_crashing(m)
+        ...     m.cost_terms["all"] = m.crash_cost + 10 * m.L
+        >>> f = lw.Formulation("wait", model, parameters=["crash_coefficient", "crash_exponent"])
+        >>> round(lw.optimize(f, {"crash_coefficient": 90, "crash_exponent": 1}).values["L"], 6)
+        3.0
     """
     if is_zero(m, m.crash_coefficient):  # free crashing removes the lead time
         add_decision(m, "L", "Lead time", "weeks", domain=pyo.NonNegativeReals, bounds=(0, 0))
@@ -68,6 +86,14 @@ def add_lot_dependent_crashing(m: Model) -> None:
     """Multiply `crash_cost`, of either kind, by `1 + crash_cost_growth * Q`.
 
     Every component's cost per day grows in the same proportion, so the crashing order stands.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> g = f.extend(lw.pieces.add_lot_dependent_crashing, ["crash_cost_growth"])
+        >>> s = lw.optimize(g, f.example | {"crash_cost_growth": 10})
+        >>> s.values["L"]  # too dear to crash
+        8.0
     """
     cost = m.crash_cost.expr * (1 + m.crash_cost_growth * m.Q)
     add_output(m, "crash_cost", cost, "Crashing cost", "$/order")

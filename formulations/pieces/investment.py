@@ -31,6 +31,24 @@ def add_log_investment(
     cost term `<name>_investment`, charged at `capital_rate`. If not `enabled`, or if there is
     nothing to reduce, the level stays at `original`. If `decision` is new and `original` is a
     Param, the costs and constraints so far get the decision in place of that Param.
+
+    Args:
+        m: The model.
+        name: What the constraint, the output and the cost term are called after.
+        decision: The name of the level.
+        original: The level without investment.
+        scale: The dollars in the formula above.
+        meaning: What results call it.
+        unit: Its unit, for results.
+        enabled: If False, the level stays at `original`.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> def training(m):
+        ...     lw.pieces.add_log_investment(m, "training", "s", m.defect_cost, 100)
+        >>> lw.optimize(f.extend(training), f.example).values["s"] < f.example["defect_cost"]
+        True
     """
     amount = (lambda ratio: scale * pyo.log(ratio)) if enabled else None
     _add_investment(m, name, decision, original, amount, meaning, unit)
@@ -48,7 +66,27 @@ def add_power_law_investment(
     unit: str = "",
     enabled: bool = True,
 ) -> None:
-    """As `add_log_investment`, for `scale * ((original / decision)**exponent - 1)` dollars."""
+    """As `add_log_investment`, for `scale * ((original / decision)**exponent - 1)` dollars.
+
+    Args:
+        m: The model.
+        name: What the constraint, the output and the cost term are called after.
+        decision: The name of the level.
+        original: The level without investment.
+        scale: The dollars in the formula above.
+        exponent: The power in the formula above.
+        meaning: What results call it.
+        unit: Its unit, for results.
+        enabled: If False, the level stays at `original`.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> def training(m):
+        ...     lw.pieces.add_power_law_investment(m, "training", "s", m.defect_cost, 100, 0.5)
+        >>> lw.optimize(f.extend(training), f.example).values["s"] < f.example["defect_cost"]
+        True
+    """
 
     def amount(ratio: Expr) -> Expr:  # in this form, it keeps its digits for a small exponent
         return scale * (pyo.exp(exponent * pyo.log(ratio)) - 1)
@@ -57,19 +95,58 @@ def add_power_law_investment(
 
 
 def add_setup_investment(m: Model, *, enabled: bool = True) -> None:
-    """Add the setup cost `A`, with 0 < A <= setup_cost."""
+    """Add the setup cost `A`, with 0 < A <= setup_cost.
+
+    Args:
+        m: The model.
+        enabled: If False, `A` stays at its original value.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder", reduce_setup=False)
+        >>> g = f.extend(lw.pieces.add_setup_investment)
+        >>> s = lw.optimize(g, f.example)
+        >>> s.values["A"] < f.example["setup_cost"]
+        True
+    """
     scale = m.setup_investment if enabled else 0
     add_log_investment(m, "setup", "A", m.setup_cost, scale, enabled=enabled, **_SETUP)
 
 
 def add_quality_investment(m: Model, *, enabled: bool = True) -> None:
-    """Add the out-of-control probability `eta`, with 0 < eta <= out_of_control_probability."""
+    """Add the out-of-control probability `eta`, with 0 < eta <= out_of_control_probability.
+
+    Args:
+        m: The model.
+        enabled: If False, `eta` stays at its original value.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder", improve_quality=False)
+        >>> g = f.extend(lw.pieces.add_quality_investment)
+        >>> s = lw.optimize(g, f.example)
+        >>> s.values["quality_invested"] > 0
+        True
+    """
     original, scale = m.out_of_control_probability, m.quality_investment if enabled else 0
     add_log_investment(m, "quality", "eta", original, scale, enabled=enabled, **_QUALITY)
 
 
 def add_power_law_setup_investment(m: Model, *, enabled: bool = True) -> None:
-    """Add `A`, bought down by a power law with `setup_scale` and `setup_exponent`."""
+    """Add `A`, bought down by a power law with `setup_scale` and `setup_exponent`.
+
+    Args:
+        m: The model.
+        enabled: If False, `A` stays at its original value.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> terms = {"setup_scale": 1000, "setup_exponent": 0.5}
+        >>> g = f.extend(lw.pieces.add_power_law_setup_investment, list(terms))
+        >>> lw.optimize(g, f.example | terms).values["A"] < f.example["setup_cost"]
+        True
+    """
     scale, exponent = (m.setup_scale, m.setup_exponent) if enabled else (0, 0)
     add_power_law_investment(
         m, "setup", "A", m.setup_cost, scale, exponent, enabled=enabled, **_SETUP
@@ -77,7 +154,20 @@ def add_power_law_setup_investment(m: Model, *, enabled: bool = True) -> None:
 
 
 def add_power_law_quality_investment(m: Model, *, enabled: bool = True) -> None:
-    """Add `eta`, bought down by a power law with `quality_scale` and `quality_exponent`."""
+    """Add `eta`, bought down by a power law with `quality_scale` and `quality_exponent`.
+
+    Args:
+        m: The model.
+        enabled: If False, `eta` stays at its original value.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> terms = {"quality_scale": 1000, "quality_exponent": 0.5}
+        >>> g = f.extend(lw.pieces.add_power_law_quality_investment, list(terms))
+        >>> lw.optimize(g, f.example | terms).values["quality_invested"] > 0
+        True
+    """
     original = m.out_of_control_probability
     scale, exponent = (m.quality_scale, m.quality_exponent) if enabled else (0, 0)
     add_power_law_investment(
@@ -86,7 +176,16 @@ def add_power_law_quality_investment(m: Model, *, enabled: bool = True) -> None:
 
 
 def add_investment_budget(m: Model) -> None:
-    """Add `total_invested`, over all investments, and keep it within `investment_budget`."""
+    """Add `total_invested`, over all investments, and keep it within `investment_budget`.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> g = f.extend(lw.pieces.add_investment_budget, ["investment_budget"])
+        >>> s = lw.optimize(g, f.example | {"investment_budget": 1000})
+        >>> round(s.values["total_invested"], 4)
+        1000.0
+    """
     total = add_output(m, _TOTAL, total_invested(m), "Invested in all", "$")
     put(m, "budget", pyo.Constraint(expr=total <= m.investment_budget))
 

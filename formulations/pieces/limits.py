@@ -10,7 +10,16 @@ from .loss import normal_tail
 
 
 def add_fill_rate_constraint(m: Model) -> None:
-    """Add the constraint `minimum_fill_rate`: `achieved_fill_rate >= fill_rate`."""
+    """Add the constraint `minimum_fill_rate`: `achieved_fill_rate >= fill_rate`.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> g = f.extend(lw.pieces.add_fill_rate_constraint, ["fill_rate"])
+        >>> s = lw.optimize(g, f.example | {"fill_rate": 0.9999})
+        >>> round(s.values["achieved_fill_rate"], 6)
+        0.9999
+    """
     if m.component("achieved_fill_rate") is None:
         raise _needs_order_policy(m, "a fill-rate constraint")
     put(m, "minimum_fill_rate", pyo.Constraint(expr=m.achieved_fill_rate >= m.fill_rate))
@@ -20,6 +29,14 @@ def add_cycle_service_level(m: Model) -> None:
     """Add the constraint `cycle_service`: no shortage in `cycle_service_level` of all cycles.
 
     Without a distribution, the chance of a shortage is at most 1 / (1 + k^2) (Cantelli).
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> g = f.extend(lw.pieces.add_cycle_service_level, ["cycle_service_level"])
+        >>> s = lw.optimize(g, f.example | {"cycle_service_level": 0.99})
+        >>> round(s.values["k"], 3)  # the normal quantile
+        2.326
     """
     if declared(m).distribution is None:
         raise _needs_order_policy(m, "a cycle service level")
@@ -31,12 +48,30 @@ def add_cycle_service_level(m: Model) -> None:
 
 
 def add_minimum_order(m: Model) -> None:
-    """Add the constraint `minimum_order`: `Q >= minimum_order_quantity`."""
+    """Add the constraint `minimum_order`: `Q >= minimum_order_quantity`.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> g = f.extend(lw.pieces.add_minimum_order, ["minimum_order_quantity"])
+        >>> s = lw.optimize(g, f.example | {"minimum_order_quantity": 150})
+        >>> round(s.values["Q"], 6)
+        150.0
+    """
     put(m, "minimum_order", pyo.Constraint(expr=m.Q >= m.minimum_order_quantity))
 
 
 def add_storage_limit(m: Model) -> None:
-    """Add the constraint `storage`: `peak_stock(m) <= storage_capacity`."""
+    """Add the constraint `storage`: `Q` plus any safety stock is at most `storage_capacity`.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> g = f.extend(lw.pieces.add_storage_limit, ["storage_capacity"])
+        >>> s = lw.optimize(g, f.example | {"storage_capacity": 80})
+        >>> round(s.values["Q"] + s.values["safety_stock"], 6)
+        80.0
+    """
     put(m, "storage", pyo.Constraint(expr=peak_stock(m) <= m.storage_capacity))
 
 

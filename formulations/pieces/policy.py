@@ -11,7 +11,18 @@ _LOSS = {"normal": normal_loss, "distribution_free": worst_case_loss}
 
 
 def add_lot_size(m: Model) -> None:
-    """Add the lot size `Q`, started at the classical economic order quantity."""
+    """Add the lot size `Q`, started at the classical economic order quantity.
+
+    Example:
+        >>> import lotwise as lw
+        >>> def eoq(m):
+        ...     lw.pieces.add_lot_size(m)
+        ...     m.cost_terms["all"] = m.setup_cost * m.demand / m.Q + m.holding_cost * m.Q / 2
+        >>> item = {"demand": 500, "setup_cost": 200, "holding_cost": 20}
+        >>> f = lw.Formulation("eoq", eoq, parameters=list(item))
+        >>> round(lw.optimize(f, item).values["Q"], 6)
+        100.0
+    """
     start = pyo.sqrt(2 * m.demand * m.setup_cost / m.holding_cost)
     add_decision(m, "Q", "Lot size", "units", start=start)
 

@@ -8,7 +8,16 @@ from .basics import add_decision, add_output
 
 
 def add_whole_units(m: Model) -> None:
-    """Make `Q` a whole number, at least 1."""
+    """Make `Q` a whole number, at least 1.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> g = f.extend(lw.pieces.add_whole_units)
+        >>> s = lw.optimize(g, f.example)
+        >>> s.values["Q"].is_integer()
+        True
+    """
     if m.Q.ctype is pyo.Var:
         m.Q.domain = pyo.PositiveIntegers
         return
@@ -18,7 +27,16 @@ def add_whole_units(m: Model) -> None:
 
 
 def add_pack_size(m: Model) -> None:
-    """Add the whole number `packs`, at least 1, and make `Q` the derived `pack_size * packs`."""
+    """Add the whole number `packs`, at least 1, and make `Q` the derived `pack_size * packs`.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> g = f.extend(lw.pieces.add_pack_size, ["pack_size"])
+        >>> s = lw.optimize(g, f.example | {"pack_size": 24})
+        >>> s.values["Q"] == 24 * s.values["packs"]
+        True
+    """
     old, told = m.Q, declared(m)
     is_decision = old.ctype is pyo.Var
     start: Expr = told.starts.get("Q", m.pack_size) if is_decision else old.expr

@@ -27,10 +27,27 @@ def frontier(
     fix: Fix = None,
     bounds: Bounds = None,
 ) -> pd.DataFrame:
-    """The least cost at which each of `fill_rates` is met, with the columns of `sweep`.
+    """The least cost at which each fill rate is met.
 
     A model without the parameter `fill_rate` gets the constraint `minimum_fill_rate` on its
-    `achieved_fill_rate`. Its default rates then start at the one its own optimum achieves.
+    `achieved_fill_rate`.
+
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        fill_rates: The targets. For a model without the parameter `fill_rate`, the default ones
+            start at what its own optimum achieves.
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+
+    Returns:
+        A table with the columns of `sweep`.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> lw.frontier(f, f.example, [0.985, 0.995])["cost"].is_monotonic_increasing
+        True
     """
     study = Study(formulation, params, fix, bounds)
     most, least = 0.1, 0.001  # shares of demand that go short

@@ -28,17 +28,26 @@ def sweep(
 ) -> pd.DataFrame:
     """One row for each value of one parameter, or for each pair of values of two.
 
-    `over` maps each parameter to its values. It may name a decision, such as L or m, which is then
-    held at each value while the others are optimised. After those columns come `status`, `message`,
-    `cost`, `regime`, `regime_change` and the policy. A regime is a place among the segments, the
-    integers and the constraints that bind. `regime_change` says how it differs from the previous
-    value of either parameter. With one parameter, `change_at` is the value at which the row's
-    regime begins; it is empty for an integer decision.
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        over: One or two parameters, each with its values. It may name a decision, such as L or m,
+            which is then held at each value while the others are optimised.
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
 
-    >>> import lotwise as lw
-    >>> f = lw.formulation("service_level")
-    >>> lw.sweep(f, f.example, {"L": [8, 6, 4, 3]})["cost"].round(2).tolist()  # Chang's Table 2
-    [3245.25, 3036.68, 2860.21, 2898.02]
+    Returns:
+        A table with the swept columns, then `status`, `message`, `cost`, `regime`, `regime_change`
+        and the policy. Two optima are in the same regime if they have the same segment, integers
+        and binding constraints. `regime_change` says how a row's regime differs from that at the
+        previous value of either parameter. With one parameter, `change_at` is the value at which
+        the row's regime begins; it is empty for an integer decision.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> lw.sweep(f, f.example, {"L": [8, 6, 4, 3]})["cost"].round(2).tolist()  # Chang's Table 2
+        [3245.25, 3036.68, 2860.21, 2898.02]
     """
     return sweep_study(Study(formulation, params, fix, bounds), over)
 

@@ -31,10 +31,25 @@ def export_nl(
     fix: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
 ) -> Path:
-    """Write one item's model to `path`, with the names in .col and .row files beside it.
+    """Write one item's model as an AMPL .nl file, for other solvers.
 
-    By default the file holds every segment, with a binary variable to choose one, so that its
-    optimum is the overall one. `fix` and `bounds` are as in `optimize`.
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        path: The .nl file. The names go into .col and .row files beside it.
+        segment: One segment's number. By default the file holds every segment, with binary
+            variables to choose one, so that its optimum is the overall one.
+        fix: Decisions to hold, each at a value.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+
+    Returns:
+        The path of the .nl file.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> lw.export_nl(f, f.example, "model.nl").name
+        'model.nl'
     """
     f, path, limits = named(formulation), Path(path), read_limits(fix, bounds)
     if path.suffix != ".nl":

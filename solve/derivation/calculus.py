@@ -129,7 +129,19 @@ class Calculus:
 def calculus(formulation: Formulation | str, params: Params | None = None) -> Calculus:
     """The objective, its derivatives and the first-order conditions. Needs the `symbolic` extra.
 
-    Parameters stay symbols. `params` matters only where the model's form depends on their values.
+    Args:
+        formulation: A formulation, or its name.
+        params: An item. Parameters stay symbols, so it matters only where the model's form depends
+            on their values.
+
+    Returns:
+        An object with `derivative(...)`, the `conditions` by decision, and `latex()`. Its
+        expressions are SymPy's.
+
+    Example:
+        >>> import lotwise as lw
+        >>> lw.calculus("service_level").derivative("Q", "A")
+        -demand/Q**2
     """
     return Calculus(named(formulation), params)
 

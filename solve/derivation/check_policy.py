@@ -125,10 +125,26 @@ def check_policy(
     *,
     tolerance: float = 1e-4,
 ) -> PolicyCheck:
-    """The residuals, binding constraints, second-order condition and excess cost of `policy`.
+    """How far a policy is from meeting the conditions for an optimum.
 
-    `tolerance` is relative, and decides what counts as binding, broken and stationary. Integers
-    are held. Between two segments the conditions must hold on both, and the worse is reported.
+    Integers are held. Between two segments the conditions must hold on both, and the worse is
+    reported.
+
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+        policy: A value for each decision.
+        tolerance: Relative. It decides what counts as binding, broken and stationary.
+
+    Returns:
+        The `residuals`, the `binding` constraints, the `second_order` condition and the
+        `excess_cost` over the optimum. `holds` says whether the policy meets the conditions.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> lw.check_policy(f, f.example, {"Q": 200, "k": 2, "A": 200, "eta": 1e-4, "L": 8}).holds
+        False
     """
     if not isinstance(tolerance, int | float) or not 0 < tolerance < 1:
         raise InputError(f"tolerance is {tolerance!r}; it must be above 0 and below 1.")

@@ -12,9 +12,19 @@ _COLUMNS = ["formulation", "source", "kind", "claim", "verdict", "note"]
 def audit(formulation: Formulation | str | None = None) -> pd.DataFrame:
     """One row for each derivative, condition, closed form and convexity claim in the papers.
 
-    `verdict` is "holds", "conditional" (true only under a condition that the paper omits),
-    "wrong", "conversion" (wrong in our text of the paper, perhaps not in the original) or, if the
-    result is not the registered one, "mismatch". Formulations of your own have no rows.
+    Args:
+        formulation: A formulation or its name. By default, every paper. A formulation of your own
+            has no rows.
+
+    Returns:
+        A table whose `verdict` is "holds", "conditional" (true only under a condition that the
+        paper omits), "wrong", "conversion" (wrong in our text of the paper, perhaps not in the
+        original) or, if the result is not the registered one, "mismatch".
+
+    Example:
+        >>> import lotwise as lw
+        >>> "mismatch" in set(lw.audit("vendor_buyer")["verdict"])
+        False
     """
     rows = []
     for chosen in BUILT_IN if formulation is None else [formulation]:

@@ -39,20 +39,29 @@ def cross_check(
     seed: int = 0,
     spread: float = SPREAD,
 ) -> pd.DataFrame:
-    """Solve `samples` random instances three ways, under every combination of options.
+    """Solve random instances three ways, under every combination of options.
 
     IPOPT from the model's own starts is compared with the analytical solution and with the warm
-    start. Each parameter is up to `spread` times above or below the example's.
+    start.
 
-    There is one row for each `case`, the set of constraints that bind at IPOPT's optimum. It has
-    the number of `instances`, how many were `compared` with the analytical solution (which may
-    decline some), the largest relative gap to it in the cost, the values and the multipliers, and
-    in `warm_gap` that to the warm start's cost. `verdict` is `agrees`, `not_applicable` if none was
-    compared, or `mismatch`; the `note` of a mismatch says what differs, and for which instance.
-    `left_out` lists the quantities that the analytical solution does not return.
+    Args:
+        formulation: A formulation or its name. By default, every built-in one.
+        samples: The number of instances under each combination of options.
+        seed: The same seed gives the same instances.
+        spread: Each parameter is up to this many times above or below the example's.
 
-        table = lw.cross_check("vendor_buyer", samples=20)
-        assert "mismatch" not in set(table.verdict)
+    Returns:
+        One row for each `case`, the set of constraints that bind at IPOPT's optimum. It has the
+        number of `instances`, how many were `compared` with the analytical solution (which may
+        decline some), the largest relative gap to it in the cost, the values and the multipliers,
+        and in `warm_gap` that to the warm start's cost. `verdict` is `agrees`, `not_applicable` if
+        none was compared, or `mismatch`; the `note` of a mismatch says what differs, and for which
+        instance. `left_out` lists the quantities that the analytical solution does not return.
+
+    Example:
+        >>> import lotwise as lw
+        >>> set(lw.cross_check("vendor_buyer", samples=20)["verdict"])
+        {'agrees'}
     """
     check_sampling(samples, seed, spread)
     records: list[dict[str, Any]] = []

@@ -24,23 +24,30 @@ _LAST = ("cost", "model_cost", "excess_pct", "note")
 
 
 def trace(formulation: Formulation | str, params: Mapping[str, Any]) -> pd.DataFrame:
-    """Run the paper's algorithm as it is printed on `params`, with one row for each step.
-
-    The columns are `step`, in the paper's numbering, `iteration`, the values so far, `cost` by
-    the paper's formula, and `note`, which names the equations or says why a step breaks down.
-    The row whose step is "result" is where the algorithm ends, and the last, "optimum", is
-    IPOPT's. These two have `model_cost`, the model's cost of a feasible policy, and `excess_pct`,
-    its percentage above the optimum. `attrs["summary"]` says the same in sentences. If the paper's
-    formulas have to be corrected to give its own tables, both runs are there, under `reading`.
+    """Run the paper's algorithm as it is printed, with one row for each step.
 
     Raises `InputError` for an option that the paper does not cover, and for a formulation with no
     printed algorithm, such as an extended one.
 
-    >>> import lotwise as lw
-    >>> f = lw.formulation("service_level")
-    >>> steps = lw.trace(f, f.example)
-    >>> steps.loc[steps["step"] == "4", "cost"].round(2).tolist()  # Chang's Table 2
-    [3245.25, 3036.68, 2860.21, 2898.02]
+    Args:
+        formulation: A formulation, or its name.
+        params: The item's parameters.
+
+    Returns:
+        A table with the columns `step`, in the paper's numbering, `iteration`, the values so far,
+        `cost` by the paper's formula, and `note`, which names the equations or says why a step
+        breaks down. The row whose step is "result" is where the algorithm ends, and the last,
+        "optimum", is IPOPT's. These two have `model_cost`, the model's cost of a feasible policy,
+        and `excess_pct`, its percentage above the optimum. `attrs["summary"]` says the same in
+        sentences. If the paper's formulas have to be corrected to give its own tables, both runs
+        are there, under `reading`.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("service_level")
+        >>> steps = lw.trace(f, f.example)
+        >>> steps.loc[steps["step"] == "4", "cost"].round(2).tolist()  # Chang's Table 2
+        [3245.25, 3036.68, 2860.21, 2898.02]
     """
     f = named(formulation)
     if f.algorithm is None:

@@ -25,14 +25,23 @@ _METHODS = {"ipopt": "IPOPT", "analytical": "The analytical solution"}
 
 
 def validate(formulation: Formulation | str | None = None) -> pd.DataFrame:
-    """One row for each printed figure of a formulation, or of the five papers.
+    """Compare each printed figure with IPOPT, from a cold start, and with the analytical solution.
 
-    `verdict` is `agrees` if both computations exist and round to the print. It is `rounding` or
-    `erratum` if they agree with each other and with the register, whose reason is the `note`.
-    In the five papers, a difference that may not be the authors' is `conversion` (perhaps damaged
-    in converting the text) or `quoted` (taken from another paper) instead.
-    Where a formulation has no analytical value for a figure, `analytical` is NaN, and a print that
-    IPOPT gives is `ipopt_only`. Anything else is a `mismatch`.
+    Args:
+        formulation: A formulation or its name. By default, every built-in one.
+
+    Returns:
+        One row for each figure. `verdict` is `agrees` if both computations exist and round to the
+        print. It is `rounding` or `erratum` if they agree with each other and with the register,
+        whose reason is the `note`. In the five papers, a difference that may not be the authors' is
+        `conversion` (perhaps damaged in converting the text) or `quoted` (taken from another paper)
+        instead. Where a formulation has no analytical value for a figure, `analytical` is NaN, and
+        a print that IPOPT gives is `ipopt_only`. Anything else is a `mismatch`.
+
+    Example:
+        >>> import lotwise as lw
+        >>> "mismatch" in set(lw.validate("service_level")["verdict"])
+        False
     """
     return pd.DataFrame(checked_figures(formulation), columns=COLUMNS)
 

@@ -8,7 +8,9 @@ import matplotlib
 import pytest
 from paths import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SITE_ONLY = ("index.md", "contributing.md")
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md"]
+PAGES += sorted(page for page in (ROOT / "docs").glob("*.md") if page.name not in SITE_ONLY)
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -39,7 +41,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text(PAGES[0])] == []
+    assert [page.name for page in PAGES[1:] if f"{page.name})" not in text(PAGES[0])] == []
 
 
 def test_the_reference_pages_are_current():
