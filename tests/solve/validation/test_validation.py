@@ -157,14 +157,14 @@ def test_a_constraint_that_the_analytical_solution_breaks_is_no_excuse():
     [("Table 9 | m=1 | cost=1.00", "not printed"), ("Table 1 | m=3 | L=6.2165", "twice")],
 )
 def test_a_register_entry_for_no_figure_or_a_second_one_is_refused(monkeypatch, line, complaint):
-    read = files._toml
+    read = files.read_file
 
-    def with_entry(folder, name):
-        data = read(folder, name)
+    def with_entry(name, kind):
+        data = read(name, kind)
         entry = {"title": "t", "verdict": "erratum", "reason": "r", "figures": line}
-        return data | {"entry": [*data["entry"], entry]} if folder == "register" else data
+        return data | {"entry": [*data["entry"], entry]} if kind == "register" else data
 
-    monkeypatch.setattr(files, "_toml", with_entry)
+    monkeypatch.setattr(files, "read_file", with_entry)
     with pytest.raises(lw.InputError, match=complaint):
         files.read_printed.__wrapped__("vendor_buyer")
 
