@@ -15,7 +15,7 @@ from .algebra.intervals import INF, Box, Empty, Ranges, hull
 from .algebra.problem import AlgebraicProblem, read_limits, read_segments
 from .certificate import Certificate
 from .polish import polish
-from .scip import TOLERANCE, Goal, Run, run_scip
+from .scip import TOLERANCE, Goal, ScipResult, run_scip
 
 SMALLEST_GAP = 1e-6
 _ROOM = 1e-2  # the box holds policies this much dearer than the best, so a wrong bound can show
@@ -152,8 +152,8 @@ class _Search:
 
     def _run(
         self, segment: int, problem: AlgebraicProblem, goal: Goal, seconds: float, nodes: int = -1
-    ) -> Run:
-        run = Run("timelimit", -INF)
+    ) -> ScipResult:
+        run = ScipResult("timelimit", -INF)
         if seconds > 0:
             run = run_scip(problem, goal, seconds, nodes=nodes, tee=self.tee)
         plain = Ranges(problem.box).of(problem.cost)[0] - TOLERANCE * goal.unit

@@ -36,7 +36,7 @@ class Goal:
 
 
 @dataclass(frozen=True)
-class Run:
+class ScipResult:
     """`bound` holds in the problem's box. `point` is SCIP's cheapest, if it has one."""
 
     status: str
@@ -47,7 +47,7 @@ class Run:
 
 def run_scip(
     problem: AlgebraicProblem, goal: Goal, seconds: float, *, nodes: int = -1, tee: bool
-) -> Run:
+) -> ScipResult:
     """Bound the problem's cost from below."""
     scip = require("pyscipopt", "global").Model()
     scip.hideOutput(not tee)
@@ -67,7 +67,7 @@ def run_scip(
         with _ONE_AT_A_TIME:
             scip.optimizeNogil()  # so that a worker can see that its parent has gone
     except Exception as error:  # pyscipopt has no narrower class
-        return Run(str(error), -INF)
+        return ScipResult(str(error), -INF)
     status, bound = scip.getStatus(), scip.getDualbound()
     if status == "userinterrupt":
         raise KeyboardInterrupt
@@ -76,11 +76,11 @@ def run_scip(
     bound = INF if status == "infeasible" else (bound - TOLERANCE) * goal.unit
     bound = min(bound, goal.cutoff)
     if not scip.getNSols():
-        return Run(status, bound)
+        return ScipResult(status, bound)
     best = scip.getBestSol()
     values = {var.name: scip.getSolVal(best, var) for var in scip.getVars()}
     point = {
         name: c.unit * values[c.name] for name, c in scaled.columns.items() if c.name in values
     }
     cost = scip.getSolObjVal(best) * goal.unit
-    return Run(status, bound, problem.inside(problem.start | point), cost)
+    return ScipResult(status, bound, problem.inside(problem.start | point), cost)

@@ -26,7 +26,7 @@ _NO_NUMBER = 'the analytical solution gives no number here. Use method="ipopt".'
 
 
 @dataclass(frozen=True)
-class Answer:
+class Returned:
     """What an analytical solution itself returns. Nothing in it comes from the model."""
 
     values: Columns  # with the cost
@@ -43,7 +43,7 @@ class Answer:
 
 def ask(
     formulation: Formulation, columns: Mapping[str, Array], count: int, fixed: Columns
-) -> Answer:
+) -> Returned:
     """Call the analytical solution, and give each of its arrays one entry an item."""
     assert formulation.analytical is not None
     given = SimpleNamespace(**{name: cells.copy() for name, cells in columns.items()}, fixed=fixed)
@@ -55,7 +55,7 @@ def ask(
 
     declined = arrays(returned.pop("not_applicable", {}), bool)
     breakdown, duals = arrays(returned.pop("breakdown", {})), arrays(returned.pop("duals", {}))
-    return Answer(arrays(returned), breakdown, duals, declined)
+    return Returned(arrays(returned), breakdown, duals, declined)
 
 
 def solve_analytically(

@@ -86,7 +86,7 @@ def check_sampling(samples: int, seed: int, spread: float = SPREAD) -> None:
 
 
 @dataclass(frozen=True)
-class _Run:
+class _MethodResults:
     """One method's results for every instance."""
 
     method: str
@@ -100,12 +100,14 @@ class _Run:
         return self.status == "optimal"
 
 
-def _run(name: str, f: Formulation, frame: pd.DataFrame, **how: Any) -> _Run:
+def _run(name: str, f: Formulation, frame: pd.DataFrame, **how: Any) -> _MethodResults:
     table = optimize_batch(f, frame, details=True, progress=False, **how).iloc[:, frame.shape[1] :]
     status, message, binding = table[["status", "message", "binding"]].to_numpy(dtype=object).T
     # Segments share their ends, and the methods differ in their effort by design.
     numbers = table.select_dtypes("number").drop(columns=["segment", "iterations"], errors="ignore")
-    return _Run(name, status, message, binding, {n: numbers[n].to_numpy() for n in numbers})
+    return _MethodResults(
+        name, status, message, binding, {n: numbers[n].to_numpy() for n in numbers}
+    )
 
 
 def _check(f: Formulation, frame: pd.DataFrame, share: float) -> Iterator[dict[str, Any]]:
@@ -188,14 +190,16 @@ def _shortfall(f: Formulation, covered: int, solved: int, share: float) -> str:
     return ""
 
 
-def _note_statuses(faults: Array, wrong: Array, one: _Run, other: _Run) -> None:
+def _note_statuses(faults: Array, wrong: Array, one: _MethodResults, other: _MethodResults) -> None:
     """Give the `wrong` instances that have no fault yet the two statuses as theirs."""
     for i in np.flatnonzero(wrong & (faults == "")):
         statuses = f"{one.method} is {one.status[i]}, {other.method} {other.status[i]}"
         faults[i] = f"{statuses}: {other.message[i] if one.optimal[i] else one.message[i]}"
 
 
-def _compare(faults: Array, one: _Run, other: _Run, names: list[str]) -> Mapping[str, Array]:
+def _compare(
+    faults: Array, one: _MethodResults, other: _MethodResults, names: list[str]
+) -> Mapping[str, Array]:
     """The gaps in `names`. An instance with no fault yet gets the first gap that is too large."""
     gaps, both = {}, one.optimal & other.optimal
     for name in names:

@@ -18,7 +18,7 @@ _FUNCTIONS = {"log": pyo.log, "abs": abs, "sin": pyo.sin, "cos": pyo.cos}
 
 
 @dataclass(frozen=True)
-class Column:
+class FileVariable:
     """A variable of the file: its coordinate is `unit` times its value."""
 
     name: str
@@ -73,7 +73,7 @@ class ScaledModel:
             with replacing(path.with_suffix(suffix)) as scratch:
                 scratch.write_text(text.getvalue(), encoding="utf-8", newline="\n")
 
-    def _column(self, name: str, start: float) -> Column:
+    def _column(self, name: str, start: float) -> FileVariable:
         problem, label = self.problem, "".join(c if c.isalnum() else "_" for c in name)
         if name in problem.positive:
             label, unit = f"log_{label}", 1.0
@@ -86,7 +86,7 @@ class ScaledModel:
                 label = f"scaled_{label}"
         while hasattr(self.model, label) or (label != name and label in problem.box):
             label += "_"
-        return Column(label, unit)
+        return FileVariable(label, unit)
 
     def _log_of(self, name: str) -> Expr:
         if name not in self._logs:

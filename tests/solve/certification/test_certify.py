@@ -107,7 +107,9 @@ def test_no_optimum_is_no_certificate():
 
 
 def test_a_bound_above_a_known_policy_is_not_claimed(monkeypatch):
-    monkeypatch.setattr(search, "run_scip", lambda _, goal, *a, **k: scip.Run("ok", goal.cutoff))
+    monkeypatch.setattr(
+        search, "run_scip", lambda _, goal, *a, **k: scip.ScipResult("ok", goal.cutoff)
+    )
     found = lw.certify(SARKAR, SARKAR.example)
     assert not found.certified and found.lower_bound == -math.inf and "fault" in found.message
 
