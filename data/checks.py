@@ -6,15 +6,18 @@ import numpy as np
 
 from .components import is_component_column, read_lead_time
 from .errors import ParameterError, unknown
+from .indexed import read_indexed
 from .items import Cell, Items, repeated
+from .members import cell_of, indexes_of
 from .schema import COMPONENTS, LEAD_TIME, PARAMETERS, RULES, Array, Parameter, Params
 
 Schema = Mapping[str, Parameter]
 
 
 def accepts(schema: Schema, name: object) -> bool:
-    """Whether `name` is a parameter in `schema`, or a numbered cell of its components."""
-    return name in schema or (COMPONENTS in schema and is_component_column(name))
+    """Whether `name` is a parameter in `schema`, or one cell of a parameter that has several."""
+    is_component = COMPONENTS in schema and is_component_column(name)
+    return name in schema or is_component or cell_of(schema, name) is not None
 
 
 def check_names(schema: Schema, names: Iterable[str], owner: str) -> None:
@@ -37,11 +40,13 @@ def check_table(
     """Check `count` rows. A blank or absent cell takes its default; a bad row gets a problem."""
     items = Items(count, {}, {})
     for name, parameter in schema.items():
-        if name not in (LEAD_TIME, COMPONENTS):
+        if name not in (LEAD_TIME, COMPONENTS) and not parameter.index:
             _read(items, parameter, name in required, cells.get(name), defaults.get(name))
+    for index, names in indexes_of(schema).items():
+        read_indexed(items, index, {n: schema[n] for n in names}, required, cells, defaults)
     if COMPONENTS in schema:
         read_lead_time(items, cells, defaults)
-    elif LEAD_TIME in schema:
+    elif LEAD_TIME in schema and not schema[LEAD_TIME].index:
         _read(
             items,
             schema[LEAD_TIME],
@@ -50,7 +55,7 @@ def check_table(
             defaults.get(LEAD_TIME),
         )
     for rule in RULES:
-        if all(name in required for name in rule.names):
+        if all(name in required and name in items.columns for name in rule.names):
             first, second = (items.columns[name] for name in rule.names)
             with np.errstate(all="ignore"):
                 broken = items.valid & ~rule.holds(first, second)

@@ -8,6 +8,7 @@ from functools import lru_cache
 from .checks import Schema, accepts
 from .components import FIELDS
 from .errors import InputError
+from .members import as_member, cell_name, cell_of
 from .schema import COMPONENTS, PARAMETERS
 
 _SHORTEST_GUARDED = 5  # in a shorter name, one slip is as likely another word
@@ -24,20 +25,20 @@ def name_of(header: Hashable, schema: Schema) -> str | None:
     """The parameter that `header` spells, in any case and with any spacing, if there is one.
 
     Brackets may hold the parameter's own unit, `Holding cost (€)`, or the rest of its name,
-    `Lead time (days)`.
+    `Lead time (days)`, or a member, `Buyer demand [North]`.
     """
-    if isinstance(header, str) and accepts(schema, header):
+    if isinstance(header, str) and accepts(schema, header) and not cell_of(schema, header):
         return header
     spelled = {_bare(name): name for name in _candidates(header, schema)}
     parts = _WITH_UNIT.fullmatch(_plain(header))
     if parts is None:
-        return spelled.get(_bare(header))
+        return spelled.get(_bare(header)) or _member_cell(header, schema)
     stem, unit = _bare(parts[1]), _bare(_CURRENCY.sub("$", parts[2]))
     if stem in spelled:
         own = _unit(spelled[stem], schema)
         if unit == _bare(own) or (unit == "$" and own.startswith("$")):
             return spelled[stem]
-    return spelled.get(stem + unit) or spelled.get(unit + stem)
+    return spelled.get(stem + unit) or spelled.get(unit + stem) or _member_cell(header, schema)
 
 
 def find_headers(headers: Iterable[Hashable], schema: Schema) -> dict[str, int]:
@@ -64,6 +65,13 @@ def refuse_slips(headers: Iterable[Hashable], schema: Schema, given: Collection[
             continue
         parts = _WITH_UNIT.fullmatch(_plain(header))
         stem = parts[1] if parts else header
+        for name, parameter in schema.items():
+            if parameter.index and normalise(header).startswith(f"{name}_"):
+                raise InputError(
+                    f"column {header!r} looks like one of the {parameter.index}. Write it as "
+                    f"{name}[{str(header)[len(name) + 1 :].strip('() ')}], or rename it with "
+                    f"columns= (--column) if it means something else."
+                )
         for meant in _candidates(stem, schema):
             near = len(meant) >= _SHORTEST_GUARDED and _within_one_slip(_bare(stem), _bare(meant))
             if not near or meant in given or name_of(stem, schema) not in (None, meant):
@@ -100,14 +108,29 @@ def _bare(header: Hashable) -> str:
 
 
 def _candidates(header: object, schema: Schema) -> list[str]:
-    """The names in `schema`, and the component cells that have the header's number."""
-    number = re.search(r"[1-9]\d{0,8}", _plain(header)) if COMPONENTS in schema else None
-    return [*schema, *(f"{field}_{number[0]}" for field in FIELDS if number)]
+    """The names in `schema`, and the numbered cells that have the header's number."""
+    numbers = re.findall(r"[1-9]\d{0,8}", _plain(header))
+    stems = [*FIELDS] * (COMPONENTS in schema) + [name for name in schema if schema[name].index]
+    return [*schema, *(f"{stem}_{number}" for stem in stems for number in numbers[:1])]
+
+
+def _member_cell(header: object, schema: Schema) -> str | None:
+    """The cell of an indexed parameter that `header` spells. A member's name keeps its case."""
+    if cell_of(schema, header):
+        return str(header)
+    stem, bracket, key = str(header).strip().removesuffix("]").partition("[")
+    name = name_of(stem, schema) if bracket and str(header).strip().endswith("]") else None
+    member = as_member(key)
+    if name in schema and schema[name].index and member is not None:
+        return cell_name(name, member)
+    return None
 
 
 def _unit(name: str, schema: Schema) -> str:
     if name in schema:
         return schema[name].unit
+    if cell := cell_of(schema, name):
+        return schema[cell[0]].unit
     return "$/day" if name.startswith("crash_cost") else "days"
 
 

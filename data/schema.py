@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 Numbers = float | Array  # one number for all items, or one for each
-Params = Mapping[str, Any]  # by name: a number, or the list of lead-time components
+Params = Mapping[str, Any]  # by name: a number, or a list or dict for what has several
 
 LEAD_TIME = "lead_time"
 COMPONENTS = "lead_time_components"
@@ -19,7 +19,11 @@ DAYS_PER_WEEK = 7
 
 @dataclass(frozen=True)
 class Parameter:
-    """One input of a model. Give at most one lower and one upper limit."""
+    """One input of a model. Give at most one lower and one upper limit.
+
+    With `index="buyers"` it has a number for each buyer. The model then holds the ordered Set
+    `m.buyers`, and the Param is indexed by it. The limits and the default apply to each number.
+    """
 
     name: str
     meaning: str = ""
@@ -30,6 +34,7 @@ class Parameter:
     below: float | None = None
     at_most: float | None = None
     default: float | None = None
+    index: str | None = None
 
     def allows(self, values: ArrayLike) -> Array:
         """Whether each value is finite and in range."""

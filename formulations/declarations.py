@@ -46,6 +46,7 @@ class Declarations:
     zero_tests: list[tuple[Expr, bool]] = field(default_factory=list)
     distribution: str | None = None  # of lead-time demand, once there is a safety factor
     segments: Segments | None = None
+    maximised: str | None = None  # the name of the Objective, if the cost is its negative
     replaced: list[tuple[str, Component]] = field(default_factory=list)  # see `replacing.py`
     first_segment: Callable[[Segments], Mapping[str, float]] | None = None
 

@@ -19,12 +19,14 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.expression import IndexedExpression
-from pyomo.core.base.param import ScalarParam
+from pyomo.core.base.param import ParamData, ScalarParam
 
 from ..data.checks import Schema
 from ..data.errors import InputError, ModelError, unknown
-from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array
+from ..data.members import Member, Members, cell_name, indexes_of, members_of
+from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter
 from .declarations import Component, Declarations, Expr, Model, Segments
+from .objective import add_objective
 from .replacing import following_replacements, put, settle_segments, substituted
 from .usage import used
 
@@ -39,6 +41,7 @@ class Draft:
     model: Model
     inputs: list[str]  # the Params through which an item's values enter
     read: set[str]  # the inputs whose values were read while building
+    members: Members  # of each index; the model serves only items that have these
 
 
 class _WatchedParam(ScalarParam):
@@ -54,6 +57,18 @@ class _WatchedParam(ScalarParam):
             put(self.parent_block(), self.local_name, pyo.Expression(expr=value, doc=self.doc))
         else:
             super().set_value(value, *args)
+
+
+class _WatchedEntry(ParamData):
+    """One member's number of an indexed Param."""
+
+    __slots__ = ()
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        reads = _reads.get()
+        if reads is not None and not _checking_a_bound(sys._getframe(1)):
+            reads.add(self.local_name)
+        return super().__call__(*args, **kwargs)
 
 
 def _checking_a_bound(frame: FrameType | None) -> bool:
@@ -117,7 +132,15 @@ def make_draft(
         key: float(item[key][0])
         for key in schema
         if key != COMPONENTS and (key != LEAD_TIME or COMPONENTS not in schema)
+        if not schema[key].index
     }
+    members = members_of(indexes_of(schema), item)
+    cells = {
+        key: {member: cell_name(key, member) for member in members[parameter.index]}
+        for key, parameter in schema.items()
+        if parameter.index
+    }
+    given |= {cell: float(item[cell][0]) for own in cells.values() for cell in own.values()}
 
     def chosen_segment(segments: Segments) -> dict[str, float]:
         table = segments.table(item)
@@ -134,23 +157,47 @@ def make_draft(
     params = {}
     with watching(read if watch else None):
         for number, step in enumerate(steps):
-            for key in [key for key in given if key in schema and added_by.get(key, 0) == number]:
+            for key in schema:
+                if added_by.get(key, 0) != number or not (key in given or key in cells):
+                    continue
                 if hasattr(m, key):
                     raise ModelError(
                         f"a parameter cannot be called {key!r}: the model uses that name."
                     )
-                params[key] = put(m, key, mutable_param(given[key], schema[key].meaning))
+                if index := schema[key].index:
+                    values = {member: given[cell] for member, cell in cells[key].items()}
+                    params |= _add_indexed(m, schema[key], index, values)
+                else:
+                    params[key] = put(m, key, mutable_param(given[key], schema[key].meaning))
             _run(step, m, options)
         _evaluate_own_params(m)
     settle_segments(m)
     m.declared.first_segment = None
     if m.declared.segments is None and segment != 0:
         raise InputError(f"segment is {segment!r}; {name} has only segment 0.")
-    _add_objective(m)
+    add_objective(m)
     # A replaced Param that is still in use is a constant now, as if its value had been read.
-    if gone := {id(param): key for key, param in params.items() if m.component(key) is not param}:
+    if gone := {id(p): key for key, p in params.items() if m.find_component(key) is not p}:
         read |= {gone[id(leaf)] for leaf in used(m) if id(leaf) in gone}
-    return Draft(m, [key for key, value in given.items() if _still_holds(m, key, value)], read)
+    inputs = [key for key, value in given.items() if _still_holds(m, key, value)]
+    return Draft(m, inputs, read, members)
+
+
+def _add_indexed(
+    m: Model, parameter: Parameter, index: str, values: Mapping[Member, float]
+) -> dict[str, Component]:
+    """Add an indexed Param, and its Set if it is the first. Returns its entries by name."""
+    if not hasattr(m, index):
+        m.add_component(index, pyo.Set(initialize=list(values), dimen=1))
+    members = getattr(m, index)
+    if not isinstance(members, pyo.Set) or list(members) != list(values):
+        raise ModelError(f"an index cannot be called {index!r}: the model uses that name.")
+    param = pyo.Param(
+        members, mutable=True, initialize=values, within=pyo.Any, doc=parameter.meaning
+    )
+    for entry in put(m, parameter.name, param).values():
+        entry.__class__ = _WatchedEntry
+    return {entry.name: entry for entry in param.values()}
 
 
 def _evaluate_own_params(m: Model) -> None:
@@ -162,8 +209,8 @@ def _evaluate_own_params(m: Model) -> None:
 
 def _still_holds(m: Model, name: str, value: float) -> bool:
     """Whether a Param is as it was given; one that an edit set or replaced is a constant."""
-    param = m.component(name)
-    return isinstance(param, _WatchedParam) and param._value is value
+    param = m.find_component(name)
+    return isinstance(param, _WatchedParam | _WatchedEntry) and param._value is value
 
 
 def call_with_options(function: Callable[..., Any], first: Any, options: Mapping[str, Any]) -> Any:
@@ -211,19 +258,3 @@ def _explained(error: Exception, step: Step, m: Model) -> str:
         return f"{where} needs the parameter {error.name}: list it in parameters=."
     problem = unknown("component", error.name, components)
     return f"{where}: {problem} A new parameter must be listed in parameters=."
-
-
-def _add_objective(m: Model) -> None:
-    own = list(m.component_data_objects(pyo.Objective, active=True))
-    if own and (len(m.cost_terms) or len(own) > 1 or own[0].sense != pyo.minimize):
-        raise ModelError(
-            f"objective {own[-1].name!r} cannot be used: a formulation minimises the sum of "
-            f"m.cost_terms. Add or replace terms there."
-        )
-    if own:
-        m.cost_terms[own[0].local_name] = own[0].expr
-        own[0].deactivate()
-    if not len(m.cost_terms):
-        raise ModelError(f"{m.name} has no cost: add at least one entry to m.cost_terms.")
-    name = "objective" if m.component("objective") is None else "lotwise_objective"
-    m.add_component(name, pyo.Objective(expr=sum(m.cost_terms.values())))

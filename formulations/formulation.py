@@ -16,6 +16,7 @@ import numpy as np
 from ..data.checks import accepts, check_names, check_one, check_table
 from ..data.errors import InputError, ParameterError, unknown
 from ..data.items import Items
+from ..data.members import Members, cell_name, family_of, indexes_of, members_of, places
 from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter, Params
 from .declarations import Algorithm, Model
 from .draft import Draft, Step, make_draft
@@ -23,6 +24,7 @@ from .latex import for_notebook, model_as_latex
 from .usage import load_starts, mentioned
 
 Declared = Mapping[str, float | Parameter | None] | Iterable[str | Parameter]
+_SAMPLE_MEMBERS = (1, 2)  # of an index that the example leaves out
 
 
 class Formulation:
@@ -88,6 +90,7 @@ class Formulation:
         self._example = copy.deepcopy(dict(example or {}))
         self._steps: tuple[Step, ...] = (model,)
         self._added_by: dict[str, int] = {}
+        self._members: Members = {}  # see `with_members`
         self._identity = uuid.uuid4().hex
         check_names(self._schema, self._example, name)
 
@@ -124,6 +127,7 @@ class Formulation:
         """The parameters that the model uses under these options."""
         draft = sample_draft(self)
         used = (mentioned(draft.model) & set(draft.inputs)) | draft.read
+        used = set(map(family_of, used))
         if draft.model.declared.segments is not None:
             used |= {LEAD_TIME, COMPONENTS}
         return tuple(name for name in self._schema if name in used)
@@ -216,6 +220,34 @@ def model_key(f: Formulation) -> tuple[Hashable, ...]:
     return (f._identity, *f._options.values())
 
 
+def sample_key(f: Formulation) -> tuple[Hashable, ...]:
+    """Equal for formulations that also have the same sample item."""
+    return (*model_key(f), *f._members.items())
+
+
+def with_members(f: Formulation, columns: Mapping[str, Array]) -> Formulation:
+    """`f`, with the members of some checked items in its sample item.
+
+    The sample's model fixes the names in results and restrictions, which have to be those of the
+    caller's buyers and not of the example's.
+    """
+    members = {index: tuple(places(index, columns)) for index in indexes_of(f._schema)}
+    members = {index: own for index, own in members.items() if own}
+    if members == f._members:
+        return f
+    other = f._copy(_members=members)
+    vars(other)["required"] = f.required
+    return other
+
+
+def for_item(f: Formulation, params: Params) -> Formulation:
+    """`with_members` for one item, of which only the indexed parameters are checked."""
+    indexed = {name: parameter for name, parameter in f._schema.items() if parameter.index}
+    if not indexed or not hasattr(params, "keys"):
+        return f
+    return with_members(f, check_table(indexed, f.required, 1, {}, dict(params)).columns)
+
+
 def as_built_in(f: Formulation) -> Formulation:
     """`f` marked as one of the papers, so that its name identifies it in every process."""
     return f._copy(_identity=f.name)
@@ -268,8 +300,17 @@ def sample_item(f: Formulation) -> dict[str, Array]:
     item = check_table(f._schema, (), 1, {}, f._example).columns
     for name, parameter in f._schema.items():
         spare = name in (LEAD_TIME, COMPONENTS) and COMPONENTS in f._schema
-        if not spare and np.isnan(item[name][0]):
+        if not spare and not parameter.index and np.isnan(item[name][0]):
             item[name][0] = _allowed_value(parameter)
+    for index, names in indexes_of(f._schema).items():
+        example = members_of([index], item)[index]
+        members = f._members.get(index) or example or _SAMPLE_MEMBERS
+        for name in (index, *names):  # members take the example's numbers by place, or its last
+            known = [item.pop(cell_name(name, member))[0] for member in example] or [np.nan]
+            for place, member in enumerate(members):
+                value = place + 1.0 if name == index else known[min(place, len(known) - 1)]
+                value = _allowed_value(f._schema[name]) if np.isnan(value) else value
+                item[cell_name(name, member)] = np.array([value], dtype=float)
     return item
 
 
@@ -303,8 +344,18 @@ def _declare(parameters: Declared, inherited: Mapping[str, Parameter]) -> dict[s
         elif name == COMPONENTS:
             raise ParameterError(f"{name} can have no default: give the list in example=.")
         else:
-            default = check_one({name: known}, [name], {name: given}).columns[name][0]
+            single = {name: replace(known, index=None)}
+            default = check_one(single, [name], {name: given}).columns[name][0]
             schema[name] = replace(known, default=float(default))
     if COMPONENTS in schema:
         schema.setdefault(LEAD_TIME, PARAMETERS[LEAD_TIME])
+    together = {**inherited, **schema}
+    for index, names in indexes_of(together).items():
+        if not isinstance(index, str) or not index.isidentifier() or index in together:
+            raise ParameterError(
+                f"the index of {names[0]} is {index!r}; it must be a name such as 'buyers', and "
+                f"no parameter's."
+            )
+        if COMPONENTS in together and (taken := {LEAD_TIME, COMPONENTS} & set(names)):
+            raise ParameterError(f"{min(taken)} can have no index: crashing uses it. Rename it.")
     return schema

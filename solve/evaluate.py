@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..data.errors import ModelError, ParameterError
-from ..formulations.formulation import Formulation, checked_item
+from ..formulations.formulation import Formulation, checked_item, with_members
 from ..formulations.registry import formulation as named
 from .compile.model import reference_model
 from .running.jobs import evaluate_items
@@ -37,6 +37,7 @@ def evaluate(
     """
     f = named(formulation)
     items = checked_item(f, params)
+    f = with_members(f, items.columns)
     results = evaluate_items(f, items.columns, 1, read_policy(reference_model(f), policy))
     if results.status[0] != "optimal":
         raise (ParameterError if results.status[0] == "invalid" else ModelError)(results.message[0])

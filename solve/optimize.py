@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..data.errors import ParameterError
-from ..formulations.formulation import Formulation, checked_item
+from ..formulations.formulation import Formulation, checked_item, with_members
 from ..formulations.registry import formulation as named
 from .compile.cases import Restrictions
 from .compile.model import reference_model
@@ -53,6 +53,7 @@ def optimize(
     """
     f = named(formulation)
     items = checked_item(f, params)
+    f = with_members(f, items.columns)
     model = reference_model(f)
     restrictions = Restrictions.read(model.names, 1, fix, bounds)
     settings = Settings(tee, checked_options(ipopt_options), warm_start, cost_unit=f.cost_unit)

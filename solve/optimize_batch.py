@@ -13,8 +13,9 @@ from ..data.components import is_component_column
 from ..data.errors import InputError, ParameterError
 from ..data.headers import match_headers
 from ..data.items import Columns, Items, cells_of, take
+from ..data.members import cell_of
 from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS
-from ..formulations.formulation import Formulation, check_parameter_names
+from ..formulations.formulation import Formulation, check_parameter_names, with_members
 from ..formulations.registry import formulation as named
 from .compile.cases import Restrictions
 from .compile.model import reference_model
@@ -60,6 +61,7 @@ def optimize_batch(
     """
     f = named(formulation)
     items = check_frame(f, frame, defaults)
+    f = with_members(f, items.columns)
     restrictions = Restrictions.read(reference_model(f).names, items.count, fix, bounds)
     settings = Settings(options=checked_options(ipopt_options), warm_start=warm_start)
     job = Job(f, items.columns, items.count, method, restrictions, settings)
@@ -94,6 +96,9 @@ def check_frame(f: Formulation, frame: pd.DataFrame, defaults: Mapping[str, Any]
     shared = {name: parameter for name, parameter in schema.items() if name not in cells}
     if lead_times:
         shared = {n: p for n, p in shared.items() if n not in (LEAD_TIME, COMPONENTS)}
+    families = [cell[0] if (cell := cell_of(schema, name)) else name for name in cells]
+    by_row = {schema[name].index for name in families if name in schema} - {None}
+    shared = {n: p for n, p in shared.items() if p.index not in by_row}
     probe = check_table(shared, [name for name in f.required if name in shared], 1, {}, defaults)
     if probe.problems:
         raise ParameterError(f"{probe.problems[0]} Set it in the defaults or in a column.")

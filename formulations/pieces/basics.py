@@ -3,6 +3,8 @@
 Every piece replaces the components whose names it uses, so it works as an edit too.
 """
 
+from collections.abc import Hashable, Mapping
+
 import pyomo.environ as pyo
 
 from ..declarations import Component, Expr, Model, declared
@@ -21,6 +23,7 @@ def add_decision(
     bounds: tuple[Expr, Expr] = (None, None),
     size: Expr = None,
     baseline: float | None = None,
+    index: pyo.Set | None = None,
 ) -> Component:
     """Add the Var `m.<name>`, with what the solver and the results need to know of it.
 
@@ -36,6 +39,8 @@ def add_decision(
         size: A typical magnitude, for a decision that may be zero.
         baseline: In a model without investment or crashing, a report measures savings against the
             decision held at this value.
+        index: A Set, such as `m.buyers`, for one decision a member. `start`, `size`, `baseline` and
+            each bound may then be a function of the member, a dict or an indexed component.
 
     Returns:
         The Var.
@@ -48,18 +53,36 @@ def add_decision(
         >>> round(lw.optimize(lw.Formulation("cycle", model, parameters=[]), {}).values["T"], 6)
         0.5
     """
-    var = put(m, name, pyo.Var(domain=domain, bounds=bounds, doc=meaning))
+
+    def ends(_: Model, *key: Hashable) -> tuple[Expr, Expr]:
+        member = key if len(key) > 1 else key[0]
+        lower, upper = (_of(end, member) for end in _of(bounds, member))
+        return lower, upper
+
+    if index is None:
+        var = put(m, name, pyo.Var(domain=domain, bounds=bounds, doc=meaning))
+    else:
+        var = put(m, name, pyo.Var(index, domain=domain, bounds=ends, doc=meaning))
     told = declared(m)
-    told.units[name], told.starts[name] = unit, start
-    told.sizes.pop(name, None)
-    if size is not None:
-        told.sizes[name] = size
-    if baseline is not None:
-        told.baseline[name] = baseline
+    for member, entry in var.items():
+        told.units[entry.name], told.starts[entry.name] = unit, _of(start, member)
+        told.sizes.pop(entry.name, None)
+        if size is not None:
+            told.sizes[entry.name] = _of(size, member)
+        if baseline is not None:
+            told.baseline[entry.name] = _of(baseline, member)
     return var
 
 
-def add_output(m: Model, name: str, expr: Expr, meaning: str = "", unit: str = "") -> Component:
+def add_output(
+    m: Model,
+    name: str,
+    expr: Expr,
+    meaning: str = "",
+    unit: str = "",
+    *,
+    index: pyo.Set | None = None,
+) -> Component:
     """Add the Expression `m.<name>`, which results report beside the decisions.
 
     Args:
@@ -68,6 +91,7 @@ def add_output(m: Model, name: str, expr: Expr, meaning: str = "", unit: str = "
         expr: Its expression in Params and decisions.
         meaning: What results call it.
         unit: Its unit, for results.
+        index: A Set, for one value a member. `expr` is then a function of the member, or a dict.
 
     Returns:
         The Expression.
@@ -79,8 +103,13 @@ def add_output(m: Model, name: str, expr: Expr, meaning: str = "", unit: str = "
         >>> round(lw.optimize(g, f.example).values["orders"], 1)
         4.9
     """
-    declared(m).units[name] = unit
-    return put(m, name, pyo.Expression(expr=expr, doc=meaning))
+    if index is None:
+        output = put(m, name, pyo.Expression(expr=expr, doc=meaning))
+    else:  # stated first, since it may mention the component that it replaces
+        each = {i: _of(expr, i) for i in index}
+        output = put(m, name, pyo.Expression(index, initialize=each, doc=meaning))
+    declared(m).units |= dict.fromkeys((entry.name for entry in output.values()), unit)
+    return output
 
 
 def add_start(m: Model, when: Expr = True, **starts: Expr) -> None:
@@ -89,7 +118,7 @@ def add_start(m: Model, when: Expr = True, **starts: Expr) -> None:
     Args:
         m: The model.
         when: An inequality in Params. Only items for which it holds get the start.
-        starts: Values for some of the decisions.
+        starts: Values for some of the decisions. An indexed one takes what `add_decision` does.
 
     Example:
         >>> import lotwise as lw
@@ -98,7 +127,14 @@ def add_start(m: Model, when: Expr = True, **starts: Expr) -> None:
         >>> lw.optimize(g, f.example).status
         'optimal'
     """
-    declared(m).other_starts.append((when, starts))
+    by_entry = {}
+    for name, start in starts.items():
+        var = m.component(name)
+        if var is None or not var.is_indexed():
+            by_entry[name] = start
+        else:
+            by_entry |= {entry.name: _of(start, member) for member, entry in var.items()}
+    declared(m).other_starts.append((when, by_entry))
 
 
 def add_assumption(m: Model, holds: Expr, warning: str) -> None:
@@ -145,3 +181,13 @@ def is_zero(m: Model, expr: Expr) -> bool:
         zero = bool(pyo.value(expr) == 0)
     declared(m).zero_tests.append((expr, zero))
     return zero
+
+
+def _of(given: Expr, member: Hashable) -> Expr:
+    """What a function, a dict or an indexed component holds for `member`; else `given` itself."""
+    is_pyomo = hasattr(given, "is_expression_type") or hasattr(given, "is_indexed")
+    if isinstance(given, Mapping) or (is_pyomo and given.is_indexed()):
+        return given[member]
+    if callable(given) and not is_pyomo:
+        return given(*member) if isinstance(member, tuple) else given(member)
+    return given

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...data.errors import InputError, unknown
 from ...data.schema import Array
+from ...formulations.members import by_entry
 from .model import CompiledModel
 
 _ROUNDING = 1e-12  # two ends of a range that differ by less, relatively, are one point
@@ -29,7 +30,12 @@ class Restrictions:
         fix: Mapping[str, Any] | None = None,
         bounds: Mapping[str, Any] | None = None,
     ) -> "Restrictions":
-        """Check the caller's arguments. A value is a number, or an array with one per item."""
+        """Check the caller's arguments. A value is a number, or an array with one per item.
+
+        That of an indexed decision as a whole is read by member, as in `by_entry`.
+        """
+        fix = by_entry("fix", fix, decisions)
+        bounds = by_entry("bounds", bounds, decisions, pairs=True)
         for name in (*(fix or {}), *(bounds or {})):
             if name not in decisions:
                 raise InputError(
@@ -121,6 +127,7 @@ class Cases:
 
         asked = [(f"fix[{n!r}]", n, v) for n, v in restrictions.fixed.items()]
         asked += [(f"bounds[{n!r}]", n, v) for n, v in restrictions.bounded.items()]
+        asked = [limit for limit in asked if limit[1] in model.names]  # an item may lack a member
         own = sum(side.own for side in model.limits)
 
         def merged(of_model: Any, of_caller: list[Any]) -> list[Any]:

@@ -13,9 +13,10 @@ import pyomo.environ as pyo
 
 from ...data.errors import ModelError
 from ...data.items import take
+from ...data.members import have_members
 from ...data.schema import Array
 from ...formulations.declarations import Declarations
-from ...formulations.formulation import Formulation, draft_of, is_built_in, model_key, sample_item
+from ...formulations.formulation import Formulation, draft_of, is_built_in, sample_item, sample_key
 from ...formulations.usage import mentioned, start_order
 from .kernel import Kernel, column
 from .program import Program
@@ -26,7 +27,7 @@ _UNDERSTOOD = (
     *(pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block, pyo.Suffix),
     *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck),
 )
-_FORMULATIONS_KEPT, _VARIANTS_KEPT = 64, 16
+_FORMULATIONS_KEPT, _VARIANTS_KEPT = 64, 64
 _cache: OrderedDict[Any, list["CompiledModel"]] = OrderedDict()
 
 
@@ -49,7 +50,7 @@ class CompiledModel:
         self.model = m = draft.model
         self.told: Declarations = m.declared
         self.segments = self.told.segments
-        self.inputs = draft.inputs
+        self.inputs, self.members = draft.inputs, draft.members
         last = self.segments.variable if self.segments else None
         self.variables = sorted(m.component_data_objects(pyo.Var), key=lambda v: v.name == last)
         self.names = [var.name for var in self.variables]
@@ -62,7 +63,7 @@ class CompiledModel:
 
         self.x, self.p = ca.SX.sym("x", len(self.names)), ca.SX.sym("p", len(self.inputs))
         symbols = {id(var): self.x[i] for i, var in enumerate(self.variables)}
-        symbols |= {id(m.component(name)): self.p[i] for i, name in enumerate(self.inputs)}
+        symbols |= {id(m.find_component(name)): self.p[i] for i, name in enumerate(self.inputs)}
         self.translate = Translator(symbols, self.x)
         self.terms = {
             str(name): self.translate(term.expr, f"cost term {name!r}")
@@ -91,8 +92,10 @@ class CompiledModel:
         self.built_in = is_built_in(formulation)  # a paper's own model needs fewer starts
 
     def serves(self, columns: Mapping[str, Array], count: int) -> Array:
-        """Which items this model is right for: those on which its builder branches the same way."""
-        mask = np.ones(count, dtype=bool)
+        """Which items this model is right for: its members are theirs, and so are its branches."""
+        mask = have_members(self.members, columns, count)
+        if not mask.any():
+            return mask
         for name, value in self.read.items():
             mask &= (columns[name] == value) | (np.isnan(columns[name]) & np.isnan(value))
         if self.told.zero_tests:
@@ -270,7 +273,7 @@ def compiled_models(
 
 
 def _variants(formulation: Formulation) -> list[CompiledModel]:
-    key = model_key(formulation)
+    key = sample_key(formulation)
     if key not in _cache:
         _cache[key] = [CompiledModel(formulation, sample_item(formulation))]
         if len(_cache) > _FORMULATIONS_KEPT:

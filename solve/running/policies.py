@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.errors import InputError, unknown
 from ...data.schema import Array
+from ...formulations.members import by_entry
 from ..compile.cases import Cases
 from ..compile.model import CompiledModel
 from .results import Results, describe
@@ -48,7 +49,7 @@ def assess(
 def read_policy(model: CompiledModel, policy: Mapping[str, Any]) -> dict[str, float]:
     """The decisions in a user's policy. Derived values, as in a solution's, are passed over."""
     decisions = {}
-    for name, value in dict(policy).items():
+    for name, value in by_entry("policy", policy, [*model.names, *model.outputs]).items():
         if name in model.names:
             try:
                 decisions[name] = float(value)
