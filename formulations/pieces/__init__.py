@@ -2,6 +2,7 @@
 
 from .basics import add_assumption, add_decision, add_output, add_start, is_zero
 from .crashing import add_lead_time_crashing, add_lot_dependent_crashing, add_power_law_crashing
+from .gamma import gamma_loss, gamma_loss2, gamma_tail
 from .investment import (
     add_investment_budget,
     add_log_investment,
@@ -17,7 +18,7 @@ from .limits import (
     add_minimum_order,
     add_storage_limit,
 )
-from .loss import normal_loss, normal_tail, worst_case_loss
+from .loss import normal_loss, normal_loss2, normal_tail, worst_case_loss
 from .policy import add_lot_size, add_order_policy
 from .production import defects_per_run
 from .quantities import add_pack_size, add_whole_units
@@ -46,8 +47,12 @@ __all__ = [
     "add_storage_limit",
     "add_whole_units",
     "defects_per_run",
+    "gamma_loss",
+    "gamma_loss2",
+    "gamma_tail",
     "is_zero",
     "normal_loss",
+    "normal_loss2",
     "normal_tail",
     "worst_case_loss",
 ]

@@ -43,12 +43,53 @@ UNDERFLOW = 40.0  # both functions are 0 in floating point from here on
 
 
 def normal_loss(k: Expr) -> Expr:
-    """E[(Z - k)+] for a standard normal Z."""
+    """E[(Z - k)+] for a standard normal Z.
+
+    Args:
+        k: The level, in standard deviations above the mean. It may hold decisions.
+
+    Returns:
+        A Pyomo expression, or a number for a number.
+
+    Example:
+        >>> import lotwise as lw
+        >>> round(lw.pieces.normal_loss(0), 6)  # 1 / sqrt(2 pi)
+        0.398942
+    """
     return _function("normal_loss", _loss_value, k)
 
 
+def normal_loss2(k: Expr) -> Expr:
+    """E[((Z - k)+)^2] / 2 for a standard normal Z, which is `normal_loss` integrated from k up.
+
+    Args:
+        k: The level, in standard deviations above the mean. It may hold decisions.
+
+    Returns:
+        A Pyomo expression, or a number for a number.
+
+    Example:
+        >>> import lotwise as lw
+        >>> round(lw.pieces.normal_loss2(0), 6)  # half of half the variance
+        0.25
+    """
+    return (normal_tail(k) - k * normal_loss(k)) / 2
+
+
 def normal_tail(k: Expr) -> Expr:
-    """P(Z > k) for a standard normal Z."""
+    """P(Z > k) for a standard normal Z.
+
+    Args:
+        k: The level, in standard deviations above the mean. It may hold decisions.
+
+    Returns:
+        A Pyomo expression, or a number for a number.
+
+    Example:
+        >>> import lotwise as lw
+        >>> round(lw.pieces.normal_tail(1.96), 6)
+        0.024998
+    """
     return _function("normal_tail", _tail_value, k)
 
 
@@ -56,6 +97,17 @@ def worst_case_loss(k: Expr) -> Expr:
     """The largest E[(Z - k)+] of any Z with mean 0 and variance 1 (Gallego and Moon, 1993).
 
     This is (sqrt(1 + k^2) - k) / 2, in a form that does not cancel for large k.
+
+    Args:
+        k: The level, in standard deviations above the mean. It may hold decisions.
+
+    Returns:
+        A Pyomo expression, or a number for a number.
+
+    Example:
+        >>> import lotwise as lw
+        >>> round(lw.pieces.worst_case_loss(0.75), 6)  # (1.25 - 0.75) / 2
+        0.25
     """
     return 1 / (2 * (pyo.sqrt(1 + k**2) + k))
 

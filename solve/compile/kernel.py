@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from ...data.schema import Array
+from .calls import Call, has_calls, lift
 from .tape import Tape
 from .translate import SX
 
@@ -24,7 +25,15 @@ class Kernel:
 
     def __init__(self, inputs: Sequence[SX], outputs: Sequence[SX]) -> None:
         flat = [ca.vec(ca.SX(output)) for output in outputs]
-        self._function = ca.Function("kernel", [column(inputs)], [column(flat)], {"cse": True})
+        given, wanted = column(inputs), column(flat)
+        self._function = ca.Function("kernel", [given], [wanted], {"cse": True})
+        self._rounds: list[tuple[Kernel, list[Call]]] = []  # calls, and what gives their arguments
+        if has_calls(self._function):
+            wanted, rounds = lift(self._function, given)
+            for calls in rounds:
+                self._rounds.append((Kernel([given], [call.arguments for call in calls]), calls))
+                given = column([given, *(s for call in calls for s in call.results.values())])
+            self._function = ca.Function("kernel", [given], [column([wanted])], {"cse": True})
         ends = np.cumsum([output.numel() for output in flat]).tolist()
         self._slices = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
         self._size = ends[-1]
@@ -32,6 +41,8 @@ class Kernel:
 
     def __call__(self, *inputs: Array) -> list[Array]:
         count = inputs[0].shape[-1]
+        for arguments, calls in self._rounds:
+            inputs += tuple(call(at) for call, at in zip(calls, arguments(*inputs), strict=True))
         if count == 0 or self._size == 0:
             result = np.empty((self._size, count))
         elif count < NUMPY_FROM or self._tape is None:

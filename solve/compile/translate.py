@@ -1,5 +1,6 @@
 """Pyomo expressions as CasADi expressions, which can be differentiated exactly."""
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,9 @@ from pyomo.core.expr import relational_expr as relational
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from ...data.errors import ModelError
+from ...formulations.known_function import KnownCall
 from ...formulations.pieces.loss import UNDERFLOW, algebraic_loss, algebraic_tail
+from .calls import Placeholder
 
 SX = Any  # casadi.SX, which has no type information, or a number that it accepts in its place
 
@@ -50,6 +53,8 @@ _ARITHMETIC: list[tuple[type, Callable[..., SX]]] = [
     (numeric.PowExpression, operator.pow),
     (numeric.NegationExpression, operator.neg),
 ]
+
+_placeholder = functools.cache(Placeholder)
 
 
 class Translator(StreamBasedExpressionVisitor):
@@ -101,6 +106,8 @@ class Translator(StreamBasedExpressionVisitor):
                 return operation(*args)
         if isinstance(node, relational.RelationalExpression):
             return self._comparison(node, args)
+        if isinstance(node, KnownCall):
+            return _placeholder(node.function, len(args))(args)
         name = node.getname()
         if isinstance(node, numeric.UnaryFunctionExpression) and name in _SMOOTH:
             return _SMOOTH[name](args[0])
