@@ -17,6 +17,7 @@ from ..ipopt.recheck import ACTIVE, recheck
 from ..ipopt.run import Settings
 from .local import descend, explore, finish
 from .probes import probe
+from .several_integers import already_searched, cheapest_few, dearest_to_round, has_several, rounded
 from .starts import first_nodes, smooth_from
 
 MOST_BRANCHES = 20_000  # for one item; reaching it gives `failed`, never a capped answer
@@ -35,16 +36,25 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
     settings = labelled(cases, settings)
     spent = np.zeros(len(cases.item), dtype=int)
     first = first_nodes(cases, every_segment=every_segment)
-    nodes = _branch(cases, first, settings, every_segment, spent)
+    incumbent = np.full(len(cases.item), np.inf)
+    nodes = _branch(cases, first, settings, every_segment, spent, incumbent)
     if cases.model.integer.any():
         best = nodes[best_of(nodes, nodes.case)]
         cheaper, dearer = probe(cases, best[best.state == State.LOCATED], settings, spent)
+        if not has_several(cases.model):
+            incumbent[:] = np.inf  # so that the candidates show both sides of a second minimum
+        elif len(cheaper):
+            roots = first[best_of(first, first.case)]
+            roots = roots[np.searchsorted(roots.case, cheaper.case)]
+            cheaper = cheaper[~already_searched(cheaper, roots)]
         if len(cheaper):
-            nodes = Nodes.join(nodes, _branch(cases, cheaper, settings, every_segment, spent))
+            again = _branch(cases, cheaper, settings, every_segment, spent, incumbent)
+            nodes = Nodes.join(nodes, again)
         if every_segment and cases.model.segments is None:  # else it saw only part of a segment
             nodes = Nodes.join(nodes, dearer[_off_integer(cases, dearer).max(axis=0) <= _INTEGRAL])
     group = nodes.item
     if every_segment:
+        nodes = cheapest_few(cases.model, nodes) if has_several(cases.model) else nodes
         keys = np.vstack([nodes.case, np.round(nodes.x[cases.model.integer])])
         group = np.unique(np.nan_to_num(keys), axis=1, return_inverse=True)[1].ravel()
     while True:
@@ -105,10 +115,15 @@ def _label(cases: Cases, node: Nodes) -> str:
 
 
 def _branch(
-    cases: Cases, nodes: Nodes, settings: Settings, every_segment: bool, spent: Array
+    cases: Cases,
+    nodes: Nodes,
+    settings: Settings,
+    every_segment: bool,
+    spent: Array,
+    incumbent: Array,
 ) -> Nodes:
-    integer = cases.model.integer
-    incumbent = np.full(len(cases.item), np.inf)
+    """The closed ranges. `nodes` are solved in place, and `incumbent` is each group's best cost."""
+    integer, several = cases.model.integer, has_several(cases.model)
     branches = np.zeros(len(cases.item), dtype=int)
     leaves = []
     for depth in range(MOST_DEPTH + 1):
@@ -131,9 +146,19 @@ def _branch(
         leaves.append(nodes[~fractional])
         np.minimum.at(incumbent, group[~fractional], nodes.cost[~fractional])
         promising = fractional & (nodes.cost < incumbent[group])
+        if several and promising.any():
+            lowest = np.flatnonzero(promising)[best_of(nodes[promising], group[promising])]
+            whole = rounded(cases.model, nodes[lowest], settings)
+            np.add.at(spent, whole.case, whole.iterations)
+            better = (whole.state == State.LOCATED) & (whole.cost < incumbent[group[lowest]])
+            leaves.append(whole[better])
+            incumbent[group[lowest[better]]] = whole.cost[better]
+            promising &= nodes.cost < incumbent[group]
         if not promising.any():
             break
-        nodes = _split(nodes[promising], off.argmax(axis=0)[promising])
+        nodes, off = nodes[promising], off[:, promising]
+        chosen = dearest_to_round(cases.model, nodes, off > _INTEGRAL) if several else off.argmax(0)
+        nodes = _split(nodes, chosen)
     return Nodes.join(*leaves)
 
 
