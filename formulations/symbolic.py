@@ -1,7 +1,7 @@
 """Pyomo expressions as SymPy expressions. Importing this needs the `symbolic` extra."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from fractions import Fraction
 
 import numpy as np
@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import sympy
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
+from scipy.special import ndtri
 from sympy.printing.latex import LatexPrinter
 
 from ..data.errors import ModelError
@@ -71,6 +72,21 @@ class normal_loss(_Normal):
         return (normal_pdf(k) - k * normal_tail(k)).rewrite(sympy.erfc)
 
 
+class normal_quantile(sympy.Function):
+    """The k at which P(Z <= k) is the argument."""
+
+    _imp_ = staticmethod(ndtri)
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return 1 / normal_pdf(self)
+
+    def _eval_evalf(self, precision: int) -> sympy.Expr | None:
+        if self.args[0].is_number:
+            root = sympy.sqrt(2) * sympy.erfinv(2 * self.args[0] - 1)
+            return root.evalf(math.ceil(precision / math.log2(10)))
+        return None
+
+
 _FUNCTIONS = {
     name: getattr(sympy, name)
     for name in (
@@ -98,15 +114,17 @@ _OPERATIONS: list[tuple[type, Callable[..., sympy.Basic]]] = [
 ]
 
 
-def to_sympy(expr: Expr) -> sympy.Basic:
-    """`expr` with named expressions written out, and a symbol for each Var and mutable Param."""
+def to_sympy(expr: Expr, kept: Container[str] = ()) -> sympy.Basic:
+    """`expr` with a symbol for each Var and mutable Param, and each named expression in `kept`."""
     if not hasattr(expr, "is_expression_type") or not expr.is_expression_type():
         if hasattr(expr, "is_variable_type") and (
             expr.is_variable_type() or not expr.is_constant()
         ):
             return sympy.Symbol(expr.name)
         return _number(float(pyo.value(expr)))
-    args = [to_sympy(arg) for arg in expr.args]
+    if expr.is_named_expression_type() and expr.name in kept:
+        return sympy.Symbol(expr.name)
+    args = [to_sympy(arg, kept) for arg in expr.args]
     if expr.is_named_expression_type():
         return args[0]
     for kind, operation in _OPERATIONS:

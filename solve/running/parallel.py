@@ -74,7 +74,7 @@ def _on_processes(
 ) -> Iterator[tuple[int, Answer]]:
     left = dict(enumerate(calls))
     for _ in range(_ATTEMPTS):  # a worker that dies takes its pool along, but no finished task
-        pool, keep = _pool(workers)
+        pool, keep = open_pool(workers)
         try:
             futures = {pool.submit(call): position for position, call in left.items()}
             for future in as_completed(futures):
@@ -91,7 +91,7 @@ def _on_processes(
     ) from cause
 
 
-def _pool(workers: int) -> tuple[Any, bool]:
+def open_pool(workers: int) -> tuple[Any, bool]:
     """A pool that needs no `__main__` guard, and whether to keep it for the next call.
 
     Forked workers start at once. Others take a second to import the solver, so they are kept.
