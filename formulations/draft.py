@@ -28,9 +28,10 @@ from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter
 from .declarations import Component, Declarations, Expr, Model, Segments
 from .objective import add_objective
 from .replacing import following_replacements, put, settle_segments, substituted
-from .usage import used
+from .usage import leaves, used
 
 Step = Callable[..., object]
+_CASES_HINT = "\nWrite cases as pyo.Expr_if(condition, a, b), not with Python's if, max or min."
 _reads: ContextVar[set[str] | None] = ContextVar("reads", default=None)
 
 
@@ -202,9 +203,22 @@ def _add_indexed(
 
 def _evaluate_own_params(m: Model) -> None:
     """Pyomo lets a Param hold an expression. Take its value now, while reads are recorded."""
-    for param in m.component_data_objects(pyo.Param):
-        if hasattr(getattr(param, "_value", None), "is_expression_type"):
-            param.set_value(pyo.value(param._value))
+
+    def evaluate(param: Component) -> None:
+        if isinstance(param, ScalarParam) and param.mutable:
+            param[None]  # Pyomo looks at a default only when it is first needed
+        if hasattr(held := getattr(param, "_value", None), "is_expression_type"):
+            param._value = None  # so that a circular definition has no value
+            for inner in leaves([held]):
+                evaluate(inner)
+            try:
+                param.set_value(pyo.value(held))
+            except (ArithmeticError, TypeError, ValueError) as error:
+                raise ModelError(f"the Param {param.name} = {held} has no value.") from error
+
+    scalars = [p for p in m.component_objects(pyo.Param) if not p.is_indexed()]
+    for param in (*scalars, *m.component_data_objects(pyo.Param), *used(m)):
+        evaluate(param)
 
 
 def _still_holds(m: Model, name: str, value: float) -> bool:
@@ -251,7 +265,8 @@ def _explained(error: Exception, step: Step, m: Model) -> str:
         where += f" ({file}, line {lines[-1]})"
     components = m.component_map()
     if not isinstance(error, AttributeError) or error.obj is not m:
-        return f"{where} raised {type(error).__name__}: {error}"
+        hint = _CASES_HINT if "non-constant Pyomo expression" in str(error) else ""
+        return f"{where} raised {type(error).__name__}: {error}{hint}"
     if error.name == "objective":
         return f"{where}: the objective is the sum of m.cost_terms. Add or replace terms there."
     if error.name in PARAMETERS:

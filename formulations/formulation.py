@@ -20,6 +20,7 @@ from ..data.members import Members, cell_name, family_of, indexes_of, members_of
 from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter, Params
 from .declarations import Algorithm, Model
 from .draft import Draft, Step, make_draft
+from .frozen import without_frozen_decisions
 from .latex import for_notebook, model_as_latex
 from .usage import load_starts, mentioned
 
@@ -292,7 +293,9 @@ def draft_of(
 ) -> Draft:
     """The model of a table of one row, with what its code read while it was built."""
     recipe = (f.name, f._schema, f._steps, f._options)
-    return make_draft(*recipe, item, segment=segment, watch=watch, added_by=f._added_by)
+    return without_frozen_decisions(
+        lambda: make_draft(*recipe, item, segment=segment, watch=watch, added_by=f._added_by)
+    )
 
 
 def sample_item(f: Formulation) -> dict[str, Array]:

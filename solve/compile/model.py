@@ -4,7 +4,7 @@ import math
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import casadi as ca
@@ -20,6 +20,7 @@ from ...formulations.formulation import Formulation, draft_of, is_built_in, samp
 from ...formulations.usage import mentioned, start_order
 from .kernel import Kernel, column
 from .program import Program
+from .safety_net import find_frozen
 from .translate import SX, Translator
 
 RESERVED = ("status", "message", "cost", "warnings")  # result columns that no value may replace
@@ -56,7 +57,11 @@ class CompiledModel:
         self.names = [var.name for var in self.variables]
         self.segmented = len(self.names) - 1 if self.segments else None  # that variable's index
         self._refuse_what_cannot_be_solved(draft.read)
+        self.item = {name: values.copy() for name, values in item.items()}
         self.read = {name: item[name][0] for name in draft.read}
+        # For `safety_net.py`: what no other item has varied yet, and what it has found frozen.
+        self.unchecked = {name for name in self.inputs if name in item} - draft.read
+        self.frozen: set[str] = set()
         self.used = [
             name for name in mentioned(m) | draft.read if name in self.inputs and name in item
         ]
@@ -249,8 +254,19 @@ def compiled_models(
     """Each model that the items need with its rows, or the error that building it raised."""
     variants = _variants(formulation)
     left = np.ones(count, dtype=bool)
+
+    def served_by(model: CompiledModel) -> Array:
+        while True:
+            model.read |= {n: model.item[n][0] for n in variants[0].frozen if n in model.inputs}
+            served = left & model.serves(columns, count)
+            compile_for = partial(CompiledModel, formulation)
+            frozen = find_frozen(formulation, model, columns, np.flatnonzero(served), compile_for)
+            if not frozen:
+                return served
+            variants[0].frozen |= frozen
+
     for model in list(variants):
-        if len(rows := np.flatnonzero(left & model.serves(columns, count))):
+        if len(rows := np.flatnonzero(served_by(model))):
             left[rows] = False
             yield model, rows
         if not left.any():
@@ -266,7 +282,7 @@ def compiled_models(
             continue
         variants.append(model)
         del variants[1:-_VARIANTS_KEPT]
-        served = left & model.serves(columns, count)
+        served = served_by(model)
         served[first] = True
         left &= ~served
         yield model, np.flatnonzero(served)

@@ -15,6 +15,8 @@ from ...data.errors import ModelError
 from ...formulations.known_function import KnownCall
 from ...formulations.pieces.loss import UNDERFLOW, algebraic_loss, algebraic_tail
 from .calls import Placeholder
+from .digits import careful_sum
+from .powers import power, root
 
 SX = Any  # casadi.SX, which has no type information, or a number that it accepts in its place
 
@@ -36,10 +38,10 @@ def _normal_tail(k: SX) -> SX:
 _SMOOTH: dict[str, Callable[[SX], SX]] = {
     name: getattr(ca, name)
     for name in (
-        *("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"),
+        *("exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan"),
         *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
     )
-} | {"normal_loss": _normal_loss, "normal_tail": _normal_tail}
+} | {"sqrt": root, "normal_loss": _normal_loss, "normal_tail": _normal_tail}
 _KINKED: dict[str, Callable[..., SX]] = {
     "abs": ca.fabs,
     "floor": ca.floor,
@@ -50,7 +52,7 @@ _KINKED: dict[str, Callable[..., SX]] = {
 _ARITHMETIC: list[tuple[type, Callable[..., SX]]] = [
     (numeric.ProductExpression, operator.mul),
     (numeric.DivisionExpression, operator.truediv),
-    (numeric.PowExpression, operator.pow),
+    (numeric.PowExpression, power),
     (numeric.NegationExpression, operator.neg),
 ]
 
@@ -100,7 +102,7 @@ class Translator(StreamBasedExpressionVisitor):
             self._named[id(node), self._smooth] = args[0]
             return args[0]
         if isinstance(node, numeric.SumExpression):
-            return _sum(args)
+            return careful_sum(args)
         for kind, operation in _ARITHMETIC:
             if isinstance(node, kind):
                 return operation(*args)
@@ -140,14 +142,3 @@ class Translator(StreamBasedExpressionVisitor):
 
     def _refusal(self, reason: str) -> ModelError:
         return ModelError(f"{self._owner} cannot be handled: {reason}.")
-
-
-def _sum(terms: list[SX]) -> SX:
-    """Add up, with `1 - exp(x)` and `exp(x) - 1` in a form that keeps their digits near x = 0."""
-    if len(terms) == 2:
-        for one, other in (terms, terms[::-1]):
-            if one.is_minus_one() and other.is_op(ca.OP_EXP):
-                return ca.expm1(other.dep())
-            if one.is_one() and other.is_op(ca.OP_NEG) and other.dep().is_op(ca.OP_EXP):
-                return -ca.expm1(other.dep().dep())
-    return ca.sum1(ca.vertcat(ca.SX(0), *terms))

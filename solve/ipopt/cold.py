@@ -15,7 +15,7 @@ from ..compile.linear import TINY
 from ..compile.program import Nodes, Program, State
 from .call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED
 from .feasible import seek_feasibility
-from .recheck import ACTIVE, recheck, runaway
+from .recheck import ACTIVE, mark_runaways, recheck, runaway
 from .run import Settings, run_ipopt, stacks
 from .stack import Run
 
@@ -34,6 +34,7 @@ def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
     """Locate each node's optimum, or find that it has none."""
     starts = nodes.x.copy()
     descend(program, nodes, settings)
+    mark_runaways(program, nodes)
     lost: set[int] = set()
     for index in np.flatnonzero(nodes.state == State.OPEN).tolist():
         if nodes.case[index] in lost:  # whose optimum is unknown, whatever this node gives

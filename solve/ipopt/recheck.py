@@ -12,12 +12,13 @@ import numpy as np
 from ...data.schema import Array
 from ..compile.kernel import Kernel, column
 from ..compile.linear import TINY, factor, restricted, stiffness
-from ..compile.program import Nodes, Program
+from ..compile.program import Nodes, Program, State
 
 FEASIBILITY = 1e-9  # a row may be broken by what this relative change of its variables mends
 STATIONARITY = 1e-8  # the relative Newton step that may remain in a variable
 ACTIVE = 1e-4  # short of the optimum, a row this close to its limit counts as binding
 _FAR = 1e15  # a variable that has grown or shrunk by this factor has no finite optimum
+_BEYOND_DOUBT = 1e25  # and by this factor, need not be followed any further
 
 
 @dataclass
@@ -31,7 +32,8 @@ class Recheck:
     reach: Array  # change in each row from a unit step in all its variables
     rows: Array
     multipliers: Array  # zero on rows that are slack
-    held: Array  # variables that a bound holds, or on which nothing depends
+    pressed: Array  # variables that a bound holds
+    held: Array  # those, and the ones in which the problem is flat
     feasible: Array
     stationary: Array
     minimum: Array
@@ -42,23 +44,31 @@ class Recheck:
         return self.feasible & self.stationary.all(axis=0) & self.minimum & np.isfinite(self.cost)
 
 
-def recheck(program: Program, nodes: Nodes, *, slack: float = FEASIBILITY) -> Recheck:
-    """Test each node's point and multipliers. A row within `slack` of its limit is active."""
+def recheck(
+    program: Program, nodes: Nodes, *, slack: float = FEASIBILITY, held: Array | None = None
+) -> Recheck:
+    """Test each node's point and multipliers. A row within `slack` of its limit is active.
+
+    Variables given as `held` are treated as fixed.
+    """
     if recheck not in program.kernels:
         program.kernels[recheck] = _kernel(program)
-    inputs = (nodes.x, nodes.multipliers, nodes.p, nodes.lower, nodes.upper, nodes.size)
+    box = nodes.lower, nodes.upper
+    if held is not None:
+        box = np.where(held, nodes.x, nodes.lower), np.where(held, nodes.x, nodes.upper)
+    inputs = (nodes.x, nodes.multipliers, nodes.p, *box, nodes.size)
     outputs = program.kernels[recheck](*inputs, np.full(len(nodes), slack))
-    (cost,), residual, curvature, reach, rows, multipliers, held, (minimum,) = outputs
+    (cost,), residual, curvature, reach, rows, multipliers, holding, (minimum,) = outputs
     inside = (nodes.lower <= nodes.x) & (nodes.x <= nodes.upper)
     feasible = inside.all(axis=0) & (program.violation(rows) <= FEASIBILITY * reach).all(axis=0)
     small = np.abs(residual) <= STATIONARITY * curvature
     # What the remaining step would save must be negligible too, whatever a unit step means.
     saving = residual**2 / (curvature + TINY)
-    stationary = (held > 0) | (small & (saving <= 1e-10 * np.abs(cost) + 1e-22 * curvature))
+    stationary = (holding > 0) | (small & (saving <= 1e-10 * np.abs(cost) + 1e-22 * curvature))
     unit = program.unit_values(nodes.x, nodes.size)
     return Recheck(
-        cost, residual, curvature, unit, reach, rows, multipliers, held > 0, feasible, stationary,
-        minimum > 0,
+        cost, residual, curvature, unit, reach, rows, multipliers, holding > 1, holding > 0,
+        feasible, stationary, minimum > 0,
     )  # fmt: skip
 
 
@@ -82,6 +92,21 @@ def runaway(program: Program, node: Nodes, flat: float = 1e-11) -> tuple[int, bo
     return None
 
 
+def mark_runaways(program: Program, nodes: Nodes) -> None:
+    """Mark as UNBOUNDED the open nodes that are very far out, with a cost that still falls."""
+    left = np.flatnonzero(nodes.state == State.OPEN)
+    x, size = nodes.x[:, left], nodes.size[:, left]
+    grown = np.abs(x) > _BEYOND_DOUBT * size
+    far = grown | (program.positive[:, None] & (x < size / _BEYOND_DOUBT))
+    for at in np.flatnonzero(far.any(axis=0)).tolist():
+        node = nodes[left[[at]]]
+        here = recheck(program, node, slack=ACTIVE)
+        outward = np.where(grown[:, at], np.sign(x[:, at]), -1)
+        falls = outward * here.residual[:, 0] < -STATIONARITY * abs(here.cost[0])
+        if (falls & far[:, at]).any() and runaway(program, node) is not None:
+            nodes.state[left[at]], nodes.cost[left[at]] = State.UNBOUNDED, -np.inf
+
+
 def _kernel(program: Program) -> Kernel:
     n, x, rows = program.n, program.x, program.rows
     lower, upper, size = (ca.SX.sym(name, n) for name in ("lower", "upper", "size"))
@@ -94,7 +119,7 @@ def _kernel(program: Program) -> Kernel:
     reach = ca.fmax(ca.sum2(everywhere), ca.sum2(ca.densify(ca.fabs(J))))
     equality = ca.DM(program.equality.astype(float))
     multipliers = (
-        equality * given + (1 - equality) * (rows >= -slack * reach) * ca.fmax(given, 0)
+        equality * given + (1 - equality) * (1 - (rows < -slack * reach)) * ca.fmax(given, 0)
         if program.m
         else given
     )
@@ -109,7 +134,8 @@ def _kernel(program: Program) -> Kernel:
     )
     pressed = (x <= lower) * (residual > firmly) + (x >= upper) * (residual < -firmly)
     flat = curvature + ca.sum2(ca.fabs(hessian)) + ca.sum1(ca.fabs(J)).T == 0
-    held = ca.fmax(1 - movable, ca.fmax(pressed, flat))
+    pressed = ca.fmax(1 - movable, pressed)
+    held = ca.fmax(pressed, flat)
 
     binding = ca.fmax(equality, multipliers > 0) if program.m else given
     weights = binding * stiffness(J, curvature, 1 - held)
@@ -118,5 +144,5 @@ def _kernel(program: Program) -> Kernel:
     minimum = ca.mmin(column([found[i] >= -1e-6 * curvature[i] for i in range(n)]))
     return Kernel(
         [x, given, program.p, lower, upper, size, slack],
-        [program.cost, residual, curvature, reach, rows, multipliers, held, minimum],
+        [program.cost, residual, curvature, reach, rows, multipliers, held + pressed, minimum],
     )

@@ -15,6 +15,7 @@ from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 from ..ipopt.recheck import ACTIVE, recheck
 from ..ipopt.run import Settings
+from .flat_points import leave_flat_points
 from .local import descend, explore, finish
 from .probes import probe
 from .several_integers import already_searched, cheapest_few, dearest_to_round, has_several, rounded
@@ -129,6 +130,8 @@ def _branch(
     for depth in range(MOST_DEPTH + 1):
         nodes.iterations[:] = 0
         explore(cases.model.program, nodes, settings)
+        if not cases.model.built_in:  # the papers' costs have none
+            leave_flat_points(cases.model.program, nodes, settings)
         np.add.at(spent, nodes.case, nodes.iterations)
         nodes.cost[nodes.state == State.INFEASIBLE] = np.inf
         # Nothing is known of a failed node, so no other may be called the best.

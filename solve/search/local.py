@@ -14,7 +14,7 @@ from ..compile.program import Nodes, Program, State
 from ..ipopt import cold
 from ..ipopt.call import INFEASIBLE_PROBLEM, SOLVED
 from ..ipopt.feasible import seek_feasibility
-from ..ipopt.recheck import recheck, runaway
+from ..ipopt.recheck import mark_runaways, recheck, runaway
 from ..ipopt.run import Settings, run_ipopt, stacks
 from ..ipopt.stack import Run
 from ..warm_start.newton import FINE, ROUGH, locate
@@ -39,6 +39,7 @@ def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
         return
     starts = nodes.x.copy()
     _locate_with_restarts(program, nodes)
+    mark_runaways(program, nodes)
     if program.m and len(left := np.flatnonzero(nodes.state == State.OPEN)):
         again = nodes[left]
         again.x[:] = starts[:, left]
