@@ -56,11 +56,11 @@ def check_table(
         )
     for rule in RULES:
         if all(name in required and name in items.columns for name in rule.names):
-            first, second = (items.columns[name] for name in rule.names)
+            columns = [items.columns[name] for name in rule.names]
             with np.errstate(all="ignore"):
-                broken = items.valid & ~rule.holds(first, second)
+                broken = items.valid & ~rule.holds(*columns)
             for row in np.flatnonzero(broken).tolist():
-                items.problems[row] = rule.complaint(first[row], second[row])
+                items.problems[row] = rule.complaint(*(column[row] for column in columns))
     return items
 
 

@@ -15,6 +15,7 @@ Params = Mapping[str, Any]  # by name: a number, or a list or dict for what has 
 LEAD_TIME = "lead_time"
 COMPONENTS = "lead_time_components"
 DAYS_PER_WEEK = 7
+TARGETS = ("fill_rate", "backorder_cost", "shortage_cost")  # each is a reason to hold stock
 
 
 @dataclass(frozen=True)
@@ -143,6 +144,16 @@ _ALL = [
         "List of (normal days, minimum days, crashing cost per day), in any order",
         "days, days, $/day",
     ),
+    Parameter(
+        "lead_time_std", "Standard deviation of the lead time", "weeks", at_least=0, default=0
+    ),
+    Parameter(
+        "review_period",
+        "Time between two reviews of the stock; 0 is continuous review",
+        "weeks",
+        at_least=0,
+        default=0,
+    ),
     Parameter("weeks_per_year", "Weeks in a year", "weeks/year", above=0, default=52),
 ]
 PARAMETERS: dict[str, Parameter] = {parameter.name: parameter for parameter in _ALL}
@@ -150,11 +161,11 @@ PARAMETERS: dict[str, Parameter] = {parameter.name: parameter for parameter in _
 
 @dataclass(frozen=True)
 class Rule:
-    """A condition on two parameters at once."""
+    """A condition on several parameters at once. Both functions take them in order."""
 
-    names: tuple[str, str]
-    holds: Callable[[Array, Array], Array]
-    complaint: Callable[[float, float], str]
+    names: tuple[str, ...]
+    holds: Callable[..., Array]
+    complaint: Callable[..., str]
 
 
 RULES = [
@@ -177,5 +188,21 @@ RULES = [
         ("production_rate", "demand"),
         np.greater,
         lambda rate, demand: f"production_rate is {rate:g}; it must be above demand, {demand:g}.",
+    ),
+    Rule(
+        TARGETS,
+        lambda *targets: np.any(targets, axis=0),
+        lambda *_: (
+            "a target is missing: give a fill_rate, such as 0.95, a backorder_cost per unit and "
+            "year, a shortage_cost per unit, or several."
+        ),
+    ),
+    Rule(
+        ("lead_time_std", LEAD_TIME, COMPONENTS),
+        lambda spread, fixed, parts: (spread == 0) | (fixed > 0) | (parts[:, :, 1] > 0).any(axis=1),
+        lambda spread, *_: (
+            f"lead_time_std is {spread:g}; it must be 0 where the lead time is 0 or can be crashed "
+            "to 0."
+        ),
     ),
 ]

@@ -43,6 +43,7 @@ class Declarations:
     sizes: dict[str, Expr] = field(default_factory=dict)
     baseline: dict[str, float] = field(default_factory=dict)  # see `add_decision`
     assumptions: list[tuple[Expr, str]] = field(default_factory=list)
+    optional: set[str] = field(default_factory=set)  # Params that no assumption makes required
     zero_tests: list[tuple[Expr, bool]] = field(default_factory=list)
     distribution: str | None = None  # of lead-time demand, once there is a safety factor
     segments: Segments | None = None

@@ -42,8 +42,9 @@ def used(m: Model) -> list[Component]:
     """The Vars and Params on which the model's results depend."""
     told = declared(m)
     expressions = [*statements(m), *told.starts.values(), *told.sizes.values()]
-    expressions += [expr for expr, _ in (*told.zero_tests, *told.assumptions)]
-    return list(leaves(expressions))
+    expressions += [expr for expr, _ in told.zero_tests]
+    assumed = leaves(holds for holds, _ in told.assumptions)
+    return list(leaves([*expressions, *(n for n in assumed if n.name not in told.optional)]))
 
 
 def mentioned(m: Model) -> set[str]:

@@ -30,6 +30,7 @@ WEEKS_IN: dict[str, Callable[[Numbers], Numbers]] = {
 _ADJECTIVES = dict(
     zip(("daily", "weekly", "monthly", "quarterly", "annual"), WEEKS_IN, strict=True)
 )
+_TIMES = ("lead_time", "lead_time_min", "lead_time_max", "lead_time_std", "review_period")
 _AGREE = 0.01  # two columns for one parameter may differ by rounding, or by a year of 365 days
 
 
@@ -68,7 +69,7 @@ CONVERSIONS = [
     *(c for adjective, period in _ADJECTIVES.items() for c in _by_period(adjective, period)),
     *(
         Conversion(Parameter(f"{name}_{period}s", unit=f"{period}s"), name, WEEKS_IN[period])
-        for name in ("lead_time", "lead_time_min", "lead_time_max")
+        for name in _TIMES
         for period in ("day", "week", "month")
     ),
 ]

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from ..errors import InputError
+from ..schema import PARAMETERS
 from . import read_file, read_paper
 from .printed import ROUNDING_UNITS, Printed, last_places_apart
 
@@ -86,7 +87,7 @@ def read_printed(name: str) -> tuple[PaperRow, ...]:
 def read_register(name: str) -> list[Entry]:
     """The causes for which figures of one paper differ from its model."""
     entries = []
-    for entry in read_file(name, "register")["entry"]:
+    for entry in read_file(name, "register").get("entry", ()):
         recomputed = {}
         for line in entry.pop("figures", "").strip().splitlines():
             source, case, pins = (" ".join(cell.split()) for cell in line.split("|"))
@@ -126,10 +127,10 @@ def _rows(table: Mapping[str, str]) -> Iterator[tuple[str, str, dict[str, str], 
 
 
 def _settings(case: str, example: Mapping[str, Any]) -> Settings:
-    """A name in the example is a parameter; any other is an option or, if a number, a decision."""
+    """A name that is no parameter is an option or, if its value is a number, a decision."""
     settings: Settings = {"params": {}, "options": {}, "fix": {}}
     for name, text in _pairs(case) if case != "example" else ():
-        if name in example:
+        if name in example or name in PARAMETERS:
             relative = text.endswith("%")
             value = example[name] * (1 + float(text[:-1]) / 100) if relative else float(text)
             settings["params"][name] = value

@@ -22,6 +22,7 @@ from .loss import normal_loss, normal_loss2, normal_tail, worst_case_loss
 from .policy import add_lot_size, add_order_policy
 from .production import defects_per_run
 from .quantities import add_pack_size, add_whole_units
+from .reorder_policy import add_reorder_policy
 
 __all__ = [
     "add_assumption",
@@ -42,6 +43,7 @@ __all__ = [
     "add_power_law_quality_investment",
     "add_power_law_setup_investment",
     "add_quality_investment",
+    "add_reorder_policy",
     "add_setup_investment",
     "add_start",
     "add_storage_limit",

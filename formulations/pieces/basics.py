@@ -3,7 +3,7 @@
 Every piece replaces the components whose names it uses, so it works as an edit too.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 
 import pyomo.environ as pyo
 
@@ -137,13 +137,14 @@ def add_start(m: Model, when: Expr = True, **starts: Expr) -> None:
     declared(m).other_starts.append((when, by_entry))
 
 
-def add_assumption(m: Model, holds: Expr, warning: str) -> None:
+def add_assumption(m: Model, holds: Expr, warning: str, *, optional: Sequence[str] = ()) -> None:
     """Put a warning on every result that breaks a condition.
 
     Args:
         m: The model.
         holds: An inequality in Params and decisions.
         warning: The text for a result at which it is false.
+        optional: Parameters in `holds` that an item may lack. Comparisons with them are then false.
 
     Example:
         >>> import lotwise as lw
@@ -153,6 +154,7 @@ def add_assumption(m: Model, holds: Expr, warning: str) -> None:
         ['over a pallet']
     """
     declared(m).assumptions.append((holds, warning))
+    declared(m).optional.update(optional)
 
 
 def is_zero(m: Model, expr: Expr) -> bool:

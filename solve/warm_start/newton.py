@@ -186,7 +186,7 @@ def _linear_but_for_a_logarithm(program: Program) -> list[int]:
 
     Newton's step z in log x is then b/(a*x) - 1. So x*(1 + z) is the minimum itself, which
     x*exp(z) takes several steps to reach. The two paths set out in the same direction, so the line
-    search holds on either. The form is tested at one arbitrary point; a wrong guess costs steps.
+    search holds on either. The form is tested at two arbitrary points; a wrong guess costs steps.
     """
     arbitrary = np.random.default_rng(0).uniform(0.3, 0.7, (program.n + program.p.numel(), 1))
     found = []
@@ -194,8 +194,9 @@ def _linear_but_for_a_logarithm(program: Program) -> list[int]:
         x = program.x[i]
         if not ca.depends_on(program.rows, x):
             a = ca.jacobian(x * ca.jacobian(program.cost, x), x)
-            slopes = Kernel([program.x, program.p], [a, x * ca.jacobian(a, x)])
-            value, change = slopes(arbitrary)
-            if abs(change.item()) < _CONSTANT * value.item():
+            points = np.repeat(arbitrary, 2, axis=1)
+            points[i, 1] *= 2
+            value, other = Kernel([program.x, program.p], [a])(points)[0][0]
+            if abs(other - value) < _CONSTANT * value:
                 found.append(i)
     return found

@@ -1,0 +1,78 @@
+"""The best policy for a given lead time, by methods that share nothing with the model."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from .. import analytical_parts as parts
+from .analytical_costs import Stock
+from .analytical_search import best_real_pair, best_whole_pair, federgruen_zheng
+
+_ROUNDING = 1e-12  # a policy that meets the fill rate exactly may miss it by this much
+_CRASHED = (
+    "the best lead time may lie inside a segment, which this search does not cover. "
+    'Fix L, or use method="ipopt".'
+)
+_NEVER_STOCK = (
+    "no policy is cheaper than paying the shortage_cost on all demand, so there is no optimum. "
+    "Give a fill_rate or a backorder_cost too."
+)
+
+
+def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
+    """Federgruen and Zheng's method for Poisson demand, and a search over Q for the rest."""
+    lead_times, crash_costs = parts.end_points(p)
+    L, crash_cost = lead_times[0], crash_costs[0]
+    weekly, is_poisson = p.demand / p.weeks_per_year, options.distribution == "poisson"
+    s = Stock(
+        options.distribution,
+        mean=weekly,
+        variance=weekly if is_poisson else p.demand_std**2,
+        lead=L,
+        lead_variance=p.lead_time_std**2,
+        review=p.review_period,
+        ordering=p.demand * (p.setup_cost + crash_cost),
+        holding=p.holding_cost,
+        waiting=p.backorder_cost,
+        missing=p.demand * p.shortage_cost,
+        allowed=np.where(p.fill_rate > 0, 1 - p.fill_rate + _ROUNDING, np.inf),
+    )
+    is_crashed = lead_times[-1] < L
+    r, Q = np.full((2, len(L)), np.nan)
+    multiplier, left = np.zeros(len(L)), ~is_crashed
+    priced = left & (s.waiting + s.missing > 0)
+    if is_poisson and priced.any():  # its answer stands wherever it meets the fill rate
+        r[priced], Q[priced] = federgruen_zheng(s[priced])
+        left &= np.isfinite(s.allowed) & ~(s.averages(r, Q)[2] <= s.allowed)
+    if left.any() and (is_poisson or options.whole_units):
+        r[left], Q[left] = best_whole_pair(s[left])
+    elif left.any():
+        r[left], Q[left], multiplier[left] = best_real_pair(s[left])
+
+    stock, backorders, short = s.averages(r, Q)
+    breakdown = {
+        "setup": p.demand * p.setup_cost / Q,
+        "crashing": p.demand * crash_cost / Q,
+        "holding": p.holding_cost * stock,
+        "backorders": p.backorder_cost * backorders,
+        "shortage": p.shortage_cost * p.demand * short,
+    }
+    cost = sum(breakdown.values())
+    never_stock = (p.fill_rate + p.backorder_cost == 0) & ~(cost < s.missing)
+    return {
+        "cost": cost,
+        "Q": Q,
+        "r": r,
+        "L": L,
+        "crash_cost": crash_cost,
+        "safety_stock": r - weekly * L,
+        "average_stock": stock,
+        "average_backorders": backorders,
+        "expected_shortage": short * Q,
+        "achieved_fill_rate": 1 - short,
+        **parts.crashed_days(p, L),
+        "breakdown": breakdown,
+        "duals": {"minimum_fill_rate": np.where(p.fill_rate > 0, multiplier, np.nan)},
+        "not_applicable": {_CRASHED: is_crashed, _NEVER_STOCK: never_stock},
+    }
