@@ -10,17 +10,21 @@ from types import SimpleNamespace
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
-from scipy.special import ndtr, ndtri
+from scipy.special import gammaincc, gammainccinv, ndtr, ndtri
 
 from ...data.items import take
 from ...data.schema import Array, Numbers
-from .analytical_parts import lot_size
+from .analytical_parts import end_points, lot_size
 
 ITERATION_CAP = 200
 _SEVERAL = 'the conditions on Q and k have several solutions here. Use method="ipopt".'
 _NEGATIVE_K = (
     "the conditions on Q and k give a negative safety factor here; the optimum has k = 0, which "
     'they do not cover. Use method="ipopt".'
+)
+_INSIDE = (
+    "under gamma demand a lead time inside a segment is cheaper here than any end point. "
+    'Use method="ipopt".'
 )
 _SCAN = np.linspace(0, 1, 129)[:, None]
 
@@ -63,7 +67,7 @@ def lot_and_factor(
     v = SimpleNamespace(**given)
 
     def conditions(k: Array, v: SimpleNamespace) -> tuple[Array, Array, Array]:
-        loss, slope = _loss(k, distribution)
+        loss, slope = _loss(k, distribution, v)
         shortage = v.spread * loss
         lost, leaving = lost_sales(v, shortage)
         from_q = lot_size(v.crashing + v.short * shortage + v.lost * lost, v.per_unit, v)
@@ -76,7 +80,7 @@ def lot_and_factor(
 
     # Beyond `far`, more safety stock does not pay even at the smallest lot and dearest shortage.
     smallest = v.h * lot_size(v.crashing, v.per_unit, v)
-    far = np.arcsinh(_factor(smallest / (smallest + v.short + v.lost), distribution)) + 0.01
+    far = np.arcsinh(_factor(smallest / (smallest + v.short + v.lost), distribution, v)) + 0.01
     largest, at_zero, _ = conditions(0 * far, v)
     positive = (largest < at_zero) & (v.spread > 0)
     k = np.zeros_like(far)
@@ -88,6 +92,8 @@ def lot_and_factor(
     # in Q, outweighs the setup and crashing terms. Scan those items for a fall through zero.
     convex_part = 2 * v.crashing + np.minimum(v.setup * largest, 2 * v.setups)
     doubtful = (v.defects * largest > v.quality) & (v.quality * largest > convex_part)
+    if distribution == "gamma":  # that argument needs a log-concave density
+        doubtful |= v.mean < v.spread
     several = np.zeros_like(doubtful)
     if doubtful.any():
         some = take(given, doubtful)
@@ -97,24 +103,41 @@ def lot_and_factor(
     return Q, k, shortage, several.any(axis=0)
 
 
-def not_covered(best: dict[str, Array], several: Array) -> dict[str, Array]:
+def not_covered(p: SimpleNamespace, best: dict[str, Array], several: Array) -> dict[str, Array]:
     """The items to decline, by reason. A NaN is no reason: it is a failure."""
-    return {_SEVERAL: several, _NEGATIVE_K: (best["k"] == 0) & (best["expected_shortage"] > 0)}
+    return {
+        _SEVERAL: several,
+        _NEGATIVE_K: (best["k"] == 0) & (best["expected_shortage"] > 0),
+        _INSIDE: (best["L"] != end_points(p)[0]).all(axis=0) & np.isfinite(best["cost"]),
+    }
 
 
-def _loss(k: Array, distribution: str) -> tuple[Array, Array]:
+def _loss(k: Array, distribution: str, v: SimpleNamespace) -> tuple[Array, Array]:
     """Expected shortage per standard deviation, and how fast it falls with k."""
     if distribution == "normal":
         tail = ndtr(-k)
         return np.exp(-k * k / 2) / np.sqrt(2 * np.pi) - k * tail, tail
+    if distribution == "gamma":
+        shape = _shape(v)
+        level = shape + k * np.sqrt(shape)
+        tail = gammaincc(shape, level)
+        return (shape * gammaincc(shape + 1, level) - level * tail) / np.sqrt(shape), tail
     radical = np.sqrt(1 + k * k)
     loss = 0.5 / (radical + k)
     return loss, loss / radical
 
 
-def _factor(slope: Array, distribution: str) -> Array:
+def _factor(slope: Array, distribution: str, v: SimpleNamespace) -> Array:
     """The k >= 0 at which the loss falls at the rate `slope`."""
     slope = np.minimum(slope, 0.5)
     if distribution == "normal":
         return np.abs(ndtri(slope))
+    if distribution == "gamma":
+        shape = _shape(v)
+        return np.maximum(gammainccinv(shape, slope) - shape, 0) / np.sqrt(shape)
     return (0.5 - slope) / np.sqrt(slope * (1 - slope))
+
+
+def _shape(v: SimpleNamespace) -> Array:
+    """Of gamma demand in the lead time. Any shape serves where there is no spread."""
+    return np.where(v.spread > 0, (v.mean / v.spread) ** 2, 1.0)

@@ -10,6 +10,10 @@ import numpy as np
 
 from ...data.schema import Array
 
+# Where a segment is scanned, as shares of its length: closely near the ends, to see a shallow dip.
+_NEAR_AN_END = 4.0 ** np.arange(-7, -1)
+_INSIDE = np.concatenate([_NEAR_AN_END, np.arange(1, 8) / 8, 1 - _NEAR_AN_END])[:, None, None]
+
 
 def end_points(p: SimpleNamespace) -> tuple[Array, Array]:
     """Each L_i in weeks with its crashing cost R(L_i); or the one L that the caller fixed."""
@@ -18,6 +22,18 @@ def end_points(p: SimpleNamespace) -> tuple[Array, Array]:
     if "L" not in p.fixed:
         return weeks, np.vstack([none, (days * rate).cumsum(axis=0)])
     return none + p.fixed["L"], none + (_days_cut(days, weeks, p.fixed["L"]) * rate).sum(axis=0)
+
+
+def lead_times(p: SimpleNamespace, distribution: str) -> tuple[Array, Array]:
+    """`end_points`, and then for gamma demand a scan of the inside of each segment."""
+    L, R = end_points(p)
+    if distribution != "gamma":
+        return L, R
+
+    def scanned(ends: Array) -> Array:
+        return np.vstack([ends, *(ends[:-1] + _INSIDE * np.diff(ends, axis=0))])
+
+    return scanned(L), scanned(R)
 
 
 def crashed_days(p: SimpleNamespace, L: Array) -> dict[str, Array]:

@@ -11,10 +11,10 @@ from ..declarations import Expr, Model
 def add_lot_size_starts(m: Model, options: SimpleNamespace) -> None:
     """Start from a small and from a large lot too, where each may have a minimum of its own.
 
-    The quality investment grows like ln Q. Where it outweighs the setup terms under normal demand,
-    tiny lots without investment and large lots with it can both be locally optimal.
+    The quality investment grows like ln Q. Where it outweighs the setup terms under a known
+    distribution, tiny lots without investment and large lots with it can both be locally optimal.
     """
-    if options.distribution != "normal" or not options.improve_quality:
+    if options.distribution == "distribution_free" or not options.improve_quality:
         return
     quality = m.capital_rate * m.quality_investment
     per_eta = m.defect_cost * m.demand / 2

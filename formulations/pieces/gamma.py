@@ -18,8 +18,8 @@ def gamma_tail(x: Expr, shape: Expr, scale: Expr) -> Expr:
     """P(X > x) for a gamma variable X. Any argument may hold decisions.
 
     Args:
-        x: The level, such as a reorder point. At 0 the result is its limit from the left, 1.
-        shape: (mean / standard deviation)^2, at least 0.
+        x: The level, such as a reorder point. It may be negative.
+        shape: (mean / standard deviation)^2, at least 0. With a shape of 0, X is 0.
         scale: variance / mean, above 0.
 
     Returns:

@@ -60,7 +60,8 @@ def _certain_excess(orders: Collection[int], depth: int, z: Array, a: Array) -> 
     zero = np.zeros((depth + 1, len(z)))
     tail = zero.copy()
     tail[0] = 1
-    return {-2: zero, -1: zero} | _from_tail(orders, tail, zero, z, a)
+    exceeds = tail * ((z < 0) | (a > 0))  # with a shape of 0, Y is 0
+    return _from_tail(orders, tail, zero, z, a) | {-2: zero, -1: zero, 0: exceeds}
 
 
 def _by_series(orders: Collection[int], depth: int, z: Array, a: Array) -> dict[int, Array]:

@@ -6,7 +6,7 @@ from ...data.errors import ModelError
 from ..declarations import Expr, Model, declared
 from ..replacing import put
 from .basics import add_output
-from .loss import normal_tail
+from .policy import shortage_chance
 
 
 def add_fill_rate_constraint(m: Model) -> None:
@@ -40,8 +40,7 @@ def add_cycle_service_level(m: Model) -> None:
     """
     if declared(m).distribution is None:
         raise _needs_order_policy(m, "a cycle service level")
-    normal = declared(m).distribution == "normal"
-    short = normal_tail(m.k) if normal else 1 / (1 + m.k**2)
+    short = shortage_chance(m)
     achieved = pyo.Expr_if(m.demand_std * m.L > 0, 1 - short, 1)
     add_output(m, "achieved_cycle_service_level", achieved, "Chance of a cycle without shortage")
     put(m, "cycle_service", pyo.Constraint(expr=short <= 1 - m.cycle_service_level))

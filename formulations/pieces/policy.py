@@ -4,10 +4,14 @@ import pyomo.environ as pyo
 
 from ...data.errors import InputError, unknown
 from ..declarations import Expr, Model, declared
-from .basics import add_decision, add_output
-from .loss import normal_loss, worst_case_loss
+from .basics import add_decision, add_output, is_zero
+from .gamma import gamma_loss, gamma_tail
+from .loss import normal_loss, normal_tail, worst_case_loss
 
-_LOSS = {"normal": normal_loss, "distribution_free": worst_case_loss}
+_DISTRIBUTIONS = ("normal", "distribution_free", "gamma")
+# A standard deviation below this share of the mean is lost in the rounding of r. Gamma demand is
+# then taken as its limit, which is normal.
+_NEARLY_CERTAIN = 1e-5
 
 
 def add_lot_size(m: Model) -> None:
@@ -30,11 +34,30 @@ def add_lot_size(m: Model) -> None:
 def add_order_policy(m: Model, distribution: str = "normal", *, good_share: Expr = 1) -> None:
     """Add `Q`, the safety factor `k >= 0`, and what follows from them and from `m.L`.
 
-    That is `r`, `safety_stock`, `expected_shortage` per cycle and `achieved_fill_rate`.
-    `good_share` is the part of a lot that can be sold.
+    That is `r`, `safety_stock`, `expected_shortage` per cycle and `achieved_fill_rate`. Under every
+    distribution, `r` is `k` standard deviations above the mean demand in the lead time.
+
+    Args:
+        m: The model. It needs the lead time `L`, which `add_lead_time_crashing` adds.
+        distribution: Of demand in the lead time: "normal", "gamma", or "distribution_free" for the
+            worst one with this mean and standard deviation.
+        good_share: The part of a lot that can be sold.
+
+    Example:
+        >>> import lotwise as lw
+        >>> def model(m):
+        ...     lw.pieces.add_lead_time_crashing(m)
+        ...     lw.pieces.add_order_policy(m, "gamma")
+        ...     m.cost_terms["holding"] = m.holding_cost * (m.Q / 2 + m.safety_stock)
+        ...     per_order = m.setup_cost + m.crash_cost + m.shortage_cost * m.expected_shortage
+        ...     m.cost_terms["ordering"] = m.demand / m.Q * per_order
+        >>> paper = lw.formulation("variable_backorder")
+        >>> f = lw.Formulation("skewed", model, parameters=paper.parameters)
+        >>> lw.optimize(f, paper.example).status
+        'optimal'
     """
-    if distribution not in _LOSS:
-        raise InputError(unknown("distribution", distribution, _LOSS))
+    if distribution not in _DISTRIBUTIONS:
+        raise InputError(unknown("distribution", distribution, _DISTRIBUTIONS))
     declared(m).distribution = distribution
     spread = m.demand_std * pyo.sqrt(m.L)
     add_lot_size(m)
@@ -45,7 +68,31 @@ def add_order_policy(m: Model, distribution: str = "normal", *, good_share: Expr
     safety_stock = m.k * spread
     add_output(m, "r", m.demand * m.L / m.weeks_per_year + safety_stock, "Reorder point", "units")
     add_output(m, "safety_stock", safety_stock, "Safety stock", "units")
-    shortage = spread * _LOSS[distribution](m.k)
+    if _is_skewed(m):
+        shortage = gamma_loss(m.r, *_shape_and_scale(m))
+    else:
+        loss = worst_case_loss if distribution == "distribution_free" else normal_loss
+        shortage = spread * loss(m.k)
     add_output(m, "expected_shortage", shortage, "Expected shortage", "units/cycle")
     filled = 1 - m.expected_shortage / (good_share * m.Q)
     add_output(m, "achieved_fill_rate", filled, "Share of demand met from stock")
+
+
+def shortage_chance(m: Model) -> Expr:
+    """The chance that a cycle has a shortage; without a distribution, Cantelli's bound on it."""
+    if _is_skewed(m):
+        return gamma_tail(m.r, *_shape_and_scale(m))
+    return 1 / (1 + m.k**2) if declared(m).distribution == "distribution_free" else normal_tail(m.k)
+
+
+def _is_skewed(m: Model) -> bool:
+    if declared(m).distribution != "gamma":
+        return False
+    varies = m.demand_std > _NEARLY_CERTAIN * m.demand / m.weeks_per_year
+    return not is_zero(m, pyo.Expr_if(varies, 1, 0))
+
+
+def _shape_and_scale(m: Model) -> tuple[Expr, Expr]:
+    """Of demand in the lead time, as the sum of independent weeks."""
+    weekly = m.demand / m.weeks_per_year
+    return (weekly / m.demand_std) ** 2 * m.L, m.demand_std**2 / weekly

@@ -1,4 +1,4 @@
-"""What it is worth to know that demand is normal."""
+"""What it is worth to know the distribution of demand."""
 
 import math
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ def evai(
     """The expected value of additional information, as `.value`, with the policies in `.table`.
 
     That is the cost of the distribution-free policy when demand is normal, less the normal optimum.
-    It does not depend on which distribution `formulation` has.
+    If `formulation` has the distribution "gamma", gamma demand takes the place of normal demand.
 
     Args:
         formulation: A formulation, or its name.
@@ -35,7 +35,7 @@ def evai(
 
     Returns:
         A result with that `value`, a `message`, and the policies in a `table`. The value is NaN if
-        the distribution-free policy breaks a constraint under normal demand.
+        the distribution-free policy breaks a constraint under the known distribution.
 
     Example:
         >>> import lotwise as lw
@@ -45,22 +45,23 @@ def evai(
     """
     study = Study(formulation, params, fix, bounds)
     f = study.f
-    if not {_NORMAL, _FREE} <= set(f.choices.get(_OPTION, ())):
+    truth = "gamma" if f.options.get(_OPTION) == "gamma" else _NORMAL
+    if not {truth, _FREE} <= set(f.choices.get(_OPTION, ())):
         raise InputError(
             f"evai compares two models of demand, and {f.name} has no option {_OPTION} with the "
-            f"choices {_NORMAL!r} and {_FREE!r}."
+            f"choices {truth!r} and {_FREE!r}."
         )
-    normal, free = (study.under(f.with_options(distribution=name)) for name in (_NORMAL, _FREE))
+    known, free = (study.under(f.with_options(distribution=name)) for name in (truth, _FREE))
     decisions = {name: free.optimum.values[name] for name in free.model.names}
-    if set(decisions) != set(normal.model.names):
+    if set(decisions) != set(known.model.names):
         raise InputError(
             f"{f.name} has other decisions under each distribution, so no policy carries over."
         )
-    used = evaluate(normal.f, study.params, decisions)
+    used = evaluate(known.f, study.params, decisions)
 
     rows = [
-        (_NORMAL, _NORMAL, normal.optimum),
-        (_FREE, _NORMAL, used),
+        (truth, truth, known.optimum),
+        (_FREE, truth, used),
         (_FREE, "worst case", free.optimum),
     ]
     table = pd.DataFrame(
@@ -72,11 +73,11 @@ def evai(
     study.annotated(table, used.values)
     if not used.feasible:
         broken = ", ".join(used.violations) or "the domain of the cost"
-        message = f"Under normal demand the distribution-free policy breaks {broken}."
+        message = f"Under {truth} demand the distribution-free policy breaks {broken}."
         return Finding(f"{f.name}: no EVAI", math.nan, message, table)
-    value = used.cost - normal.optimum.cost
+    value = used.cost - known.optimum.cost
     message = (
-        f"When demand is normal, the distribution-free policy costs {used.cost:,.7g}, which is "
-        f"{percent(value, normal.optimum.cost):.2f}% above the optimum, {normal.optimum.cost:,.7g}."
+        f"When demand is {truth}, the distribution-free policy costs {used.cost:,.7g}, which is "
+        f"{percent(value, known.optimum.cost):.2f}% above the optimum, {known.optimum.cost:,.7g}."
     )
     return Finding(f"{f.name}: EVAI {value:,.6g} {f.cost_unit}", value, message, table)

@@ -18,11 +18,12 @@ QR_NAMES = NAMES[:3]
 
 
 def every_variant(names=NAMES):
-    """Each formulation under each combination of its options."""
+    """Each formulation under each combination of the options that its paper has."""
     return [
         f.with_options(**dict(zip(f.choices, values, strict=True)))
         for f in map(lw.formulation, names)
         for values in itertools.product(*f.choices.values())
+        if "gamma" not in values
     ]
 
 

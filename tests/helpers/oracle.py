@@ -41,11 +41,11 @@ def crashing_curve(params):
     return days[::-1] / 7, np.array(costs[::-1])
 
 
-def cost(f, params, Q, k, L):
-    """Yearly cost with the best A and eta for this Q."""
+def cost(f, params, Q, k, L, short=None):
+    """Yearly cost with the best A and eta for this Q. `short` is the shortage in a cycle."""
     p, on = SimpleNamespace(**params), f.options
     spread = p.demand_std * np.sqrt(L)
-    short = spread * loss(k, on["distribution"])
+    short = spread * loss(k, on["distribution"]) if short is None else short
     good = 1 - params.get("defect_rate_mean", 0)
     orders = p.demand / (good * Q)
     A = np.minimum(p.setup_cost, p.capital_rate * p.setup_investment / orders)

@@ -15,14 +15,17 @@ def coverage(options: SimpleNamespace) -> float:
 
 
 def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
-    """The best end point: with k >= 0 the cost is concave in L, so end points suffice."""
+    """The best end point: with k >= 0 the cost is concave in L, so end points suffice.
+
+    That is not so for gamma demand, where an item with a cheaper lead time inside is declined.
+    """
     D, h, A0, Mp = p.demand, p.holding_cost, p.setup_cost, p.defect_rate_mean
     h_defective, beta = p.defective_holding_cost, p.backorder_fraction
     second_moment = Mp**2 + p.defect_rate_variance
     gamma = h + 2 * (h_defective - h) * Mp + (h - 2 * h_defective) * second_moment  # (2)
     ordered = D / (1 - Mp)
     setup = parts.yearly_charge(p, p.setup_investment, options.reduce_setup)
-    L, R = parts.end_points(p)
+    L, R = parts.lead_times(p, options.distribution)
     spread = p.demand_std * np.sqrt(L)
 
     Q, k, shortage, several = lot_and_factor(
@@ -30,6 +33,7 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
         lambda v, shortage: ((1 - v.beta) * shortage, 1 - v.beta),
         beta=beta,
         spread=spread,
+        mean=D * L / p.weeks_per_year,
         h=h,
         per_unit=gamma / (1 - Mp),
         crashing=ordered * R,
@@ -58,4 +62,4 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
         answer, "setup", p, enabled=options.reduce_setup, original=A0, level=A, marginal=ordered / Q
     )
     best = parts.cheapest(p, answer)
-    return best | {"not_applicable": not_covered(best, several)}
+    return best | {"not_applicable": not_covered(p, best, several)}

@@ -35,7 +35,7 @@ formulation = paper(
     "service_level",
     model,
     options={
-        "distribution": ("distribution_free", "normal"),
+        "distribution": ("distribution_free", "normal", "gamma"),
         "reduce_setup": (True, False),
         "improve_quality": (True, False),
     },

@@ -16,12 +16,15 @@ def coverage(options: SimpleNamespace) -> float:
 
 
 def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
-    """The best end point: with k >= 0 the cost is concave in L, so end points suffice."""
+    """The best end point: with k >= 0 the cost is concave in L, so end points suffice.
+
+    That is not so for gamma demand, where an item with a cheaper lead time inside is declined.
+    """
     D, h, A0, eta0 = p.demand, p.holding_cost, p.setup_cost, p.out_of_control_probability
     s, rho = p.defect_cost, p.backorder_sensitivity
     setup = parts.yearly_charge(p, p.setup_investment, options.reduce_setup)
     quality = parts.yearly_charge(p, p.quality_investment, options.improve_quality)
-    L, R = parts.end_points(p)
+    L, R = parts.lead_times(p, options.distribution)
     spread = p.demand_std * np.sqrt(L)
 
     Q, k, shortage, several = lot_and_factor(
@@ -29,6 +32,7 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
         _lost_sales,
         rho=rho,
         spread=spread,
+        mean=D * L / p.weeks_per_year,
         h=h,
         per_unit=h,
         crashing=D * R,
@@ -55,7 +59,7 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
     }
     parts.add_setup_and_quality(answer, p, options)
     best = parts.cheapest(p, answer)
-    return best | {"not_applicable": not_covered(best, several)}
+    return best | {"not_applicable": not_covered(p, best, several)}
 
 
 def _lost_sales(v: SimpleNamespace, shortage: Array) -> tuple[Array, Array]:

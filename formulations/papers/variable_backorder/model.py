@@ -34,7 +34,7 @@ formulation = paper(
     "variable_backorder",
     model,
     options={
-        "distribution": ("normal", "distribution_free"),
+        "distribution": ("normal", "distribution_free", "gamma"),
         "reduce_setup": (True, False),
         "improve_quality": (True, False),
     },
