@@ -35,7 +35,11 @@ def add_parsers(commands: common.Commands) -> None:
         help="give every decision instead of optimising; r may stand for k",
     )
     source = parser.add_mutually_exclusive_group().add_argument
-    source("--demand", choices=["normal", "gamma", "poisson"], help="default: normal")
+    source(
+        "--demand",
+        choices=["normal", "gamma", "poisson"],
+        help="default: normal, or gamma for a model of gamma demand",
+    )
     source("--history", metavar="FILE", help="draw demand from a table with a column a period")
     add("--history-quantity", metavar="COLUMN", help="for a history with a row a period instead")
     add("--period", help="of the history: day, week, month, quarter or year")
@@ -67,7 +71,7 @@ def _run(args: argparse.Namespace) -> int:
         check_output(path, also=pictures.SUFFIXES)
     f, params = _item(args) if args.items else model_input.model_and_item(args)
     refuse_if_unsuited(f)
-    demand, period = _history(args) if args.history else (args.demand or "normal", args.period)
+    demand, period = _history(args) if args.history else (args.demand, args.period)
     typed = common.assignments("--policy", args.policy)
     policy: Any = {name: common.parse_value(text) for name, text in typed.items()}
     if not policy:

@@ -6,8 +6,8 @@ from ...data.schema import Array
 from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 
-# A constraint can bend the cost so that a segment holds a dip as well as a peak. The inside is
-# then searched in parts, shorter towards the low end, where a square root changes fastest.
+# A constraint or skewed demand can bend the cost so that a segment holds a dip as well as a peak.
+# The inside is then searched in parts, shorter towards the low end, where a root changes fastest.
 _PARTS = np.linspace(0, 1, 5) ** 2
 _NEAR_ZERO = 8.0 ** np.arange(-8, 0)
 _ABOVE_ZERO = 1e-9  # sqrt(L) has no derivative at 0, so that end is solved by itself
@@ -29,7 +29,7 @@ def first_nodes(cases: Cases, *, every_segment: bool = True) -> Nodes:
             same_item = cases.item[longer] == cases.item[shorter]
             shared = same_item & (cases.lower[i, longer] == cases.upper[i, shorter])
             needs_high_end[shorter[shared]] = False
-        plain = model.built_in and not model.rows
+        plain = model.built_in and not model.rows and model.told.distribution != "gamma"
         case, low, high = _pieces(case, cases.lower[i], cases.upper[i], needs_high_end, plain)
     p, lower, upper = cases.p[:, case], cases.lower[:, case], cases.upper[:, case]
     if i is not None:  # each piece of a segment starts from its middle

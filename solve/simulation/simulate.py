@@ -40,7 +40,7 @@ def simulate(
     params: Params,
     policy: reading.Policy = None,
     *,
-    demand: str | ArrayLike = "normal",
+    demand: str | ArrayLike | None = None,
     period: str | None = None,
     block: int = 1,
     years: float | None = None,
@@ -53,7 +53,8 @@ def simulate(
         formulation: A formulation, or its name.
         params: The item's parameters.
         policy: A `Solution`, or a dict of decisions in which `r` may stand for `k`.
-        demand: "normal", "gamma", "poisson", or a history with one number for each period.
+        demand: "normal", "gamma", "poisson", or a history with one number for each period. The
+            default is "gamma" if that is the formulation's `distribution`, and otherwise "normal".
         period: That of a history: "day", "week", "month", "quarter" or "year".
         block: How many periods in a row are drawn from a history at a time.
         years: The time measured in all. The default is long enough for 20,000 orders.
@@ -84,6 +85,8 @@ def simulate(
     system = reading.system_of(f, known)
     if not math.isfinite(formula.cost):
         raise InputError(f"the policy has no finite cost in {f.name}. {' '.join(notes)}".strip())
+    if demand is None:
+        demand = "gamma" if f.options.get("distribution") == "gamma" else "normal"
     process = _demand(demand, period, block, known)
     plan = _plan(system, process, years)
 

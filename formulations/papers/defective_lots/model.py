@@ -34,7 +34,10 @@ def model(m: Model, options: SimpleNamespace) -> None:
 formulation = paper(
     "defective_lots",
     model,
-    options={"distribution": ("normal", "distribution_free", "gamma"), "reduce_setup": (True, False)},
+    options={
+        "distribution": ("normal", "distribution_free", "gamma"),
+        "reduce_setup": (True, False),
+    },
     algorithm=printed.run,
     analytical=analytical.solve,
     analytical_coverage=analytical.coverage,

@@ -12,6 +12,8 @@ from ..analytical_iteration import lot_and_factor, not_covered
 
 def coverage(options: SimpleNamespace) -> float:
     """The share of `cross_check`'s instances that `solve` covers, rounded down."""
+    if options.distribution == "gamma":
+        return 0.86
     return 0.96 if options.reduce_setup else 0.95
 
 
