@@ -12,7 +12,17 @@ import numpy as np
 
 from .errors import ParameterError
 from .items import Cell, Items, is_blank, repeated
-from .members import Member, by_member, cell_name, cell_of, check_count, listed
+from .members import (
+    Member,
+    by_member,
+    cell_name,
+    cell_of,
+    check_count,
+    family_of,
+    indexes_of,
+    listed,
+    members_of,
+)
 from .remarks import warn
 from .schema import Array, Parameter, Params
 
@@ -50,7 +60,7 @@ def read_indexed(
         raise ParameterError(shared.problems[0])
 
     naming = needed or list(family)
-    place = _places(index, [own[n] for n in naming], [usual[n] for n in naming], count)
+    place = _places(index, [own[n] for n in naming], [usual[n] for n in naming], count, bool(cells))
     items.columns |= {cell_name(index, member): at for member, at in place.items()}
     if needed:
         items.complain(
@@ -88,6 +98,44 @@ def spread(family: Family, params: Params) -> dict[str, Cell]:
         for member, entry in (entries or {}).items():
             flat.setdefault(cell_name(name, member), entry)
     return flat
+
+
+def overridden_cells(family: Family, base: Params, changes: Params) -> dict[str, Cell]:
+    """`base` without the cells that `changes` give anew, by themselves or in a whole list."""
+    anew = {cell_of(family, name) for name in changes}
+    cells = {name: cell_of(family, name) for name in base}
+    gone = [name for name, cell in cells.items() if cell and (cell in anew or cell[0] in changes)]
+    return {name: value for name, value in base.items() if name not in gone}
+
+
+def numbers_of(family: Family, columns: Mapping[str, Array], row: int = 0) -> dict[str, float]:
+    """The cells that one checked item has, by name, with its members in their order."""
+    numbers = {}
+    for index, members in members_of(indexes_of(family), columns, row).items():
+        for name in indexes_of(family)[index]:
+            cells = (cell_name(name, member) for member in members)
+            numbers |= {cell: float(columns[cell][row]) for cell in cells}
+    return {cell: value for cell, value in numbers.items() if not np.isnan(value)}
+
+
+def with_every_cell(
+    family: Family, item: Mapping[str, Array], changes: Mapping[str, Array]
+) -> dict[str, Array]:
+    """Columns that vary one checked item, and can be taken for no other list of members.
+
+    A change to a whole indexed parameter goes to each member, and NaN leaves a number as it is.
+    """
+    varied = {
+        cell_name(*cell) if (cell := cell_of(family, n)) else n: v for n, v in changes.items()
+    }
+    table = {n: v for n, v in varied.items() if not (n in family and family[n].index)}
+    unchanged = np.full(len(next(iter(changes.values()), [0])), np.nan)
+    for name, own in numbers_of(family, item).items():
+        values = np.asarray(table.pop(name, unchanged), dtype=float)
+        for fallback in (varied.get(family_of(name), unchanged), own):
+            values = np.where(np.isnan(values), fallback, values)
+        table[name] = values
+    return table
 
 
 def _given(items: Items, name: str, family: Family, cells: Mapping[str, Array]) -> _Given:
@@ -152,13 +200,16 @@ def _ranks(given: list[_Given], members: list[Member], count: int) -> Array:
     return ranks
 
 
-def _places(index: str, own: list[_Given], usual: list[_Given], count: int) -> dict[Member, Array]:
+def _places(
+    index: str, own: list[_Given], usual: list[_Given], count: int, is_table: bool
+) -> dict[Member, Array]:
     """Each member's place in each row: numbers first and in order, then names as they were given.
 
-    A member that has a column is listed even if no row has it, so that every chunk of a table gets
-    the same columns.
+    In a table, a member that has a column or a cell in the defaults is listed even if no row has
+    it, so that every chunk gets the same columns.
     """
     in_table = {member for one in own for member in one.rank}
+    in_table |= {member for one in usual for member in one.columns if is_table}
     members = list(dict.fromkeys(member for one in (*usual, *own) for member in one.rank))
     ranks, default = _ranks(own, members, count), _ranks(usual, members, 1)
     named, in_default = ~np.isnan(ranks), ~np.isnan(default)

@@ -75,6 +75,15 @@ def members_of(indexes: Iterable[str], columns: Mapping[str, Array], row: int = 
     return members
 
 
+def places_of(members: Members) -> dict[str, Array]:
+    """The columns by which one checked item has just these members."""
+    return {
+        cell_name(index, member): np.array([float(place)])
+        for index, own in members.items()
+        for place, member in enumerate(own, 1)
+    }
+
+
 def have_members(members: Members, columns: Mapping[str, Array], count: int) -> Array:
     """Which of the checked items have just these members, in this order."""
     same = np.ones(count, dtype=bool)

@@ -135,6 +135,8 @@ def _usual_chunk(job: Job) -> int:
     model = reference_model(job.formulation)
     if job.method == "ipopt" and job.settings.warm_start and model.built_in and not model.segments:
         return _SMALL_MODEL_CHUNK
+    if job.method == "ipopt":  # the open ranges of an item, and the size of each, grow with these
+        return max(_CHUNK["ipopt"] // max(int(model.integer.sum()) // 4, 1) ** 3, 1)
     return _CHUNK[job.method]
 
 

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from ..data.errors import InputError, unknown
+from ..data.members import cell_name, family_of
 from ..formulations.formulation import Formulation
+from .compile.model import reference_model
 from .display import Page, Shown
 from .search.prices import explain_price
 
@@ -33,6 +36,29 @@ class _Policy(Shown):
     segment: int | None
     units: dict[str, str]
     meanings: dict[str, str]
+
+    def by_member(self, index: str | None = None) -> "pd.DataFrame":
+        """A row for each member of `index`, with its decisions, values and shadow prices.
+
+        `index` may be left out if the model has only one.
+        """
+        import pandas as pd
+
+        model = reference_model(self.formulation)
+        indexes = list(model.members)
+        if not indexes:
+            raise InputError(f"{self.formulation.name} has no indexed parameter.")
+        if index is None and len(indexes) > 1:
+            raise InputError(f"say which index: {' or '.join(indexes)}.")
+        if (index := index or indexes[0]) not in indexes:
+            raise InputError(unknown("index", index, indexes))
+        members, table = model.model.component(index), {}
+        for prefix, numbers in (("", self.values), ("dual_", getattr(self, "duals", {}))):
+            for name in dict.fromkeys(map(family_of, numbers)):
+                part = model.model.find_component(name)
+                if part is not None and part.is_indexed() and part.index_set() is members:
+                    table[prefix + name] = [numbers.get(cell_name(name, i)) for i in members]
+        return pd.DataFrame(table, pd.Index(list(members), name=index), dtype=float)
 
     def _add_policy(self, page: Page) -> None:
         rows = [

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,11 @@ from .encoding import apparent_encoding
 from .numbers import readings
 
 
-def read_defaults(path: Path) -> dict[str, Any]:
-    """The file's values. Text that can be only one number, such as "98.5%", is that number."""
+def read_defaults(path: Path, indexed: Collection[str] = ()) -> dict[str, Any]:
+    """The file's values. Text that can be only one number, such as "98.5%", is that number.
+
+    Only an `indexed` parameter may be a table, with a line for each member.
+    """
     if not path.is_file():
         raise InputError(f"{path}: there is no such file.")
     limits.check_size(f"{path} is", path.stat().st_size, limits.SETTINGS_BYTES, "Is it a table?")
@@ -28,9 +32,15 @@ def read_defaults(path: Path) -> dict[str, Any]:
             f'NAME = VALUE, with a decimal point, and with text in quotes: "normal", "98.5%".'
         ) from None
     for name, value in values.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and name not in indexed:
             raise InputError(f"{path}: write NAME = VALUE lines, without a [{name}] section.")
-        numbers = readings(value) if isinstance(value, str) else {}
-        if len(set(numbers.values())) == 1:
-            values[name] = next(iter(numbers.values()))
-    return values
+    return {name: _as_number(value) for name, value in values.items()}
+
+
+def _as_number(value: object) -> object:
+    if isinstance(value, dict):
+        return {member: _as_number(entry) for member, entry in value.items()}
+    if isinstance(value, list):
+        return [entry if isinstance(entry, list) else _as_number(entry) for entry in value]
+    numbers = set(readings(value).values()) if isinstance(value, str) else set()
+    return numbers.pop() if len(numbers) == 1 else value

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,11 @@ import pandas as pd
 
 from ..checks import Schema
 from ..components import MAX_COMPONENTS
-from ..errors import InputError
+from ..errors import InputError, ParameterError
 from ..headers import name_of, normalise
+from ..indexed import spread
 from ..items import Cell, is_blank
+from ..members import by_member, cell_name, cell_of, check_count, family_of
 from ..remarks import Remarks, warn
 from ..schema import COMPONENTS, PARAMETERS, Params
 from . import limits
@@ -91,6 +93,7 @@ class ItemTable:
         self._given = dict(defaults or {})
         self.label = "the table" if isinstance(source, pd.DataFrame) else os.fspath(source)
         self.count = self.most_components = 0
+        self._listed_cells: dict[str, None] = {}  # of the members that lists in the rows name
         self.remarks = Remarks()
         with self.located():
             self._table = self._open(source, columns or {}, layout)
@@ -159,10 +162,26 @@ class ItemTable:
         self._numbers = {i: NumberColumn(headers[i], share=False) for i in self._quantities}
         for column in self._columns:
             if column.is_parameter and column.name != COMPONENTS:
-                unit = self._known[column.name].unit if column.name in self._known else "days"
+                name, _ = cell_of(self._known, column.name) or (column.name, None)
+                unit = self._known[name].unit if name in self._known else "days"
                 header = headers[column.position] or column.name
                 self._numbers[column.position] = NumberColumn(header, unit[:2] in ("", "1/"))
         self._survey_rows = _SURVEY_CELLS // max(len(headers), 1)
+
+    def _is_indexed(self, name: str) -> bool:
+        return name in self._schema and bool(self._schema[name].index)
+
+    def _note_members(self, name: str, cells: pd.Series) -> None:
+        for cell in cells:
+            with suppress(ParameterError):  # which spoils only its row, once that is checked
+                members = by_member(name, cell) or ()
+                self._listed_cells |= dict.fromkeys(cell_name(name, member) for member in members)
+        check_count(name, sum(family_of(cell) == name for cell in self._listed_cells))
+
+    def with_all_members(self, defaults: Params) -> dict[str, Any]:
+        """`defaults`, naming each member that some row has, so that all chunks get its columns."""
+        given = spread(self._schema, defaults)
+        return given | {cell: None for cell in self._listed_cells if cell not in given}
 
     def _survey(self, decimal: str | None) -> None:
         headers = self._table.headers
@@ -175,6 +194,9 @@ class ItemTable:
             empty = {position for position in empty if all(map(is_blank, cells[position]))}
             for position, column in self._numbers.items():
                 column.survey(cells[position])
+            for own in self._columns:
+                if self._is_indexed(own.name):
+                    self._note_members(own.name, cells[own.position])
             for position in lists:
                 most = max(map(_length, cells[position]), default=0)
                 self.most_components = min(max(self.most_components, most), MAX_COMPONENTS)
@@ -191,6 +213,11 @@ class ItemTable:
             values = cells[column.position].array
             if column.is_parameter and column.name != COMPONENTS:
                 values = self._numbers[column.position].read(cells[column.position])
+                for row, cell in enumerate(
+                    cells[column.position] if self._is_indexed(column.name) else ()
+                ):
+                    if isinstance(cell, list | tuple | dict | np.ndarray):
+                        values[row] = cell
             elif isinstance(values, pd.arrays.NumpyExtensionArray):
                 values = values.to_numpy()
             columns[column.name] = pd.Series(values, dtype=values.dtype)

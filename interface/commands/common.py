@@ -58,13 +58,14 @@ def parse_range(flag: str, text: str) -> tuple[Any, Any]:
 
 
 def parse_value(text: str) -> Any:
-    """A number, a percentage, true or false, a list, or else the text itself."""
+    """A number, a percentage, true or false, a list, a dict, or else the text itself."""
     try:
         return float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:
         pass
     try:
-        literal = text.lower().replace("(", "[").replace(")", "]")
+        as_list = text.lower().replace("(", "[").replace(")", "]")
+        literal = text if text.startswith("{") else as_list  # a member's name stays as it is
         return tomllib.loads(f"value = {literal}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         return text

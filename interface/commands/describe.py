@@ -25,11 +25,15 @@ def _list(_: argparse.Namespace) -> int:
 
 
 def _describe(args: argparse.Namespace) -> int:
+    from lotwise.data.indexed import spread
+    from lotwise.formulations.formulation import for_item
+    from lotwise.formulations.members import entries_of
     from lotwise.formulations.to_latex import to_latex
     from lotwise.solve.compile.model import reference_model
     from lotwise.solve.display import Page, cell_text
 
-    f, _ = model_input.model_and_defaults(args)
+    f, given = model_input.model_and_defaults(args)
+    f = for_item(f, given)
     if args.latex:
         print(to_latex(f))
         return 0
@@ -39,8 +43,14 @@ def _describe(args: argparse.Namespace) -> int:
         rows = [(o, str(f.options[o]), ", ".join(map(str, c))) for o, c in f.choices.items()]
         page.table(("Option", "Value", "Choices"), rows)
 
+    example_cells = spread(f.parameters, f.example)
+
     def example(name: str) -> str:
         value = f.example.get(name, "")
+        if f.parameters[name].index and (cells := entries_of(name, example_cells)):
+            return ", ".join(cell_text(example_cells[cell]) for cell in cells[:3]) + ", ..." * (
+                len(cells) > 3
+            )
         return f"{len(value)} of them" if isinstance(value, list) else cell_text(value)
 
     def meaning(name: str) -> str:
@@ -50,7 +60,10 @@ def _describe(args: argparse.Namespace) -> int:
 
     page.table(
         ("Parameter", "Unit", "Range", "Example", "Meaning"),
-        [(n, p.unit, p.range, example(n), meaning(n)) for n, p in f.parameters.items()],
+        [
+            (f"{n}[{p.index}]" if p.index else n, p.unit, p.range, example(n), meaning(n))
+            for n, p in f.parameters.items()
+        ],
     )
     for title, names in (("Decision", model.names), ("Derived value", list(model.outputs))):
         if names:

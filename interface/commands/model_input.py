@@ -18,13 +18,16 @@ def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[st
     from lotwise.data.checks import accepts
     from lotwise.data.files.conversions import with_sources
     from lotwise.data.files.defaults import read_defaults
+    from lotwise.data.indexed import overridden_cells
     from lotwise.data.schema import PARAMETERS
     from lotwise.formulations.registry import formulation
 
     f = formulation(args.name)
     known = with_sources(f.parameters)
     typed = {n: common.parse_value(t) for n, t in common.assignments("--set", args.set).items()}
-    values = _replaced(read_defaults(Path(args.defaults)) if args.defaults else {}, typed, f)
+    indexed = [name for name, parameter in f.parameters.items() if parameter.index]
+    stored = read_defaults(Path(args.defaults), indexed) if args.defaults else {}
+    values = _replaced(overridden_cells(f.parameters, stored, typed), typed, f)
     options = {name: values.pop(name) for name in f.choices if name in values}
     for name in [name for name in values if not accepts(known, name)]:
         if not accepts(with_sources(PARAMETERS), name):
@@ -42,6 +45,7 @@ def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[st
 def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
     """One item. Without `--defaults` it is the paper's example, changed by `--set`, and says so."""
     from lotwise.data.components import overridden
+    from lotwise.data.indexed import overridden_cells
 
     f, stated = model_and_defaults(args)
     if ("unit_cost" in stated) != ("holding_rate" in stated):
@@ -51,7 +55,7 @@ def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, A
     values = converted(f, stated)
     if args.defaults or not f.example:
         return f, values
-    params = overridden(f.example, values)
+    params = overridden(overridden_cells(f.parameters, f.example, values), values)
     if any(name not in values for name in params):
         changed = f", with {', '.join(values)} changed" if values else ""
         print(f"No input given: using the example of {f.name}{changed}.", file=sys.stderr)

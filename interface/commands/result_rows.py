@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import lotwise as lw
+from lotwise.data.indexed import numbers_of
 from lotwise.data.items import Columns, repeated
 from lotwise.data.schema import COMPONENTS, LEAD_TIME
 from lotwise.formulations.formulation import Formulation
@@ -80,7 +81,10 @@ def _certified(f: Formulation, options: Mapping[str, Any], params: Any) -> dict[
 
 
 def _params(f: Formulation, columns: Columns, row: int) -> dict[str, Any]:
-    params = {n: float(columns[n][row]) for n in f.required if n != COMPONENTS}
+    indexed = {n: f.parameters[n] for n in f.required if f.parameters[n].index}
+    single = [n for n in f.required if n != COMPONENTS and n not in indexed]
+    params: dict[str, Any] = {n: float(columns[n][row]) for n in single}
+    params |= numbers_of(indexed, columns, row)
     if COMPONENTS in columns and np.isnan(columns[LEAD_TIME][row]):
         parts = columns[COMPONENTS][row]
         params[COMPONENTS] = parts[~np.isnan(parts).any(axis=1)].tolist()

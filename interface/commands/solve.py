@@ -104,6 +104,7 @@ def _one_item(args: argparse.Namespace) -> int:
 
     import lotwise as lw
     from lotwise.data.components import flatten
+    from lotwise.data.indexed import spread
     from lotwise.solve.optimize_batch import joined
 
     from . import result_rows
@@ -122,7 +123,9 @@ def _one_item(args: argparse.Namespace) -> int:
         lw.write_report(solution, args.output, sections=sections)
     elif args.output:
         row = result_rows.solution_row(solution, details=args.details) | proof
-        table = joined(pd.DataFrame([flatten(params)]), dict(pd.DataFrame([row]).items()))
+        table = joined(
+            pd.DataFrame([spread(f.parameters, flatten(params))]), dict(pd.DataFrame([row]).items())
+        )
         lw.write_table(table, args.output)
     print(f"{solution}\n\n{certificate}" if proof else solution)
     return int(solution.status != "optimal" or not proof.get("certified", True))

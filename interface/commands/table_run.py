@@ -90,7 +90,7 @@ class _Run:
         """The output, a chunk at a time."""
         with tqdm(total=self.table.count, unit="item", delay=0.5, leave=False, disable=None) as bar:
             for number, (frame, defaults) in enumerate(self.table.chunks(self.size)):
-                self.defaults = defaults
+                self.defaults = self.table.with_all_members(defaults)
                 if widest := self.table.most_components:  # the same columns from every chunk
                     self.defaults.setdefault(f"normal_days_{widest}", None)
                 results = None if self.checkpoint is None else self.checkpoint.load(number)

@@ -34,9 +34,12 @@ def _run(args: argparse.Namespace) -> int:
     import pandas as pd
 
     from lotwise.data.files import write_table as writers
+    from lotwise.data.indexed import overridden_cells
+    from lotwise.formulations.formulation import for_item
 
     f, given = model_input.model_and_defaults(args)
     given = model_input.converted(f, given)
+    f = for_item(f, given)
     path, suffix = args.output, args.output.suffix.lower() if args.output else None
     row = _example(f, {} if suffix == ".toml" else given, args.components)
     sheet = pd.DataFrame([{"sku": "example"} | row])
@@ -49,7 +52,8 @@ def _run(args: argparse.Namespace) -> int:
     guide = [(name, *_explained(f, name)) for name in row]
     if suffix == ".toml":
         with writers.replacing(path) as scratch:
-            scratch.write_text(_toml(f, row | given, guide), encoding="utf-8")
+            values = overridden_cells(f.parameters, row, given) | given
+            scratch.write_text(_toml(f, values, guide), encoding="utf-8")
     elif suffix == ".xlsx":
         columns = pd.DataFrame(guide, columns=["Column", "Meaning", "Unit", "Allowed"])
         with writers.replacing(path) as scratch:
@@ -64,9 +68,12 @@ def _example(f: "Formulation", given: dict[str, Any], components: int | None) ->
     """The columns to fill in, with the example's value where it has one."""
     from lotwise.data.components import MAX_COMPONENTS, component_columns, flatten
     from lotwise.data.components import is_component_column as is_part
+    from lotwise.data.indexed import spread
+    from lotwise.data.members import cell_name, members_of
     from lotwise.data.schema import COMPONENTS, DAYS_PER_WEEK, LEAD_TIME
+    from lotwise.formulations.formulation import sample_item
 
-    example = flatten(f.example)
+    example = spread(f.parameters, flatten(f.example))
     names = [name for name in f.required if name not in given and name != "weeks_per_year"]
     if COMPONENTS not in f.required:
         if components is not None:
@@ -83,11 +90,31 @@ def _example(f: "Formulation", given: dict[str, Any], components: int | None) ->
                 LEAD_TIME
             ]
     defaults = {name: parameter.default for name, parameter in f.parameters.items()}
-    return {name: example.get(name, defaults.get(name)) for name in names}
+    row = {}
+    for name in names:
+        if name not in f.parameters or not (index := f.parameters[name].index):
+            row[name] = example.get(name, defaults.get(name))
+            continue
+        for member in members_of([index], sample_item(f))[index]:
+            header = (
+                f"{name}_{member}"
+                if isinstance(member, int) and member >= 0
+                else cell_name(name, member)
+            )
+            if header not in given and cell_name(name, member) not in given:
+                row[header] = example.get(
+                    cell_name(name, member), example.get(name, defaults[name])
+                )
+    return row
 
 
 def _explained(f: "Formulation", name: str) -> tuple[str, str, str]:
     """A column's meaning, unit and range."""
+    from lotwise.data.members import cell_of
+
+    if cell := cell_of(f.parameters, name):
+        own = f.parameters[cell[0]]
+        return f"{own.meaning or own.name} ({own.index}: {cell[1]})", own.unit, own.range
     if parameter := f.parameters.get(name):
         return parameter.meaning, parameter.unit, parameter.range
     field, _, number = name.rpartition("_")
@@ -106,6 +133,10 @@ def _toml(f: "Formulation", values: dict[str, Any], guide: list[tuple[str, str, 
         f"# Defaults for {f.name}. The figures are its example's: put your own in their place."
     ]
     for name, value in (f.options | values).items():
-        line = f"# {name} =" if value is None else f"{name} = {json.dumps(value)}"
+        key = (
+            name if name.isascii() and name.isidentifier() else json.dumps(name, ensure_ascii=False)
+        )
+        text = json.dumps(value, ensure_ascii=False, separators=(", ", " = "))
+        line = f"# {key} =" if value is None else f"{key} = {text}"
         lines.append(f"{line}  # {notes[name]}" if name in notes else line)
     return "\n".join(lines) + "\n"

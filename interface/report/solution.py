@@ -7,6 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from lotwise.data.errors import InputError
+from lotwise.data.indexed import spread
+from lotwise.data.members import family_of
 from lotwise.data.schema import COMPONENTS
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.analysis.study import Bounds, Fix
@@ -44,8 +46,10 @@ def subtitle(f: Formulation) -> str:
 def add_inputs(page: Document, f: Formulation, params: Mapping[str, object]) -> None:
     """List parameters with their units."""
     rows = []
-    for name, value in params.items():
-        known = f.parameters.get(name)
+    for name, value in spread(f.parameters, params).items():
+        known = f.parameters.get(family_of(name))
+        if value is None and name != family_of(name):
+            continue
         described = (known.unit, known.meaning) if known else ("", "")
         if name == COMPONENTS and isinstance(value, list | tuple | np.ndarray):
             value = "; ".join(", ".join(map(str, component)) for component in value)

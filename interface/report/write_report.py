@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from lotwise.data.errors import InputError
 from lotwise.data.files.write_table import check_output, replacing
-from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.formulation import Formulation, with_members
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.analysis.study import Bounds, Fix
+from lotwise.solve.optimize_batch import check_frame
 from lotwise.solve.solution import Solution
 
-from .baseline import RowBounds, RowFix, solve_baseline
+from .baseline import RowBounds, RowFix, input_columns, solve_baseline
 from .batch import batch_page
 from .solution import solution_page
 from .validation import validation_page, worst_first
@@ -78,6 +79,8 @@ def write_report(
         page = solution_page(result, cast(Fix, fix), cast(Bounds, bounds))
     elif {"status", "message", "cost"} <= columns:
         f = None if formulation is None else named(formulation)
+        if f and any(parameter.index for parameter in f.parameters.values()):
+            f = with_members(f, check_frame(f, input_columns(result), defaults).columns)
         compared = (
             solve_baseline(f, result, defaults, baseline, fix, bounds, workers) if f else None
         )

@@ -67,7 +67,9 @@ def break_even(
     """
     study = Study(formulation, params, fix, bounds)
     schema, investment = study.parameter(parameter), _investment(study, investment)
-    present = study.chosen([parameter])[parameter]
+    (parameter, present), *others = study.chosen([parameter]).items()
+    if others:
+        raise InputError(f"move one number of {schema.name} at a time, such as {parameter}.")
     search = Search(study, parameter, investment)
     pays = search.limit not in study.optimum.binding
     example = study.f.example.get(parameter)

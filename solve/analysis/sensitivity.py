@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...data.members import family_of
 from ...formulations.formulation import Formulation
 from .regimes import change, regimes
 from .study import Bounds, Fix, Study, finite_numbers, percent
@@ -28,7 +29,7 @@ def sensitivity(
         params: The item's parameters.
         changes: Relative changes; 0.5 is +50%.
         parameters: The names of those to change. By default all that the model uses, with each
-            number of the lead-time components by itself.
+            number of a list by itself.
         fix: Decisions to hold, each at a value.
         bounds: A lower and an upper limit for decisions; None leaves that side open.
 
@@ -60,6 +61,6 @@ def sensitivity(
     }
     table = study.table(variants, {"parameter": names, "change": by, "value": values}, effects)
     for row, (name, value) in enumerate(zip(names, values, strict=True)):
-        if (parameter := study.f.parameters.get(name)) and not parameter.allows(value):
-            table.loc[row, "message"] = parameter.complaint(value, typed=False)
+        if (parameter := study.f.parameters.get(family_of(name))) and not parameter.allows(value):
+            table.loc[row, "message"] = parameter.complaint(value, str(name), typed=False)
     return table.iloc[1:].reset_index(drop=True)

@@ -1,18 +1,22 @@
 """One item, solved again and again with some of its parameters changed."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...data.checks import check_table
 from ...data.components import component_columns, is_component_column
 from ...data.errors import InputError, ParameterError, unknown
+from ...data.indexed import numbers_of, with_every_cell
 from ...data.items import Columns, Items
+from ...data.members import cell_of, family_of
 from ...data.schema import COMPONENTS, Array, Parameter
-from ...formulations.formulation import Formulation, check_parameter_names, checked_item
+from ...formulations.formulation import Formulation, check_parameter_names, checked_item, for_item
+from ...formulations.members import by_entry, entries_of, spelled
 from ...formulations.registry import formulation as named
 from ..compile.cases import Restrictions
 from ..compile.model import CompiledModel, compiled_models, reference_model
@@ -56,9 +60,11 @@ class Study:
             raise ParameterError(f"params must be a dict of parameters, not {params!r}.")
         self.params = dict(params)
         check_parameter_names(self.f, self.params)
-        self.fix: dict[str, Any] = dict(fix or {})
-        self.bounds: dict[str, Any] = dict(bounds or {})
-        self.restrictions = Restrictions.read(reference_model(self.f).names, 1, fix, bounds)
+        self.f = for_item(self.f, self.params)
+        decisions = reference_model(self.f).names
+        self.fix = by_entry("fix", fix, decisions)
+        self.bounds = by_entry("bounds", bounds, decisions, pairs=True)
+        self.restrictions = Restrictions.read(decisions, 1, fix, bounds)
 
     def under(self, formulation: Formulation) -> "Study":
         """The same item and restrictions in another formulation."""
@@ -90,9 +96,14 @@ class Study:
 
     @cached_property
     def numbers(self) -> dict[str, float]:
-        """Each number of the item that the model uses, with the components cell by cell."""
+        """Each number of the item that the model uses, with lists taken cell by cell."""
         numbers: dict[str, float] = {}
-        for name in self.f.parameters:
+        for name, parameter in self.f.parameters.items():
+            if parameter.index:
+                cells = numbers_of({name: parameter}, self.columns)
+                used = name in self.f.required or not cells.keys().isdisjoint(self.model.used)
+                numbers |= cells if used else {}
+                continue
             values = self.columns[name][0]
             if name == COMPONENTS and name in self.f.required:
                 numbers |= dict(zip(component_columns(len(values)), values.ravel(), strict=True))
@@ -107,7 +118,8 @@ class Study:
         names = []
         for name in [parameters] if isinstance(parameters, str) else parameters:
             cells = [cell for cell in self.numbers if is_component_column(cell)]
-            names += cells if name == COMPONENTS and cells else [name]
+            cells = cells if name == COMPONENTS else entries_of(name, self.numbers)
+            names += cells or [spelled(name, self.numbers)]
         if not names:
             raise InputError("parameters is empty; name at least one, or leave it out for all.")
         for name in names:
@@ -119,13 +131,17 @@ class Study:
     def parameter(self, name: str) -> Parameter:
         """The unit and range of a parameter that can be varied. Raises for any other name."""
         f, decisions = self.f, reference_model(self.f).names
-        if name in decisions:
+        if name in decisions or entries_of(name, decisions):
             raise ParameterError(f"{name} is a decision, not a parameter: hold it with fix=.")
         if name == COMPONENTS and name in f.parameters:
             raise ParameterError(f"vary one number of {name}, such as crash_cost_1.")
         if not isinstance(name, str):
             raise ParameterError(unknown("parameter", name, f.required))
         check_parameter_names(f, [name])
+        if cell_of(f.parameters, name):
+            if (name := spelled(name, self.numbers)) not in self.numbers:
+                raise ParameterError(f"this item has no {name}, so there is no value to change.")
+            return replace(f.parameters[family_of(name)], name=name, index=None)
         if is_component_column(name):
             if name not in self.numbers:
                 raise ParameterError(f"this item has no {name}, so there is no value to change.")
@@ -136,6 +152,10 @@ class Study:
 
     def check(self, changes: Mapping[str, Array]) -> Items:
         """One variant for each entry of the arrays. NaN leaves a parameter as it is."""
+        indexed = {name: p for name, p in self.f.parameters.items() if p.index}
+        if indexed:  # the item need not be complete without the changes
+            given = check_table(indexed, self.f.required, 1, {}, self.params).columns
+            changes = with_every_cell(indexed, given, changes)
         return check_frame(self.f, pd.DataFrame(dict(changes)), self.params)
 
     def copies(self, count: int) -> Items:

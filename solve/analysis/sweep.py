@@ -9,6 +9,7 @@ import pandas as pd
 from ...data.errors import InputError, ParameterError
 from ...data.schema import Array
 from ...formulations.formulation import Formulation
+from ...formulations.members import entries_of, spelled
 from ..compile.model import reference_model
 from .bisection import Bracket, split
 from .regimes import Regime, change, labels, regimes
@@ -59,6 +60,10 @@ def sweep_study(study: Study, over: Mapping[str, Iterable[float]]) -> pd.DataFra
             '{"demand": [300, 600]}.'
         )
     model = reference_model(study.f)
+    over = {spelled(name, model.names): values for name, values in over.items()}
+    for name in over:
+        if entries := entries_of(name, model.names):
+            raise InputError(f"sweep one entry of {name} at a time, such as {entries[0]}.")
     held = [name for name in over if name in model.names]
     if twice := [name for name in held if name in study.fix]:
         raise InputError(f"{twice[0]} is both fixed and swept; leave out one of the two.")

@@ -9,6 +9,7 @@ from numbers import Real
 from ...data.errors import InputError, require
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
+from ..compile.model import reference_model
 from ..optimize import optimize
 from ..solution import Solution
 from .algebra.intervals import INF, Box, Empty, Ranges, hull
@@ -63,7 +64,8 @@ def certify(
     require("pyscipopt", "global")
     deadline = time.monotonic() + time_limit
     local = optimize(formulation, params, fix=fix, bounds=bounds)
-    search = _Search(local, read_limits(fix, bounds), gap, tee)
+    limits = read_limits(reference_model(local.formulation).names, fix, bounds)
+    search = _Search(local, limits, gap, tee)
     if local.status != "unbounded":
         search.run(deadline)
     return search.certificate()

@@ -51,12 +51,13 @@ def export_nl(
         >>> lw.export_nl(f, f.example, "model.nl").name
         'model.nl'
     """
-    f, path, limits = named(formulation), Path(path), read_limits(fix, bounds)
+    f, path = named(formulation), Path(path)
     if path.suffix != ".nl":
         raise InputError(f"{path} must end in .nl, as solvers pick their reader by the suffix.")
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
-    f.build(params, 0 if segment is None else segment)  # refuses a segment that is not there
+    m = f.build(params, 0 if segment is None else segment)  # refuses a segment that is not there
+    limits = read_limits([var.name for var in m.component_data_objects(pyo.Var)], fix, bounds)
     problems = {
         at: problem
         for at, problem in enumerate(read_segments(f, params, limits))

@@ -6,6 +6,7 @@ from typing import Any
 from ...data.errors import InputError
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
+from ...formulations.members import by_entry
 from ..compile.model import reference_model
 from .formula import Formula
 from .language import Language
@@ -26,7 +27,8 @@ def policies(
 ) -> Policies:
     """The policies for what `language` has read. A mere bound's multiplier is 0 unless named."""
     model = reference_model(f)
-    fixed = {name: language.read(value) for name, value in (fix or {}).items()}
+    fix = by_entry("fix", fix, model.names)
+    fixed = {name: language.read(value) for name, value in fix.items()}
     formulas = {n: v for n, v in fixed.items() if isinstance(v, Formula) and not v.is_condition}
     if len(formulas) < len(fixed):
         raise InputError("each value in fix must be a number or a formula for one.")

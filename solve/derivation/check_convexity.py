@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...data.schema import Params
-from ...formulations.formulation import Formulation
+from ...formulations.formulation import Formulation, for_item
 from ...formulations.registry import formulation as named
 from .arguments import Claimed, Ranges, policies, variable_names
 from .arithmetic import least_curvature
@@ -34,7 +34,7 @@ def check_convexity(
     If not, `witness` is a policy at which the Hessian has an eigenvalue of the wrong sign. The
     other arguments are those of `check_derivative`.
     """
-    f, shape = named(formulation), "concave" if concave else "convex"
+    f, shape = for_item(named(formulation), params), "concave" if concave else "convex"
     language, names = Language(f, params, let), variable_names(variables)
     claim = Claim(language, f"{shape}({of}, {', '.join(names)})", True, where=where, rtol=0)
     space = policies(f, params, vary, fix, language)

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...data.errors import InputError
 from ...data.schema import Params
-from ...formulations.formulation import Formulation
+from ...formulations.formulation import Formulation, for_item
 from ...formulations.registry import formulation as named
 from .arguments import Claimed, Ranges, policies
 from .language import Language
@@ -38,7 +38,7 @@ def check_derivation(
     the claims, and `let` defines helper names. With `anywhere`, the claims are about every policy,
     sampled as in `check_derivative`. `rtol` is 1e-5 at the optimum and 1e-7 anywhere.
     """
-    f = named(formulation)
+    f = for_item(named(formulation), params)
     if not isinstance(claims, Mapping) or not claims:
         raise InputError('claims must be a dict with at least one entry, such as {"Q": "formula"}.')
     if anywhere and bounds:

@@ -12,9 +12,12 @@ import pyomo.environ as pyo
 from ...data.checks import accepts, check_table
 from ...data.components import flatten, is_component_column, overridden
 from ...data.errors import InputError, ParameterError, unknown
+from ...data.indexed import with_every_cell
 from ...data.items import Columns, Items, take
+from ...data.members import family_of
 from ...data.schema import LEAD_TIME, Array, Parameter, Params
 from ...formulations.formulation import Formulation, checked_item
+from ...formulations.members import by_entry
 from ..compile.cases import Cases, Restrictions
 from ..compile.model import CompiledModel, compiled_models, reference_model
 from ..optimize import optimize
@@ -42,11 +45,15 @@ class Space:
         self.columns = checked_item(f, params).columns
         self.given = {name: float(v[0]) for name, v in parameter_values(self.columns).items()}
         if vary is None:
-            spread = [n for n in f.required if abs(self.given.get(n, 0)) > 0]
-            vary = {n: _twofold(f.parameters[n], self.given[n]) for n in spread}
+            spread = [
+                n for n, at in self.given.items() if family_of(n) in f.required and abs(at) > 0
+            ]
+            spread.sort(key=lambda name: f.required.index(family_of(name)))
+            vary = {n: _twofold(f.parameters[family_of(n)], self.given[n]) for n in spread}
             vary.pop("weeks_per_year", None)
         if not isinstance(vary, Mapping):
             raise InputError(f"vary must be a dict from names to (low, high), not {vary!r}.")
+        vary = by_entry("vary", vary, [*self.given, *self.model.names], pairs=True)
         self.ranges = {name: self._range(name, ends) for name, ends in vary.items()}
         if LEAD_TIME in self.ranges:  # every sample has its own, in place of any components
             self.params = overridden(self.params, {LEAD_TIME: self.params.get(LEAD_TIME)})
@@ -94,6 +101,7 @@ class Space:
         inputs = {n: np.round(v) if n in self.whole else v for n, v in inputs.items()}
         cells = {name: cells for name, cells in inputs.items() if self.is_parameter(name)}
         defaults = flatten(self.params) if any(map(is_component_column, cells)) else self.params
+        cells = with_every_cell(self.f.parameters, self.columns, cells) if cells else cells
         items = check_table(self.f.parameters, self.f.required, count, cells, defaults)
         others = {name: values for name, values in inputs.items() if name not in cells}
         return Points(self.f, items.columns, self._results(items, others))
@@ -116,7 +124,7 @@ class Space:
         low, high = map(float, pair)
         if low > high:
             raise InputError(f"vary[{name!r}] is {ends!r}; its low end is above its high end.")
-        parameter = self.f.parameters.get(name) if self.is_parameter(name) else None
+        parameter = self.f.parameters.get(family_of(name)) if self.is_parameter(name) else None
         for end in (low, high):
             if parameter and not parameter.allows(end):
                 raise ParameterError(f"vary: {parameter.complaint(end)}")
@@ -137,7 +145,7 @@ class Optima(Space):
         bounds: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(f, params, vary)
-        self.fix, self.bounds = dict(fix or {}), bounds
+        self.fix, self.bounds = by_entry("fix", fix, self.model.names), bounds
         Restrictions.read(self.model.names, 1, fix, bounds)
         _refuse_both(self.fix, self.ranges)
 

@@ -8,11 +8,13 @@ import numpy as np
 
 from ...data.errors import ModelError
 from ...data.items import Columns, take
+from ...data.members import cell_name, indexes_of, members_of, places_of
 from ...data.schema import Array
 from ...formulations.draft import call_with_options
-from ...formulations.formulation import Formulation
+from ...formulations.formulation import Formulation, with_members
+from ...formulations.members import entries_of
 from ..compile.cases import Cases, Restrictions
-from ..compile.model import CompiledModel
+from ..compile.model import CompiledModel, reference_model
 from ..search.diagnose import diagnose
 from ..search.starts import first_nodes
 from .policies import assess
@@ -44,14 +46,33 @@ class Returned:
 def ask(
     formulation: Formulation, columns: Mapping[str, Array], count: int, fixed: Columns
 ) -> Returned:
-    """Call the analytical solution, and give each of its arrays one entry an item."""
+    """Call the analytical solution, and give each of its arrays one entry an item.
+
+    The items have the same members. What is indexed goes in and comes out as (items, members).
+    """
     assert formulation.analytical is not None
-    given = SimpleNamespace(**{name: cells.copy() for name, cells in columns.items()}, fixed=fixed)
+    members = members_of(indexes_of(formulation.parameters), columns)
+    lists = {
+        name: np.column_stack([columns[cell_name(name, member)] for member in members[p.index]])
+        for name, p in formulation.parameters.items()
+        if p.index and members[p.index]
+    }
+    copies = {name: cells.copy() for name, cells in columns.items()}
+    given = SimpleNamespace(**copies, **lists, **members, fixed=fixed)
     with np.errstate(all="ignore"):
         returned = dict(call_with_options(formulation.analytical, given, formulation.options))
+    model = reference_model(with_members(formulation, places_of(members)))
+    if model.told.maximised and "objective" in returned:
+        returned["cost"] = -np.asarray(returned.pop("objective"))
 
     def arrays(table: Mapping[str, Array], kind: type = float) -> Columns:
-        return {name: np.broadcast_to(v, count).astype(kind) for name, v in table.items()}
+        flat = dict(table)
+        for name, values in table.items():
+            if entries := entries_of(name, [*model.units, *model.constraint_names]):
+                if np.shape(values)[1:] != (len(entries),):
+                    raise ModelError(f"the analytical {name} needs a column for each of {entries}.")
+                flat |= dict(zip(entries, np.transpose(flat.pop(name)), strict=True))
+        return {name: np.broadcast_to(v, count).astype(kind) for name, v in flat.items()}
 
     declined = arrays(returned.pop("not_applicable", {}), bool)
     breakdown, duals = arrays(returned.pop("breakdown", {})), arrays(returned.pop("duals", {}))

@@ -11,8 +11,9 @@ from tqdm import tqdm
 
 from ...data.errors import InputError
 from ...data.items import Items
+from ...data.members import have_members, indexes_of, members_of, places_of
 from ...data.schema import Params
-from ...formulations.formulation import Declared, Formulation
+from ...formulations.formulation import Declared, Formulation, with_members
 from ...formulations.registry import formulation as named
 from ..compile.cases import Restrictions
 from ..compile.model import reference_model
@@ -89,6 +90,7 @@ def optimize_shared(
     items = check_frame(f, frame, defaults)
     if items.columns[PRICE].any():
         raise InputError(f"{PRICE} cannot be given: sharing finds that price.")
+    f = _with_common_members(f, items)
     restrictions = Restrictions.read(reference_model(f).names, items.count, fix, bounds)
     job = Job(f, items.columns, items.count, restrictions=restrictions)
     results = Results.before_solving(items)
@@ -123,6 +125,20 @@ def optimize_shared(
     table = {n: v for n, v in table.items() if n != f"cost_{CHARGE}" and not n.startswith("dual_")}
     policies = joined(frame, table)
     return SharedSolution(policies=policies, limit=float(limit), cost_unit=f.cost_unit, **summary)
+
+
+def _with_common_members(f: Formulation, items: Items) -> Formulation:
+    """`f` for the members that all valid rows have. The search needs the same decisions in each."""
+    rows = np.flatnonzero(items.valid)
+    if not len(rows):
+        return f
+    members = members_of(indexes_of(f.parameters), items.columns, rows[0])
+    if not have_members(members, items.columns, items.count)[rows].all():
+        raise InputError(
+            f"rows that share a limit must have the same {' and '.join(members)}, in the same "
+            f"order: the search compares the same decisions in every row."
+        )
+    return with_members(f, places_of(members))
 
 
 def _share(

@@ -5,6 +5,8 @@ import pandas as pd
 
 from ...data.components import component_columns
 from ...data.errors import InputError
+from ...data.indexed import spread as spread_cells
+from ...data.members import family_of
 from ...data.schema import COMPONENTS, Array, Parameter, range_ends
 from ...formulations.formulation import Formulation, checked_item
 from ..optimize_batch import check_frame
@@ -34,12 +36,12 @@ def _draw(f: Formulation, count: int, rng: np.random.Generator, spread: float) -
     def factors() -> Array:
         return spread ** rng.uniform(-1, 1, count)
 
-    example, table = f.example, {}
+    example, table = spread_cells(f.parameters, f.example), {}
     components = example.pop(COMPONENTS, ())
     for name, value in example.items():
         table[name] = np.full(count, value, dtype=float)
-        if name in f.parameters:
-            table[name] = _around(f.parameters[name], value, factors(), rng.random(count))
+        if parameter := f.parameters.get(family_of(name)):
+            table[name] = _around(parameter, value, factors(), rng.random(count))
     cells = []
     for normal, _, cost in components:
         days = normal * factors()

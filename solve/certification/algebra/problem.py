@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from ....data.errors import InputError, ModelError, unknown
 from ....data.schema import Params
 from ....formulations.declarations import Expr, Model
 from ....formulations.formulation import Formulation, checked_item
+from ....formulations.members import by_entry
 from ....formulations.usage import leaves
 from . import sums
 from .intervals import INF, Box, Empty, Interval, Ranges, Row, tightened
@@ -122,11 +123,13 @@ def _factored(name: str, x: Sum) -> Sum:
     return apply(name, x)
 
 
-def read_limits(fix: Mapping[str, Any] | None, bounds: Mapping[str, Any] | None) -> Box:
+def read_limits(
+    decisions: Collection[str], fix: Mapping[str, Any] | None, bounds: Mapping[str, Any] | None
+) -> Box:
     """The caller's `fix` and `bounds` as one range for each decision that they name."""
     limits: Box = {}
-    pairs = [(name, (value, value)) for name, value in (fix or {}).items()]
-    for name, pair in [*pairs, *(bounds or {}).items()]:
+    pairs = [(name, (value, value)) for name, value in by_entry("fix", fix, decisions).items()]
+    for name, pair in [*pairs, *by_entry("bounds", bounds, decisions, pairs=True).items()]:
         low, high = limits.get(name, (-INF, INF))
         try:
             new_low, new_high = (
