@@ -14,6 +14,14 @@ class ParameterError(InputError):
     """A parameter is missing, unknown or outside its range."""
 
 
+class MissingError(ParameterError):
+    """Neither a column nor a default gives the parameters `names`."""
+
+    def __init__(self, message: str, names: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.names = tuple(names)
+
+
 class ModelError(InputError):
     """A Pyomo model holds something that lotwise cannot solve."""
 

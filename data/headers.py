@@ -8,6 +8,7 @@ from functools import lru_cache
 from .checks import Schema, accepts
 from .components import FIELDS
 from .errors import InputError
+from .likely import likely_meaning
 from .members import as_member, cell_name, cell_of
 from .schema import COMPONENTS, PARAMETERS
 
@@ -76,16 +77,7 @@ def refuse_slips(headers: Iterable[Hashable], schema: Schema, given: Collection[
             near = len(meant) >= _SHORTEST_GUARDED and _within_one_slip(_bare(stem), _bare(meant))
             if not near or meant in given or name_of(stem, schema) not in (None, meant):
                 continue
-            if parts and _bare(stem) == _bare(meant):
-                unit = _unit(meant, schema)
-                raise InputError(
-                    f"column {header!r} may be {meant} in another unit{unit and f' than {unit}'}. "
-                    f"Say what it is with columns= (--column), as in --column '{header}={meant}'."
-                )
-            raise InputError(
-                f"column {header!r} looks like a slip for {meant!r}. Correct it, or rename it "
-                f"with columns= (--column) if it means something else."
-            )
+            raise InputError(_slip(header, meant, schema, spelt_right=_bare(stem) == _bare(meant)))
 
 
 def match_headers(headers: Iterable[Hashable], schema: Schema) -> dict[str, int]:
@@ -94,6 +86,23 @@ def match_headers(headers: Iterable[Hashable], schema: Schema) -> dict[str, int]
     found = find_headers(headers, schema)
     refuse_slips(headers, schema, found)
     return found
+
+
+def _slip(header: Hashable, meant: str, schema: Schema, *, spelt_right: bool) -> str:
+    """The complaint about a header that is nearly `meant`. Its advice keeps the header's unit."""
+    unit, exact = _unit(meant, schema), None
+    if parts := _WITH_UNIT.fullmatch(_plain(header)):
+        meaning = likely_meaning(f"{meant} ({parts[2]})", schema)
+        exact = meaning.name(schema) if meaning else None
+    if not spelt_right:
+        return (
+            f"column {header!r} looks like a slip for {exact or meant!r}. Correct it, or rename it "
+            f"with columns= (--column) if it means something else."
+        )
+    start = f"column {header!r} may be {meant} in another unit{unit and f' than {unit}'}."
+    if exact is None:
+        return f"{start} Convert it if so, and call the column {meant}."
+    return f"{start} Say what it is with columns= (--column), as in --column '{header}={exact}'."
 
 
 def _plain(header: object) -> str:

@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..remarks import warn
 from . import table
 from .encoding import find_encoding, open_text
+from .header_row import find_header
 from .limits import HEADER_SEARCH_ROWS, check_columns
 from .table import Recognises, Row, Table
 
@@ -40,9 +41,7 @@ def read_delimited(
 
     def header(padded: bool) -> Row:
         rows = text.rows(delimiter, padded=padded, strict=False)
-        if header_row is not None:
-            return table.row_numbered(rows, header_row)
-        return table.find_header(table.top_rows(rows), recognises)
+        return find_header(rows, recognises, header_row, path.name)
 
     # Spaces after a delimiter are padding only if the header has them too.
     padded = any(cell.startswith(" ") for cell in header(False)[1][1:])
@@ -52,7 +51,7 @@ def read_delimited(
 
     def body() -> Iterator[Row]:
         nonlocal warned
-        named = max(position for position, name in enumerate(headers) if name.strip()) + 1
+        named = max((at + 1 for at, name in enumerate(headers) if name.strip()), default=0)
         for number, cells in text.rows(delimiter, padded=padded, after=start):
             if len(cells) > len(headers) and "".join(cells[len(headers) :]).strip():
                 raise InputError(

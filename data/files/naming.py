@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ..checks import Schema, accepts
 from ..errors import InputError, unknown
 from ..headers import find_headers, name_of, normalise, refuse_slips
+from ..likely import unknown_parameter
 from ..schema import PARAMETERS
 from .conversions import YEAR, conversions_for, with_sources
 
@@ -105,7 +106,7 @@ def _checked(name: str, known: Schema) -> str:
         return spelled
     near = difflib.get_close_matches(normalise(name), known, cutoff=0.85)
     if near and not accepts(with_sources(PARAMETERS), name) and not name.startswith("input_"):
-        raise InputError("columns= (--column): " + unknown("parameter", name, known))
+        raise InputError("columns= (--column): " + unknown_parameter(name, known))
     return name
 
 

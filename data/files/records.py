@@ -1,6 +1,7 @@
 """JSON and Parquet, whose cells come with names and types."""
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,15 @@ import pandas as pd
 
 from ..errors import InputError, require
 from ..items import Cell, is_blank
+from ..remarks import warn
 from ..schema import COMPONENTS
 from . import limits
 from .encoding import find_encoding
 from .table import Table
 
 _SHAPE = 'the JSON must be a list of objects, one an item, as in [{"sku": "A", "demand": 600}].'
+_INDEX = "index"  # the column for an index of pandas' that has no name
+_UNNAMED_INDEX = re.compile(r"^__index_level_\d+__$")
 
 
 def read_json(path: Path, *, encoding: str | None) -> Table:
@@ -76,7 +80,8 @@ def _records(value: object) -> list[Cell]:
         return lists[tables[0]]
     try:
         if {"columns", "data"} <= set(lists):  # pandas' "split"
-            return [_object(list(zip(lists["columns"], r, strict=True))) for r in lists["data"]]
+            rows = [_object(list(zip(lists["columns"], r, strict=True))) for r in lists["data"]]
+            return _with_index(rows, lists.get("index", []))
         if len(lists) == len(parts) and set(lists) != {COMPONENTS}:
             return [dict(zip(value, row, strict=True)) for row in zip(*parts, strict=True)]
     except (TypeError, ValueError):
@@ -84,9 +89,17 @@ def _records(value: object) -> list[Cell]:
     if all(isinstance(part, dict) for part in parts):
         keys = list(dict.fromkeys(key for part in parts for key in part))
         if all(key.isdigit() for key in keys):  # pandas' default: columns of numbered rows
-            return [{name: part.get(key) for name, part in value.items()} for key in keys]
+            rows = [{name: part.get(key) for name, part in value.items()} for key in keys]
+            return _with_index(rows, keys)
         raise InputError(_SHAPE)
     return [value]
+
+
+def _with_index(rows: list[dict[str, Cell]], keys: list[Cell]) -> list[Cell]:
+    """`rows` with pandas' index as a last column, unless it merely counts them from 0."""
+    if all(str(key) == str(number) for number, key in enumerate(keys)):
+        return rows
+    return [row | {_INDEX: row.get(_INDEX, key)} for row, key in zip(rows, keys, strict=True)]
 
 
 def read_parquet(path: Path) -> Table:
@@ -104,15 +117,36 @@ def read_parquet(path: Path) -> Table:
         except (arrow.ArrowException, OSError) as error:
             raise InputError(f"it is not a Parquet file, or it is damaged ({error}).") from error
 
-    names = next(batches(0)).schema.names
-    kept = [i for i, name in enumerate(names) if not name.startswith("__index_level_")]
+    schema = next(batches(0)).schema
+    names = [_UNNAMED_INDEX.sub(_INDEX, name).strip() for name in schema.names]
+    counted = _counted_index(schema, parquet.read_metadata(path).num_rows)
 
     def chunks(size: int) -> Iterator[pd.DataFrame]:
         start = 1
         for batch in batches(size):
-            columns = (pd.arrays.ArrowExtensionArray(batch.column(i)) for i in kept)
+            columns = [pd.arrays.ArrowExtensionArray(column) for column in batch.columns]
+            columns += [keys[start - 1 : start - 1 + batch.num_rows] for keys in counted.values()]
             frame = pd.DataFrame(dict(enumerate(columns)), range(start, start + batch.num_rows))
             yield frame.dropna(how="all")
             start += batch.num_rows
 
-    return Table([names[i].strip() for i in kept], chunks)
+    return Table([*names, *counted], chunks)
+
+
+def _counted_index(schema: Any, rows: int) -> dict[str, range]:
+    """An index of evenly spaced numbers, which pandas stores only as its ends, by its name.
+
+    The index that merely counts the rows from 0 is left out, unless it has a name.
+    """
+    try:
+        (index,) = schema.pandas_metadata["index_columns"]
+        name, keys = index["name"], range(index["start"], index["stop"], index["step"])
+    except (TypeError, LookupError, ValueError):  # there is none, or it is stored as columns
+        return {}
+    if name is None and keys == range(len(keys)):
+        return {}
+    if len(keys) != rows:
+        warn(f"the file's index has {len(keys):,} entries for {rows:,} rows, so it is not read.")
+        return {}
+    name = _INDEX if name is None else str(name).strip()
+    return {} if name in schema.names else {name: keys}

@@ -1,13 +1,11 @@
-"""A file's cells under their headers, and how the header is found among other rows."""
+"""A file's cells under their headers."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import pandas as pd
 
-from ..errors import InputError
 from ..items import Cell, is_blank
 from .limits import HEADER_SEARCH_ROWS, check_columns
 
@@ -63,25 +61,6 @@ def known_names(top: Sequence[Row], recognises: Recognises) -> list[int]:
     for _, cells in top:
         check_columns(len(cells))
     return [sum(isinstance(c, str) and recognises(c) for c in cells) for _, cells in top]
-
-
-def find_header(top: Sequence[Row], recognises: Recognises) -> Row:
-    """The row with the most known names; among equals, the first that is as wide as the table."""
-    if not top:
-        raise InputError("there is no table: the file is empty.")
-    filled = [sum(not is_blank(cell) for cell in cells) for _, cells in top]
-    usual = max(Counter(filled).items(), key=lambda pair: pair[::-1])[0]
-    known = known_names(top, recognises)
-    wide = [count >= usual or count > max(2, usual * 0.7) for count in filled]
-    return top[max(range(len(top)), key=lambda i: (known[i], wide[i], -i))]
-
-
-def row_numbered(rows: Iterable[Row], number: int) -> Row:
-    """The header row that the caller chose."""
-    for row in rows:
-        if row[0] == number:
-            return row
-    raise InputError(f"header_row (--header-row) is {number!r}, but no such row has any cells.")
 
 
 def _typed(cells: pd.Series) -> pd.Series:

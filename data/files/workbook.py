@@ -14,6 +14,7 @@ from ..errors import InputError, require, unknown
 from ..items import is_blank
 from ..remarks import warn
 from . import limits, table
+from .header_row import find_header
 from .table import Recognises, Row, Table
 
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, SyntaxError, OSError)
@@ -49,10 +50,7 @@ def read_workbook(
             f"{path.name}: reading the sheet {name!r}, not {', '.join(map(repr, rivals))}. "
             f"Choose another with sheet= (--sheet)."
         )
-    if header_row is None:
-        start, headers = table.find_header(table.top_rows(rows), cache(recognises))
-    else:
-        start, headers = table.row_numbered(rows, header_row)
+    start, headers = find_header(rows, cache(recognises), header_row, path.name)
     return Table.of(headers, [row for row in rows if row[0] > start and row[1] != headers], None)
 
 

@@ -20,6 +20,10 @@ def count(text: str) -> int:
     return int(text)
 
 
+def _row(text: str) -> int:
+    return 0 if text == "0" else count(text)
+
+
 def add_strict_argument(parser: argparse.ArgumentParser) -> None:
     """Add `--strict`, which `cli.main` carries out."""
     parser.add_argument(
@@ -38,10 +42,11 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> list[argparse.Acti
             action="append",
             default=[],
             help="read a column as a parameter, or as unit_cost, daily_demand, monthly_demand_std, "
-            "lead_time_days and the like; HEADER may be #3, the third column",
+            "lead_time_days and the like; HEADER may be #3, the third column; without a NAME, "
+            "the column is left unread on purpose",
         ),
         add("--sheet", metavar="NAME", help="the sheet of a workbook"),
-        add("--header-row", metavar="N", type=count, help="the row of the headers"),
+        add("--header-row", metavar="N", type=_row, help="the row of the headers; 0 for none"),
         add("--decimal", metavar="MARK", choices=[".", ","], help=". or , to settle 1,200"),
         add("--delimiter", metavar="CHARACTER", help="what separates the cells, or 'tab'"),
         add("--encoding", help="such as cp1252"),
