@@ -34,7 +34,6 @@ _TAYLOR: dict[int, Callable[[int], float]] = {  # the coefficient of each power
     ca.OP_COSH: lambda k: (1 - k % 2) / math.factorial(k),
     ca.OP_SINH: lambda k: k % 2 / math.factorial(k),
 }
-HAVE_SERIES = ("exp", "log", "cos", "sin", "cosh", "sinh")
 
 
 def careful_sum(terms: list[SX]) -> SX:
@@ -79,7 +78,9 @@ class _Expansion:
             if argument is not None:
                 return self._series(_TAYLOR[op], argument)
         is_sum = op in (ca.OP_ADD, ca.OP_SUB)
-        if depth and (_has_series(node, depth) if is_sum else op in _PRODUCTS):
+        # Any other sum stays whole: multiplied out, (T - t)**2 would cancel where T is near t.
+        opens = is_sum and (_less_one(node) is not None or _has_series(node, depth))
+        if depth and (opens or op in _PRODUCTS):
             first, *rest = (self.of(operand, depth - 1) for operand in operands)
             found = (_SUMS if is_sum else _PRODUCTS)[op](first, *rest)
             if found is not None and len(found) <= _MOST_MONOMIALS:

@@ -18,6 +18,7 @@ from ...data.schema import Array
 from ...formulations.declarations import Declarations
 from ...formulations.formulation import Formulation, draft_of, is_built_in, sample_item, sample_key
 from ...formulations.usage import mentioned, start_order
+from .interrupts import keeping_interrupts
 from .kernel import Kernel, column
 from .program import Program
 from .safety_net import find_frozen
@@ -291,7 +292,8 @@ def compiled_models(
 def _variants(formulation: Formulation) -> list[CompiledModel]:
     key = sample_key(formulation)
     if key not in _cache:
-        _cache[key] = [CompiledModel(formulation, sample_item(formulation))]
+        with keeping_interrupts():
+            _cache[key] = [CompiledModel(formulation, sample_item(formulation))]
         if len(_cache) > _FORMULATIONS_KEPT:
             _cache.popitem(last=False)
     _cache.move_to_end(key)

@@ -7,7 +7,6 @@ IPOPT holds the interpreter.
 
 import os
 import re
-import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -22,6 +21,7 @@ import numpy as np
 
 from ...data.errors import InputError
 from ...data.schema import Array
+from ..compile.interrupts import handlers_wrapped
 from . import casadi_build
 from .options import Value, readings, refusal, with_file_read
 
@@ -48,7 +48,6 @@ _MESSAGES = {
 }
 _ALWAYS = {"sb": "yes", "option_file_name": ""}  # a stray ipopt.opt must not change results
 _SUMMARY = 5  # the print level with one line for each iteration
-_SIGNALS = [getattr(signal, s) for s in ("SIGINT", "SIGTERM", "SIGALRM") if hasattr(signal, s)]
 
 _turn = threading.RLock()
 if hasattr(os, "register_at_fork"):  # a child must not inherit a call that is half done
@@ -283,7 +282,8 @@ def _opened(
     """IPOPT's problem. On exit it is freed, and what was raised meanwhile is raised again."""
     ipopt, sizes = build(), (len(bounds.lower), len(bounds.row_lower))
     watch = _Watch(callbacks, show, ipopt.no_value)
-    with watch.catching_signals(), closing(ipopt.problem(*sizes, watch, *bounds)) as problem:
+    # A signal's handler mostly runs on entry to a callback, before any `try` in it.
+    with handlers_wrapped(watch.keeping), closing(ipopt.problem(*sizes, watch, *bounds)) as problem:
         yield problem, watch
     if watch.error is not None:
         raise watch.error
@@ -302,7 +302,8 @@ class _Watch:
         self.jacobianstructure = callbacks.jacobianstructure
         self.hessianstructure = callbacks.hessianstructure
 
-    def _keeping(self, function: Callable[..., object], *arguments: object) -> object:
+    def keeping(self, function: Callable[..., object], *arguments: object) -> object:
+        """Call a function, and keep what it raises."""
         try:
             return function(*arguments)
         except BaseException as error:
@@ -310,23 +311,12 @@ class _Watch:
             return None
 
     def _evaluate(self, function: Callable[..., object], *arguments: object) -> object:
-        value = None if self.error else self._keeping(function, *arguments)
+        value = None if self.error else self.keeping(function, *arguments)
         if self.error:
             raise self._no_value
         return value
 
     def intermediate(self, mode: int, iteration: int, *_: float) -> bool:
         self.iterations = iteration
-        self._keeping(self._show)
+        self.keeping(self._show)
         return self.error is None
-
-    @contextmanager
-    def catching_signals(self) -> Iterator[None]:
-        """A signal's handler mostly runs on entry to a callback, before any `try` in it."""
-        with ExitStack() as stack:
-            if threading.current_thread() is threading.main_thread():
-                for number in _SIGNALS:
-                    if callable(handler := signal.getsignal(number)):
-                        stack.callback(signal.signal, number, handler)
-                        signal.signal(number, partial(self._keeping, handler))
-            yield

@@ -95,10 +95,13 @@ def alone(program: Program, node: Nodes, start: Array, settings: Settings) -> No
     return last
 
 
-def onto_bounds(program: Program, nodes: Nodes) -> None:
-    """IPOPT stops just inside a bound. Put there each variable whose own step would cross it."""
+def onto_bounds(program: Program, nodes: Nodes, steps: int = 1) -> None:
+    """IPOPT stops just inside a bound. Put there each variable whose own `steps` would cross it.
+
+    On x**4 a Newton step goes only a third of the way to 0.
+    """
     here = recheck(program, nodes, slack=ACTIVE)
-    step = np.clip(-here.residual / (here.curvature + TINY), -_NEXT_TO, _NEXT_TO)
+    step = np.clip(-steps * here.residual / (here.curvature + TINY), -_NEXT_TO, _NEXT_TO)
     aimed = program.moved(nodes.x, here.unit, np.nan_to_num(step))
     nodes.x[:] = np.where(
         aimed <= nodes.lower, nodes.lower, np.where(aimed >= nodes.upper, nodes.upper, nodes.x)

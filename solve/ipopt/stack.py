@@ -18,6 +18,7 @@ TOLERANCE = 1e-10
 _LONGEST_STEP = 2.0  # in unit steps
 _NEARBY, _CLOSE = 1e-3, 1e-6  # the distances, in unit steps, between which a barrier is counted on
 _MOST_STRETCH = 1e6
+_STEEP = 1e4  # times the cost, for a unit step
 
 
 class Run(Enum):
@@ -66,7 +67,11 @@ class Stack:
         if run is Run.STACKED:  # a block that has no value at its start is left out
             self.free &= np.isfinite(here.cost + here.curvature.sum(axis=0) + here.rows.sum(axis=0))
         self.included = self.free.any(axis=0)
-        size = np.where(self.free, here.curvature, 0).max(axis=0)
+        # A slope as steep as that of sqrt(x) at 0 is gone once IPOPT has stepped off the bound.
+        steep = on_bound & (np.abs(here.residual) > _STEEP * np.abs(here.cost)) & (here.cost != 0)
+        size = np.where(self.free, np.where(steep, np.abs(here.cost), here.curvature), 0).max(
+            axis=0
+        )
         self.cost_scale, self.row_scale = _inverse(size), _inverse(here.reach)
         # IPOPT's tolerance is one for all variables, and the recheck's is relative to each.
         self.stretch: Array | float = 1.0

@@ -12,12 +12,14 @@ from ...data.items import Columns, take
 from ...data.schema import Array
 from ...formulations.formulation import Formulation
 from ..compile.cases import UNRESTRICTED, Cases, Restrictions
+from ..compile.interrupts import keeping_interrupts
 from ..compile.model import CompiledModel, compiled_models
 from ..compile.program import State
 from ..ipopt.run import Settings
 from ..search.branching import overall_best, search
 from ..search.candidates import list_candidates
 from ..search.diagnose import diagnose
+from ..search.lost_digits import lost_digits
 from ..search.prices import shadow_prices
 from .analytical import solve_analytically
 from .policies import assess
@@ -83,7 +85,7 @@ def _by_model(
     work: Callable[[CompiledModel, Array], Results],
 ) -> Results:
     results = Results.blank(count)
-    with ONE_AT_A_TIME, np.errstate(all="ignore"):
+    with ONE_AT_A_TIME, keeping_interrupts(), np.errstate(all="ignore"):
         for model, rows in compiled_models(formulation, columns, count):
             if isinstance(model, Exception):
                 results.refuse(rows, "failed", f"the model cannot be built: {model!r}")
@@ -104,6 +106,8 @@ def _by_ipopt(model: CompiledModel, job: Job, candidates: list[dict[str, Any]] |
         candidates += list_candidates(cases, nodes, nodes[winners], job.settings, spent)
         winners = overall_best(cases, nodes, winners)
     best = nodes[winners[nodes.state[winners] == State.VERIFIED]]
+    if unsound := lost_digits(model, nodes[winners]):
+        best = best[~np.isin(best.item, list(unsound))]
     solved = describe(model, take(job.columns, best.item), best.x, best.p, cases.segment[best.case])
     solved.duals = shadow_prices(cases, best)
     results = Results.blank(job.count)
@@ -112,6 +116,9 @@ def _by_ipopt(model: CompiledModel, job: Job, candidates: list[dict[str, Any]] |
 
     winner_of = dict(zip(nodes.item[winners].tolist(), winners[:, None], strict=True))
     for item in np.setdiff1d(np.arange(job.count), best.item).tolist():
+        if item in unsound:
+            results.refuse([item], "failed", unsound[item])
+            continue
         winner = nodes[winner_of[item]] if item in winner_of else None
         own = nodes[nodes.item == item]
         results.refuse([item], *diagnose(cases, item, own, winner, job.settings))

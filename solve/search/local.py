@@ -22,6 +22,7 @@ from ..warm_start.newton import FINE, ROUGH, locate
 _STACK = 2400  # located sub-problems in one call of IPOPT, which share its fixed cost
 _SMALL_STACK = 20
 _RESTARTS = 2
+_STEPS_TO_A_BOUND = 10
 
 
 def descend(program: Program, nodes: Nodes, settings: Settings, newton_steps: int = 60) -> None:
@@ -68,11 +69,11 @@ def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
         locate(program, again, tolerance=FINE)
         nodes[left] = again
         _confirm(program, nodes, settings, left[again.state == State.LOCATED], Run.NEAR, _STACK)
-    for size in (_SMALL_STACK, 1):
+    for size, steps in ((_SMALL_STACK, 1), (1, _STEPS_TO_A_BOUND)):
         if len(left := np.flatnonzero(nodes.state != State.VERIFIED)):
             again = nodes[left]
             again.x[:] = np.where(settings.stopped(again.outcome), starts[:, left], again.x)
-            cold.onto_bounds(program, again)
+            cold.onto_bounds(program, again, steps)
             nodes[left] = again
             _confirm(program, nodes, settings, left, Run.SHARP, size)
     alone = _alone if settings.warm_start else cold.alone
