@@ -46,6 +46,7 @@ class Declarations:
     optional: set[str] = field(default_factory=set)  # Params that no assumption makes required
     zero_tests: list[tuple[Expr, bool]] = field(default_factory=list)
     distribution: str | None = None  # of lead-time demand, once there is a safety factor
+    coarse_integer: str | None = None  # one that the search takes value by value
     segments: Segments | None = None
     maximised: str | None = None  # the name of the Objective, if the cost is its negative
     replaced: list[tuple[str, Component]] = field(default_factory=list)  # see `replacing.py`

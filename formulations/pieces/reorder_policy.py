@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from ...data.errors import InputError, unknown
-from ..declarations import Model
+from ..declarations import Model, declared
 from .basics import add_decision, add_output
 from .demand_over_time import gamma_sums, normal_sums, poisson_sums
 from .policy import add_lot_size
@@ -52,6 +52,7 @@ def add_reorder_policy(m: Model, distribution: str = "gamma", *, whole_units: bo
     domain = pyo.Integers if is_whole else pyo.Reals
     start, size = in_transit + spread / 2, spread + m.Q
     add_decision(m, "r", "Reorder point", "units", domain=domain, start=start, size=size)
+    declared(m).coarse_integer = "r"  # one unit of it serves as well as many more in a lot
 
     # After a review the position is uniform on (r, r + Q], or for Poisson demand on r + 1 to r + Q.
     above = _SUMS[distribution](m)

@@ -70,10 +70,23 @@ class Call:
     arguments: SX
     results: dict[Partial, SX] = field(default_factory=dict)
 
-    def __call__(self, arguments: Array) -> Array:
-        """A row for each of `results`, from a row for each argument."""
+
+def evaluate(calls: Sequence[Call], arguments: Sequence[Array]) -> list[Array]:
+    """For each call, a row for each of its `results`, from a row for each argument.
+
+    Calls that ask the same of one function are made as one, since each has a fixed cost.
+    """
+    alike: dict[tuple[object, ...], list[int]] = {}
+    for at, call in enumerate(calls):
+        alike.setdefault((call.function, frozenset(call.results)), []).append(at)
+    found: dict[int, Array] = {}
+    for group in alike.values():
+        function, wanted = calls[group[0]].function, list(calls[group[0]].results)
         with np.errstate(all="ignore"):
-            return np.array(self.function.partials(list(self.results), *arguments))
+            values = np.array(function.partials(wanted, *np.hstack([arguments[i] for i in group])))
+        for at, own in zip(group, np.hsplit(values, len(group)), strict=True):
+            found[at] = own[[wanted.index(partial) for partial in calls[at].results]]
+    return [found[at] for at in range(len(calls))]
 
 
 def has_calls(function: ca.Function) -> bool:

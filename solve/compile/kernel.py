@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from ...data.schema import Array
-from .calls import Call, has_calls, lift
+from .calls import Call, evaluate, has_calls, lift
 from .tape import Tape
 from .translate import SX
 
@@ -42,7 +42,7 @@ class Kernel:
     def __call__(self, *inputs: Array) -> list[Array]:
         count = inputs[0].shape[-1]
         for arguments, calls in self._rounds:
-            inputs += tuple(call(at) for call, at in zip(calls, arguments(*inputs), strict=True))
+            inputs += tuple(evaluate(calls, arguments(*inputs)))
         if count == 0 or self._size == 0:
             result = np.empty((self._size, count))
         elif count < NUMPY_FROM or self._tape is None:

@@ -20,6 +20,7 @@ from .local import descend, explore, finish
 from .probes import probe
 from .several_integers import already_searched, cheapest_few, dearest_to_round, has_several, rounded
 from .starts import first_nodes, smooth_from
+from .value_by_value import coarse_integer, cornered, neighbours
 
 MOST_BRANCHES = 20_000  # for one item; reaching it gives `failed`, never a capped answer
 MOST_DEPTH = 500
@@ -39,7 +40,8 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
     first = first_nodes(cases, every_segment=every_segment)
     incumbent = np.full(len(cases.item), np.inf)
     nodes = _branch(cases, first, settings, every_segment, spent, incumbent)
-    if cases.model.integer.any():
+    # The built-in model with a coarse integer has one minimum, so probes would find nothing.
+    if cases.model.integer.any() and not (cases.model.built_in and cases.model.told.coarse_integer):
         best = nodes[best_of(nodes, nodes.case)]
         cheaper, dearer = probe(cases, best[best.state == State.LOCATED], settings, spent)
         if not has_several(cases.model):
@@ -126,7 +128,7 @@ def _branch(
     """The closed ranges. `nodes` are solved in place, and `incumbent` is each group's best cost."""
     integer, several = cases.model.integer, has_several(cases.model)
     branches = np.zeros(len(cases.item), dtype=int)
-    leaves = []
+    coarse, leaves = coarse_integer(cases.model), []
     for depth in range(MOST_DEPTH + 1):
         nodes.iterations[:] = 0
         explore(cases.model.program, nodes, settings)
@@ -149,7 +151,7 @@ def _branch(
         leaves.append(nodes[~fractional])
         np.minimum.at(incumbent, group[~fractional], nodes.cost[~fractional])
         promising = fractional & (nodes.cost < incumbent[group])
-        if several and promising.any():
+        if several and coarse is None and promising.any():
             lowest = np.flatnonzero(promising)[best_of(nodes[promising], group[promising])]
             whole = rounded(cases.model, nodes[lowest], settings)
             np.add.at(spent, whole.case, whole.iterations)
@@ -160,6 +162,14 @@ def _branch(
         if not promising.any():
             break
         nodes, off = nodes[promising], off[:, promising]
+        if coarse is not None:
+            nodes = _split_coarse(nodes, off, coarse, depth)
+            hopeless = cornered(cases.model, nodes)
+            nodes.state[hopeless], nodes.cost[hopeless] = State.INFEASIBLE, np.inf
+            leaves.append(nodes[hopeless])
+            if not len(nodes := nodes[~hopeless]):
+                break
+            continue
         chosen = dearest_to_round(cases.model, nodes, off > _INTEGRAL) if several else off.argmax(0)
         nodes = _split(nodes, chosen)
     return Nodes.join(*leaves)
@@ -174,6 +184,15 @@ def _split(parents: Nodes, variable: Array) -> Nodes:
     above.lower[variable, every] = above.x[variable, every] = floor + 1
     children = Nodes.join(below, above)
     return children[np.flatnonzero((children.lower <= children.upper).all(axis=0))]
+
+
+def _split_coarse(parents: Nodes, off: Array, i: int, depth: int) -> Nodes:
+    """The ranges beside each parent's value of integer `i`. A whole value is split in another."""
+    is_whole = off[i] <= _INTEGRAL
+    held = parents[is_whole]
+    held.lower[i] = held.upper[i] = held.x[i] = np.round(held.x[i])
+    within = _split(held, off[:, is_whole].argmax(axis=0))
+    return Nodes.join(within, neighbours(parents, i, is_whole, depth))
 
 
 def _release(cases: Cases, nodes: Nodes, settings: Settings) -> None:
