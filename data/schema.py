@@ -138,6 +138,16 @@ _ALL = [
     _nonnegative("minimum_order_quantity", "Smallest lot that may be ordered", "units"),
     _positive("storage_capacity", "Most stock that there is room for", "units"),
     _positive("pack_size", "Lots are whole multiples of this", "units"),
+    Parameter(
+        "break_quantity",
+        "Quantity from which a price applies; they rise from 0 or 1",
+        "units",
+        at_least=0,
+        index="price_breaks",
+    ),
+    Parameter(
+        "break_price", "Price from that quantity on", "$/unit", above=0, index="price_breaks"
+    ),
     _nonnegative(LEAD_TIME, f"A fixed lead time; give this or {COMPONENTS}", "weeks"),
     _nonnegative(
         COMPONENTS,

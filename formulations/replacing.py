@@ -5,11 +5,12 @@ from contextlib import contextmanager
 from graphlib import CycleError, TopologicalSorter
 
 import pyomo.environ as pyo
+from pyomo.core.base.piecewise import PiecewiseData
 from pyomo.core.expr.visitor import replace_expressions
 
 from ..data.errors import ModelError
 from .declarations import Component, Expr, Model, declared
-from .usage import leaves, nodes, statements
+from .usage import EVERYWHERE, leaves, nodes, statements
 
 _REPLACEABLE = (pyo.Var, pyo.Param, pyo.Expression)
 
@@ -121,9 +122,12 @@ def rebind(m: Model, successors: dict[int, Component]) -> None:
         # A replacement may be defined from the component that it replaces.
         return substituted(expr, {k: new for k, new in successors.items() if new is not owner})
 
-    holders = m.component_data_objects((pyo.Constraint, pyo.Objective))
+    holders = m.component_data_objects((pyo.Constraint, pyo.Objective), descend_into=EVERYWHERE)
     for data in (*_named(statements(m)), *holders):
         data.set_value(updated(data.expr, data))
+    for block in m.component_data_objects(pyo.Block):
+        if isinstance(block, PiecewiseData):  # whose variables `disjunctions.py` reads
+            vars(block).update(_x=updated(block._x), _y=updated(block._y))
     told = declared(m)
     told.assumptions = [(updated(holds), message) for holds, message in told.assumptions]
 

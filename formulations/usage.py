@@ -5,9 +5,12 @@ from graphlib import CycleError, TopologicalSorter
 
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
+from pyomo.gdp import Disjunct
 
 from ..data.errors import ModelError
 from .declarations import Component, Expr, Model, declared
+
+EVERYWHERE = (pyo.Block, Disjunct)  # Pyomo looks inside a disjunct only if asked to
 
 
 def nodes(expressions: Iterable[Expr], *, named: bool = True) -> Iterator[Expr]:
@@ -32,9 +35,8 @@ def leaves(expressions: Iterable[Expr]) -> Iterator[Component]:
 def statements(m: Model) -> list[Expr]:
     """The cost terms, derived values, constraints and bounds."""
     found = [*m.component_data_objects(pyo.Expression)]
-    found += [
-        c.expr for c in m.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
-    ]
+    kinds = (pyo.Constraint, pyo.Objective)
+    found += [c.expr for c in m.component_data_objects(kinds, True, descend_into=EVERYWHERE)]
     return found + [b for v in m.component_data_objects(pyo.Var) for b in (v.lower, v.upper)]
 
 

@@ -36,6 +36,7 @@ class _Policy(Shown):
     segment: int | None
     units: dict[str, str]
     meanings: dict[str, str]
+    case: str = field(default="", kw_only=True)  # in a model with cases, such as "Q >= 500"
 
     def by_member(self, index: str | None = None) -> "pd.DataFrame":
         """A row for each member of `index`, with its decisions, values and shadow prices.
@@ -60,6 +61,9 @@ class _Policy(Shown):
                     table[prefix + name] = [numbers.get(cell_name(name, i)) for i in members]
         return pd.DataFrame(table, pd.Index(list(members), name=index), dtype=float)
 
+    def _case(self) -> list[str]:
+        return [f"Case: {self.case}"] if self.case else []
+
     def _add_policy(self, page: Page) -> None:
         rows = [
             (name, value, self.units.get(name, ""), self.meanings.get(name, ""))
@@ -79,6 +83,7 @@ class Solution(_Policy):
 
     `duals` has each named constraint's shadow price, `binding` the constraints that are tight,
     `breakdown` the cost terms, and `warnings` the paper's assumptions that the policy breaks.
+    In a model with cases, `case` names the one in which the policy lies.
     `iterations` are IPOPT's over all sub-problems, `warm_start` says whether Newton steps went
     first, and `ipopt_options` are those that the caller set.
     """
@@ -98,6 +103,7 @@ class Solution(_Policy):
 
         A segment whose optimum lies inside it has a further row. A breakpoint that two segments
         share is listed once. A row's `status` is "optimal" for its own lead time or integer.
+        A model with cases has these rows for each `case`.
         """
         import pandas as pd
 
@@ -105,7 +111,8 @@ class Solution(_Policy):
 
     def _candidate_columns(self) -> list[str]:
         named = (name for row in self._candidates for name in row)
-        return list(dict.fromkeys(("segment", "status", "cost", *named)))
+        case = ["case"] * any(isinstance(row.get("case"), str) for row in self._candidates)
+        return list(dict.fromkeys(("segment", *case, "status", "cost", *named)))
 
     def _account(self) -> list[str]:
         account = solver_account(self.iterations, self.warm_start, self.ipopt_options)
@@ -116,7 +123,8 @@ class Solution(_Policy):
         if self.status != "optimal":
             return Page(f"{f.name}: {self.status}", [self.message, *self._account()])
         title = f"{f.name}: optimal, cost {self.cost:,.7g} {f.cost_unit} ({self.method})"
-        page = Page(title, self._account() + [f"Warning: {text}" for text in self.warnings])
+        warnings = [f"Warning: {text}" for text in self.warnings]
+        page = Page(title, self._case() + self._account() + warnings)
         self._add_policy(page)
         prices = [(n, self.duals.get(n, ""), *explain_price(f, n)) for n in self.binding]
         page.table(
@@ -139,7 +147,7 @@ class Evaluation(_Policy):
     def _page(self) -> Page:
         f, verdict = self.formulation, "feasible" if self.feasible else "not feasible"
         title = f"{f.name}: {verdict}, cost {self.cost:,.7g} {f.cost_unit}"
-        page = Page(title, [f"Warning: {warning}" for warning in self.warnings])
+        page = Page(title, self._case() + [f"Warning: {warning}" for warning in self.warnings])
         if self.violations:
             page.table(("Broken constraint", "By"), list(self.violations.items()))
         self._add_policy(page)

@@ -2,6 +2,8 @@
 
 from .basics import add_assumption, add_decision, add_output, add_start, is_zero
 from .crashing import add_lead_time_crashing, add_lot_dependent_crashing, add_power_law_crashing
+from .discounts import add_quantity_discount
+from .extremes import maximum, minimum
 from .gamma import gamma_loss, gamma_loss2, gamma_tail
 from .investment import (
     add_investment_budget,
@@ -43,6 +45,7 @@ __all__ = [
     "add_power_law_quality_investment",
     "add_power_law_setup_investment",
     "add_quality_investment",
+    "add_quantity_discount",
     "add_reorder_policy",
     "add_setup_investment",
     "add_start",
@@ -53,6 +56,8 @@ __all__ = [
     "gamma_loss2",
     "gamma_tail",
     "is_zero",
+    "maximum",
+    "minimum",
     "normal_loss",
     "normal_loss2",
     "normal_tail",

@@ -12,6 +12,7 @@ from lotwise.data.indexed import numbers_of
 from lotwise.data.items import Columns, repeated
 from lotwise.data.schema import COMPONENTS, LEAD_TIME
 from lotwise.formulations.formulation import Formulation
+from lotwise.solve.compile.model import has_cases
 from lotwise.solve.ipopt.call import checked_options
 from lotwise.solve.running.parallel import run_each
 from lotwise.solve.solution import Solution
@@ -22,6 +23,8 @@ from . import common
 def solution_row(solution: Solution, *, details: bool) -> dict[str, Any]:
     """The columns that `optimize_batch` gives for the same item."""
     row = {"status": solution.status, "message": solution.message, "cost": solution.cost}
+    if has_cases(solution.formulation):
+        row["case"] = solution.case
     row |= solution.values | {"warnings": " ".join(solution.warnings)}
     if details:
         row["segment"] = np.nan if solution.segment is None else solution.segment

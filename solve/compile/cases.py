@@ -1,4 +1,4 @@
-"""One case for each item and segment: its parameter vector and the box that its variables keep."""
+"""One case for each item, segment and region: its inputs and the box that its variables keep."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -77,10 +77,11 @@ UNRESTRICTED = Restrictions({}, {})
 
 
 class Cases:
-    """The last axis of each array runs over cases, by item and then by segment.
+    """The last axis of each array runs over cases, by item, then segment, then region.
 
     `lowers` and `uppers` have one row for each limit: the variables' own bounds, the caller's, and
-    the constraints that are simple bounds. `lower` and `upper` are the tightest, per variable.
+    the conditions and constraints that are simple bounds. `lower` and `upper` are the tightest, per
+    variable. They include the edge of a strict condition, and a `hollow` case has nothing else.
     """
 
     def __init__(
@@ -93,10 +94,16 @@ class Cases:
         self.model = model
         table = model.segments.table(columns) if model.segments else {}
         exists = ~np.isnan(next(iter(table.values()))) if table else np.ones((count, 1), bool)
-        self.item, self.segment = np.nonzero(exists)
-        self.p = np.array(
-            [table[n][exists] if n in table else columns[n][self.item] for n in model.inputs]
-        ).reshape(len(model.inputs), len(self.item))
+        selectors = model.regions.selectors
+        exists = np.repeat(exists[:, :, None], len(model.regions), axis=2)
+        self.item, self.segment, self.region = np.nonzero(exists)
+        given = [
+            table[name][self.item, self.segment] if name in table else columns[name][self.item]
+            for name in model.inputs[: len(model.inputs) - len(selectors)]
+        ]
+        self.p = np.array([*given, *selectors[:, self.region]]).reshape(
+            len(model.inputs), len(self.item)
+        )
         self._gather_limits(restrictions)
 
         n = len(model.names)
@@ -113,6 +120,15 @@ class Cases:
         self.empty = ~(self.lower <= self.upper) | (
             model.program.positive[:, None] & (self.upper <= 0)
         )
+        self.hollow = np.zeros(len(self.item), dtype=bool)
+        for k, i in self._strict:
+            self.hollow |= (self.lowers[k] >= self.upper[i]) | (self.uppers[k] <= self.lower[i])
+
+    def name(self, case: int) -> str:
+        """Where a case lies, such as "segment 1, Q >= 500"; nothing if the model has only one."""
+        model = self.model
+        parts = [f"segment {self.segment[case]}"] if model.segments else []
+        return ", ".join(filter(None, [*parts, model.regions.names[self.region[case]]]))
 
     def _gather_limits(self, restrictions: Restrictions) -> None:
         model = self.model
@@ -122,6 +138,12 @@ class Cases:
         lowers = np.where((slopes < 0) | (equality & (slopes > 0)), at, -np.inf)
         uppers = np.where((slopes > 0) | (equality & (slopes < 0)), at, np.inf)
         never = (slopes == 0) & ((offsets > 0) | (equality & (offsets != 0)))
+        strict = [k for k, side in enumerate(model.limits) if side.strict]
+        for k in strict:
+            never[k] |= (slopes[k] == 0) & (offsets[k] == 0)
+            if model.integer[model.limits[k].variable]:  # m > 2 is m >= 3
+                on_integer = at[k] == np.round(at[k])
+                lowers[k], uppers[k] = lowers[k] + on_integer, uppers[k] - on_integer
         uppers[never], lowers[never] = -np.inf, np.inf
         uppers[np.isnan(slopes + offsets)] = np.nan
 
@@ -133,7 +155,7 @@ class Cases:
         def merged(of_model: Any, of_caller: list[Any]) -> list[Any]:
             return [*of_model[:own], *of_caller, *of_model[own:]]
 
-        # The limits run: the variables' own, then the caller's, then the named constraints.
+        # The limits run: the variables' own, the caller's, the regions' and the named constraints.
         self.own_count, self.named_from = own, own + len(asked)
         self.limit_names = merged([s.name for s in model.limits], [label for label, _, _ in asked])
         self.variables = merged(
@@ -142,6 +164,8 @@ class Cases:
         self.lowers = merged(lowers, [v[0, self.item] for _, _, v in asked])
         self.uppers = merged(uppers, [v[1, self.item] for _, _, v in asked])
         self.slopes = merged(slopes, [None] * len(asked))
+        limited = [(k + len(asked), self.variables[k + len(asked)]) for k in strict]
+        self._strict = [(k, i) for k, i in limited if not model.integer[i]]
 
     def tightest(self, variable: int, case: int, *, upper: bool) -> int | None:
         """The limit that sets one end of a variable's range."""

@@ -3,45 +3,39 @@
 import math
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.gdp import Disjunct, Disjunction
 
 from ...data.errors import ModelError
 from ...data.items import take
 from ...data.members import have_members
+from ...data.price_breaks import PRICE_BREAKS
 from ...data.schema import Array
 from ...formulations.declarations import Declarations
 from ...formulations.formulation import Formulation, draft_of, is_built_in, sample_item, sample_key
+from ...formulations.regions import Regions
 from ...formulations.usage import mentioned, start_order
 from .interrupts import keeping_interrupts
 from .kernel import Kernel, column
 from .program import Program
 from .safety_net import find_frozen
+from .sides import Side, implied_value, only_variable, region_sides
 from .translate import SX, Translator
 
 RESERVED = ("status", "message", "cost", "warnings")  # result columns that no value may replace
+_REPORTED = (pyo.Var, pyo.Expression)
 _UNDERSTOOD = (
     *(pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block, pyo.Suffix),
     *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck),
+    *(Disjunction, Disjunct),
 )
 _FORMULATIONS_KEPT, _VARIANTS_KEPT = 64, 64
 _cache: OrderedDict[Any, list["CompiledModel"]] = OrderedDict()
-
-
-@dataclass
-class Side:
-    """One side of a constraint or of a variable's own bounds: excess <= 0, or = 0."""
-
-    name: str
-    excess: SX
-    equality: bool = False
-    variable: int | None = None  # set if it is linear in one variable, and so a simple bound
-    own: bool = False
 
 
 class CompiledModel:
@@ -52,7 +46,11 @@ class CompiledModel:
         self.model = m = draft.model
         self.told: Declarations = m.declared
         self.segments = self.told.segments
-        self.inputs, self.members = draft.inputs, draft.members
+        self.regions = Regions(m)
+        choices = self.regions.choices
+        params = [*map(m.find_component, draft.inputs), *(c.selector for c in choices.all)]
+        self.inputs = [*draft.inputs, *(choice.selector.name for choice in choices.all)]
+        self.members = draft.members
         last = self.segments.variable if self.segments else None
         self.variables = sorted(m.component_data_objects(pyo.Var), key=lambda v: v.name == last)
         self.names = [var.name for var in self.variables]
@@ -69,10 +67,11 @@ class CompiledModel:
 
         self.x, self.p = ca.SX.sym("x", len(self.names)), ca.SX.sym("p", len(self.inputs))
         symbols = {id(var): self.x[i] for i, var in enumerate(self.variables)}
-        symbols |= {id(m.find_component(name)): self.p[i] for i, name in enumerate(self.inputs)}
-        self.translate = Translator(symbols, self.x)
+        symbols |= {id(param): self.p[i] for i, param in enumerate(params)}
+        self.translate = Translator(symbols, self.x, [choice.selector for choice in choices.all])
+        symbols |= {id(var): self.translate(value, var.name) for var, value in choices.indicators()}
         self.terms = {
-            str(name): self.translate(term.expr, f"cost term {name!r}")
+            str(name): self.translate(choices.smooth(term), f"cost term {name!r}")
             for name, term in m.cost_terms.items()
         }
         self.outputs = {
@@ -83,6 +82,7 @@ class CompiledModel:
         constraints = list(m.component_data_objects(pyo.Constraint, active=True))
         self.constraint_names = [constraint.name for constraint in constraints]
         self.sides = [side for i in range(len(self.names)) for side in self._own_bounds(i)]
+        self.sides += region_sides(choices, self.translate, self.x)
         self.sides += [side for constraint in constraints for side in self._sides(constraint)]
         self.limits = [side for side in self.sides if side.variable is not None]
         self.rows = [side for side in self.sides if side.variable is None]
@@ -94,7 +94,9 @@ class CompiledModel:
             column([side.excess for side in self.rows]),
             np.array([side.equality for side in self.rows], dtype=bool),
             np.array([_is_positive(var) for var in self.variables]),
+            column([side.in_force if side.of_region else 1 for side in self.rows]),
         )
+        self._implied: dict[int, Kernel | None] = {}
         self.built_in = is_built_in(formulation)  # a paper's own model needs fewer starts
 
     def serves(self, columns: Mapping[str, Array], count: int) -> Array:
@@ -160,13 +162,31 @@ class CompiledModel:
     def report_kernel(self) -> Kernel:
         """(x, p) to cost terms, outputs, assumptions, and each side's excess and its scale."""
         holds = [self.translate(a, "an assumption", smooth=False) for a, _ in self.told.assumptions]
-        excess = [side.excess for side in self.sides]
-        scales = [
-            ca.sum1(ca.if_else(self.x != 0, ca.fabs(ca.gradient(e, self.x) * self.x), 0))
-            for e in excess
-        ]
-        parts = (self.terms.values(), self.outputs.values(), holds, excess, scales)
+        parts = (self.terms.values(), self.outputs.values(), holds, *self._excess_and_scale)
         return Kernel([self.x, self.p], [column(list(part)) for part in parts])
+
+    @cached_property
+    def side_kernel(self) -> Kernel:
+        """(x, p) to the cost, and each side's excess and its scale."""
+        return Kernel([self.x, self.p], [self.program.cost, *map(column, self._excess_and_scale)])
+
+    @cached_property
+    def side_slope_kernel(self) -> Kernel:
+        """(x, p) to the gradient of each side, in the model's units."""
+        return Kernel([self.x, self.p], [ca.gradient(side.excess, self.x) for side in self.sides])
+
+    def implied(self, i: int) -> Kernel | None:
+        """(x, p) to the value that a disjunct's equation gives variable i; NaN if none does."""
+        if i not in self._implied:
+            value = implied_value(self.sides, self.x[i])
+            self._implied[i] = None if value is None else Kernel([self.x, self.p], [value])
+        return self._implied[i]
+
+    @cached_property
+    def _excess_and_scale(self) -> tuple[list[SX], list[SX]]:
+        excess = [side.excess for side in self.sides]
+        slopes = [ca.gradient(e, self.x) for e in excess]
+        return excess, [ca.sum1(ca.if_else(self.x != 0, ca.fabs(s * self.x), 0)) for s in slopes]
 
     @cached_property
     def slope_kernel(self) -> Kernel:
@@ -189,6 +209,8 @@ class CompiledModel:
         m = self.model
         if not self.variables:
             raise ModelError(f"{m.name} has no variables.")
+        if self.regions.are_cases and getattr(m.component("case"), "ctype", None) in _REPORTED:
+            raise ModelError("a value cannot be called 'case' here: results name the case by it.")
         for name in read & set(self.segments.params if self.segments else ()):
             raise ModelError(
                 f"the model reads the value of {name}, which differs between segments. "
@@ -224,11 +246,8 @@ class CompiledModel:
             bounds = [(constraint.upper, 1)] + [(constraint.lower, -1)] * (not constraint.equality)
         except ValueError as error:
             raise ModelError(f"{owner} cannot be handled: {error}") from error
-        body = self.translate(constraint.body, owner)
-        slopes = ca.jacobian(body, self.x)
-        involved = [i for i in slopes.sparsity().get_col() if not slopes[i].is_zero()]
-        simple = len(involved) <= 1 and not ca.depends_on(slopes, self.x)
-        variable = [*involved, 0][0] if simple else None
+        body = self.translate(self.regions.choices.smooth(constraint.body), owner)
+        variable = only_variable(body, self.x)
         for bound, sign in bounds:
             if _is_finite(bound):
                 excess = sign * (body - self.translate(bound, owner))
@@ -247,6 +266,12 @@ def _is_positive(var: Any) -> bool:
 def reference_model(formulation: Formulation) -> CompiledModel:
     """The compiled model of the formulation's example, which fixes the names in every result."""
     return _variants(formulation)[0]
+
+
+def has_cases(formulation: Formulation) -> bool:
+    """Whether tables of results have the column `case`. Some items may have only one."""
+    model = reference_model(formulation)
+    return model.regions.are_cases or PRICE_BREAKS in model.members
 
 
 def compiled_models(

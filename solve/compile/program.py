@@ -86,6 +86,7 @@ class Program:
     rows: SX
     equality: Array
     positive: Array  # the variables that are solved in logarithms
+    in_force: SX = None  # 0 for each row that p switches off, which IPOPT must then not see
     kernels: dict[Any, Any] = field(default_factory=dict)  # by the function that uses them
 
     def __post_init__(self) -> None:
@@ -172,6 +173,12 @@ class Program:
     def values(self) -> Kernel:
         """(x, p) to the cost and the rows."""
         return Kernel([self.x, self.p], [self.cost, self.rows])
+
+    @cached_property
+    def switches(self) -> Kernel | None:
+        """p to `in_force`, unless every row always is."""
+        always = self.in_force is None or self.in_force.is_constant()
+        return None if always else Kernel([self.p], [self.in_force])
 
     @cached_property
     def least_violation(self) -> "Program":

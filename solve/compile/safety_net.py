@@ -78,7 +78,9 @@ def _is_right_for(
         return _difference(_by_casadi(model, x, p), _by_casadi(own, x, _points(own, item)[1]))
 
     try:
-        if not disagreement(f, model, item) or not differs_from_its_own(item):
+        # A plain build takes one case at a point, and two compiled models compare them all.
+        plainly_right = not model.regions.are_cases and not disagreement(f, model, item)
+        if plainly_right or not differs_from_its_own(item):
             return True
     except Exception:  # the user's own code; the item then reports it from a build of its own
         return False
@@ -101,12 +103,13 @@ def _points(model: "CompiledModel", item: Item) -> tuple[Array, Array]:
     from .cases import Cases
 
     cases = Cases(model, item, 1)
-    first = [0] * len(_SPREAD)
+    first = np.repeat(np.arange(len(model.regions)), len(_SPREAD))
+    spread = np.tile(_SPREAD, len(model.regions))
     p, lower, upper = cases.p[:, first], cases.lower[:, first], cases.upper[:, first]
     size = model.start_kernel(p, lower, upper)[0]
     uneven = 1 + np.arange(len(size))[:, None] / 17  # so that a difference of two is not 0
     return np.nan_to_num(
-        np.clip(size * uneven * _SPREAD, lower, upper), nan=1, posinf=1, neginf=1
+        np.clip(size * uneven * spread, lower, upper), nan=1, posinf=1, neginf=1
     ), p
 
 

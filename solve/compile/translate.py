@@ -2,16 +2,18 @@
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import casadi as ca
 import pyomo.environ as pyo
+from pyomo.core.expr import logical_expr as logical
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from ...data.errors import ModelError
+from ...formulations.conditions import counted
 from ...formulations.known_function import KnownCall
 from ...formulations.pieces.loss import UNDERFLOW, algebraic_loss, algebraic_tail
 from .calls import Placeholder
@@ -59,15 +61,28 @@ _ARITHMETIC: list[tuple[type, Callable[..., SX]]] = [
 _placeholder = functools.cache(Placeholder)
 
 
+def only_where(applies: SX, value: SX, variables: SX) -> SX:
+    """`value`, for use where `applies`. Elsewhere it is cut off from the variables.
+
+    A formula may have no value outside its region, and the chain rule would carry that NaN into
+    every derivative, even with a weight of 0.
+    """
+    used = ca.vertcat(ca.SX(0, 1), *(s for s in ca.symvar(value) if ca.depends_on(variables, s)))
+    return ca.substitute(value, used, ca.if_else(applies, used, 1)) if used.numel() else value
+
+
 class Translator(StreamBasedExpressionVisitor):
     """`symbols` maps the `id` of a Var or Param to its symbol; other Params are constants.
 
     A fixed Var without a symbol is a constant too. `variables` holds the symbols in which an
-    expression has to be smooth.
+    expression has to be smooth. `selectors` are the Params that pick among a model's formulas.
     """
 
-    def __init__(self, symbols: dict[int, SX], variables: SX) -> None:
+    def __init__(
+        self, symbols: dict[int, SX], variables: SX, selectors: Iterable[Any] = ()
+    ) -> None:
         super().__init__()
+        self._selectors = set(map(id, selectors))
         self._symbols, self._variables = symbols, variables
         self._named: dict[tuple[int, bool], SX] = {}
         self._owner, self._smooth = "", True
@@ -108,6 +123,8 @@ class Translator(StreamBasedExpressionVisitor):
                 return operation(*args)
         if isinstance(node, relational.RelationalExpression):
             return self._comparison(node, args)
+        if isinstance(node, logical.BooleanExpression):
+            return self._logic(node, args)
         if isinstance(node, KnownCall):
             return _placeholder(node.function, len(args))(args)
         name = node.getname()
@@ -115,7 +132,11 @@ class Translator(StreamBasedExpressionVisitor):
             return _SMOOTH[name](args[0])
         if isinstance(node, numeric.Expr_ifExpression):
             self._require_constant("Expr_if", args[:1])
-            return ca.if_else(*args)
+            test, yes, no = args
+            if self._selectors.intersection(map(id, getattr(node.arg(0), "args", ()))):
+                yes = only_where(test, yes, self._variables)
+                no = only_where(ca.logic_not(test), no, self._variables)
+            return ca.if_else(test, yes, no)
         if name in _KINKED and not isinstance(node, numeric.ExternalFunctionExpression):
             self._require_constant(name, args)
             return _KINKED[name](*args)
@@ -132,6 +153,13 @@ class Translator(StreamBasedExpressionVisitor):
         for left, right, is_strict in zip(args, args[1:], strict, strict=False):
             holds = holds * (left < right if is_strict else left <= right)
         return holds
+
+    def _logic(self, node: Any, args: list[SX]) -> SX:
+        tests, holds = counted(node)
+        if isinstance(node, logical.ImplicationExpression):
+            args = [ca.logic_not(args[0]), args[1]]
+        true = sum(args[-len(tests) :])
+        return sum((true == count for count in range(len(tests) + 1) if holds(count)), ca.SX(0))
 
     def _require_constant(self, what: str, args: list[SX]) -> None:
         if self._smooth and ca.depends_on(ca.vertcat(*args), self._variables):

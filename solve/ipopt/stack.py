@@ -89,8 +89,10 @@ class Stack:
         (rows, columns), (first, second) = self.derivatives.patterns
         self.kept = np.zeros(here.rows.shape, dtype=bool)  # rows that a free variable can move
         np.logical_or.at(self.kept, rows, self.free[columns])
+        if program.switches is not None:
+            self.kept &= program.switches(nodes.p)[0] > 0
         self.beyond_repair = ~self.kept & (program.violation(here.rows) > ACTIVE * here.reach)
-        self.in_jacobian = self.free[columns].T
+        self.in_jacobian = (self.free[columns] & self.kept[rows]).T
         self.in_hessian = (self.free[first] & self.free[second]).T
         variable, row = _numbering(self.free), _numbering(self.kept)
         self.jacobian_at = row[rows].T[self.in_jacobian], variable[columns].T[self.in_jacobian]

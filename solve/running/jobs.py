@@ -19,6 +19,7 @@ from ..ipopt.run import Settings
 from ..search.branching import overall_best, search
 from ..search.candidates import list_candidates
 from ..search.diagnose import diagnose
+from ..search.edges import NOT_ATTAINED, policies_of
 from ..search.lost_digits import lost_digits
 from ..search.prices import shadow_prices
 from .analytical import solve_analytically
@@ -108,7 +109,10 @@ def _by_ipopt(model: CompiledModel, job: Job, candidates: list[dict[str, Any]] |
     best = nodes[winners[nodes.state[winners] == State.VERIFIED]]
     if unsound := lost_digits(model, nodes[winners]):
         best = best[~np.isin(best.item, list(unsound))]
-    solved = describe(model, take(job.columns, best.item), best.x, best.p, cases.segment[best.case])
+    x, _, off_edge = policies_of(cases, best)
+    solved = describe(model, take(job.columns, best.item), x, best.p, cases.segment[best.case])
+    if off_edge.any():
+        solved.warnings[NOT_ATTAINED] = off_edge * 1.0
     solved.duals = shadow_prices(cases, best)
     results = Results.blank(job.count)
     results.put(best.item, solved)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.errors import InputError, unknown
 from ...data.schema import Array
+from ...formulations.disjunctions import implied_variables
 from ...formulations.members import by_entry
 from ..compile.cases import Cases
 from ..compile.model import CompiledModel
@@ -18,7 +19,7 @@ def assess(
 ) -> Results:
     """Describe one policy an item. A decision that has only one possible value may be left out."""
     cases = Cases(model, columns, count)
-    case = np.flatnonzero(cases.segment == 0)
+    case = np.flatnonzero((cases.segment == 0) & (cases.region == 0))
     if model.segments is not None and model.segments.variable in policy:
         value = np.broadcast_to(policy[model.segments.variable], count)[cases.item]
         own = [k for k in range(cases.own_count) if cases.variables[k] == model.segmented]
@@ -28,10 +29,17 @@ def assess(
         case = np.lexsort((np.maximum(outside, 0), cases.item))[case]  # the nearest segment
 
     x = np.empty((len(model.names), count))
+    by_region = {
+        i
+        for i, ends in enumerate(cases.lower.reshape(len(x), -1, len(model.regions)))
+        if (ends != ends[:, :1]).any()
+    }
     for i, name in enumerate(model.names):
         if name in policy:
             x[i] = policy[name]
-        elif (cases.lower[i] == cases.upper[i]).all():
+        elif name in implied_variables(model.model):
+            x[i] = np.nan  # to follow from the disjunct that holds
+        elif (cases.lower[i] == cases.upper[i]).all() and i not in by_region:
             x[i] = cases.lower[i, case]
         else:
             raise InputError(
@@ -39,6 +47,7 @@ def assess(
             )
     results = describe(model, columns, x, cases.p[:, case], cases.segment[case])
     for i, name in enumerate(model.names):
+        x[i] = results.values[name]
         if model.integer[i]:
             results.violations[f"{name} being whole"] = np.abs(x[i] - np.round(x[i]))
         if model.program.positive[i]:

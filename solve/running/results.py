@@ -9,9 +9,9 @@ import numpy as np
 from ...data.items import Columns, Items, repeated
 from ...data.schema import Array
 from ..compile.model import CompiledModel
+from ..compile.true_region import BROKEN, completed, true_inputs
 
 _BINDING = 1e-7
-_BROKEN = 1e-8
 _TABLES = ("values", "breakdown", "duals", "binding", "warnings", "violations")
 
 
@@ -24,6 +24,7 @@ class Results:
     cost: Array
     segment: Array
     iterations: Array  # IPOPT's, summed over the item's sub-problems
+    case: Array  # the name of the region in which the policy lies, if the model has cases
     values: Columns = field(default_factory=dict)
     breakdown: Columns = field(default_factory=dict)
     duals: Columns = field(default_factory=dict)
@@ -35,9 +36,8 @@ class Results:
     def blank(cls, count: int, status: str = "failed", message: str = "") -> "Results":
         """`count` results without numbers."""
         cost, segment = np.full((2, count), np.nan)
-        return cls(
-            repeated(status, count), repeated(message, count), cost, segment, np.zeros(count, int)
-        )
+        statuses, messages, cases = (repeated(text, count) for text in (status, message, ""))
+        return cls(statuses, messages, cost, segment, np.zeros(count, int), cases)
 
     @classmethod
     def before_solving(cls, items: Items) -> "Results":
@@ -51,7 +51,7 @@ class Results:
 
     def put(self, rows: Array | slice, part: "Results") -> None:
         """Write `part` into `rows`."""
-        for name in ("status", "message", "cost", "segment", "iterations"):
+        for name in ("status", "message", "cost", "segment", "iterations", "case"):
             getattr(self, name)[rows] = getattr(part, name)
         for table in _TABLES:
             own = getattr(self, table)
@@ -62,7 +62,7 @@ class Results:
 
     def refuse(self, rows: Any, status: str, message: str | list[str]) -> None:
         """Give `rows` a status other than optimal, and take their numbers away."""
-        self.status[rows], self.message[rows] = status, message
+        self.status[rows], self.message[rows], self.case[rows] = status, message, ""
         self.cost[rows] = self.segment[rows] = np.nan
         for table in _TABLES:
             for values in getattr(self, table).values():
@@ -80,11 +80,14 @@ class Results:
 def describe(
     model: CompiledModel, columns: Mapping[str, Array], x: Array, p: Array, segment: Array
 ) -> Results:
-    """All that follows from the decisions `x` of the items in `columns`."""
+    """All that follows from the decisions `x` of the items in `columns`, in their true region."""
+    region, p = true_inputs(model, x, p)
+    x = completed(model, x, p)
     terms, outputs, assumptions, excess, scale = model.report_kernel(x, p)
     results = Results.blank(x.shape[1], "optimal")
     results.cost, results.segment = terms.sum(axis=0), segment.astype(float)
     results.values = dict(zip((*model.names, *model.outputs), (*(x + 0.0), *outputs), strict=True))
+    results.case = np.array(model.regions.names, dtype=object)[region]
     results.breakdown = dict(zip(model.terms, terms, strict=True))
     if model.segments is not None:
         results.values |= model.segments.outputs(columns, x[model.segmented])
@@ -92,10 +95,13 @@ def describe(
         results.warnings[warning] = np.maximum(results.warnings.get(warning, 0), holds == 0) * 1.0
 
     broken = np.where([[side.equality] for side in model.sides] or False, np.abs(excess), excess)
-    broken = np.where(broken <= _BROKEN * scale, 0, broken)
+    broken = np.where(broken <= BROKEN * scale, 0, broken)
     tight = np.abs(excess) <= _BINDING * scale
     for j, side in enumerate(model.sides):
-        results.violations[side.name] = results.violations.get(side.name, 0) + broken[j]
+        if not side.exact:
+            results.violations[side.name] = results.violations.get(side.name, 0) + broken[j]
+        if side.of_region and side.equality:  # which the case's name says already
+            continue
         if side.own:  # a pinned variable, or the end of a segment, is not worth reporting
             twins = [k for k, s in enumerate(model.sides) if s.own and s.variable == side.variable]
             if side.variable == model.segmented:

@@ -28,6 +28,7 @@ def result_fields(f: Formulation, params: Mapping[str, Any], results: Results) -
         "binding": [name for name, flags in results.binding.items() if flags[0] > 0],
         "warnings": [text for text, flags in results.warnings.items() if flags[0] > 0],
         "segment": None if math.isnan(results.segment[0]) else int(results.segment[0]),
+        "case": results.case[0],
         "units": model.units | dict.fromkeys(extra, unit),
         "meanings": dict(model.meanings),
     }

@@ -1,4 +1,4 @@
-"""The search over segments and integers.
+"""The search over segments, regions and integers.
 
 Integers are searched by branching. A range of an integer is closed once its optimum is an integer,
 or once its optimum over real values is no better than the best integer one found. The search ends
@@ -15,6 +15,7 @@ from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 from ..ipopt.recheck import ACTIVE, recheck
 from ..ipopt.run import Settings
+from .edges import across_edges, drop_false_optima, policies_of, reopen_false_optima
 from .flat_points import leave_flat_points
 from .local import descend, explore, finish
 from .probes import probe
@@ -24,6 +25,7 @@ from .value_by_value import coarse_integer, cornered, neighbours
 
 MOST_BRANCHES = 20_000  # for one item; reaching it gives `failed`, never a capped answer
 MOST_DEPTH = 500
+_MOST_CROSSINGS = 8  # from one region into the next; each finds a cheaper policy or ends
 _INTEGRAL = 1e-7  # a value this near an integer counts as one
 _TIE = 2e-8  # located costs are not sharper than this
 _INTEGER_TIE = 1e-11  # finished costs are, and large neighbouring integers differ by little
@@ -55,6 +57,24 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
             nodes = Nodes.join(nodes, again)
         if every_segment and cases.model.segments is None:  # else it saw only part of a segment
             nodes = Nodes.join(nodes, dearer[_off_integer(cases, dearer).max(axis=0) <= _INTEGRAL])
+    nodes, winners = _finished(cases, nodes, settings, every_segment, spent)
+    crossed = np.zeros(len(cases.item), dtype=bool)
+    for _ in range(_MOST_CROSSINGS if len(cases.model.regions) > 1 else 0):
+        best = nodes[overall_best(cases, nodes, winners)]
+        more = across_edges(cases, nodes, best[best.state == State.VERIFIED])
+        more = more[~crossed[more.case]]
+        if not len(more):
+            break
+        crossed[more.case], incumbent[:] = True, np.inf
+        nodes = Nodes.join(nodes, _branch(cases, more, settings, every_segment, spent, incumbent))
+        nodes, winners = _finished(cases, nodes, settings, every_segment, spent)
+    return nodes, winners, spent
+
+
+def _finished(
+    cases: Cases, nodes: Nodes, settings: Settings, every_segment: bool, spent: Array
+) -> tuple[Nodes, Array]:
+    """The nodes, once IPOPT has finished the winner of each group, and the winners' indices."""
     group = nodes.item
     if every_segment:
         nodes = cheapest_few(cases.model, nodes) if has_several(cases.model) else nodes
@@ -64,7 +84,7 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
         winners = best_of(nodes, group)
         unfinished = winners[nodes.state[winners] == State.LOCATED]
         if not len(unfinished):
-            return nodes, winners, spent
+            return nodes, winners
         chosen = nodes[unfinished]
         located = chosen.cost.copy()
         _release(cases, chosen, settings)
@@ -72,6 +92,7 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
         np.add.at(spent, chosen.case, chosen.iterations - nodes.iterations[unfinished])
         lost = (chosen.state == State.FAILED) | (chosen.state == State.INFEASIBLE)
         chosen.cost[lost], chosen.state[lost] = located[lost], State.FAILED
+        drop_false_optima(cases, chosen)
         nodes[unfinished] = chosen
 
 
@@ -107,7 +128,12 @@ def _off_integer(cases: Cases, nodes: Nodes) -> Array:
 def _label(cases: Cases, node: Nodes) -> str:
     """One sub-problem in words: its segment, and the ranges of what the search divides."""
     model = cases.model
-    parts = [f"Segment {cases.segment[node.case[0]]}" if model.segments else "The model"]
+    parts = [f"Segment {cases.segment[node.case[0]]}"] if model.segments else []
+    if model.regions.are_cases:
+        parts.append(
+            f"{'case' if parts else 'Case'} {model.regions.names[cases.region[node.case[0]]]}"
+        )
+    parts = parts or ["The model"]
     for i, name in enumerate(model.names):
         low, high = node.lower[i, 0], node.upper[i, 0]
         if i == model.segmented or model.integer[i]:
@@ -135,12 +161,17 @@ def _branch(
         if not cases.model.built_in:  # the papers' costs have none
             leave_flat_points(cases.model.program, nodes, settings)
         np.add.at(spent, nodes.case, nodes.iterations)
+        # Trouble on an edge that the model gives to another region is none of the model's.
+        nodes.state[cases.hollow[nodes.case] & (nodes.state != State.LOCATED)] = State.INFEASIBLE
         nodes.cost[nodes.state == State.INFEASIBLE] = np.inf
         # Nothing is known of a failed node, so no other may be called the best.
         nodes.state[np.isnan(nodes.cost)] = State.FAILED
         nodes.cost[nodes.state == State.FAILED] = -np.inf
         if not integer.any():
             return nodes
+        if cases.model.regions.are_cases:
+            is_whole = _off_integer(cases, nodes).max(axis=0) <= _INTEGRAL
+            reopen_false_optima(cases, nodes, is_whole & (nodes.state == State.LOCATED))
         off = _off_integer(cases, nodes)
         fractional = (nodes.state == State.LOCATED) & (off.max(axis=0) > _INTEGRAL)
         np.add.at(branches, nodes.item, fractional)
@@ -155,7 +186,8 @@ def _branch(
             lowest = np.flatnonzero(promising)[best_of(nodes[promising], group[promising])]
             whole = rounded(cases.model, nodes[lowest], settings)
             np.add.at(spent, whole.case, whole.iterations)
-            better = (whole.state == State.LOCATED) & (whole.cost < incumbent[group[lowest]])
+            is_policy = policies_of(cases, whole)[1] == State.LOCATED
+            better = is_policy & (whole.cost < incumbent[group[lowest]])
             leaves.append(whole[better])
             incumbent[group[lowest[better]]] = whole.cost[better]
             promising &= nodes.cost < incumbent[group]

@@ -2,6 +2,7 @@
 
 It has a row for each end of a segment, for a segment's optimum if that lies inside it, and for each
 value of the integers that the search solved. A segment with no optimum has one row that says why.
+A model with cases has these rows for each region that its limits leave any room.
 """
 
 import math
@@ -14,6 +15,7 @@ from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 from ..ipopt.run import Settings
 from .branching import best_of, labelled
+from .edges import drop_false_optima, policies_of
 from .local import finish
 
 Candidate: TypeAlias = dict[str, float | str]
@@ -33,9 +35,12 @@ def list_candidates(
     """
     solved = winners[winners.state == State.VERIFIED]
     listed = Nodes.join(solved, _other_ends(cases, nodes, solved, settings, spent))
+    listed.x = policies_of(cases, listed)[0]
     rows: list[Candidate] = []
+    shown = ~(cases.empty.any(axis=0) | cases.hollow) | np.isin(np.arange(len(spent)), listed.case)
+    shown |= not cases.model.regions.are_cases or not shown.any()
     seen: list[tuple[Array, float, Candidate]] = []
-    for case, segment in enumerate(cases.segment.tolist()):
+    for case in np.flatnonzero(shown).tolist():
         most_starts = int(nodes.starts[nodes.case == case].max(initial=0))
         own = listed[listed.case == case]
         if not len(own):
@@ -43,7 +48,7 @@ def list_candidates(
             status = "unbounded" if State.UNBOUNDED in states else "infeasible"
             status = "failed" if State.FAILED in states else status
             effort = {"iterations": int(spent[case]), "starts": most_starts}
-            rows.append({"segment": segment, "status": status, **effort})
+            rows.append({**_where(cases, case), "status": status, **effort})
             continue
         own.cost[own.state != State.VERIFIED] = np.inf
         own.iterations[own.cost.argmin()] += spent[case] - own.iterations.sum()
@@ -53,6 +58,8 @@ def list_candidates(
             row, place, cost = _row(cases, own, at), places[:, at], own.cost[at]
             # An end that two segments share is listed once, unless the cost jumps there.
             for other_place, other_cost, other in seen:
+                if other.get("case") != row.get("case"):
+                    continue
                 if _same(place, other_place) and math.isclose(cost, other_cost, rel_tol=_SAME_COST):
                     if "iterations" not in cases.model.names:
                         other["iterations"] = int(other["iterations"]) + int(own.iterations[at])
@@ -89,6 +96,7 @@ def _other_ends(
         part, integers = ends[located], model.integer
         part.lower[integers] = part.upper[integers] = part.x[integers] = np.round(part.x[integers])
         finish(model.program, part, labelled(cases, settings))
+        drop_false_optima(cases, part)
         np.add.at(spent, part.case, part.iterations - ends.iterations[located])
         ends[located] = part
     return ends
@@ -105,9 +113,14 @@ def _same(place: Array, other: Array) -> bool:
     return math.isclose(place[0], other[0], rel_tol=_SAME_PLACE) and (place[1:] == other[1:]).all()
 
 
+def _where(cases: Cases, case: int) -> Candidate:
+    regions, where = cases.model.regions, {"segment": int(cases.segment[case])}
+    return {**where, "case": regions.names[cases.region[case]]} if regions.are_cases else {**where}
+
+
 def _row(cases: Cases, nodes: Nodes, at: int) -> Candidate:
     model, status = cases.model, _STATUS.get(nodes.state[at], "failed")
-    row: Candidate = {"segment": int(cases.segment[nodes.case[at]]), "status": status}
+    row: Candidate = {**_where(cases, nodes.case[at]), "status": status}
     values = dict(zip(model.names, nodes.x[:, at].tolist(), strict=True))
     if status == "optimal":
         row |= {"cost": float(nodes.cost[at]), **values}

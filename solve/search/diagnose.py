@@ -23,7 +23,9 @@ def diagnose(
     for name, uppers in zip(cases.limit_names, cases.uppers, strict=True):
         if np.isnan(uppers[own]).any():
             return "failed", f"{name} is not a number for these parameters."
-    names = _conflict_in_rows(cases, nodes) if len(nodes) else _conflict_in_box(cases, own)
+    names = _conflict_in_rows(cases, nodes) if len(nodes) and cases.model.rows else []
+    if not len(nodes) or cases.model.regions.are_cases:
+        names += _conflict_in_box(cases, own)
     listed = ", ".join(dict.fromkeys(names))
     return "infeasible", f"no policy satisfies these together: {listed}. Relax one of them."
 
@@ -41,7 +43,11 @@ def _unbounded(cases: Cases, node: Nodes) -> str:
 
 def _failed(cases: Cases, node: Nodes, settings: Settings) -> str:
     model = cases.model
-    where = f" on segment {cases.segment[node.case[0]]}" if model.segments else ""
+    where = (
+        f" {'on' if model.segments else 'where'} {name}"
+        if (name := cases.name(node.case[0]))
+        else ""
+    )
     terms = model.report_kernel(node.x, node.p)[0][:, 0]
     here = recheck(model.program, node)
     undefined = [name for name, v in zip(model.terms, terms, strict=True) if not np.isfinite(v)]
@@ -81,7 +87,8 @@ def _conflict_in_box(cases: Cases, own: Array) -> list[str]:
     allowed = [c for c in own if segmented is None or not cases.empty[segmented, c]]
     names = []
     for case in allowed or own:
-        for i in np.flatnonzero(cases.empty[:, case]).tolist():
+        only_an_edge = cases.hollow[case] & (cases.lower[:, case] == cases.upper[:, case])
+        for i in np.flatnonzero(cases.empty[:, case] | only_an_edge).tolist():
             names += _limit(cases, i, case, upper=False) + _limit(cases, i, case, upper=True)
             if model.integer[i] and cases.lower[i, case] - cases.upper[i, case] == 1:
                 names.append(f"{model.names[i]} being whole")
@@ -100,7 +107,8 @@ def _conflict_in_rows(cases: Cases, nodes: Nodes) -> list[str]:
     for at in order[np.unique(ranges[:, order], axis=1, return_index=True)[1]]:
         case, x = nodes.case[at], nodes.x[:, at]
         for j, side in enumerate(model.rows):
-            if not (side.equality or relative[j, at] > -1e-6):
+            idle = side.of_region and not here.rows[j, at] and not here.reach[j, at]
+            if idle or not (side.equality or relative[j, at] > -1e-6):
                 continue
             names.append(side.name)
             slope = slopes[j][:, at] * (np.sign(relative[j, at]) if side.equality else 1)

@@ -19,7 +19,8 @@ def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
     prices = {name: np.zeros(len(nodes)) for name in model.constraint_names}
     multipliers = _least_multipliers(model, nodes)
     for side, values in zip(model.rows, multipliers, strict=True):
-        prices[side.name] += values
+        if not side.of_region:
+            prices[side.name] += values
     # A variable's slope belongs to the first limit that holds it: relaxing a later frees nothing.
     slope = model.slope_kernel(nodes.x, nodes.p, multipliers)[0]
     slope[model.integer] = 0
@@ -27,7 +28,7 @@ def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
         x = nodes.x[i]
         end = np.where(slope[i] < 0, cases.uppers[k][nodes.case], cases.lowers[k][nodes.case])
         holds = (np.abs(x - end) <= 1e-12 * np.abs(x)) & (slope[i] != 0)
-        if k >= cases.named_from:
+        if k >= cases.named_from and cases.limit_names[k] in prices:
             price = -slope[i] / cases.slopes[k][nodes.case]
             prices[cases.limit_names[k]] += np.where(holds, price, 0)
         slope[i, holds] = 0

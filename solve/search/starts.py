@@ -21,15 +21,17 @@ def first_nodes(cases: Cases, *, every_segment: bool = True) -> Nodes:
     """
     model = cases.model
     case = np.flatnonzero(~cases.empty.any(axis=0))
-    i = model.segmented
+    i, paper = model.segmented, model.built_in and not model.regions.are_cases
+    if model.regions.are_cases:  # as in `_pieces`, a region cut down to its edge goes first
+        case = case[np.argsort((cases.lower < cases.upper).sum(axis=0)[case], kind="stable")]
     if i is not None:
         needs_high_end = np.ones(len(cases.item), dtype=bool)
-        if model.built_in and not every_segment:
+        if paper and not every_segment:
             longer, shorter = case[:-1], case[1:]
             same_item = cases.item[longer] == cases.item[shorter]
             shared = same_item & (cases.lower[i, longer] == cases.upper[i, shorter])
             needs_high_end[shorter[shared]] = False
-        plain = model.built_in and not model.rows and model.told.distribution != "gamma"
+        plain = paper and not model.rows and model.told.distribution != "gamma"
         case, low, high = _pieces(case, cases.lower[i], cases.upper[i], needs_high_end, plain)
     p, lower, upper = cases.p[:, case], cases.lower[:, case], cases.upper[:, case]
     if i is not None:  # each piece of a segment starts from its middle
@@ -53,6 +55,18 @@ def first_nodes(cases: Cases, *, every_segment: bool = True) -> Nodes:
         parts.append(nodes[chosen])
         parts[-1].x = x[:, chosen]
     return Nodes.join(*parts) if len(parts) > 1 else nodes
+
+
+def nodes_at(cases: Cases, case: Array, points: Nodes) -> Nodes:
+    """A node over the whole of each case, which starts where one of `points` stands."""
+    nodes, i = points[np.arange(len(points))], cases.model.segmented
+    nodes.case, nodes.p = case, cases.p[:, case]
+    nodes.lower, nodes.upper = cases.lower[:, case], cases.upper[:, case]
+    if i is not None:
+        nodes.lower[i] = smooth_from(nodes.lower[i], nodes.upper[i])
+    nodes.x = np.clip(nodes.x, nodes.lower, nodes.upper)
+    nodes.multipliers[:], nodes.state[:], nodes.starts[:] = 0, State.OPEN, 1
+    return nodes
 
 
 def smooth_from(low: Array, high: Array) -> Array:

@@ -313,7 +313,7 @@ def circular(m):
 @pytest.mark.parametrize(
     ("edit", "words"),
     [
-        (lambda m: m.cost_terms.add("kink", abs(m.Q - 80)), "'kink'.*not smooth"),
+        (lambda m: m.cost_terms.add("steps", pyo.floor(m.Q / 80)), "'steps'.*not smooth"),
         (adding("trucks", lambda m: pyo.Constraint(expr=pyo.ceil(m.Q) <= 9)), "'trucks'"),
         (lambda m: m.cost_terms.add("step", pyo.Expr_if(m.Q >= 9, 1, 2)), "'step'"),
         (adding("profit", lambda m: pyo.Objective(expr=m.Q)), "'profit'"),
