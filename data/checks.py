@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from .components import is_component_column, read_lead_time
-from .errors import ParameterError, unknown
+from .errors import ParameterError
 from .indexed import read_indexed
 from .items import Cell, Items, repeated
+from .likely import unknown_parameter
 from .members import cell_of, indexes_of
 from .schema import COMPONENTS, LEAD_TIME, PARAMETERS, RULES, Array, Parameter, Params
 
@@ -27,7 +28,7 @@ def check_names(schema: Schema, names: Iterable[str], owner: str) -> None:
             continue
         if accepts(PARAMETERS, name):
             raise ParameterError(f"{name} is not a parameter of {owner}, so it would be ignored.")
-        raise ParameterError(f"{owner}: " + unknown("parameter", name, schema))
+        raise ParameterError(f"{owner}: " + unknown_parameter(name, schema))
 
 
 def check_table(

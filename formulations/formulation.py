@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from ..data.account.missing import refuse_missing
 from ..data.checks import accepts, check_names, check_one, check_table
 from ..data.errors import InputError, ParameterError, unknown
-from ..data.items import Items
+from ..data.items import Items, is_blank
 from ..data.members import Members, cell_name, family_of, indexes_of, members_of, places
 from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter, Params
 from .declarations import Algorithm, Model
@@ -276,7 +277,11 @@ def checked_item(f: Formulation, params: Params) -> Items:
         raise ParameterError(f"params must be a dict of parameters, not {params!r}.")
     params = dict(params)
     check_parameter_names(f, params)
-    return check_one(f.parameters, f.required, params)
+    try:
+        return check_one(f.parameters, f.required, params)
+    except ParameterError:
+        refuse_missing(f, [name for name, value in params.items() if not is_blank(value)])
+        raise
 
 
 def check_parameter_names(f: Formulation, names: Iterable[str]) -> None:

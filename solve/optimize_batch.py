@@ -1,6 +1,5 @@
 """Optimise a table of items."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,17 +7,14 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ..data.checks import accepts, check_table
-from ..data.components import is_component_column
-from ..data.errors import InputError, ParameterError
-from ..data.headers import match_headers
-from ..data.items import Columns, Items, cells_of, take
-from ..data.members import cell_of
-from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS
-from ..formulations.formulation import Formulation, check_parameter_names, with_members
+from ..data.errors import InputError
+from ..data.items import Columns, Items, take
+from ..formulations.formulation import Formulation, with_members
 from ..formulations.registry import formulation as named
 from .compile.cases import Restrictions
 from .compile.model import reference_model
+from .frames import check_and_account
+from .frames import check_frame as check_frame
 from .ipopt.call import checked_options
 from .ipopt.run import Settings
 from .running.jobs import Job
@@ -45,22 +41,50 @@ def optimize_batch(
     warm_start: bool = True,
     ipopt_options: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """One row for each row of `frame`: its columns, `status`, `message`, `cost` and the values.
+    """Find the best policy for each row of a table.
 
     A column overrides `defaults`, and a blank cell takes the default. A bad row is `invalid` and
-    stops no other. An input column named like a result is kept as `input_<name>`.
+    stops no other. Columns such as `unit_cost` and `lead_time_days` are converted. Where the input
+    may not be read as you meant it, there is an `InputWarning`.
 
-    `workers` is a number of processes, and `client` a `dask.distributed.Client`. `details` adds
-    `segment`, `binding`, `cost_<term>`, `dual_<constraint>` and IPOPT's `iterations`. A long run
-    shows a bar on a terminal unless `progress` is False; a function gets the number of rows as
-    each chunk ends.
+    Args:
+        formulation: A formulation, or its name.
+        frame: One item in each row. Columns that are no parameter pass through.
+        defaults: Parameters for which a row has no value.
+        method: "ipopt", or "analytical" for the formulation's analytical solution.
+        workers: The number of processes.
+        client: A `dask.distributed.Client` to solve on instead.
+        fix: Decisions to hold, each at a value or at one value for each row.
+        bounds: A lower and an upper limit for decisions; None leaves that side open.
+        details: Whether to add `segment`, `binding`, `cost_<term>`, `dual_<constraint>` and
+            IPOPT's `iterations`.
+        chunk_size: The number of rows that are solved together.
+        progress: Whether a long run shows a bar, as it does by default on a terminal. A function
+            gets the number of rows as each chunk ends.
+        warm_start: Whether Newton steps locate each optimum before IPOPT finishes. With False,
+            IPOPT does all the work, as in `optimize`.
+        ipopt_options: Options for every call of IPOPT.
 
-    Newton steps locate each optimum and IPOPT finishes. With `warm_start=False` IPOPT does all the
-    work, as in `optimize`. `ipopt_options` go to every call of IPOPT. The result's `attrs` have
-    `warm_start`, `ipopt_options` and the `iterations` in all.
+    Returns:
+        The rows and columns of `frame`, then `status`, `message`, `cost`, the values and
+        `warnings`. An input column named like a result is kept as `input_<name>`. In `attrs`,
+        `account` is a short text on the input. Its parts are `sources`, `assumed_units`,
+        `unread_columns`, `input_notes` and `input_warnings`. There are also `warm_start`,
+        `ipopt_options` and the `iterations` in all.
+
+    Example:
+        >>> import lotwise as lw
+        >>> import pandas as pd
+        >>> f = lw.formulation("service_level", reduce_setup=False, improve_quality=False)
+        >>> items = pd.DataFrame({"demand": [1200, -4], "demand_std": 8, "unit_cost": [12.5, 900]})
+        >>> shared = dict(setup_cost=40, holding_rate=0.25, lead_time=2, fill_rate=0.98)
+        >>> shared |= dict(backorder_fraction=1, out_of_control_probability=0, defect_cost=0)
+        >>> out = lw.optimize_batch(f, items, shared)
+        >>> list(out.status), out.attrs["sources"]["holding_cost"]
+        (['optimal', 'invalid'], 'unit_cost x holding_rate')
     """
     f = named(formulation)
-    items = check_frame(f, frame, defaults)
+    items, account = check_and_account(f, frame, defaults)
     f = with_members(f, items.columns)
     restrictions = Restrictions.read(reference_model(f).names, items.count, fix, bounds)
     settings = Settings(options=checked_options(ipopt_options), warm_start=warm_start)
@@ -68,41 +92,14 @@ def optimize_batch(
     results = solve_table(
         job, items, workers=workers, client=client, chunk_size=chunk_size, progress=progress
     )
-    out = joined(frame, result_columns(f, items.columns, results, details=details))
-    out.attrs |= {
+    table = result_columns(f, items.columns, results, details=details)
+    out = joined(frame, table | {"warnings": account.marked(table["warnings"])})
+    out.attrs |= account.attrs | {
         "warm_start": bool(warm_start) and method == "ipopt",
         "ipopt_options": dict(settings.options),
         "iterations": int(results.iterations.sum()),
     }
     return out
-
-
-def check_frame(f: Formulation, frame: pd.DataFrame, defaults: Mapping[str, Any] | None) -> Items:
-    """Check each row. Raises if no row could be valid: a bad default, or a parameter nowhere."""
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"the items must be a pandas DataFrame, not {type(frame).__name__}.")
-    schema, defaults = f.parameters, {} if defaults is None else dict(defaults)
-    # One set of defaults may serve several formulations.
-    foreign = [name for name in defaults if accepts(PARAMETERS, name) and not accepts(schema, name)]
-    if foreign:
-        warnings.warn(f"{f.name} does not use the defaults {', '.join(foreign)}.", stacklevel=3)
-    defaults = {name: value for name, value in defaults.items() if name not in foreign}
-    check_parameter_names(f, defaults)
-    positions = match_headers(frame.columns, schema)
-    cells = {name: cells_of(frame.iloc[:, position]) for name, position in positions.items()}
-
-    # What no column can override has to be usable as it stands.
-    lead_times = [n for n in cells if n in (LEAD_TIME, COMPONENTS) or is_component_column(n)]
-    shared = {name: parameter for name, parameter in schema.items() if name not in cells}
-    if lead_times:
-        shared = {n: p for n, p in shared.items() if n not in (LEAD_TIME, COMPONENTS)}
-    families = [cell[0] if (cell := cell_of(schema, name)) else name for name in cells]
-    by_row = {schema[name].index for name in families if name in schema} - {None}
-    shared = {n: p for n, p in shared.items() if p.index not in by_row}
-    probe = check_table(shared, [name for name in f.required if name in shared], 1, {}, defaults)
-    if probe.problems:
-        raise ParameterError(f"{probe.problems[0]} Set it in the defaults or in a column.")
-    return check_table(schema, f.required, len(frame), cells, defaults)
 
 
 def solve_table(

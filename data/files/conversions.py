@@ -13,11 +13,21 @@ import numpy as np
 import pandas as pd
 
 from ..checks import Schema
+from ..components import is_component_column
 from ..errors import InputError, ParameterError
 from ..headers import find_headers
 from ..items import Cell, Items, cells_of, is_blank
 from ..remarks import warn
-from ..schema import DAYS_PER_WEEK, PARAMETERS, Array, Numbers, Parameter, Params
+from ..schema import (
+    COMPONENTS,
+    DAYS_PER_WEEK,
+    LEAD_TIME,
+    PARAMETERS,
+    Array,
+    Numbers,
+    Parameter,
+    Params,
+)
 
 YEAR = "weeks_per_year"
 WEEKS_IN: dict[str, Callable[[Numbers], Numbers]] = {
@@ -42,6 +52,11 @@ class Conversion:
     target: str
     factor: Callable[[Numbers], Numbers]
     other: str = YEAR
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """The names that must be given."""
+        return (self.source.name,) if self.other == YEAR else (self.source.name, self.other)
 
 
 def periods_in_year(period: str, year: Numbers) -> Numbers:
@@ -90,11 +105,12 @@ def with_sources(schema: Schema) -> dict[str, Parameter]:
 
 
 def convert(
-    frame: pd.DataFrame, schema: Schema, defaults: Params
+    frame: pd.DataFrame, schema: Schema, defaults: Params, *, refuse: bool = True
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """`frame` with a column for each parameter that follows from others, and the new defaults.
 
     The new defaults hold nothing that only a conversion uses. Converting again changes nothing.
+    Unless told to `refuse` two columns that disagree, it prefers the parameter's own, and warns.
     """
     known = with_sources(schema)
     columns = {name: frame.columns[i] for name, i in find_headers(frame.columns, known).items()}
@@ -114,11 +130,19 @@ def convert(
             result[target] = _product(conversion, pd.DataFrame(index=[0]), {}, parts)[0]
             continue
         values = _product(conversion, frame, columns, parts)
+        if target == LEAD_TIME and not refuse:
+            values[_has_components(frame, columns)] = np.nan
         if target in columns:
             own = frame[columns[target]]
             if source in columns and (other == YEAR or other in columns):
                 bare = _product(conversion, frame, columns, parts | {source: None})
-                _refuse_conflict(own, bare, target, given_by[target], given_by[source])
+                if text := _conflict(own, bare, target, given_by[target], given_by[source]):
+                    if refuse:
+                        raise InputError(
+                            f"{text}. Drop one, or choose with columns= (--column) when reading "
+                            f"the file."
+                        )
+                    warn(f"{text}. The first is used.")
             values = _filled(own, values)
         given_by.setdefault(target, given_by.get(source, source))
         frame = frame.copy(deep=False)
@@ -146,8 +170,6 @@ def _product(
         texts |= {row: cells[row] for row in items.problems}
         mixed |= cells.dtype == object
     source, other = numbers
-    if conversion.other == "holding_rate" and (other > 1).any():
-        warn("holding_rate is above 1, that is 100% a year. Is a % missing?")
     with np.errstate(all="ignore"):
         product = source * conversion.factor(np.abs(other))
         product = np.where(other < 0, -np.abs(product), product)
@@ -166,13 +188,20 @@ def _filled(own: pd.Series, values: Array) -> Array:
     return np.where(_numbers(cells)[1], values, cells)
 
 
-def _refuse_conflict(own: pd.Series, values: Array, target: str, first: str, second: str) -> None:
+def _has_components(frame: pd.DataFrame, columns: Mapping[str, Any]) -> Array:
+    names = [name for name in columns if name == COMPONENTS or is_component_column(name)]
+    return frame[[columns[name] for name in names]].notna().any(axis=1).to_numpy(dtype=bool)
+
+
+def _conflict(own: pd.Series, values: Array, target: str, first: str, second: str) -> str:
+    """The first row in which two columns disagree, in words; empty if there is none."""
     a, b = _numbers(cells_of(own))[0], _numbers(values)[0]
     with np.errstate(all="ignore"):
         differ = np.flatnonzero(np.abs(a - b) > _AGREE * np.abs(a))
-    if len(differ):
-        at = differ[0]
-        raise InputError(
-            f"row {own.index[at]}: two columns give {target}, {first} as {a[at]:.6g} and {second} "
-            f"as {b[at]:.6g}. Drop one, or choose with columns= (--column) when reading the file."
-        )
+    if not len(differ):
+        return ""
+    at = differ[0]
+    return (
+        f"row {own.index[at]}: two columns give {target}, {first} as {a[at]:.6g} and {second} "
+        f"as {b[at]:.6g}"
+    )

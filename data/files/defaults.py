@@ -11,6 +11,9 @@ from . import limits
 from .encoding import apparent_encoding
 from .numbers import readings
 
+PAPERS_FIGURE = "THE PAPER'S FIGURE"  # in the comment on a template's line
+_ALL_THE_PAPERS = "The figures are its example's: put your own"  # the first line of some
+
 
 def read_defaults(path: Path, indexed: Collection[str] = ()) -> dict[str, Any]:
     """The file's values. Text that can be only one number, such as "98.5%", is that number.
@@ -35,6 +38,14 @@ def read_defaults(path: Path, indexed: Collection[str] = ()) -> dict[str, Any]:
         if isinstance(value, dict) and name not in indexed:
             raise InputError(f"{path}: write NAME = VALUE lines, without a [{name}] section.")
     return {name: _as_number(value) for name, value in values.items()}
+
+
+def called_the_papers(path: Path) -> set[str]:
+    """The names whose values a template's own comments still call the paper's."""
+    lines = path.read_text(apparent_encoding(path), "replace").splitlines()
+    every = any(_ALL_THE_PAPERS in line for line in lines[:1])
+    marked = (line for line in lines if every or PAPERS_FIGURE in line)
+    return {line.partition("=")[0].strip(' "') for line in marked if "=" in line}
 
 
 def _as_number(value: object) -> object:

@@ -36,10 +36,31 @@ def read_items(
     Parameters get their own names and become numbers; a cell that is no number keeps its text,
     which makes its row invalid. Other columns are left as they are.
 
-    `columns` maps a header of the file to a name of ours, to a list of names, or to None to keep
-    it from being read as a parameter. `formulation` is needed only for parameters of your own.
-    `defaults` supplies what a conversion lacks, such as the `holding_rate` for a `unit_cost`.
-    The other arguments are found from the file, unless it is ambiguous.
+    Args:
+        path: The file.
+        columns: Maps a header of the file to a name of ours, to a list of names, or to None to
+            leave it unread on purpose. "#3" stands for the third column.
+        formulation: Needed only for parameters of your own.
+        defaults: What a conversion lacks, such as the `holding_rate` for a `unit_cost`.
+        sheet: The sheet of a workbook. This and the rest are found from the file, unless it is
+            ambiguous.
+        header_row: The number of the header's row, from 1; 0 if the file has no header.
+        encoding: That of a text file, such as "cp1252".
+        delimiter: What separates the cells of a text file.
+        decimal: "." or ",", to settle a number such as 1,200.
+
+    Returns:
+        One row for each item. The frame's `attrs` record which column gave what, so that
+        `optimize_batch` can name the file's own headers in its account.
+
+    Example:
+        >>> import lotwise as lw
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "stock.csv")
+        ...     _ = path.write_text("Ref;Ventes;Lead time\\n007;1200;14 days")
+        ...     lw.read_items(path, {"Ventes": "demand"}).to_dict("records")
+        [{'Ref': '007', 'demand': 1200.0, 'lead_time': 2.0}]
     """
     table = ItemTable(
         path,

@@ -2,9 +2,11 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +20,17 @@ from ..headers import name_of, normalise
 from ..indexed import spread
 from ..items import Cell, is_blank
 from ..members import by_member, cell_name, cell_of, check_count, family_of
-from ..remarks import Remarks, warn
+from ..remarks import Remarks
 from ..schema import COMPONENTS, PARAMETERS, Params
 from . import limits
-from .conversions import convert, with_sources
+from .cell_units import ParameterColumn, cell_parameter
+from .conversions import YEAR, convert, with_sources
 from .delimited import read_delimited
 from .naming import Renames, name_columns, position_of
 from .numbers import NumberColumn, settle
+from .origins import Origins
 from .records import read_json, read_parquet
+from .row_doubts import RowDoubts
 from .table import Recognises, Table, header_text, slices
 from .workbook import read_workbook
 
@@ -111,19 +116,46 @@ class ItemTable:
         """The names of the other columns."""
         return [column.name for column in self._columns if not column.is_parameter]
 
-    def chunks(self, size: int) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-        """At least one frame of at most `size` rows, each with the defaults that go with it."""
+    def unconverted(self, size: int) -> Iterator[pd.DataFrame]:
+        """At least one frame of at most `size` rows, before any conversion."""
         frames = self._frames(size)
         while True:
             with self.located():
                 if (frame := next(frames, None)) is None:
                     return
+            yield frame
+
+    def chunks(self, size: int) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+        """The same frames converted, each with the defaults that go with it."""
+        for frame in self.unconverted(size):
+            with self.located():
                 converted = convert(frame, self._schema, self._given)
             yield converted
 
     def whole(self) -> pd.DataFrame:
-        """All rows in one frame."""
-        return pd.concat([frame for frame, _ in self.chunks(self._survey_rows)])
+        """All rows in one frame, with their `Origins`. Warns of doubtful rows."""
+        plain, origins = pd.concat(self.unconverted(self._survey_rows)), self.origins()
+        with self.located():
+            frame, defaults = convert(plain, self._schema, self._given)
+            origins.computed = [name for name in frame if name not in plain]
+            doubts = RowDoubts(self._schema, origins, self._given)
+            doubts.see(frame, defaults)
+            origins.doubted = list(doubts.conclude())
+        origins.defaults = {n: float(v) for n, v in self._given.items() if isinstance(v, Real)}
+        origins.notes, origins.warnings = self.remarks.notes, self.remarks.warnings
+        return origins.attach(frame)
+
+    def origins(self, *, by_command: bool = False) -> Origins:
+        """Where the columns come from."""
+        headers, named = self._table.headers, Counter(map(normalise, self._table.headers))
+        origins = Origins(self.label, by_command, supplied=list(self._supplied))
+        for column in self._columns:
+            header, numbers = headers[column.position], self._numbers.get(column.position)
+            is_clear = header and named[normalise(header)] == 1
+            origins.headers[column.name] = header if is_clear else f"#{column.position + 1}"
+            if isinstance(numbers, ParameterColumn) and numbers.has_units:
+                origins.units_in_cells.append(column.name)
+        return origins
 
     @contextmanager
     def located(self) -> Iterator[None]:
@@ -160,12 +192,16 @@ class ItemTable:
             supplied=self._supplied,
         )
         self._numbers = {i: NumberColumn(headers[i], share=False) for i in self._quantities}
+        year = self._given.get(YEAR)
+        year = float(year if isinstance(year, Real) else PARAMETERS[YEAR].default or 0)
         for column in self._columns:
             if column.is_parameter and column.name != COMPONENTS:
                 name, _ = cell_of(self._known, column.name) or (column.name, None)
-                unit = self._known[name].unit if name in self._known else "days"
+                parameter = self._known.get(name) or cell_parameter(name)
                 header = headers[column.position] or column.name
-                self._numbers[column.position] = NumberColumn(header, unit[:2] in ("", "1/"))
+                self._numbers[column.position] = ParameterColumn(
+                    header, parameter.unit[:2] in ("", "1/"), parameter=parameter, year=year
+                )
         self._survey_rows = _SURVEY_CELLS // max(len(headers), 1)
 
     def _is_indexed(self, name: str) -> bool:
@@ -187,10 +223,8 @@ class ItemTable:
         headers = self._table.headers
         empty = {c.position for c in self._columns if not (headers[c.position] or c.is_parameter)}
         lists = [column.position for column in self._columns if column.name == COMPONENTS]
-        last = None
         for cells in self._table.chunks(self._survey_rows):
             self.count += len(cells)
-            last = cells.iloc[-1] if len(cells) else last
             empty = {position for position in empty if all(map(is_blank, cells[position]))}
             for position, column in self._numbers.items():
                 column.survey(cells[position])
@@ -202,10 +236,9 @@ class ItemTable:
                 self.most_components = min(max(self.most_components, most), MAX_COMPONENTS)
         self._columns = [column for column in self._columns if column.position not in empty]
         settle(self._numbers.values(), decimal, self._table.usual_mark)
-        totals = ("total", "totals", "grand_total", "sum")
-        last = last if self._row_is_item else None
-        if last is not None and any(isinstance(c, str) and normalise(c) in totals for c in last):
-            warn(f"{self.label}, row {last.name}: this looks like a total, but is read as an item.")
+        for column in self._numbers.values():
+            if isinstance(column, ParameterColumn):
+                column.tell(self.label)
 
     def _named(self, cells: pd.DataFrame) -> pd.DataFrame:
         columns = {}

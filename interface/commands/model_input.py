@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lotwise.data.errors import InputError, unknown
+from lotwise.data.errors import InputError
 
 from . import common
 
@@ -19,6 +19,7 @@ def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[st
     from lotwise.data.files.conversions import with_sources
     from lotwise.data.files.defaults import read_defaults
     from lotwise.data.indexed import overridden_cells
+    from lotwise.data.likely import unknown_parameter
     from lotwise.data.schema import PARAMETERS
     from lotwise.formulations.registry import formulation
 
@@ -32,9 +33,8 @@ def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[st
     for name in [name for name in values if not accepts(known, name)]:
         if not accepts(with_sources(PARAMETERS), name):
             where = "--set" if name in typed else args.defaults
-            raise InputError(
-                f"{where}: {unknown('parameter or option', name, [*known, *f.choices])}"
-            )
+            problem = unknown_parameter(name, known, f.choices, "parameter or option")
+            raise InputError(f"{where}: {problem}")
         if name in typed:
             raise InputError(f"{name} is not a parameter of {f.name}, so it would be ignored.")
         print(f"lotwise: {f.name} does not use {name} from {args.defaults}.", file=sys.stderr)
@@ -47,6 +47,8 @@ def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, A
     from lotwise.data.components import overridden
     from lotwise.data.indexed import overridden_cells
 
+    from .table_account import account_of_item
+
     f, stated = model_and_defaults(args)
     if ("unit_cost" in stated) != ("holding_rate" in stated):
         half = "unit_cost" if "unit_cost" in stated else "holding_rate"
@@ -54,11 +56,13 @@ def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, A
             raise InputError(f"{half} alone gives no holding_cost: set unit_cost and holding_rate.")
     values = converted(f, stated)
     if args.defaults or not f.example:
+        account_of_item(args, f, stated)
         return f, values
     params = overridden(overridden_cells(f.parameters, f.example, values), values)
     if any(name not in values for name in params):
         changed = f", with {', '.join(values)} changed" if values else ""
         print(f"No input given: using the example of {f.name}{changed}.", file=sys.stderr)
+    account_of_item(args, f, {n: v for n, v in params.items() if n not in values} | stated)
     return f, params
 
 

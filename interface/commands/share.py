@@ -24,6 +24,7 @@ def add_parsers(commands: common.Commands) -> None:
     add("--time-limit", metavar="SECONDS", type=float, default=60, help="for that (default 60)")
     add("--workers", metavar="N", type=table_input.count, default=1, help="processes (default 1)")
     common.add_restriction_arguments(parser)
+    table_input.add_dry_run_argument(parser)
     table_input.add_reading_arguments(parser)
     parser.set_defaults(run=_run)
 
@@ -31,26 +32,34 @@ def add_parsers(commands: common.Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     from lotwise.data.files import write_table as writers
     from lotwise.data.files.conversions import with_sources
+    from lotwise.data.remarks import silenced
     from lotwise.formulations.registry import formulation
     from lotwise.solve.sharing.optimize_shared import optimize_shared
     from lotwise.solve.sharing.resource import with_weight
+
+    from .table_account import accounted_items
 
     args.name = formulation(args.name)
     if args.weight not in with_sources(args.name.parameters):  # unit_cost is read already
         args.name = with_weight(args.name, args.weight)  # to be read like any parameter
     f, values = model_input.model_and_defaults(args)
-    table = table_input.open_items(args, f, values)
+    table, account = accounted_items(args, f, values, [args.weight] if args.weight else [])
     if args.output:
         writers.check_output(args.output, table.count)
         table_input.refuse_input_as_output(args)
+    if args.dry_run:
+        return 0
     _, defaults = next(table.chunks(1))
     if args.weight in values:
         defaults.setdefault(args.weight, values[args.weight])
     names = ("weight", "gap", "time_limit", "workers", "details")
     options = {name: getattr(args, name) for name in names} | common.restrictions(args)
-    shared = optimize_shared(f, table.whole(), args.usage, args.limit, defaults, **options)
+    with silenced():
+        shared = optimize_shared(f, table.whole(), args.usage, args.limit, defaults, **options)
 
     policies = shared.policies
+    policies["warnings"] = account.marked(policies["warnings"].to_numpy())
+    policies.attrs = {}
     faults = policies.message[(policies.status != "optimal") & (policies.status != shared.status)]
     for row, message in faults.head(_ROWS_SHOWN).items():
         print(f"{table.label}, row {row}: {message}", file=sys.stderr)

@@ -42,6 +42,7 @@ def add_parsers(commands: common.Commands) -> None:
     add("--gap", type=_positive, help="the relative gap that counts as certified (default 1e-4)")
     add("--time-limit", metavar="SECONDS", type=_positive, help="for each item")
 
+    table_input.add_dry_run_argument(parser)
     table = table_input.add_reading_arguments(parser)
     add = parser.add_argument_group("large tables").add_argument
     scale = [
@@ -110,6 +111,8 @@ def _one_item(args: argparse.Namespace) -> int:
     from . import result_rows
 
     f, params = model_input.model_and_item(args)
+    if args.dry_run:
+        return 0
     limits = common.restrictions(args)
     solver = result_rows.solver_options(args)
     solution = lw.optimize(f, params, args.method, tee=args.tee, **solver, **limits)

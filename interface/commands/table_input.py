@@ -31,6 +31,13 @@ def add_strict_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_dry_run_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `--dry-run`, under which a command ends once it has shown its account."""
+    parser.add_argument(
+        "--dry-run", action="store_true", help="show where each input comes from; solve nothing"
+    )
+
+
 def add_reading_arguments(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     """Add the options that `open_items` reads, and return them."""
     add_strict_argument(parser)

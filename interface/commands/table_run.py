@@ -16,17 +16,21 @@ import pandas as pd
 from tqdm import tqdm
 
 import lotwise as lw
-from lotwise.data.errors import InputError, ParameterError, WorkersLostError, require
+from lotwise.data.account.account import Account
+from lotwise.data.errors import InputError, WorkersLostError, require
 from lotwise.data.files import write_table as writers
 from lotwise.data.files.checkpoint import Checkpoint, checkpoint_for, digest
+from lotwise.data.files.header_row import NO_HEADER
 from lotwise.data.files.reader import ItemTable
 from lotwise.data.items import Columns
+from lotwise.data.remarks import silenced
 from lotwise.formulations.formulation import Formulation, sample_draft
 from lotwise.formulations.registry import BUILT_IN
 from lotwise.solve.optimize_batch import check_frame, joined, optimize_batch
 from lotwise.solve.solution import solver_account
 
-from . import common, model_input, result_rows, table_input
+from . import common, model_input, result_rows
+from .table_account import accounted_items
 
 CHUNK_ROWS = 10_000  # for each worker process
 CLUSTER_CHUNK_ROWS = 50_000
@@ -42,12 +46,13 @@ def solve_file(args: argparse.Namespace) -> int:
     """Solve `args.items`, and return the exit status."""
     f, values = model_input.model_and_defaults(args)
     stamps = _stamps(args)
-    table = table_input.open_items(args, f, values)
-    _check(table, f, values)
+    table, account = accounted_items(args, f, values)
     if args.output:
         writers.check_output(args.output, table.count, also=[".html"])
-    with ExitStack() as stack:
-        run = _Run(args, f, table, _connect(args.scheduler, stack))
+    if args.dry_run:
+        return 0
+    with ExitStack() as stack, silenced():
+        run = _Run(args, f, table, account, _connect(args.scheduler, stack))
         if args.output:
             settings = _settings(args, f, values)
             run.keep_in(
@@ -65,7 +70,15 @@ def solve_file(args: argparse.Namespace) -> int:
 
 
 class _Run:
-    def __init__(self, args: argparse.Namespace, f: Formulation, table: ItemTable, client: Any):
+    def __init__(
+        self,
+        args: argparse.Namespace,
+        f: Formulation,
+        table: ItemTable,
+        account: Account,
+        client: Any,
+    ):
+        self.account, self.done = account, 0
         self.args, self.f, self.table, self.client = args, f, table, client
         self.limits, self.workers = common.restrictions(args), args.workers or 1
         self.solver = result_rows.solver_options(args)
@@ -104,6 +117,8 @@ class _Run:
                         self.checkpoint.save(number, results)
                 if self.args.details:
                     results = _with_iterations(results)
+                results["warnings"] = self.account.marked(results["warnings"], self.done)
+                self.done += len(frame)
                 self._tally(frame, results)
                 yield joined(frame, results)
 
@@ -113,6 +128,7 @@ class _Run:
             writers.print_csv(frames)
         elif output.suffix.lower() == ".html":
             whole = pd.concat(frames)
+            whole.attrs = self.account.attrs
             lw.write_report(
                 whole, output, self.f, defaults=self.defaults, workers=self.workers, **self.limits
             )
@@ -189,32 +205,6 @@ def _with_iterations(results: Columns) -> Columns:
     return {name: counts.astype(float) if name == "iterations" else results[name] for name in names}
 
 
-def _check(table: ItemTable, f: Formulation, values: dict[str, Any]) -> None:
-    """Refuse a table of which no row could be solved, or whose rows would all be the defaults."""
-    frame, defaults = next(table.chunks(1))
-    others = ", ".join(table.passed_through[:12]) + ", ..." * (len(table.passed_through) > 12)
-    advice = f" Not read as parameters: {others}. Map one with --column HEADER=NAME." * bool(others)
-    lacks_rate = (
-        "unit_cost" in frame and "holding_cost" in f.required and "holding_cost" not in frame
-    )
-    with table.located():
-        if not table.parameters:
-            raise InputError(f"no column is a parameter of {f.name}.{advice}")
-        if not table.count:
-            raise InputError("there are no rows below the header.")
-        if lacks_rate and "holding_cost" not in defaults:
-            raise InputError("unit_cost gives no holding_cost without a rate: --set holding_rate=.")
-        try:
-            check_frame(f, frame, defaults)
-        except ParameterError as error:
-            raise ParameterError(f"{error}{advice * ('missing' in str(error))}") from None
-    if lacks_rate:
-        _say("lotwise: unit_cost is not used, since holding_cost is set and holding_rate is not.")
-    rate_used = "holding_rate" in f.parameters or "unit_cost" in (*frame, *values)
-    if "holding_rate" in (*frame, *values) and not rate_used:
-        _say("lotwise: holding_rate is not used, since there is no unit_cost.")
-
-
 def _settings(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> dict[str, str]:
     """All that the results depend on, under names that can be shown.
 
@@ -235,6 +225,8 @@ def _settings(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) 
     flags = {name: value for name, value in vars(args).items() if value and name not in _FREE}
     if args.warm_start is False:
         flags["no_warm_start"] = True
+    if args.header_row == NO_HEADER:
+        flags["header_row"] = NO_HEADER
     return settings | {f"--{name.replace('_', '-')}": repr(v) for name, v in flags.items()}
 
 

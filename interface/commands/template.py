@@ -34,6 +34,7 @@ def _run(args: argparse.Namespace) -> int:
     import pandas as pd
 
     from lotwise.data.files import write_table as writers
+    from lotwise.data.files.row_doubts import TEMPLATE_ROW
     from lotwise.data.indexed import overridden_cells
     from lotwise.formulations.formulation import for_item
 
@@ -42,9 +43,10 @@ def _run(args: argparse.Namespace) -> int:
     f = for_item(f, given)
     path, suffix = args.output, args.output.suffix.lower() if args.output else None
     row = _example(f, {} if suffix == ".toml" else given, args.components)
-    sheet = pd.DataFrame([{"sku": "example"} | row])
+    sheet = pd.DataFrame([{"sku": TEMPLATE_ROW} | row])
     if path is None:
         writers.print_csv([sheet])
+        print("The row is the paper's example: put your own items in its place.", file=sys.stderr)
         return 0
     writers.check_output(path, also=[".toml"])
     if path.exists() and not args.force:
@@ -53,7 +55,7 @@ def _run(args: argparse.Namespace) -> int:
     if suffix == ".toml":
         with writers.replacing(path) as scratch:
             values = overridden_cells(f.parameters, row, given) | given
-            scratch.write_text(_toml(f, values, guide), encoding="utf-8")
+            scratch.write_text(_toml(f, values, guide, row.keys() - given.keys()), encoding="utf-8")
     elif suffix == ".xlsx":
         columns = pd.DataFrame(guide, columns=["Column", "Meaning", "Unit", "Allowed"])
         with writers.replacing(path) as scratch:
@@ -126,11 +128,24 @@ def _explained(f: "Formulation", name: str) -> tuple[str, str, str]:
     return f"{meaning} lead-time component {number}", unit, allowed
 
 
-def _toml(f: "Formulation", values: dict[str, Any], guide: list[tuple[str, str, str, str]]) -> str:
+def _toml(
+    f: "Formulation",
+    values: dict[str, Any],
+    guide: list[tuple[str, str, str, str]],
+    papers: set[str],
+) -> str:
+    """The defaults file. The figures of the names `papers` are marked, so that a run can warn."""
+    from lotwise.data.files.defaults import PAPERS_FIGURE
+
     notes = {name: "; ".join(filter(None, parts)) for name, *parts in guide}
     notes |= {name: " or ".join(map(json.dumps, choices)) for name, choices in f.choices.items()}
+    for name in papers:
+        own = f.parameters.get(name)
+        if values.get(name) not in (None, own and own.default):
+            notes[name] = f"{PAPERS_FIGURE}. {notes[name]}"
     lines = [
-        f"# Defaults for {f.name}. The figures are its example's: put your own in their place."
+        f"# Defaults for {f.name}. Put your own figures in place of the paper's, and delete the",
+        "# lines that your table has a column for. A run warns if it uses one of the paper's.",
     ]
     for name, value in (f.options | values).items():
         key = (

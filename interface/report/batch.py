@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lotwise.data.account.sources import DEFAULT
 from lotwise.data.headers import match_headers
 from lotwise.data.items import is_blank
 from lotwise.data.schema import PARAMETERS, Array
@@ -58,6 +60,7 @@ def batch_page(
     page.cards(cards)
     if baseline:
         page.paragraph(f"The baseline is the same item with {baseline.description}.")
+    _add_account(page, batch.attrs)
     _add_totals(page, batch, f, baseline, solved)
 
     # The report's own columns follow the rule for results: an input of the same name is renamed.
@@ -102,6 +105,23 @@ def batch_page(
         page.section("Defaults")
         add_inputs(page, f, defaults)
     return page
+
+
+def _add_account(page: Document, attrs: Mapping[Hashable, Any]) -> None:
+    if not (sources := attrs.get("sources")):
+        return
+    page.section("Where the input came from")
+    for text in attrs.get("input_warnings", ()):
+        page.paragraph(text, alert=True)
+    units = attrs.get("assumed_units", {})
+    rows = [(name, text, units.get(name, "")) for name, text in sources.items() if text != DEFAULT]
+    page.listing(("Parameter", "Source", "Unit assumed"), rows)
+    if shared := [name for name, text in sources.items() if text == DEFAULT]:
+        page.paragraph(f"From the defaults: {', '.join(shared)}.")
+    if unread := attrs.get("unread_columns"):
+        page.paragraph(f"Numeric columns that were not read: {', '.join(unread)}.")
+    for text in attrs.get("input_notes", ()):
+        page.paragraph(text)
 
 
 def _add_totals(

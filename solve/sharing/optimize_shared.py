@@ -10,6 +10,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from ...data.errors import InputError
+from ...data.files.conversions import with_sources
 from ...data.items import Items
 from ...data.members import have_members, indexes_of, members_of, places_of
 from ...data.schema import Params
@@ -17,7 +18,8 @@ from ...formulations.formulation import Declared, Formulation, with_members
 from ...formulations.registry import formulation as named
 from ..compile.cases import Restrictions
 from ..compile.model import reference_model
-from ..optimize_batch import check_frame, joined, result_columns, solve_table
+from ..frames import check_and_account
+from ..optimize_batch import joined, result_columns, solve_table
 from ..running.jobs import Job, evaluate_items
 from ..running.results import Results
 from .branching import close_gap
@@ -72,7 +74,8 @@ def optimize_shared(
 
     Returns:
         A result with the `status`, the `policies`, their total `cost`, what they have `used`, and
-        the `shadow_price`: the cost that one more unit of the limit saves.
+        the `shadow_price`: the cost that one more unit of the limit saves. The `attrs` of the
+        policies hold the account of the input, as for `optimize_batch`.
 
     Example:
         >>> import lotwise as lw
@@ -87,7 +90,11 @@ def optimize_shared(
     _check_number("gap", gap, lambda value: 1e-9 <= value <= 1, "between 1e-9 and 1")
     _check_number("time_limit", time_limit, lambda value: value >= 0, "at least 0")
     f = priced(named(formulation), usage, weight, parameters)
-    items = check_frame(f, frame, defaults)
+    read_as, weights = None, [] if weight is None else [weight]
+    if weight in with_sources(own := named(formulation).parameters) and weight not in own:
+        read_as = priced(named(formulation), usage, None, parameters)  # as for unit_cost
+    items, account = check_and_account(f, frame, defaults, read_as=read_as, also_read=weights)
+    account.forget(PRICE)
     if items.columns[PRICE].any():
         raise InputError(f"{PRICE} cannot be given: sharing finds that price.")
     f = _with_common_members(f, items)
@@ -123,7 +130,8 @@ def optimize_shared(
     table = result_columns(f, items.columns, results, details=details)
     # An item's own multipliers belong to the priced problem, and to no one price across a jump.
     table = {n: v for n, v in table.items() if n != f"cost_{CHARGE}" and not n.startswith("dual_")}
-    policies = joined(frame, table)
+    policies = joined(frame, table | {"warnings": account.marked(table["warnings"])})
+    policies.attrs |= account.attrs
     return SharedSolution(policies=policies, limit=float(limit), cost_unit=f.cost_unit, **summary)
 
 

@@ -14,6 +14,7 @@ from scipy.special import bdtr
 
 from ...data.errors import InputError
 from ...data.items import Columns, repeated
+from ...data.remarks import silenced
 from ...data.schema import Array
 from ...formulations.formulation import Formulation, with_default_options
 from ..compile.model import reference_model
@@ -101,7 +102,9 @@ class _MethodResults:
 
 
 def _run(name: str, f: Formulation, frame: pd.DataFrame, **how: Any) -> _MethodResults:
-    table = optimize_batch(f, frame, details=True, progress=False, **how).iloc[:, frame.shape[1] :]
+    with silenced():  # the instances are drawn at random, so nobody meant anything by them
+        solved = optimize_batch(f, frame, details=True, progress=False, **how)
+    table = solved.iloc[:, frame.shape[1] :]
     status, message, binding = table[["status", "message", "binding"]].to_numpy(dtype=object).T
     # Segments share their ends, and the methods differ in their effort by design.
     numbers = table.select_dtypes("number").drop(columns=["segment", "iterations"], errors="ignore")

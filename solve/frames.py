@@ -1,0 +1,84 @@
+"""From a DataFrame and its defaults to checked items, and to the account of them."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from ..data.account.account import Account
+from ..data.account.audit import audit_frame
+from ..data.account.missing import refuse_missing
+from ..data.checks import accepts, check_table
+from ..data.components import is_component_column
+from ..data.errors import InputError, MissingError, ParameterError
+from ..data.files.conversions import convert, with_sources
+from ..data.files.origins import Origins
+from ..data.headers import match_headers
+from ..data.items import Items, cells_of, is_blank
+from ..data.members import cell_of
+from ..data.remarks import Remarks, is_silenced, warn
+from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Params
+from ..formulations.formulation import Formulation, check_parameter_names
+
+
+def check_and_account(
+    f: Formulation,
+    frame: pd.DataFrame,
+    defaults: Params | None,
+    *,
+    read_as: Formulation | None = None,
+    also_read: Collection[str] = (),
+) -> tuple[Items, Account]:
+    """`check_frame` for a user's table, with the account and the warnings about it.
+
+    `read_as` is `f` without the parameters `also_read`, if those must still be converted too.
+    """
+    _refuse_other_types(frame)
+    reader, given = read_as or f, {} if defaults is None else dict(defaults)
+    origins = Origins.of(frame)
+    with Remarks(list(origins.notes), list(origins.warnings)).kept() as remarks:
+        converted, rest = frame, given
+        if read_as is not None:
+            converted, rest = convert(frame, read_as.parameters, given, refuse=False)
+            rest |= {name: given[name] for name in also_read if name in given}
+        try:
+            items = check_frame(f, converted, rest)
+        except MissingError as error:
+            raise audit_frame(reader, frame, given, also_read).explained(error) from None
+        if is_silenced():
+            return items, Account()
+        return items, audit_frame(reader, frame, given, also_read).conclude(remarks)
+
+
+def check_frame(f: Formulation, frame: pd.DataFrame, defaults: Params | None) -> Items:
+    """Check each row. Raises if no row could be valid: a bad default, or a parameter nowhere."""
+    _refuse_other_types(frame)
+    schema, defaults = f.parameters, {} if defaults is None else dict(defaults)
+    known = with_sources(schema)
+    # One set of defaults may serve several formulations.
+    foreign = [name for name in defaults if accepts(PARAMETERS, name) and not accepts(known, name)]
+    if foreign:
+        warn(f"{f.name} does not use the defaults {', '.join(foreign)}.")
+    defaults = {name: value for name, value in defaults.items() if name not in foreign}
+    frame, defaults = convert(frame, schema, defaults, refuse=False)
+    check_parameter_names(f, defaults)
+    positions = match_headers(frame.columns, schema)
+    cells = {name: cells_of(frame.iloc[:, position]) for name, position in positions.items()}
+
+    # What no column can override has to be usable as it stands.
+    lead_times = [n for n in cells if n in (LEAD_TIME, COMPONENTS) or is_component_column(n)]
+    shared = {name: parameter for name, parameter in schema.items() if name not in cells}
+    if lead_times:
+        shared = {n: p for n, p in shared.items() if n not in (LEAD_TIME, COMPONENTS)}
+    families = [cell[0] if (cell := cell_of(schema, name)) else name for name in cells]
+    by_row = {schema[name].index for name in families if name in schema} - {None}
+    shared = {n: p for n, p in shared.items() if p.index not in by_row}
+    probe = check_table(shared, [name for name in f.required if name in shared], 1, {}, defaults)
+    if probe.problems:
+        refuse_missing(f, [*cells, *(n for n, value in defaults.items() if not is_blank(value))])
+        raise ParameterError(f"{probe.problems[0]} Set it in the defaults or in a column.")
+    return check_table(schema, f.required, len(frame), cells, defaults)
+
+
+def _refuse_other_types(frame: object) -> None:
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"the items must be a pandas DataFrame, not {type(frame).__name__}.")
