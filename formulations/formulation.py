@@ -255,6 +255,11 @@ def as_built_in(f: Formulation) -> Formulation:
     return f._copy(_identity=f.name)
 
 
+def with_attributes(f: Formulation, **attributes: Any) -> Formulation:
+    """`f` with another analytical solution or example. Its model has to stay the same."""
+    return f._copy(**attributes)
+
+
 def is_built_in(f: Formulation) -> bool:
     return f._identity == f.name
 

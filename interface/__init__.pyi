@@ -26,6 +26,7 @@ from lotwise.solve.analysis.sensitivity import sensitivity as sensitivity
 from lotwise.solve.analysis.sweep import sweep as sweep
 from lotwise.solve.certification.certify import certify as certify
 from lotwise.solve.certification.export_nl import export_nl as export_nl
+from lotwise.solve.closed_form.derive import derive as derive
 from lotwise.solve.derivation.calculus import calculus as calculus
 from lotwise.solve.derivation.check_convexity import check_convexity as check_convexity
 from lotwise.solve.derivation.check_derivation import check_derivation as check_derivation

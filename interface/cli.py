@@ -16,6 +16,7 @@ from lotwise.data.errors import InputError, InputWarning, WorkersLostError
 from .commands import (
     analyse,
     check,
+    derive,
     describe,
     export,
     share,
@@ -27,7 +28,19 @@ from .commands import (
 )
 from .commands.version import ShowVersion
 
-_COMMANDS = (describe, solve, template, share, validate, trace, check, analyse, simulate, export)
+_COMMANDS = (
+    describe,
+    solve,
+    template,
+    share,
+    validate,
+    trace,
+    check,
+    derive,
+    analyse,
+    simulate,
+    export,
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

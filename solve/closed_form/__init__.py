@@ -1,0 +1,1 @@
+"""Derive the optimum of a model in symbols, case by case: `derive`."""

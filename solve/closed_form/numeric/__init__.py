@@ -1,0 +1,1 @@
+"""Derived cases at work on arrays of items."""

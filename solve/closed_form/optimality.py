@@ -1,0 +1,176 @@
+"""The first-order conditions of one set of binding limits, and what they come to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy
+from sympy import Expr, Symbol
+
+from ...formulations.symbolic import normal_tail
+from .algebra.polynomials import factored
+from .algebra.roots import LINEAR, Root
+from .algebra.signs import Range, Signs
+from .elimination import Elimination, Equation, State, Step
+from .problem import Limit, Problem
+
+_UNDEFINED = (sympy.zoo, sympy.oo, -sympy.oo, sympy.nan)
+
+
+@dataclass(frozen=True)
+class Radical:
+    """`helper` = sqrt(square + x**2) - x, in which both `x` and that root are rational."""
+
+    x: Symbol
+    square: Expr
+    helper: Symbol
+
+    @property
+    def definition(self) -> Expr:
+        """The helper in terms of `x`."""
+        return sympy.sqrt(self.square + self.x**2) - self.x
+
+    @property
+    def inverse(self) -> Expr:
+        """`x` in terms of the helper."""
+        return (self.square / self.helper - self.helper) / 2
+
+    def removed(self, expr: Expr) -> Expr:
+        """`expr` in terms of the helper."""
+        root, inside = self.inverse + self.helper, self.square + self.x**2
+        powers = [p for p in expr.atoms(sympy.Pow) if p.base == inside and (2 * p.exp).is_Integer]
+        return expr.xreplace({p: root ** (2 * p.exp) for p in powers} | {self.x: self.inverse})
+
+
+class System:
+    """The conditions where the limits in `binding` hold with equality, and the others strictly."""
+
+    def __init__(self, problem: Problem, binding: Sequence[Limit], signs: Signs) -> None:
+        self.problem, self.binding = problem, tuple(binding)
+        self.slack = [limit for limit in problem.limits if limit not in binding]
+        # A decision on a plain limit, such as A = A0 or k = 0, is replaced at once.
+        self.held: dict[Symbol, Expr] = {}
+        self.holding: dict[Limit, Symbol] = {}
+        for limit in binding:
+            for x, value in ((limit.low, limit.high), (limit.high, limit.low)):
+                if x in problem.unknowns and x not in self.held and self._is_constant(value):
+                    self.held[x], self.holding[limit] = value, x
+        self.free = [x for x in problem.unknowns if x not in self.held]
+        self.radicals = self._radicals()
+        self.declared = signs  # what holds of any policy
+        self.signs = signs.within(self._ranges())  # and of one in this case
+
+    def inner(self, expr: Expr) -> Expr:
+        """An expression of the model, in the unknowns of the elimination."""
+        expr = self.problem.expanded(expr).xreplace(self.held)
+        for radical in self.radicals:
+            expr = radical.removed(expr)
+        return expr.xreplace({normal_tail(0): sympy.S.Half})
+
+    def variable(self, x: Symbol) -> Symbol:
+        """What stands for the decision `x` in the elimination."""
+        return next((radical.helper for radical in self.radicals if radical.x == x), x)
+
+    @cached_property
+    def lagrangian(self) -> Expr:
+        """In the model's own decisions."""
+        return self.problem.lagrangian(self.binding)
+
+    def solve(self) -> list[State]:
+        """The end states of the elimination."""
+        if why := self._ruled_out():
+            return [State((), (), impossible=why)]
+        prices = [limit.multiplier for limit in self.binding]
+        equations, steps = [], []
+        for limit in self.binding:
+            if limit not in self.holding:
+                excess = self.inner(limit.excess)
+                equations.append(Equation(f"the equality of {limit.name}", excess, excess))
+        for x in self.problem.unknowns:
+            slope = self.inner(self.lagrangian.diff(x))
+            owner = self.variable(x)
+            trends = (f"the cost always rises with {x}", f"the cost always falls as {x} rises")
+            if owner != x:  # the helper falls as x rises
+                slope, trends = -slope, (trends[1], trends[0])
+            equation = Equation(f"the condition for {x}", slope, slope, owner, trends, True)
+            if not slope.has(*_UNDEFINED):
+                equations.append(equation)
+            elif isinstance(price := self._infinite_price(x, equation), State):
+                return [price]
+            else:
+                steps.append(price)
+                prices.remove(price.unknown)
+        unknowns = (*map(self.variable, self.free), *prices)
+        start = State(tuple(equations), unknowns, tuple(steps))
+        return Elimination(self.signs, prices, self._last()).solve(start)
+
+    def _ruled_out(self) -> str:
+        if len(self.binding) > len(self.problem.unknowns):
+            return "more limits would bind than there are decisions"
+        if self.problem.cost.xreplace(self.held).has(sympy.zoo, sympy.oo, -sympy.oo):
+            return "the cost is not finite there"
+        for limit in self.slack:
+            if self.declared(self.inner(limit.excess)) == 1:
+                return f"it would break {limit.name}"
+        for x in self.free:
+            if not any(self.problem.expanded(limit.excess).has(x) for limit in self.binding):
+                if self.signs(self.inner(self.problem.cost.diff(x, 2))) == -1:
+                    return f"the cost is concave in {x}, so it is least on a limit of {x}"
+        return ""
+
+    def _infinite_price(self, x: Symbol, equation: Equation) -> Step | State:
+        """The multiplier of a bound at which the slope is not finite, as that of sqrt(x) at 0."""
+        limit = next((limit for limit, held in self.holding.items() if held == x), None)
+        if limit is not None:
+            others = {y: value for y, value in self.held.items() if y != x}
+            rest = self.problem.lagrangian([b for b in self.binding if b != limit])
+            inward, t = 1 if limit.high == x else -1, sympy.Dummy(positive=True)
+            slope = inward * rest.diff(x).xreplace(others | {x: self.held[x] + inward * t})
+            coefficient, power = slope.leadterm(t)
+            sign = self.signs(coefficient.xreplace({sympy.log(t): -t}))
+            if power.is_negative and sign == -1:
+                return State((), (), impossible=f"the cost falls steeply as {x} leaves its limit")
+            if power.is_negative and sign == 1:
+                return Step(
+                    limit.multiplier, Root(sympy.oo, LINEAR, lambda _: sympy.oo), equation, False
+                )
+        return State((), (), stuck=f"the cost has no slope in {x} there")
+
+    def _is_constant(self, expr: Expr) -> bool:
+        return bool(expr.is_Atom) and expr not in (*self.problem.unknowns, *self.problem.values)
+
+    def _radicals(self) -> list[Radical]:
+        found: dict[Symbol, Radical] = {}
+        for power in sympy.ordered(self.lagrangian.atoms(sympy.Pow)):
+            inside = power.base.free_symbols & {*self.problem.unknowns}
+            if power.exp.is_Rational and power.exp.q == 2 and len(inside) == 1:
+                (x,) = inside
+                square = power.base - x**2
+                if x in self.free and not square.has(x) and square.is_positive:
+                    helper = Symbol(f"{x}_complement", positive=True)
+                    found.setdefault(x, Radical(x, square, helper))
+        return list(found.values())
+
+    def _ranges(self) -> dict[Expr, Range]:
+        ranges = {x: self.problem.ranges[x] for x in self.free}
+        for limit in self.slack:
+            if limit.low in ranges and self._is_constant(limit.high):
+                ranges[limit.low] = (ranges[limit.low][0], limit.high)
+            elif limit.high in ranges and self._is_constant(limit.low):
+                if limit.low.is_positive or not limit.high.is_positive:
+                    ranges[limit.high] = (limit.low, ranges[limit.high][1])
+        for radical in self.radicals:
+            top = sympy.sqrt(radical.square) if radical.x.is_positive else None
+            ranges[radical.helper] = (sympy.S.Zero, top)
+        return ranges
+
+    def _last(self) -> Symbol | None:
+        """The decision that the most others interact with; of equals, the one in the most terms."""
+        terms = [self.problem.expanded(term) for term in self.problem.terms.values()]
+        cost = self.problem.cost
+
+        def ties(x: Symbol) -> tuple[int, int]:
+            others = factored(cost.diff(x)).free_symbols & {*self.problem.unknowns} - {x}
+            return len(others), sum(term.has(x) for term in terms)
+
+        return self.variable(max(self.free, key=ties)) if self.free else None
