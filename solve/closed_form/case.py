@@ -25,7 +25,8 @@ class Case:
 
     Symbols carry the model's names, and a multiplier that of its constraint. `formulas` gives each
     name in the parameters, the given decisions, the `unknowns` and the names before it. The
-    `unknowns` are the roots of `equations`. The case applies where all of `conditions` hold.
+    `unknowns` are the roots of `equations`. The case applies where all of `conditions` hold,
+    unless one of its `rivals`, which were seen to apply at the same time, costs less.
     """
 
     limits: tuple[Limit, ...] = field(repr=False)
@@ -37,6 +38,7 @@ class Case:
     status: str = UNREACHED
     checked: int = 0  # instances on which it agreed with IPOPT
     note: str = ""
+    rivals: tuple["Case", ...] = field(default=(), repr=False, compare=False)
     shortened: bool = field(default=False, repr=False)  # the cost, from how the model has it
 
     @property
@@ -56,15 +58,24 @@ class Case:
 
     @cached_property
     def condition(self) -> sympy.Basic | None:
-        """`conditions` as one, in the parameters, the given decisions and the `unknowns` alone."""
+        """When this case is the optimum, in the parameters, the given decisions and `unknowns`.
+
+        That is all of `conditions`, and a cost no higher than that of a closed rival that applies.
+        """
         if not self.usable:
             return None
+        cost, parts = self._written_out()
+        for rival in (rival for rival in self.rivals if rival.closed):
+            other, applies = rival._written_out()
+            parts.append(sympy.Implies(sympy.And(*applies), sympy.Le(cost, other, evaluate=False)))
+        return sympy.And(*parts)
+
+    def _written_out(self) -> tuple[Expr, list[sympy.Basic]]:
+        """The cost and the conditions, without the names that `formulas` defines."""
         values: dict[Expr, Expr] = {}
         for name, formula in self.formulas.items():
             values[sympy.Symbol(name)] = formula.xreplace(values)
-        return sympy.And(
-            *(
-                type(c)(c.lhs.xreplace(values), c.rhs.xreplace(values), evaluate=False)
-                for c in self.conditions
-            )
-        )
+        return values[sympy.Symbol("cost")], [
+            type(c)(c.lhs.xreplace(values), c.rhs.xreplace(values), evaluate=False)
+            for c in self.conditions
+        ]

@@ -1,5 +1,7 @@
 """Check each derived case against IPOPT, on instances that fall in it."""
 
+import time
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,7 +9,7 @@ import numpy as np
 import pandas as pd
 import sympy
 
-from ...data.errors import InputError
+from ...data.errors import InputError, InputWarning
 from ...data.items import Columns, take
 from ...data.schema import Array, range_ends
 from ...formulations.formulation import Formulation
@@ -33,14 +35,18 @@ class _Instances:
     derived: Columns
 
 
-def check_cases(f: Formulation, solution: DerivedSolution, seed: int) -> str:
-    """Set each case's status. Returns a warning if IPOPT finds optima that no case gives."""
+def check_cases(f: Formulation, solution: DerivedSolution, seed: int, deadline: float) -> str:
+    """Set each case's status. Returns a warning if IPOPT finds optima that no case gives.
+
+    After the `deadline`, on the monotonic clock, rare cases are no longer searched for.
+    """
     rng, cases = np.random.default_rng(seed), solution.optimum.cases
     uncovered: list[str] = []
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=InputWarning):
         for count, spread in _ROUNDS:
             needs = [_WANTED - case.checked if case.usable else 0 for case in cases]
-            if (is_first := spread == _ROUNDS[0][1]) or max(needs, default=0) > 0:
+            is_first = spread == _ROUNDS[0][1]
+            if is_first or (max(needs, default=0) > 0 and time.monotonic() < deadline):
                 drawn = _draw(f, solution, count, spread, rng)
                 members = [np.flatnonzero(drawn.derived[CASE] == i) for i in range(len(cases))]
                 wanted = [
@@ -96,7 +102,14 @@ def _draw(
     for relation in problem.assumed:
         inside &= Values(known, solution.optimum.constants).holds(relation)
     known = take(known, np.flatnonzero(inside))
-    return _Instances(frame[inside], known, solution.optimum.best(known, int(inside.sum())))
+    optimum, count = solution.optimum, int(inside.sum())
+    offers = [optimum.of_case(number, known, count) for number in range(len(optimum.cases))]
+    best = optimum.best_of(offers, count)
+    for case, offer in zip(optimum.cases, offers, strict=True):
+        loses = offer["cost"] > best["cost"] + _COST_GAP * np.abs(best["cost"])
+        winners = [optimum.cases[int(number)] for number in np.unique(best[CASE][loses])]
+        case.rivals += tuple(other for other in winners if other not in case.rivals)
+    return _Instances(frame[inside], known, best)
 
 
 def _compare(

@@ -16,7 +16,7 @@ from .case import Case, Dropped
 from .checking import check_cases
 from .naming import name_parts
 from .numeric.analytical import DerivedSolution
-from .problem import read_problem
+from .read_problem import read_problem
 from .showing.document import Document
 from .showing.formats import as_latex, as_markdown, as_text
 from .showing.writer import LatexWriter, terminal_writer
@@ -45,7 +45,7 @@ class Derivation:
             }
         draft = draft_of(f, item)
         load_starts(draft.model)
-        self._segments = draft.model.declared.segments
+
         self._problem = read_problem(f, draft, given)
         found = list(derive_cases(self._problem, time_limit))
         self.cases = [case for case in found if isinstance(case, Case)]
@@ -82,16 +82,16 @@ class Derivation:
         document = self._document()
         return as_markdown(document.blocks, LatexWriter(document.symbols))
 
-    def _check(self, seed: int) -> None:
+    def _check(self, seed: int, deadline: float) -> None:
         around = with_attributes(self._f, _example=self._example)
-        self.warning = check_cases(around, self._solution(), seed)
+        self.warning = check_cases(around, self._solution(), seed, deadline)
         if not self.cases and not self.warning:
             self.warning = (
                 "No case is possible, so the model has no optimum in the declared ranges."
             )
 
     def _solution(self) -> DerivedSolution:
-        return DerivedSolution(self._problem, self.cases, self._segments, self._f.options)
+        return DerivedSolution(self._problem, self.cases, self._f.options)
 
     def _document(self) -> Document:
         f = self._f

@@ -1,6 +1,7 @@
 """`derive`: a model's optimum in closed form, case by case."""
 
 import math
+import time
 from collections.abc import Sequence
 from numbers import Real
 from typing import TYPE_CHECKING
@@ -61,6 +62,7 @@ def derive(
     check_sampling(1, seed)
     f = named(formulation)
     reference_model(f)  # a model that cannot be solved is refused in the solver's words
+    deadline = time.monotonic() + (time_limit or math.inf)
     found = Derivation(f, params, (given,) if isinstance(given, str) else tuple(given), time_limit)
-    found._check(seed)
+    found._check(seed, deadline)
     return found

@@ -67,9 +67,20 @@ class _Move:
 
 
 class Elimination:
-    """`multipliers` are the unknowns that may have any sign, and `last` is kept until the end."""
+    """`multipliers` are the unknowns that may have any sign, and `last` is kept until the end.
 
-    def __init__(self, signs: Signs, multipliers: Sequence[Symbol], last: Symbol | None) -> None:
+    With `own_only`, a decision is solved only from its own first-order condition.
+    """
+
+    def __init__(
+        self,
+        signs: Signs,
+        multipliers: Sequence[Symbol],
+        last: Symbol | None,
+        *,
+        own_only: bool = False,
+    ) -> None:
+        self.own_only = own_only
         self.signs, self.multipliers, self.last = signs, set(multipliers), last
 
     def solve(self, state: State) -> list[State]:
@@ -154,6 +165,9 @@ class Elimination:
             if size(core) > _TOO_LONG or present & self.multipliers - {*unknowns}:
                 continue
             for x in (x for x in unknowns if x in present):
+                is_own = x == equation.owner or x in self.multipliers or len(present) == 1
+                if self.own_only and not is_own:
+                    continue
                 found = roots(core, x, self.signs, self._rising(state, equation, core, x))
                 if found is not None:
                     safe = all(

@@ -41,10 +41,10 @@ def name_parts(problem: Problem, cases: Sequence[Case]) -> tuple[list[str], dict
     marks: dict[Expr, Expr] = {}
     for case in cases:
         for part, times in Counter(p for e in shown(case) for p in _inside(e, Part)).items():
-            if size(part.args[0]) > (_REPEATED if times > 1 else _LONG // 2):
-                if not marks.get(part, part).is_Symbol:
-                    marks[part] = Symbol(f"part {len(parts)}")
-                    parts[marks[part]] = part.args[0]
+            is_long = size(part.args[0]) > (_REPEATED if times > 1 else _LONG // 2)
+            if is_long and not marks.get(part, part).is_Symbol:
+                marks[part] = Symbol(f"part {len(parts)}")
+                parts[marks[part]] = part.args[0]
             marks.setdefault(part, part.args[0])
     replace(marks | {expr: x for x, expr in parts.items()})
     while (best := _worth_a_name([*map(shown, cases)], list(parts.values()))) is not None:

@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 
 from ...formulations.symbolic import normal_tail
 from .algebra.polynomials import factored
-from .algebra.roots import LINEAR, Root
+from .algebra.roots import INVERSE, LINEAR, Root
 from .algebra.signs import Range, Signs
 from .elimination import Elimination, Equation, State, Step
 from .problem import Limit, Problem
@@ -19,26 +19,31 @@ _UNDEFINED = (sympy.zoo, sympy.oo, -sympy.oo, sympy.nan)
 
 @dataclass(frozen=True)
 class Radical:
-    """`helper` = sqrt(square + x**2) - x, in which both `x` and that root are rational."""
+    """`helper` = sqrt(`inside`) - (x - `centre`), where `inside` is `square` + (x - `centre`)**2.
+
+    Both `x` and the root are rational in the helper (Euler's substitution).
+    """
 
     x: Symbol
+    inside: Expr
+    centre: Expr
     square: Expr
     helper: Symbol
 
     @property
     def definition(self) -> Expr:
         """The helper in terms of `x`."""
-        return sympy.sqrt(self.square + self.x**2) - self.x
+        return sympy.sqrt(self.inside) - self.x + self.centre
 
     @property
     def inverse(self) -> Expr:
         """`x` in terms of the helper."""
-        return (self.square / self.helper - self.helper) / 2
+        return self.centre + (self.square / self.helper - self.helper) / 2
 
     def removed(self, expr: Expr) -> Expr:
         """`expr` in terms of the helper."""
-        root, inside = self.inverse + self.helper, self.square + self.x**2
-        powers = [p for p in expr.atoms(sympy.Pow) if p.base == inside and (2 * p.exp).is_Integer]
+        root = (self.square / self.helper + self.helper) / 2
+        powers = [p for p in expr.atoms(sympy.Pow) if p.base == self.inside]
         return expr.xreplace({p: root ** (2 * p.exp) for p in powers} | {self.x: self.inverse})
 
 
@@ -56,8 +61,8 @@ class System:
                 if x in problem.unknowns and x not in self.held and self._is_constant(value):
                     self.held[x], self.holding[limit] = value, x
         self.free = [x for x in problem.unknowns if x not in self.held]
-        self.radicals = self._radicals()
         self.declared = signs  # what holds of any policy
+        self.radicals = self._radicals()
         self.signs = signs.within(self._ranges())  # and of one in this case
 
     def inner(self, expr: Expr) -> Expr:
@@ -102,7 +107,25 @@ class System:
                 prices.remove(price.unknown)
         unknowns = (*map(self.variable, self.free), *prices)
         start = State(tuple(equations), unknowns, tuple(steps))
-        return Elimination(self.signs, prices, self._last()).solve(start)
+        ends = Elimination(self.signs, prices, self._last()).solve(start)
+        return self._by_price(start, prices, ends) or ends
+
+    def _by_price(self, start: State, prices: list[Symbol], ends: list[State]) -> list[State]:
+        """Without a closed form: each decision in terms of the multiplier of a shared limit."""
+        shared = [limit for limit in self.binding if limit not in self.holding]
+        if len(shared) != 1 or not any(end.unknowns for end in ends if not end.impossible):
+            return []
+        price = shared[0].multiplier
+        signs = self.signs.within({} if shared[0].equality else {price: (sympy.S.Zero, None)})
+        others = [x for x in prices if x != price]
+        found = Elimination(signs, others, price, own_only=True).solve(start)
+        end = found[0]
+        if len(found) > 1 or end.impossible or end.stuck or end.unknowns != (price,):
+            return []
+        if any(step.root.kind == INVERSE for step in end.steps):
+            return []
+        self.declared = self.declared.within({price: signs.ranges.get(price, (None, None))})
+        return found
 
     def _ruled_out(self) -> str:
         if len(self.binding) > len(self.problem.unknowns):
@@ -112,10 +135,10 @@ class System:
         for limit in self.slack:
             if self.declared(self.inner(limit.excess)) == 1:
                 return f"it would break {limit.name}"
+        tight = sympy.Tuple(*(self.problem.expanded(limit.excess) for limit in self.binding))
         for x in self.free:
-            if not any(self.problem.expanded(limit.excess).has(x) for limit in self.binding):
-                if self.signs(self.inner(self.problem.cost.diff(x, 2))) == -1:
-                    return f"the cost is concave in {x}, so it is least on a limit of {x}"
+            if not tight.has(x) and self.signs(self.inner(self.problem.cost.diff(x, 2))) == -1:
+                return f"the cost is concave in {x}, so it is least on a limit of {x}"
         return ""
 
     def _infinite_price(self, x: Symbol, equation: Equation) -> Step | State:
@@ -145,10 +168,12 @@ class System:
             inside = power.base.free_symbols & {*self.problem.unknowns}
             if power.exp.is_Rational and power.exp.q == 2 and len(inside) == 1:
                 (x,) = inside
-                square = power.base - x**2
-                if x in self.free and not square.has(x) and square.is_positive:
+                centre = factored(x - power.base.diff(x) / 2)
+                if x in self.free and not centre.has(x):
+                    square = factored(power.base.xreplace({x: centre}))
                     helper = Symbol(f"{x}_complement", positive=True)
-                    found.setdefault(x, Radical(x, square, helper))
+                    if self.declared(square) == 1:
+                        found.setdefault(x, Radical(x, power.base, centre, square, helper))
         return list(found.values())
 
     def _ranges(self) -> dict[Expr, Range]:
@@ -157,10 +182,12 @@ class System:
             if limit.low in ranges and self._is_constant(limit.high):
                 ranges[limit.low] = (ranges[limit.low][0], limit.high)
             elif limit.high in ranges and self._is_constant(limit.low):
-                if limit.low.is_positive or not limit.high.is_positive:
-                    ranges[limit.high] = (limit.low, ranges[limit.high][1])
+                is_tighter = limit.low.is_positive or not limit.high.is_positive
+                low = limit.low if is_tighter else ranges[limit.high][0]
+                ranges[limit.high] = (low, ranges[limit.high][1])
         for radical in self.radicals:
-            top = sympy.sqrt(radical.square) if radical.x.is_positive else None
+            is_above = radical.x.is_positive and radical.centre == 0
+            top = sympy.sqrt(radical.square) if is_above else None
             ranges[radical.helper] = (sympy.S.Zero, top)
         return ranges
 

@@ -3,21 +3,20 @@
 from collections import Counter
 from collections.abc import Iterator
 from graphlib import TopologicalSorter
-from itertools import compress
 
 import sympy
 from sympy import Expr, Symbol
 
 from ...formulations.symbolic import normal_tail
-from .algebra.polynomials import Ring, factored, factors, size
-from .algebra.roots import LINEAR, POWER, powers_of
+from .algebra.polynomials import factored, factors, size
+from .algebra.roots import LINEAR, powers_of
 from .algebra.tidy import Tidy, plain, written_out
 from .case import Case, Dropped
-from .elimination import Equation, State, Step
+from .elimination import Equation, State
+from .optimal_cost import optimal_cost
 from .optimality import System
 
 COST = Symbol("cost")
-_SHORT_COST = 22  # the size up to which the cost is given in the parameters alone
 _LONG_CONDITION = 16  # beyond this size, a condition is stated as the sign of its multiplier
 
 
@@ -38,6 +37,8 @@ class Statement:
         self.open = {
             next((r.x for r in system.radicals if r.helper == x), x): x for x in state.unknowns
         }
+        multipliers = [limit.multiplier for limit in system.binding]
+        self.prices = {x: self.steps[x].root.value for x in multipliers if x in self.steps}
         self.names = self._names()
 
     def case(self) -> Case | Dropped:
@@ -48,7 +49,8 @@ class Statement:
             return Dropped(tuple(limit.name for limit in self.system.binding), str(why))
         formulas = {plain(x): plain(value) for x, value in self.problem.constants.items()}
         formulas |= {plain(x): plain(value) for x, value in self.system.held.items()}
-        formulas |= {plain(x): self._formula(step) for x, step in reversed(self.steps.items())}
+        solved = [x for x in map(self.system.variable, self.system.free) if x in self.steps]
+        formulas |= {plain(x): self.steps[x].root.shown(self._short) for x in solved}
         for radical in self.system.radicals:
             if radical.x in self.open:
                 formulas[plain(radical.helper)] = plain(radical.definition)
@@ -56,11 +58,11 @@ class Statement:
                 formulas[plain(radical.x)] = self._short(radical.inverse)
             if radical.helper in self.inlined:
                 del formulas[plain(radical.helper)]
-        for price in (plain(limit.multiplier) for limit in self.system.binding):
-            formulas[price] = formulas.pop(price)  # after the decisions
+        for price in self.prices:
+            formulas[plain(price)] = min(map(self._short, self._forms_of_price(price)), key=size)
         formulas |= {plain(x): self._as_written(e) for x, e in self.problem.values.items()}
         formulas |= {plain(x): self._as_written(e) for x, e in self.problem.outputs.items()}
-        formulas[COST], shortened = self._cost()
+        formulas[COST], shortened = optimal_cost(self.system, self.state, self.tidy)
         return Case(
             self.system.binding,
             {x.name: formulas[x] for x in in_order(formulas)},
@@ -83,69 +85,23 @@ class Statement:
         return found
 
     def _short(self, expr: Expr) -> Expr:
+        if expr is sympy.oo:
+            return expr
         expr = written_out(expr, self.inlined)
         return min(map(self.tidy, dict.fromkeys([expr, expr.xreplace(self.names)])), key=size)
 
-    def _formula(self, step: Step) -> Expr:
-        if step.unknown in [limit.multiplier for limit in self.system.binding]:
-            return min(map(self._short, self._prices(step)), key=size)
-        shown = step.root.shown(self._short)  # type: ignore[arg-type]
-        return shown
-
-    def _prices(self, step: Step) -> list[Expr]:
-        """A multiplier in the decisions, and in those alone that were solved last."""
-        if step.root.value is sympy.oo:
-            return [sympy.oo]
-        prices = {b.multiplier: self.steps[b.multiplier].root.value for b in self.system.binding}
-        alone = written_out(step.root.value, prices)
+    def _forms_of_price(self, price: Symbol) -> list[Expr]:
+        """A multiplier as solved; then without the others, in few decisions and in all."""
+        if (value := self.prices[price]) is sympy.oo:
+            return [value]
+        alone = written_out(value, self.prices)
         linear = {x: e for x, e in self.rational.items() if self.steps[x].substituted}
-        return [step.root.value, written_out(alone, linear), alone]
+        return [value, written_out(alone, linear), alone]
 
     def _as_written(self, expr: Expr) -> Expr:
         """An expression of the model, without the decisions that are held."""
         expr = expr.xreplace(self.system.held)
         return plain(expr)
-
-    def _cost(self) -> tuple[Expr, bool]:
-        """As the model has it, or shortened by the first-order conditions; and which of the two."""
-        held = self.system.held
-        nothing = {x: 0 for x in self.problem.values if self.system.inner(x) == 0}
-        terms = [term.xreplace(held | nothing) for term in self.problem.terms.values()]
-        written = plain(sympy.Add(*terms))
-        if self.state.unknowns:
-            return written, False
-        # Terms with a logarithm or the like stay as they are.
-        inner = [self.system.inner(term) for term in terms]
-        stays = [any(f.free_symbols for f in e.atoms(sympy.Function)) for e in inner]
-        kept = list(compress(terms, stays))
-        rest = sympy.Add(*(e for e, stay in zip(inner, stays, strict=True) if not stay))
-        substituted = {x: s.root.value for x, s in self.steps.items() if s.substituted}
-        rest = written_out(rest, substituted)
-        forms = [self.tidy(rest), self.tidy(written_out(rest, self.rational))]
-        for step in self.state.steps:
-            if not step.substituted and step.root.kind != LINEAR:
-                forms += self._reduced(rest, step)
-        found = [plain(sympy.Add(*kept)) + form for form in forms]
-        # A short formula in the parameters alone says more than a shorter one in the decisions.
-        decided = {plain(x) for x in (*self.problem.unknowns, *self.problem.values)}
-        best = min(found, key=lambda e: (size(e) > _SHORT_COST or e.has(*decided), size(e)))
-        is_short = size(best) <= max(_SHORT_COST, 0.75 * size(written))
-        return (best, True) if is_short else (written, False)
-
-    def _reduced(self, cost: Expr, step: Step) -> Iterator[Expr]:
-        """`cost` as alpha + beta*x, where it is made of x and 1/x, and x solves a quadratic."""
-        x, square = step.unknown, factored(step.root.value**2)
-        a, b, c = step.root.quadratic or (1, 0, -square)
-        ring = Ring(cost * x)
-        top, bottom = map(ring.expression, ring.ratio(cost * x))
-        found = powers_of(top, x)
-        if bottom.has(x) or not found or found[0] != x or not {*found[1]} <= {0, 1, 2}:
-            return
-        inverse, alpha, beta = (found[1].get(sympy.S(n), 0) / bottom for n in range(3))
-        alpha, beta = factored(alpha - inverse * b / c), factored(beta - inverse * a / c)
-        yield self.tidy(alpha) + self.tidy(beta) * plain(x)
-        if step.root.kind == POWER and (sign := self.tidy.signs(beta)):
-            yield self.tidy(alpha) + sign * sympy.sqrt(self.tidy(factored(beta**2 * square)))
 
     def _equation(self, equation: Equation) -> sympy.Eq:
         """With the normal tail or a power of its decision on the left, if it can be had alone."""
@@ -189,11 +145,16 @@ class Statement:
                 self._refuse_if_negative(step.root.value, f"{x} would be negative")
                 shown = self._short(step.root.value) if x in self.inlined else plain(x)
                 yield sympy.Gt(shown, 0, evaluate=False)
+        for radical in system.radicals:
+            if radical.x.is_positive and radical.x not in self.open:
+                self._refuse_if_negative(radical.inverse, f"{radical.x} would be negative")
+                yield sympy.Gt(plain(radical.x), 0, evaluate=False)
         for limit in system.slack:
             room = -system.inner(limit.excess)
             self._refuse_if_negative(room, f"it would break {limit.name}")
             is_domain = limit.low == 0 and limit.high in self.steps
-            if not is_domain and not self._always(room, (0, 1)):
+            is_open = limit.high in self.open or limit.low in self.open
+            if is_open or not (is_domain or self._always(room, (0, 1))):
                 low, high = (self._as_written(side) for side in (limit.low, limit.high))
                 flipped = limit.high in self.problem.unknowns
                 yield (
@@ -202,8 +163,11 @@ class Statement:
                     else sympy.Lt(low, high, evaluate=False)
                 )
         for limit in system.binding:
-            prices = self._prices(self.steps[limit.multiplier])[1:]
-            if not limit.equality and prices:
+            if limit.equality:
+                continue
+            if limit.multiplier not in self.prices:
+                yield sympy.Ge(plain(limit.multiplier), 0, evaluate=False)
+            elif prices := self._forms_of_price(limit.multiplier)[1:]:
                 price = min(prices, key=lambda price: size(self._short(price)))
                 why = f"the multiplier of {limit.name} would be negative"
                 yield from self._positive(price, why, sympy.Ge, plain(limit.multiplier))

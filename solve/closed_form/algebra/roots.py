@@ -13,8 +13,9 @@ from sympy import Expr
 from ....formulations.symbolic import normal_quantile, normal_tail
 from .polynomials import factored, factors, size
 from .signs import Signs
-from .tidy import Part, Tidy
+from .tidy import Part
 
+Shorten = Callable[[Expr], Expr]
 LINEAR, POWER, QUADRATIC, INVERSE = range(4)  # kinds of root, the simplest first
 
 
@@ -24,7 +25,7 @@ class Root:
 
     value: Expr
     kind: int
-    shown: Callable[[Tidy], Expr]
+    shown: Callable[[Shorten], Expr]
     divisor: Expr = sympy.S.One
     needs: tuple[Expr, ...] = ()
     positive: bool = False  # known to be, wherever it exists
@@ -104,11 +105,20 @@ def _raised(root: Root, power: Expr) -> Root:
     needs = root.needs if root.positive else (*root.needs, root.value)
     kind = root.kind if power.is_Integer else max(root.kind, POWER)
 
-    def shown(tidy: Tidy) -> Expr:
+    def shown(tidy: Shorten) -> Expr:
+        if root.kind == LINEAR and power == sympy.S.Half:
+            return square_root(root.value, tidy)
         return root.shown(tidy) ** tidy(power)
 
     value = sympy.expand_power_base(root.value ** factored(power), deep=False)
     return Root(value, kind, shown, root.divisor, needs, positive=True)
+
+
+def square_root(value: Expr, tidy: Shorten) -> Expr:
+    """Tidied, with the squares of positive symbols taken out."""
+    squares = [(x, power) for x, power in factors(value)[1] if x.is_Symbol and x.is_positive]
+    outside = sympy.Mul(*(x ** (power // 2) for x, power in squares if power % 2 == 0))
+    return tidy(outside) * sympy.sqrt(tidy(factored(value / outside**2)))
 
 
 def _quadratic(
@@ -125,7 +135,7 @@ def _rising_root(a: Expr, b: Expr, c: Expr, signs: Signs) -> Root:
     opposite = signs(a) == 1 and signs(c) == -1
     discriminant = b**2 - 4 * a * c
 
-    def shown(tidy: Tidy) -> Expr:  # as (p + sqrt(p**2 + q*r))/q, in the scale that is shortest
+    def shown(tidy: Shorten) -> Expr:  # as (p + sqrt(p**2 + q*r))/q, in the scale that is shortest
         def parts(scale: Expr) -> list[Expr]:
             return [tidy(factored(e / scale)) for e in (-b / 2, a, -c)]
 
@@ -175,7 +185,7 @@ def _inverted(outer: list[Root] | None, base: Expr, x: Expr, signs: Signs) -> li
     def joined(first: Root, second: Root) -> Root:
         at = level.xreplace({z: first.value})
 
-        def shown(tidy: Tidy) -> Expr:
+        def shown(tidy: Shorten) -> Expr:
             whole = first.shown(tidy)
             known = tidy(at) if first.kind == LINEAR else level.xreplace({z: whole})
             return second.shown(tidy).xreplace({sympy.Symbol(w.name): known})

@@ -100,16 +100,22 @@ class _Forms:
         """The form in SymPy, with each sum turned the way in which it is positive."""
         if form.terms:
             return sympy.Add(*map(self.written, form.terms))
-        parts = [self._monomial(form.polynomial), 1 / self._monomial(form.divisor)]
+        outside = self._monomial(form.polynomial) / self._monomial(form.divisor)
+        sums = []
         for factor, power in form.factors:
             total = self.written(factor)
-            sign = self._tidy.signs(self._ring.expression(factor.polynomial))
+            is_plain = factor.divisor.is_one()
+            sign = self._tidy.signs(self._ring.expression(factor.polynomial)) if is_plain else None
             minus = [term.could_extract_minus_sign() for term in sympy.Add.make_args(total)]
-            if all(minus) or (any(minus) and sign == -1 and factor.divisor.is_one()):
-                parts.append(sympy.S.NegativeOne**power)
-                total = -total
+            if all(minus) or (any(minus) and sign == -1):
+                outside, total = outside * sympy.S.NegativeOne**power, -total
+            sums.append((total, power, any(minus) and not all(minus) and sign is None))
+        parts = []
+        for total, power, is_free in sums:  # a difference of either sign can take up a minus
+            if is_free and power % 2 and outside.could_extract_minus_sign():
+                outside, total = -outside, -total
             parts.append(total**power)
-        return sympy.Mul(*parts)
+        return sympy.Mul(outside, *parts)
 
     def _split(self, polynomial: Polynomial) -> tuple[Polynomial, list[tuple[Polynomial, int]]]:
         """The factor of one term, and the factors that are sums."""

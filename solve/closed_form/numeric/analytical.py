@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from ....data.items import Columns, take
+from ....data.members import members_of
 from ....data.schema import Array
-from ....formulations.declarations import Segments
 from ..case import Case
 from ..problem import Problem
 from .optimum import IS_FLAT, SLOPE, Optimum, cheapest
@@ -18,6 +18,7 @@ from .values import Values
 _SHARES = np.r_[1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.07, np.linspace(0.125, 1, 8)]  # of a segment
 _OFFSETS = np.unique(np.r_[0:6, np.round(6 * 1.5 ** np.arange(36))])  # above the least integer
 _PROBES = 7  # whole numbers tried between the neighbours of the best, in each round
+IS_BEATEN = "is beaten"
 _USE_IPOPT = ' Use method="ipopt".'
 
 
@@ -28,10 +29,9 @@ class DerivedSolution:
         self,
         problem: Problem,
         cases: Sequence[Case],
-        segments: Segments | None,
         options: Mapping[str, Any],
     ) -> None:
-        self.problem, self.segments, self.options = problem, segments, dict(options)
+        self.problem, self.segments, self.options = problem, problem.segments, dict(options)
         self.missing = [case for case in cases if not case.usable]
         self.optimum = Optimum(problem, [case for case in cases if case.usable])
         self.given = [x.name for x in problem.given]
@@ -49,6 +49,7 @@ class DerivedSolution:
         else:
             found = self._over_lead_time(columns | fixed, count)
         declined = self._outside(columns) | {
+            "the cases give only a local optimum here, or none is attained.": found[IS_BEATEN] > 0,
             "no derived case gives a minimum here.": ~np.isfinite(found["cost"]),
             "the optimum is not unique here, since a decision has no effect.": found[IS_FLAT] > 0,
         }
@@ -83,7 +84,7 @@ class DerivedSolution:
         if self.missing:
             binding = ", ".join(self.missing[0].binding) or "nothing"
             return f"the case in which {binding} binds has no formulas, and might be the optimum."
-        if any("[" in name and name not in columns for name in problem.inputs):
+        if members_of(problem.members, columns) != problem.members:
             return "the solution was derived for other members of its index."
         searched = [*[x for x in free if x in problem.integers][:1], problem.segmented]
         limited = [b.excess for b in problem.given_limits if not b.is_bound]
@@ -101,21 +102,20 @@ class DerivedSolution:
         for relation in self.problem.assumed:
             text = f"{relation.lhs} {relation.rel_op.replace('==', '=')} {relation.rhs}"
             found[f"the solution was derived for {text}."] = ~values.holds(relation)
-        if cells := [name for name in columns if "[" in name]:
-            other = [np.isnan(columns[name]) == (name in self.problem.inputs) for name in cells]
-            found["the solution was derived for other members of its index."] = np.any(other, 0)
         return found
 
-    def _at(self, known: Columns, count: int) -> Columns:
+    def _at(self, known: Columns, count: int, *, probe: bool) -> Columns:
         """The cost is infinite where the given decisions are not allowed."""
         rows = np.flatnonzero(self.allowed(known, count))
         part = self.optimum.best(take(known, rows), len(rows))
+        far = self.optimum.is_beaten(take(known, rows), part) if probe else np.zeros(len(rows))
+        part[IS_BEATEN] = 1.0 * far
         found = {name: np.full(count, np.inf if name == "cost" else np.nan) for name in part}
         for name, column in part.items():
             found[name][rows] = column
         return found | {name: known[name] for name in self.given}
 
-    def _over_lead_time(self, columns: Columns, count: int) -> Columns:
+    def _over_lead_time(self, columns: Columns, count: int, *, probe: bool = True) -> Columns:
         """The best of the segments' ends, and of the minima inside where a case may have one."""
         items, known = self.known(columns, count)
         rows = np.arange(len(items))
@@ -129,8 +129,9 @@ class DerivedSolution:
                     tried.append(self._inside(number, known, name, low, high))
             rows, at = (np.concatenate(parts) for parts in zip(*tried, strict=True))
             known = take(known, rows) | {name: at}
-        found = self._at(known, len(rows))
+        found = self._at(known, len(rows), probe=probe)
         best = cheapest(found, items[rows], count)
+        best[IS_BEATEN][items[rows][found[IS_BEATEN] > 0]] = 1
         best["cost"][items[rows][np.isnan(found["cost"])]] = np.nan  # it might have been the best
         return best
 
@@ -163,7 +164,7 @@ class DerivedSolution:
 
         def costs(rows: Array, grid: Array) -> Array:
             there = take(columns, np.repeat(rows, grid.shape[1])) | {name: grid.ravel()}
-            return self._over_lead_time(there, grid.size)["cost"].reshape(grid.shape)
+            return self._over_lead_time(there, grid.size, probe=False)["cost"].reshape(grid.shape)
 
         grid = np.minimum(least[:, None] + offsets, most[:, None])
         cost = costs(np.arange(count), grid)

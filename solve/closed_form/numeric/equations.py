@@ -37,7 +37,8 @@ def solve_equations(
         return [v.of(left) * v.of(bottom) - v.of(top) + zero for left, top, bottom in sides]
 
     positive = {x.name: bool(x.is_positive) for x in problem.unknowns}
-    scales = np.array([problem.starts[name] for name in case.unknowns])
+    positive |= {limit.name: not limit.equality for limit in case.limits}
+    scales = np.array([problem.starts.get(name, 1.0) for name in case.unknowns])
     signed = np.array([not positive[name] for name in case.unknowns])
     found = []
     for start in range(0, max(count, 1), _BLOCK):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 import sympy
@@ -17,6 +18,7 @@ from .values import Values
 
 # Besides the decisions, the multipliers and the cost, results have these columns.
 CASE, IS_FLAT, SLOPE = "number of the case", "is flat", "slope in the lead time"
+_FAR = 1e6
 _FLAT = 1e-9  # a curvature below this share of the decisions' own counts as none
 
 
@@ -32,9 +34,42 @@ class Optimum:
 
     def best(self, known: Mapping[str, Array], count: int) -> Columns:
         """`known` has each parameter and each given decision."""
-        found = [self.of_case(number, known, count) for number in range(len(self.cases))]
+        return self.best_of([self.of_case(n, known, count) for n in range(len(self.cases))], count)
+
+    def best_of(self, found: Sequence[Columns], count: int) -> Columns:
+        """The cheapest of what each case offers."""
         joined = {name: np.concatenate([f[name] for f in found] or [[]]) for name in self.columns}
         return cheapest(joined, np.tile(np.arange(count), len(found)), count)
+
+    def is_beaten(self, known: Mapping[str, Array], best: Columns) -> Array:
+        """Where a far and feasible policy beats `best`, as when the cost has no minimum.
+
+        One or two decisions move far down or up, but not beyond a limit of their own.
+        """
+        formulas = self.constants | {x.name: value for x, value in self.problem.values.items()}
+        values, moved = Values(known, formulas), {}
+        for x in self.problem.unknowns:
+            at = best[x.name]
+            far = (np.abs(at) + self.problem.starts[x.name]) * _FAR
+            low, high = at / _FAR if x.is_positive else -far, far
+            for limit in self.problem.limits:
+                if self._held_by(limit) == x and limit.high == x and not limit.low.has(x):
+                    low = np.maximum(low, values.of(limit.low))
+                elif self._held_by(limit) == x and limit.low == x and not limit.high.has(x):
+                    high = np.minimum(high, values.of(limit.high))
+            moved[x.name] = (low, high)
+        beaten, to_beat = (
+            np.zeros(len(best["cost"]), bool),
+            best["cost"] - 1e-6 * np.abs(best["cost"]),
+        )
+        steps = [{name: end} for name, ends in moved.items() for end in ends]
+        for one, other in combinations_with_replacement(steps, 2):
+            values = Values({**known, **best, **one, **other}, formulas)
+            cheaper = sum(map(values.of, self.problem.terms.values())) < to_beat
+            for limit in self.problem.limits:
+                cheaper &= (values.of(limit.excess) <= 0) & (not limit.equality)
+            beaten |= cheaper
+        return beaten
 
     @cached_property
     def columns(self) -> list[str]:
@@ -44,7 +79,7 @@ class Optimum:
     def of_case(
         self, number: int, known: Mapping[str, Array], count: int, *, anyhow: bool = False
     ) -> Columns:
-        """One case's cheapest minimum. With `anyhow`, its formulas are used beyond its conditions."""
+        """One case's cheapest minimum. With `anyhow`, its conditions are ignored."""
         case = self.cases[number]
         rows, roots = solve_equations(self.problem, case, known, count)
         values = Values(take(known, rows) | roots, case.formulas)

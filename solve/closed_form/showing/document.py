@@ -154,11 +154,14 @@ class Document:
     def _verdict(self, case: Case) -> Iterator[Block]:
         for relation in case.conditions:
             self._mentioned |= relation.atoms(Symbol, sympy.Function)
-        words: list[str | sympy.Basic] = ["This case applies for all values of the parameters."]
+        start = "This is a local optimum" if case.rivals else "This case applies"
+        words: list[str | sympy.Basic] = [f"{start} for all values of the parameters."]
         if case.conditions:
-            words = ["This case applies if ", *_listed(case.conditions), "."]
+            words = [f"{start} if ", *_listed(case.conditions), "."]
         elif case.equations:
-            words = ["This case applies if there is a solution."]
+            words = [f"{start} if there is a solution."]
+        if rivals := [str(i) for i, other in enumerate(self.cases, 1) if other in case.rivals]:
+            words.append(f" Case {' or '.join(rivals)} may hold too, and be better.")
         if not case.shortened:
             words.append(f" Its {self._objective} is (1).")
         if self.problem.segmented is not None:

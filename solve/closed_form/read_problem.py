@@ -1,0 +1,272 @@
+"""Read a formulation's Pyomo model as a `Problem`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import sympy
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from sympy import Expr, Symbol
+
+from ...data.errors import InputError, ModelError, unknown
+from ...data.members import family_of
+from ...data.schema import RULES, range_ends
+from ...formulations import declarations
+from ...formulations.draft import Draft
+from ...formulations.formulation import Formulation
+from ...formulations.latex import Notation, decisions
+from ...formulations.symbolic import normal_loss, normal_tail, to_sympy
+from .algebra.polynomials import size
+from .algebra.tidy import plain, written_out
+from .problem import Limit, Problem
+
+_SMOOTH = (sympy.exp, sympy.log, normal_loss, normal_tail, sympy.sin, sympy.cos, sympy.tan)
+_SMOOTH += (sympy.atan, sympy.sinh, sympy.cosh, sympy.tanh)
+_UNDERSTOOD = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block)
+_UNDERSTOOD += (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.ExternalFunction)
+_UNDERSTOOD += (pyo.BuildAction, pyo.BuildCheck)
+_SHORT = 3  # symbols in a limit that needs no name
+_IN_PYOMO = {"Piecewise": "Expr_if", "Abs": "abs", "Max": "max", "Min": "min", "ceiling": "ceil"}
+
+
+def read_problem(f: Formulation, draft: Draft, given: Sequence[str] = ()) -> Problem:
+    """The model of `draft`. Raises ModelError for one that is not smooth in its unknowns."""
+    return _Reader(f, draft, given).problem
+
+
+class _Reader:
+    def __init__(self, f: Formulation, draft: Draft, given: Sequence[str]) -> None:
+        self.f, self.m = f, draft.model
+        told, variables = self.m.declared, decisions(self.m)
+        for name in given:
+            if name not in (names := [var.name for var in variables]):
+                raise InputError("given: " + unknown("decision", name, names))
+        self.problem = p = Problem(
+            inputs=list(draft.inputs),
+            maximised=told.maximised,
+            members=draft.members,
+            segments=told.segments,
+        )
+        self.notation = Notation(self.m, f.symbols)
+        self.known: dict[Symbol, Expr] = {}  # from the symbols of `to_sympy` to the problem's
+        self.named = {
+            data.name: data
+            for data in self.m.component_data_objects(pyo.Expression)
+            if data.parent_component() is not self.m.cost_terms
+        }
+        for part in self.m.component_objects(active=True):
+            if part.ctype not in _UNDERSTOOD:
+                raise ModelError(
+                    f"{f.name} cannot be derived: {part.name!r} is a {part.ctype.__name__}. "
+                    "Derive each of its alternatives as a model of its own."
+                )
+        self._read_parameters(draft)
+        self._read_decisions(variables, given)
+        for name, term in self.m.cost_terms.items():
+            p.terms[str(name)] = self._smooth(term, f"the cost term {name!r}")
+        for constraint in self.m.component_data_objects(pyo.Constraint, active=True):
+            for limit in self._sides(constraint):
+                self._add(limit)
+        for expr, zero in told.zero_tests:
+            test = (sympy.Eq if zero else sympy.Ne)(plain(self._read(expr)), 0, evaluate=False)
+            p.assumed += [test] * (zero or not self._never_zero(expr))
+        self._name_limits()
+        self._read_outputs()
+
+    def _name_limits(self) -> None:
+        """Call a long limit on one decision V_max or V_min."""
+        p = self.problem
+        for i, limit in enumerate(p.limits):
+            for x, end, side in ((limit.low, limit.high, "max"), (limit.high, limit.low, "min")):
+                name, moves = f"{x}_{side}", p.expanded(end).has(*p.unknowns)
+                if x in p.unknowns and size(end) > _SHORT and not moves and name not in p.symbols:
+                    self._define(name, end)
+                    p.symbols[name] = rf"{{{p.symbols[x.name]}}}_{{\{side}}}"
+                    named = self.known[Symbol(name)]
+                    p.limits[i] = replace(limit, **{"high" if side == "max" else "low": named})
+                    p.values = {y: value.subs(end, named) for y, value in p.values.items()}
+                    p.terms = {y: term.subs(end, named) for y, term in p.terms.items()}
+
+    def _read_outputs(self) -> None:
+        p = self.problem
+        used = {*p.constants, *p.values}
+        for data in self.named.values():
+            with suppress(ModelError):  # the optimum does not depend on it
+                self._read(data)
+        for table in (p.constants, p.values):
+            p.outputs |= {name: table.pop(name) for name in list(table) if name not in used}
+
+    def _declare(self, name: str, low: Expr | None, high: Expr | None) -> Symbol:
+        positive = low is not None and bool(low.is_nonnegative)
+        symbol = Symbol(name, positive=True) if positive else Symbol(name, real=True)
+        self.known[Symbol(name)], self.problem.ranges[symbol] = symbol, (low, high)
+        self.problem.symbols[name] = self.notation.symbol(name)
+        return symbol
+
+    def _read_parameters(self, draft: Draft) -> None:
+        p, segments = self.problem, self.m.declared.segments
+        for name in draft.inputs:
+            value, symbol = pyo.value(self.m.find_component(name)), Symbol(name)
+            parameter = self.f.parameters.get(family_of(name))
+            if segments and name in segments.params:  # lengths of time, and costs
+                low, high = sympy.S.Zero, None
+            else:
+                low, high = (e if e is None else _exact(e) for e in range_ends(parameter))
+            if low is None and value > 0:
+                low = sympy.S.Zero
+                p.assumed.append(symbol > 0)
+            if name in draft.read and math.isfinite(value):
+                p.assumed.append(sympy.Eq(symbol, value))
+            self._declare(name, low, high)
+            self._name_complement(name)
+        for rule in RULES:
+            if all(self.known.get(Symbol(name), sympy.S.One).is_Symbol for name in rule.names):
+                self._apply(rule.holds, *(self.known[Symbol(name)] for name in rule.names))
+        for data in self.m.component_data_objects(pyo.Param):  # those that the model sets itself
+            if hasattr(data, "is_constant") and data.name not in draft.inputs:
+                value = pyo.value(data, exception=False)
+                if isinstance(value, int | float) and math.isfinite(value):
+                    self._define(data.name, _exact(value))
+
+    def _name_complement(self, name: str) -> None:
+        """Where a paper writes a parameter as (1-tau), derive in terms of tau."""
+        written = self.problem.symbols[name]
+        if written.startswith("(1-") and written.endswith(")"):
+            own = self.known[Symbol(name)]
+            ends = [e if e is None else 1 - e for e in self.problem.ranges[own]]
+            symbol = self._declare(f"one_minus_{name}", ends[1], ends[0])
+            self.problem.symbols |= {symbol.name: written[3:-1], name: self.notation.words(name)}
+            self.problem.constants[symbol], self.known[Symbol(name)] = 1 - own, 1 - symbol
+
+    def _apply(self, holds: object, first: Symbol, second: Symbol) -> None:
+        """Narrow the range of `first` by a rule of the schema."""
+        if isinstance(holds, np.ufunc):
+            rule = holds(first, second, dtype=object)
+        else:
+            rule = holds(first, second)  # type: ignore[operator]
+        if rule is not sympy.true and first in (rule.lts, rule.gts):
+            low, high = self.problem.ranges[first]
+            ends = (low, rule.gts) if rule.lts == first else (rule.lts, high)
+            rounded = (
+                e if e is None else sympy.nsimplify(e, [], 1e-9, rational=True) for e in ends
+            )
+            self.problem.ranges[first] = tuple(rounded)
+
+    def _read_decisions(self, variables: list[pyo.Var], given: Sequence[str]) -> None:
+        p, segments = self.problem, self.m.declared.segments
+        for var in variables:
+            lows = [self._read(e) for e in _ends(var.lower, MaxExpression)]
+            highs = [self._read(e) for e in _ends(var.upper, MinExpression)]
+            lows = [e for e in lows if not any(p.signs()(other - e) == 1 for other in lows)]
+            highs = [e for e in highs if not any(p.signs()(e - other) == 1 for other in highs)]
+            if var.fixed or (pinned := set(lows) & set(highs)):
+                self._define(var.name, self._read(var.value) if var.fixed else pinned.pop())
+                continue
+            is_segmented = segments is not None and var.name == segments.variable
+            is_given = is_segmented or var.is_integer() or var.name in given
+            positive = any(p.signs()(low) in (0, 1) for low in lows)
+            symbol = self._declare(var.name, sympy.S.Zero if positive else None, None)
+            (p.given if is_given else p.unknowns).append(symbol)
+            p.integers += [symbol] * var.is_integer()
+            p.starts[var.name] = abs(var.value or 0) or 1.0
+            if is_given and (lows or highs):
+                p.ranges[symbol] = (lows[0] if lows else None, highs[0] if highs else None)
+            if is_segmented:
+                p.ranges[highs[0]] = (lows[0], None)
+                p.segmented = symbol
+            for ends, relation, end in ((lows, ">=", "lower"), (highs, "<=", "upper")):
+                for bound in ends:
+                    if end == "lower" and bound == 0 and var.domain is pyo.PositiveReals:
+                        continue  # it is never reached
+                    name = f"{end} bound of {var.name}"
+                    if len(ends) > 1 and not is_given:
+                        name += f", {plain(bound)}"
+                    elif bound.is_number:
+                        name = f"{var.name} {relation} {float(bound):g}"
+                    sides = (bound, symbol) if end == "lower" else (symbol, bound)
+                    self._add(Limit(name, *sides, is_bound=True))
+
+    def _define(self, name: str, value: Expr) -> None:
+        """Add a named value. A constant is positive if that follows from its definition."""
+        p = self.problem
+        if p.expanded(value).free_symbols & set(p.unknowns):
+            p.values[self._declare(name, None, None)] = value
+            return
+        sign = p.signs()(value)
+        symbol = self._declare(name, sympy.S.Zero if sign == 1 else None, None)
+        p.constants[symbol] = value
+        if value.is_Symbol or sign == 0:
+            self.known[Symbol(name)] = value if value.is_Symbol else sympy.S.Zero
+
+    def _read(self, expr: declarations.Expr) -> Expr:
+        raw = to_sympy(expr, self.named)
+        for symbol in sorted(raw.free_symbols, key=str):
+            if symbol not in self.known and symbol.name in self.named:
+                self._define(symbol.name, self._read(self.named[symbol.name].expr))
+            elif symbol not in self.known:
+                raise ModelError(f"{self.f.name} cannot be derived: {symbol} has no usable value.")
+        raw = raw.xreplace({number: _exact(float(number)) for number in raw.atoms(sympy.Float)})
+        return sympy.expand_power_base(raw.xreplace(self.known).replace(sympy.exp, _as_power))
+
+    def _smooth(self, expr: declarations.Expr, owner: str) -> Expr:
+        try:
+            found = self._read(expr)
+        except ModelError as error:
+            raise ModelError(f"{self.f.name} cannot be derived: in {owner}, {error}") from error
+        p = self.problem
+        for part in sympy.preorder_traversal(written_out(found, p.values | p.constants)):
+            inside = part.free_symbols & {*p.unknowns, p.segmented}
+            if inside and (part.is_Function or isinstance(part, sympy.Max | sympy.Min)):
+                if isinstance(part, _SMOOTH):
+                    continue
+                name = _IN_PYOMO.get(type(part).__name__, type(part).__name__)
+                raise ModelError(
+                    f"{self.f.name} cannot be derived: {owner} has {name} of "
+                    f"{', '.join(sorted(map(str, inside)))}. A derivation needs one smooth formula "
+                    "in powers, exp, log and the normal functions."
+                    + " Derive each side as a model of its own."
+                    * (name in _IN_PYOMO.values())
+                )
+        return found
+
+    def _sides(self, constraint: pyo.Constraint) -> Iterator[Limit]:
+        owner = f"the constraint {constraint.name!r}"
+        body = self._smooth(constraint.body, owner)
+        for upper in _ends(constraint.upper, MinExpression):
+            yield Limit(constraint.name, body, self._smooth(upper, owner), constraint.equality)
+        for lower in [] if constraint.equality else _ends(constraint.lower, MaxExpression):
+            yield Limit(constraint.name, self._smooth(lower, owner), body)
+
+    def _add(self, limit: Limit) -> None:
+        p = self.problem
+        if limit.high == 0 and limit.low.is_Add:  # Pyomo has moved both sides to the left
+            right = sum(term for term in limit.low.args if term.could_extract_minus_sign())
+            limit = Limit(limit.name, limit.low - right, -sympy.S(right), limit.equality)
+        if p.expanded(limit.excess).free_symbols & set(p.unknowns):
+            p.limits.append(limit)
+        elif limit.excess != 0:
+            p.given_limits.append(limit)
+
+    def _never_zero(self, expr: declarations.Expr) -> bool:
+        parameter = self.f.parameters.get(getattr(expr, "name", ""))
+        return parameter is not None and not parameter.allows(0)
+
+
+def _ends(bound: declarations.Expr, joined: type) -> list[declarations.Expr]:
+    """Pyomo joins a bound with that of the domain, as their max or min."""
+    if isinstance(bound, joined):
+        return list(bound.args)  # type: ignore[attr-defined]
+    return [] if bound is None or (isinstance(bound, float) and math.isinf(bound)) else [bound]
+
+
+def _exact(number: float) -> sympy.Rational:
+    return sympy.Rational(repr(float(number)))
+
+
+def _as_power(exponent: Expr) -> Expr:
+    """exp(v * log(x)) as x**v."""
+    logs = [factor for factor in sympy.Mul.make_args(exponent) if isinstance(factor, sympy.log)]
+    return logs[0].args[0] ** (exponent / logs[0]) if len(logs) == 1 else sympy.exp(exponent)
