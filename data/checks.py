@@ -10,6 +10,7 @@ from .indexed import read_indexed
 from .items import Cell, Items, repeated
 from .likely import unknown_parameter
 from .members import cell_of, indexes_of
+from .price_breaks import check_price_breaks
 from .schema import COMPONENTS, LEAD_TIME, PARAMETERS, RULES, Array, Parameter, Params
 
 Schema = Mapping[str, Parameter]
@@ -55,6 +56,8 @@ def check_table(
             cells.get(LEAD_TIME),
             defaults.get(LEAD_TIME),
         )
+    if "break_quantity" in required:
+        check_price_breaks(items)
     for rule in RULES:
         if all(name in required and name in items.columns for name in rule.names):
             columns = [items.columns[name] for name in rule.names]

@@ -12,7 +12,7 @@ from ..data.items import Columns, Items, take
 from ..formulations.formulation import Formulation, with_members
 from ..formulations.registry import formulation as named
 from .compile.cases import Restrictions
-from .compile.model import reference_model
+from .compile.model import has_cases, reference_model
 from .frames import check_and_account
 from .frames import check_frame as check_frame
 from .ipopt.call import checked_options
@@ -133,7 +133,8 @@ def _usual_chunk(job: Job) -> int:
     if job.method == "ipopt" and job.settings.warm_start and model.built_in and not model.segments:
         return _SMALL_MODEL_CHUNK
     if job.method == "ipopt":  # the open ranges of an item, and the size of each, grow with these
-        return max(_CHUNK["ipopt"] // max(int(model.integer.sum()) // 4, 1) ** 3, 1)
+        growth = max(int(model.integer.sum()) // 4, 1) ** 3 * max(len(model.regions) // 4, 1)
+        return max(_CHUNK["ipopt"] // growth, 1)
     return _CHUNK[job.method]
 
 
@@ -146,6 +147,8 @@ def result_columns(
     if model.segments is not None:
         names += model.segments.outputs(take(columns, slice(0)), blank[:0])
     table = {"status": results.status, "message": results.message, "cost": results.cost}
+    if has_cases(f):
+        table["case"] = results.case
     table |= dict.fromkeys(names, blank) | results.values
     table["warnings"] = results.texts(results.warnings, " ")
     if details:

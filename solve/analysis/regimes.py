@@ -1,4 +1,4 @@
-"""The regime of an optimum: where it lies among the segments, its integers, and what binds."""
+"""The regime of an optimum: where it lies among segments and cases, its integers, and what binds."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,11 +26,12 @@ class Regime:
     binding: tuple[str, ...]
     variable: str = field(compare=False)  # the one that has segments
     where: str = field(compare=False)  # the place in this item's numbers, such as "4 < L < 6"
+    case: str = ""
 
     def label(self, where: str | None = None) -> str:
         """Such as "L = 4; binding: service_level"."""
         binding = f"binding: {', '.join(self.binding)}" if self.binding else ""
-        parts = (self.where if where is None else where, *self.integers, binding)
+        parts = (self.where if where is None else where, self.case, *self.integers, binding)
         return "; ".join(filter(None, parts)) or "nothing binds"
 
 
@@ -67,6 +68,7 @@ def regimes(study: Study, variants: Variants) -> list[Regime | None]:
             tuple(name for name, flags in binding.items() if flags[row] > 0),
             variable,
             where,
+            variants.results.case[row],
         )
     return found
 
@@ -87,6 +89,8 @@ def change(old: Regime | None, new: Regime | None) -> str:
     if old is None or new is None:
         return ""
     moves = [pair for pair in zip(old.integers, new.integers, strict=True) if pair[0] != pair[1]]
+    if old.case != new.case:
+        moves.insert(0, (old.case, new.case))
     if (old.place, old.active) != (new.place, new.active):
         alike = old.where == new.where
         was, now = (_with(r.where, r.active) if alike else r.where for r in (old, new))

@@ -8,6 +8,7 @@ from ...data.errors import InputError, unknown
 from ...data.items import Columns
 from ...data.schema import Array
 from ..compile.cases import Cases
+from ..compile.true_region import true_inputs
 from .regimes import segment_ends
 from .study import Study
 
@@ -75,18 +76,20 @@ def cost_surface(study: Study, x: str, y: str) -> Surface:
 
     points = np.repeat(best[:, None], _SURFACE_POINTS**2, axis=1)
     points[indices] = [grid.ravel() for grid in np.meshgrid(*axes)]
-    case = np.full(points.shape[1], study.optimum.segment or 0)
+    segment = np.full(points.shape[1], study.optimum.segment or 0)
+    inputs = cases.p[:, cases.region == 0]
     if model.segments and model.segments.variable in (x, y):
-        shortest = segment_ends(model, study.columns)[1][0, cases.segment]
+        shortest = segment_ends(model, study.columns)[1][0, : inputs.shape[1]]
         along = points[model.segmented]
-        case = (along < shortest[:-1, None]).sum(axis=0)
+        segment = (along < shortest[:-1, None]).sum(axis=0)
     with np.errstate(all="ignore"):
-        terms, _, _, excess, _ = model.report_kernel(points, cases.p[:, case])
+        inputs = true_inputs(model, points, inputs[:, segment])[1]
+        terms, _, _, excess, _ = model.report_kernel(points, inputs)
 
     shape = (_SURFACE_POINTS, _SURFACE_POINTS)
     limits: Columns = {}
     for side, values in zip(model.sides, excess, strict=True):
-        if not (side.own or side.equality):
+        if not (side.own or side.equality or side.exact):
             limits[side.name] = np.fmax(limits.get(side.name, -np.inf), values.reshape(shape))
     for name, (low, high) in study.restrictions.bounded.items():
         along = points[model.names.index(name)].reshape(shape)

@@ -102,6 +102,8 @@ def _regions(trial: Trial, space: Space) -> dict[str, Array]:
     if segments is not None:
         for segment in np.unique(results.segment[trial.failed]).astype(int).tolist():
             regions[f"{segments.variable} is on segment {segment}"] = results.segment == segment
+    for case in filter(None, dict.fromkeys(results.case[trial.failed])):
+        regions[f"the case is {case}"] = results.case == case
     return regions
 
 

@@ -43,6 +43,8 @@ def check_convexity(
     check.statement = finding.statement = f"{of} is {shape} in {', '.join(names)}"
     if space.model.segments is not None and space.model.segments.variable in names:
         check.notes.append("This is about each segment alone, not the kinks between segments.")
+    if space.model.regions.are_cases:
+        check.notes.append("This is about each case alone, not the kinks or jumps between cases.")
     if check.counterexample is not None and check.witness is not None:
         point = space.given | check.counterexample | check.witness
         there = space.points({name: np.array([point[name]], float) for name in space.ranges})

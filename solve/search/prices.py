@@ -38,6 +38,8 @@ def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
 def explain_price(f: Formulation, name: str) -> tuple[str, str]:
     """The unit and the meaning of the shadow price of a constraint, which is quoted as written."""
     model = reference_model(f)
+    if any(side.of_region and side.name == name for side in model.sides):
+        return "", "An edge of the case, at which the model changes its formula"
     if name not in model.constraint_names:
         return "", "Not a named constraint of the model, so it has no price"
     constraint = model.model.find_component(name)
