@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ...data.items import Columns, Items
-from ...data.papers.claims import read_register
+from ...data.papers.claims import Register, read_register
 from ...formulations.formulation import Formulation
 from ...formulations.registry import formulation as named
 from ..compile.cases import Restrictions
@@ -44,11 +44,11 @@ class _DerivedOptima(Optima):
 
 
 class _DerivedPaper(Paper):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, f: Formulation, register: Register) -> None:
+        super().__init__(f, register)
         self._derived: dict[str, Formulation] = {}  # by options
 
-    def optima(self, f: Formulation, *arguments: Any) -> Space:
+    def optima(self, f: Formulation, params: Any, vary: Any, fix: dict[str, Any]) -> Space:
         if repr(f) not in self._derived:
             self._derived[repr(f)] = Derivation(f).formulation
-        return _DerivedOptima(self._derived[repr(f)], *arguments)
+        return _DerivedOptima(self._derived[repr(f)], params, vary, fix)

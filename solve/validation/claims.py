@@ -9,7 +9,7 @@ from ...formulations.registry import formulation as named
 from ..derivation.arguments import policies
 from ..derivation.language import Language
 from ..derivation.points import Points
-from ..derivation.sampling import Optima
+from ..derivation.sampling import Optima, Space
 from ..derivation.trial import AT_OPTIMUM, AT_POLICY, Claim, Trial
 
 _SAMPLES, _CORNERS = 300, 128
@@ -66,6 +66,10 @@ class Paper:
             return "mismatch", f"registered as {erratum.verdict}, but no counterexample fails."
         return erratum.verdict, _note(claim, erratum)
 
+    def optima(self, f: Formulation, params: Any, vary: Any, fix: dict[str, Any]) -> Space:
+        """Where claims about the optimum are tried."""
+        return Optima(f, params, vary, fix)
+
     def _is_refuted(self, claim: PrintedClaim) -> bool:
         if claim != self.claims_of(claim.erratum)[0]:
             return bool(self.printed(claim).at(self._sampled(claim.scene)).failed.any())
@@ -87,7 +91,7 @@ class Paper:
         space = (
             policies(f, params, vary, fix, self.languages[scene])
             if setting.anywhere
-            else Optima(f, params, vary, fix)
+            else self.optima(f, params, vary, fix)
         )
         return space.points(space.draw(_SAMPLES, 0, _CORNERS)[0])
 
