@@ -18,7 +18,8 @@ The three (Q, r) models take either `lead_time` or `lead_time_components`. In a 
 are the columns `normal_days_1`, `minimum_days_1`, `crash_cost_1`, `normal_days_2` and so on. A
 row's lead time, in either form, replaces the one in the defaults. An empty list is no lead time.
 
-Only `weeks_per_year` has a default: a paper's value is never filled in. `$` stands for any one
+A paper's value is never filled in. Only `weeks_per_year`, `review_period` and `lead_time_std` have
+defaults, and in `reorder_point` a target that is left out is 0, which means none. `$` stands for any one
 currency. `defect_rate_variance` is at most `defect_rate_mean * (1 - defect_rate_mean)`, and
 `lead_time_max` at least `lead_time_min`."""
 
@@ -37,7 +38,11 @@ def parameters_page() -> str:
         "",
         "A formulation takes the parameters in its column.",
     ]
-    lines += ["", "| Name | " + " | ".join(f"`{f.name}`" for f in papers) + " |", "|---" * 6 + "|"]
+    lines += [
+        "",
+        "| Name | " + " | ".join(f"`{f.name}`" for f in papers) + " |",
+        "|---" * (len(papers) + 1) + "|",
+    ]
     for name in PARAMETERS:
         cells = [
             f"${f.symbols[name]}$" if name in f.symbols else "yes" * (name in f.parameters)

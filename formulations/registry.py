@@ -12,13 +12,14 @@ from ..data.errors import InputError, ModelError, unknown
 from .formulation import Formulation
 from .user_files import from_file
 
-BUILT_IN = (
+PAPERS = (
     "service_level",
     "defective_lots",
     "variable_backorder",
     "lead_time_variance",
     "vendor_buyer",
 )
+BUILT_IN = (*PAPERS, "reorder_point")
 ENTRY_POINT_GROUP = "lotwise.formulations"
 _FILE = re.compile(r"(?P<path>.+\.py)(:(?P<variable>\w+))?", re.IGNORECASE)
 

@@ -34,7 +34,7 @@ def add_parsers(commands: Commands) -> None:
         "name",
         metavar="NAME",
         nargs="?",
-        help="a name from `lotwise list`, or a .py file of your own (default: the five papers)",
+        help="a name from `lotwise list`, or a .py file of your own (default: the built-in ones)",
     )
     parser.add_argument(
         "--output",

@@ -7,13 +7,20 @@ from ...data.components import component_columns
 from ...data.errors import InputError
 from ...data.indexed import spread as spread_cells
 from ...data.members import family_of
-from ...data.schema import COMPONENTS, Array, Parameter, range_ends
-from ...formulations.formulation import Formulation, checked_item
+from ...data.papers import read_file
+from ...data.schema import COMPONENTS, Array, Parameter, Params, range_ends
+from ...formulations.formulation import Formulation, checked_item, is_built_in
 from ..optimize_batch import check_frame
 
+SAMPLES = 300
 SPREAD = 10.0  # by default, a parameter is up to this many times above or below the example's
 _ON_LIMIT = 0.03  # the share of values put on each limit that a parameter may reach
 _ROUNDS = 50
+
+
+def usual_samples(f: Formulation) -> int:
+    """How many instances to draw if the caller does not say."""
+    return _plan(f).get("samples", SAMPLES)
 
 
 def random_items(
@@ -23,20 +30,31 @@ def random_items(
     if not f.example:
         raise InputError(f"{f.name} has no example to draw instances around.")
     checked_item(f, f.example)
+    examples = [
+        {name: value for name, value in (f.example | changes).items() if changes.get(name) != 0}
+        for changes in _plan(f).get("changes", [{}])
+    ]
     kept: list[pd.DataFrame] = []
     for _ in range(_ROUNDS):
-        frame = _draw(f, count, rng, spread)
+        drawn = pd.concat([_draw(f, example, count, rng, spread) for example in examples])
+        frame = drawn.sort_index(kind="stable").reset_index(drop=True)  # the examples take turns
         kept.append(frame[check_frame(f, frame, {}).valid])
         if sum(map(len, kept)) >= count:
             return pd.concat(kept, ignore_index=True).head(count)
     raise InputError(f"{f.name}: too few of the instances around its example are valid.")
 
 
-def _draw(f: Formulation, count: int, rng: np.random.Generator, spread: float) -> pd.DataFrame:
+def _plan(f: Formulation) -> Params:
+    return read_file(f.name, "sampling") if is_built_in(f) else {}
+
+
+def _draw(
+    f: Formulation, around: Params, count: int, rng: np.random.Generator, spread: float
+) -> pd.DataFrame:
     def factors() -> Array:
         return spread ** rng.uniform(-1, 1, count)
 
-    example, table = spread_cells(f.parameters, f.example), {}
+    example, table = spread_cells(f.parameters, around), {}
     components = example.pop(COMPONENTS, ())
     for name, value in example.items():
         table[name] = np.full(count, value, dtype=float)

@@ -8,7 +8,7 @@ from nbclient import NotebookClient
 from paths import ROOT
 
 import lotwise as lw
-from lotwise.formulations.registry import BUILT_IN
+from lotwise.formulations.registry import PAPERS
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -27,7 +27,7 @@ def shown(notebook):
 
 
 def test_each_paper_has_a_notebook():
-    assert set(BUILT_IN) <= {path.stem for path in NOTEBOOKS}
+    assert set(PAPERS) <= {path.stem for path in NOTEBOOKS}
 
 
 @each_notebook

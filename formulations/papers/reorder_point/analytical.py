@@ -14,6 +14,7 @@ _CRASHED = (
     "the best lead time may lie inside a segment, which this search does not cover. "
     'Fix L, or use method="ipopt".'
 )
+_ONE_FIXED = 'this search holds Q and r only together. Use method="ipopt".'
 _NEVER_STOCK = (
     "no policy is cheaper than paying the shortage_cost on all demand, so there is no optimum. "
     "Give a fill_rate or a backorder_cost too."
@@ -39,8 +40,11 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
         allowed=np.where(p.fill_rate > 0, 1 - p.fill_rate + _ROUNDING, np.inf),
     )
     is_crashed = lead_times[-1] < L
-    r, Q = np.full((2, len(L)), np.nan)
-    multiplier, left = np.zeros(len(L)), ~is_crashed
+    is_given = "Q" in p.fixed and "r" in p.fixed
+    if not is_given and p.fixed.keys() & {"Q", "r"}:
+        return {"not_applicable": {_ONE_FIXED: True}}
+    r, Q = (p.fixed.get(name, np.nan) + np.zeros(len(L)) for name in ("r", "Q"))
+    multiplier, left = np.zeros(len(L)), ~is_crashed & (not is_given)
     priced = left & (s.waiting + s.missing > 0)
     if is_poisson and priced.any():  # its answer stands wherever it meets the fill rate
         r[priced], Q[priced] = federgruen_zheng(s[priced])
@@ -59,7 +63,7 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
         "shortage": p.shortage_cost * p.demand * short,
     }
     cost = sum(breakdown.values())
-    never_stock = (p.fill_rate + p.backorder_cost == 0) & ~(cost < s.missing)
+    never_stock = (p.fill_rate + p.backorder_cost == 0) & ~(cost < s.missing) & (not is_given)
     return {
         "cost": cost,
         "Q": Q,

@@ -40,7 +40,8 @@ formulation = as_built_in(
         ],
         options={"distribution": ("gamma", "normal", "poisson"), "whole_units": (True, False)},
         analytical=analytical.solve,
-        analytical_fixes=("L",),
+        analytical_fixes=("L", "Q", "r"),
+        analytical_coverage=lambda options: 1.0,
         **read_paper("reorder_point"),
     )
 )

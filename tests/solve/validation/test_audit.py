@@ -10,7 +10,7 @@ import pytest
 import lotwise as lw
 from lotwise.cli import main
 from lotwise.data.papers.claims import read_register
-from lotwise.formulations.registry import BUILT_IN
+from lotwise.formulations.registry import PAPERS
 from lotwise.solve.validation.claims import Paper, open_paper
 from lotwise.solve.validation.counterexamples import evidence
 
@@ -22,7 +22,7 @@ def audited():
 
 def test_every_result_is_the_registered_one(audited):
     assert list(audited) == ["formulation", "source", "kind", "claim", "verdict", "note"]
-    assert set(audited["formulation"]) == set(BUILT_IN)
+    assert set(audited["formulation"]) == set(PAPERS)
     assert set(audited["verdict"]) == {"holds", "conditional", "wrong", "conversion"}
 
 
@@ -65,7 +65,7 @@ def test_an_extension_has_no_paper_to_audit():
     assert lw.audit(lw.formulation("vendor_buyer").extend(lambda m: None)).empty
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", PAPERS)
 def test_each_erratums_command_shows_its_counterexample(name, capsys):
     paper = open_paper(name)
     for key in paper.register.errata:
