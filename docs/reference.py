@@ -19,8 +19,9 @@ are the columns `normal_days_1`, `minimum_days_1`, `crash_cost_1`, `normal_days_
 row's lead time, in either form, replaces the one in the defaults. An empty list is no lead time.
 
 A paper's value is never filled in. Only `weeks_per_year`, `review_period` and `lead_time_std` have
-defaults, and in `reorder_point` a target that is left out is 0, which means none. `$` stands for any one
-currency. `defect_rate_variance` is at most `defect_rate_mean * (1 - defect_rate_mean)`, and
+defaults, and in `reorder_point` a target that is left out is 0, which means none.
+`$` stands for any one currency.
+`defect_rate_variance` is at most `defect_rate_mean * (1 - defect_rate_mean)`, and
 `lead_time_max` at least `lead_time_min`."""
 
 

@@ -16,7 +16,7 @@ from ...data.schema import Array
 from ..known_function import KnownFunction, Partial
 
 _X, _MEAN, _EXCESS = range(3)
-_NEIGHBOURS = np.arange(-1, 3)[:, None]
+NEIGHBOURS = np.arange(-1, 3)[:, None]
 # The weight of each neighbour, as a polynomial in the fraction of x, highest power first.
 _SPLINE = np.array([[-1, 2, -1, 0], [3, -5, 0, 2], [-3, 4, 1, 0], [1, -1, 0, 0]]) / 2
 # Central differences for a slope: each of these steps, and its weight.
@@ -26,7 +26,7 @@ _STEP = 1e-3  # as a share of the range over which the distribution changes
 
 def _poisson_partials(order: int, wanted: Sequence[Partial], x: Array, mean: Array) -> list[Array]:
     """The slope of a loss in the mean is the loss of the order below."""
-    levels = np.floor(x) + _NEIGHBOURS
+    levels = np.floor(x) + NEIGHBOURS
 
     def chance(count: Array) -> Array:
         log = special.xlogy(count, mean) - mean - special.gammaln(count + 1)
@@ -37,14 +37,14 @@ def _poisson_partials(order: int, wanted: Sequence[Partial], x: Array, mean: Arr
     losses = _losses(order, levels, _tails(top, chances), chances, mean, np.zeros(1))
     if any(order - partial.count(_MEAN) < -1 for partial in wanted):
         losses[-2] = chance(levels - 2) - chances
-    return [_joined(losses[order - p.count(_MEAN)], x, p.count(_X)) for p in wanted]
+    return [joined(losses[order - p.count(_MEAN)], x, p.count(_X)) for p in wanted]
 
 
 def _mixed_partials(
     order: int, wanted: Sequence[Partial], x: Array, mean: Array, excess: Array
 ) -> list[Array]:
     """For a variance of `mean + excess`. Slopes in those two are central differences."""
-    levels = np.floor(x) + _NEIGHBOURS
+    levels = np.floor(x) + NEIGHBOURS
     steps = _STEP * np.minimum(mean, np.sqrt(mean + excess)), _STEP * excess
 
     @functools.cache
@@ -68,7 +68,7 @@ def _mixed_partials(
         values: Callable[[tuple[int, ...]], Array] = at
         for place in partial[partial.count(_X) :]:
             values = functools.partial(slope, values, place - _MEAN)
-        results.append(_joined(values((0, 0)), x, partial.count(_X)))
+        results.append(joined(values((0, 0)), x, partial.count(_X)))
     return results
 
 
@@ -91,7 +91,7 @@ def _losses(
     return losses
 
 
-def _joined(values: Array, x: Array, derivative: int) -> Array:
+def joined(values: Array, x: Array, derivative: int) -> Array:
     """The spline through the values at the neighbours of x, or a derivative of it."""
     fraction = x - np.floor(x)
     weights = [np.polyval(np.polyder(row, derivative), fraction) for row in _SPLINE]

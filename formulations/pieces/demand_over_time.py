@@ -16,7 +16,7 @@ from ...data.schema import Array
 from ..declarations import Expr, Model
 from ..known_function import KnownFunction, Partial
 from .basics import is_zero
-from .counts import NEGATIVE_BINOMIAL_LOSS, POISSON_LOSS
+from .counts import NEGATIVE_BINOMIAL_LOSS, NEIGHBOURS, POISSON_LOSS, joined
 from .gamma import OF_ORDER, gamma_loss, gamma_loss2
 
 Sums = Callable[[Expr], tuple[Expr, Expr]]
@@ -27,6 +27,7 @@ _SHARES = (0, 0.5 - _INNER, 0.5, 0.5 + _INNER, 1)
 _WEIGHTS = (1 / 20, 49 / 180, 16 / 45, 49 / 180, 1 / 20)
 _SHAPE = 1  # the place of that argument of a gamma loss
 _SHAPE_STEP = 1e-6
+_SHARP = 0.1  # a standard deviation below this, in units, is as good as a kink
 
 
 def gamma_sums(m: Model) -> Sums:
@@ -60,7 +61,8 @@ def normal_sums(m: Model) -> Sums:
 
     def loss(order: int, y: Expr, t: Expr) -> Expr:
         weeks = m.L + t
-        return _NORMAL_LOSS[order](y - weekly * weeks, m.demand_std**2 * weeks + from_lead_time)
+        function = _NORMAL_LOSS[order, m.r.is_integer()]
+        return function(y, weekly * weeks, m.demand_std**2 * weeks + from_lead_time)
 
     return _sums(m, functools.partial(loss, 2), lambda y: loss(1, y, 0))
 
@@ -103,25 +105,35 @@ def _sums(
 
 
 def _normal_partials(
-    order: int, wanted: Sequence[Partial], gap: Array, variance: Array
+    order: int, is_whole: bool, wanted: Sequence[Partial], y: Array, mean: Array, variance: Array
 ) -> list[Array]:
     """Unlike `normal_loss`, this takes a variance of 0, as of a lead time of 0.
 
-    The slope in `gap` is minus the order below, and that in the variance half the order below that.
+    The loss then has a kink at the mean. Where only whole levels count, a spline joins those.
     """
+    losses = _normal_losses(y - mean, variance)
+    # The slope in the mean is the order below, and that in the variance half of the next below.
+    below = [(order - p.count(1) - 2 * p.count(2), p.count(0), 0.5 ** p.count(2)) for p in wanted]
+    results = [(-1) ** in_y * share * losses[n - in_y] for n, in_y, share in below]
+    if is_whole and (sharp := variance < _SHARP**2).any():
+        near = _normal_losses(np.floor(y[sharp]) + NEIGHBOURS - mean[sharp], variance[sharp])
+        for result, (n, in_y, share) in zip(results, below, strict=True):
+            result[sharp] = share * joined(near[n], y[sharp], in_y)
+    return results
+
+
+def _normal_losses(gap: Array, variance: Array) -> dict[int, Array]:
+    """The orders from -3 to 2, at a level that is `gap` above the mean."""
     spread, varies = np.sqrt(variance), variance > 0
     k = np.where(varies, gap / spread, 0)
     density = np.where(varies, np.exp(-k * k / 2) / (spread * math.sqrt(2 * math.pi)), 0)
-    losses = {0: np.where(varies, special.ndtr(-k), gap <= 0), -1: density}
+    losses = {0: np.where(varies, special.ndtr(-k), gap < 0), -1: density}
     for n in (1, 2):
         losses[n] = (variance * losses[n - 2] - gap * losses[n - 1]) / n
     for n in (-2, -3):
         slope = gap * losses[n + 1] + (n + 2) * losses[n + 2]
         losses[n] = np.where(varies, slope / variance, 0)
-    return [
-        (-1) ** p.count(0) * losses[order - p.count(0) - 2 * p.count(1)] / 2 ** p.count(1)
-        for p in wanted
-    ]
+    return losses
 
 
 def _growth_partials(
@@ -141,13 +153,14 @@ def _growth_partials(
 
 
 _NORMAL_LOSS = {
-    n: KnownFunction(
-        f"centred_normal_loss{n}",
-        functools.partial(_normal_partials, n),
+    (n, is_whole): KnownFunction(
+        f"normal_demand_loss{n}" + "_whole" * is_whole,
+        functools.partial(_normal_partials, n, is_whole),
         rf"\Psi_{n}\left(%s\right)",
-        f"normal loss of order {n} at a distance above the mean, and a variance",
+        f"normal loss of order {n} at a level, mean and variance",
     )
     for n in (1, 2)
+    for is_whole in (False, True)
 }
 _GAMMA_GROWTH = KnownFunction(
     "gamma_loss2_growth",

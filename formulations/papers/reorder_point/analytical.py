@@ -15,10 +15,6 @@ _CRASHED = (
     'Fix L, or use method="ipopt".'
 )
 _ONE_FIXED = 'this search holds Q and r only together. Use method="ipopt".'
-_NEVER_STOCK = (
-    "no policy is cheaper than paying the shortage_cost on all demand, so there is no optimum. "
-    "Give a fill_rate or a backorder_cost too."
-)
 
 
 def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
@@ -38,6 +34,7 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
         waiting=p.backorder_cost,
         missing=p.demand * p.shortage_cost,
         allowed=np.where(p.fill_rate > 0, 1 - p.fill_rate + _ROUNDING, np.inf),
+        lowest=np.where(p.fill_rate + p.backorder_cost > 0, -np.inf, 0),
     )
     is_crashed = lead_times[-1] < L
     is_given = "Q" in p.fixed and "r" in p.fixed
@@ -62,10 +59,8 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
         "backorders": p.backorder_cost * backorders,
         "shortage": p.shortage_cost * p.demand * short,
     }
-    cost = sum(breakdown.values())
-    never_stock = (p.fill_rate + p.backorder_cost == 0) & ~(cost < s.missing) & (not is_given)
     return {
-        "cost": cost,
+        "cost": sum(breakdown.values()),
         "Q": Q,
         "r": r,
         "L": L,
@@ -78,5 +73,5 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
         **parts.crashed_days(p, L),
         "breakdown": breakdown,
         "duals": {"minimum_fill_rate": np.where(p.fill_rate > 0, multiplier, np.nan)},
-        "not_applicable": {_CRASHED: is_crashed, _NEVER_STOCK: never_stock},
+        "not_applicable": {_CRASHED: is_crashed},
     }

@@ -37,6 +37,7 @@ class Stock:
     waiting: Array  # of one unit
     missing: Array  # if no demand were met from stock
     allowed: Array  # the share of demand that may be short; infinite without a fill rate
+    lowest: Array  # limit on r
 
     def __getitem__(self, rows: Array | tuple[Array | slice, None]) -> "Stock":
         return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)[1:]})

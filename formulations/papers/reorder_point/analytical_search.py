@@ -15,6 +15,7 @@ from .analytical_costs import Stock
 _GRID = 9  # points in one round of a search
 _ROUNDS = 16  # each divides the range of the cheapest position by 4
 _FIRST_REACH = 8  # positions on each side of the cheapest
+_MOST_REACH = 2**22
 _CELLS = 200_000  # of a table of costs, at a time
 _ROOT = {"xrtol": 1e-12, "xatol": 1e-13}
 
@@ -25,22 +26,22 @@ def federgruen_zheng(s: Stock) -> tuple[Array, Array]:
     The window takes in the cheapest position outside it for as long as that is below its mean
     cost. Here the positions within reach are sorted, and the reach doubles until the rule stops.
     """
-    centre, (_, most) = _cheapest_position(s, whole=True), _lot_size_range(s)
+    centre = np.maximum(_cheapest_position(s, whole=True), s.lowest + 1)
     r, Q = np.full((2, len(centre)), np.nan)
     left, reach = np.arange(len(centre)), _FIRST_REACH
-    while len(left):
+    while len(left) and reach <= _MOST_REACH:
         for rows in _blocks(left, 2 * reach):
             y = centre[rows, None] + np.arange(-reach, reach + 1)
-            cost = s[rows, None].at_position(y)[0]
+            cost = np.where(y > s.lowest[rows, None], s[rows, None].at_position(y)[0], np.inf)
             order = np.argsort(cost, axis=1, kind="stable")
             cost, y = (np.take_along_axis(a, order, axis=1) for a in (cost, y))
             mean = (s.ordering[rows, None] + cost.cumsum(axis=1)) / np.arange(1, 2 * reach + 2)
             inside = np.maximum.accumulate(np.abs(y - centre[rows, None]), axis=1) < reach
             stops = (cost[:, 1:] >= mean[:, :-1]) & inside[:, :-1]
             done, last = stops.any(axis=1), stops.argmax(axis=1)
-            lowest = np.minimum.accumulate(y, axis=1)[np.arange(len(rows)), last]
-            r[rows[done]], Q[rows[done]] = lowest[done] - 1, last[done] + 1
-        left, reach = left[np.isnan(Q[left]) & (reach <= most[left])], 2 * reach
+            first = np.minimum.accumulate(y, axis=1)[np.arange(len(rows)), last]
+            r[rows[done]], Q[rows[done]] = first[done] - 1, last[done] + 1
+        left, reach = left[np.isnan(Q[left])], 2 * reach
     return r, Q
 
 
@@ -98,7 +99,7 @@ def best_real_pair(s: Stock) -> tuple[Array, Array, Array]:
 
 def _whole_level(s: Stock, centre: Array, Q: Array) -> Array:
     """The least whole r that meets the fill rate and is no dearer than the next, by bisection."""
-    low, high = centre - Q - 2, np.ceil(s.span[1])
+    low, high = np.maximum(centre - Q - 2, s.lowest - 1), np.ceil(s.span[1])
     while len(rows := np.flatnonzero(high - low > 1)):
         part, r = s[rows], (low[rows] + high[rows]) // 2
         cost, short = part.of_policy(r, Q[rows])
@@ -121,7 +122,7 @@ def _real_level(s: Stock, centre: Array, Q: Array) -> tuple[Array, Array]:
     low, high = s.span
     free = _root(rise, centre - Q, centre, s.waiting + s.missing > 0)
     least = _root(spare, low - Q, high, np.isfinite(s.allowed))
-    r = np.fmax(free, least)
+    r = np.fmax(np.fmax(free, least), s.lowest)
     (bottom, often), (top, seldom) = s.at_position(r), s.at_position(r + Q)
     return r, np.where(r == least, (top - bottom) / (often - seldom), 0)
 
@@ -160,8 +161,8 @@ def _lot_size_range(s: Stock) -> tuple[Array, Array]:
     known = s.of_policy(np.ceil(high), np.ceil(np.sqrt(2 * s.ordering / s.holding)))[0]
     # Even if demand were certain, this share of half a lot would have to be paid for.
     share = np.maximum(np.maximum(1 - s.allowed, 0) ** 2, s.waiting / (s.waiting + s.holding))
-    most = np.where(share > 0, 2 * known / share, s.missing) / s.holding
-    return s.ordering / known, most + high - low
+    share = np.where(s.lowest == 0, 1, share)
+    return s.ordering / known, 2 * known / (share * s.holding) + 2 * (high - low)
 
 
 def _blocks(rows: Array, width: int) -> list[Array]:

@@ -9,7 +9,7 @@ from ... import pieces
 from ...declarations import Model
 from ...formulation import Formulation, as_built_in
 from . import analytical
-from .notes import add_notes
+from .notes import NO_STOCK, add_notes
 
 
 def model(m: Model, options: SimpleNamespace) -> None:
@@ -25,6 +25,11 @@ def model(m: Model, options: SimpleNamespace) -> None:
     m.cost_terms["shortage"] = lots * m.shortage_cost * m.expected_shortage
     if not pieces.is_zero(m, m.fill_rate):
         pieces.add_fill_rate_constraint(m)
+    elif pieces.is_zero(m, m.backorder_cost):
+        # Waiting is free, so the cost may fall for ever as r falls and Q grows. Wherever it has a
+        # minimum, and demand cannot be negative, that meets this bound.
+        m.r.setlb(0)
+        pieces.add_assumption(m, sum(m.cost_terms.values()) <= m.shortage_cost * m.demand, NO_STOCK)
     add_notes(m, options)
 
 

@@ -9,6 +9,10 @@ from ...declarations import Model
 
 _LUMPY = 0.5  # a deviation of this share of the mean makes normal demand negative 2% of the time
 _OVERDISPERSED = 2  # the variance over the mean, which is 1 for Poisson demand
+NO_STOCK = (
+    "this is the best policy with r >= 0, but it is cheaper to hold no stock and pay the "
+    "shortage_cost on all demand. Give a fill_rate or a backorder_cost if waiting matters."
+)
 _REMEDY = 'Use distribution="gamma".'
 
 
