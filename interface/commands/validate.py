@@ -45,7 +45,9 @@ def add_parsers(commands: Commands) -> None:
         "to a page (.html)",
     )
     parser.add_argument(
-        "--samples", type=int, default=300, help="random instances of each variant (default: 300)"
+        "--samples",
+        type=int,
+        help="random instances of each variant (default: 300; 24 for reorder_point)",
     )
     parser.add_argument("--seed", type=int, default=0, help="of the random instances (default: 0)")
     parser.add_argument(
@@ -107,7 +109,7 @@ def _audit(f: "Formulation | None") -> "DataFrame | None":
 
     if f and not is_built_in(f):  # only the five papers have a list of formulas
         return None
-    return audit(f)
+    return claims if len(claims := audit(f)) else None
 
 
 def _show_figures(figures: "DataFrame") -> None:

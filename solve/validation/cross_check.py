@@ -20,7 +20,7 @@ from ...formulations.formulation import Formulation, with_default_options
 from ..compile.model import reference_model
 from ..optimize_batch import check_frame, optimize_batch
 from ..running.analytical import ask
-from .sampling import SPREAD, random_items
+from .sampling import SPREAD, random_items, usual_samples
 from .validate import AGREEMENT, chosen
 
 GAPS = ("cost_gap", "value_gap", "dual_gap", "warm_gap")
@@ -36,7 +36,7 @@ _BAD_LUCK = 1e-6  # the chance that a sample falls clearly short of a rightly de
 def cross_check(
     formulation: Formulation | str | None = None,
     *,
-    samples: int = 300,
+    samples: int | None = None,
     seed: int = 0,
     spread: float = SPREAD,
 ) -> pd.DataFrame:
@@ -47,7 +47,8 @@ def cross_check(
 
     Args:
         formulation: A formulation or its name. By default, every built-in one.
-        samples: The number of instances under each combination of options.
+        samples: The number of instances under each combination of options. By default 300,
+            and 24 for `reorder_point`, each of whose instances is a search over two integers.
         seed: The same seed gives the same instances.
         spread: Each parameter is up to this many times above or below the example's.
 
@@ -69,7 +70,7 @@ def cross_check(
     for f in chosen(formulation):
         if f.analytical is None:
             raise InputError(f"{f.name} has no analytical solution to compare IPOPT with.")
-        frame = random_items(f, samples, np.random.default_rng(seed), spread)
+        frame = random_items(f, samples or usual_samples(f), np.random.default_rng(seed), spread)
         for values in itertools.product(*f.choices.values()):
             variant = f.with_options(**dict(zip(f.choices, values, strict=True)))
             # A declared share is that of the usual spread's instances.
@@ -77,9 +78,12 @@ def cross_check(
     return pd.DataFrame(records, columns=_COLUMNS)
 
 
-def check_sampling(samples: int, seed: int, spread: float = SPREAD) -> None:
+def check_sampling(samples: int | None, seed: int, spread: float = SPREAD) -> None:
     """Refuse arguments that `cross_check` cannot use."""
-    for name, number, least in (("samples", samples, 1), ("seed", seed, 0)):
+    for name, number, least in (
+        ("samples", 1 if samples is None else samples, 1),
+        ("seed", seed, 0),
+    ):
         if not isinstance(number, int | np.integer) or number < least:
             raise InputError(f"{name} is {number!r}; it must be a whole number, at least {least}.")
     if not isinstance(spread, Real) or not 1 <= spread < math.inf:

@@ -42,7 +42,7 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
         return {"not_applicable": {_ONE_FIXED: True}}
     r, Q = (p.fixed.get(name, np.nan) + np.zeros(len(L)) for name in ("r", "Q"))
     multiplier, left = np.zeros(len(L)), ~is_crashed & (not is_given)
-    priced = left & (s.waiting + s.missing > 0)
+    priced = left & ((s.waiting > 0) | (s.lowest == 0))
     if is_poisson and priced.any():  # its answer stands wherever it meets the fill rate
         r[priced], Q[priced] = federgruen_zheng(s[priced])
         left &= np.isfinite(s.allowed) & ~(s.averages(r, Q)[2] <= s.allowed)
