@@ -1,6 +1,8 @@
 """Pyomo expressions as SymPy expressions. Importing this needs the `symbolic` extra."""
 
+import functools
 import math
+import re
 from collections.abc import Callable, Container
 from fractions import Fraction
 
@@ -13,7 +15,9 @@ from scipy.special import ndtri
 from sympy.printing.latex import LatexPrinter
 
 from ..data.errors import ModelError
-from .declarations import Expr
+from .declarations import Component, Expr
+from .external_function import as_known, external_arguments
+from .known_function import KnownCall, KnownFunction, Partial
 from .pieces import loss
 
 
@@ -87,6 +91,38 @@ class normal_quantile(sympy.Function):
         return None
 
 
+@functools.lru_cache(maxsize=256)
+def _known(function: KnownFunction, partial: Partial = ()) -> type[sympy.Function]:
+    """A SymPy function for one partial derivative: `gamma_loss_d1` is the slope in x."""
+
+    def fdiff(self: sympy.Function, argindex: int = 1) -> sympy.Expr:
+        if len(partial) == 2:
+            raise ModelError(f"{function.name} has two derivatives, and this needs a third.")
+        return _known(function, tuple(sorted((*partial, argindex - 1))))(*self.args)
+
+    def evaluate(self: sympy.Function, precision: int) -> sympy.Expr | None:
+        if all(argument.is_number for argument in self.args):
+            return sympy.Float(function.at(partial, *map(float, self.args)))
+        return None
+
+    def latex(self: sympy.Function, printer: LatexPrinter, exp: str | None = None) -> str:
+        upright = function.name.replace("_", r"\_")
+        notation = function.notation or rf"\operatorname{{{upright}}}\left(%s\right)"
+        text = "".join(rf"\partial_{{{i + 1}}} " for i in partial)
+        text += notation % ", ".join(map(printer._print, self.args))
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+    name = re.sub(r"\W", "_", function.name) + "".join(f"_d{i + 1}" for i in partial)
+    numbers = staticmethod(functools.partial(function.at, partial))
+    methods = {"fdiff": fdiff, "_eval_evalf": evaluate, "_latex": latex, "_imp_": numbers}
+    return type(name, (sympy.Function,), methods)
+
+
+@functools.lru_cache(maxsize=64)
+def _external(component: Component, arity: int) -> type[sympy.Function]:
+    return _known(as_known(component, arity))
+
+
 _FUNCTIONS = {
     name: getattr(sympy, name)
     for name in (
@@ -124,7 +160,12 @@ def to_sympy(expr: Expr, kept: Container[str] = ()) -> sympy.Basic:
         return _number(float(pyo.value(expr)))
     if expr.is_named_expression_type() and expr.name in kept:
         return sympy.Symbol(expr.name)
+    if isinstance(expr, numeric.ExternalFunctionExpression):
+        args = [to_sympy(arg, kept) for arg in external_arguments(expr)]
+        return _external(expr._fcn, len(args))(*args)
     args = [to_sympy(arg, kept) for arg in expr.args]
+    if isinstance(expr, KnownCall):
+        return _known(expr.function)(*args)
     if expr.is_named_expression_type():
         return args[0]
     for kind, operation in _OPERATIONS:
@@ -134,7 +175,7 @@ def to_sympy(expr: Expr, kept: Container[str] = ()) -> sympy.Basic:
         strict = expr.strict if isinstance(expr.strict, tuple) else (expr.strict,)
         pairs = zip(args, args[1:], strict, strict=False)
         return sympy.And(*(a < b if is_strict else a <= b for a, b, is_strict in pairs))
-    if expr.getname() not in _FUNCTIONS or isinstance(expr, numeric.ExternalFunctionExpression):
+    if expr.getname() not in _FUNCTIONS:
         raise ModelError(f"{expr.getname()} cannot be written in SymPy.")
     return _FUNCTIONS[expr.getname()](*args)
 

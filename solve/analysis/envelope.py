@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import linprog, nnls
 
 from ...data.schema import Array
+from ..compile.external_checks import refuse_wrong_derivatives
 from ..compile.kernel import Kernel, column
 from .study import Study
 
@@ -78,6 +79,7 @@ class Envelope:
         cost, excess, reach = values[0], values[1:], reach[1:]
         if (excess > reach).any() or abs(cost - self._cost) > _TIGHT * abs(self._cost):
             return None
+        refuse_wrong_derivatives(self._kernel, x[:, None], p[:, None])
         tight = 1 + np.flatnonzero(excess >= -reach)
         free = smooth & ~self.model.integer
         singular = (by_x[tight][:, ~smooth] != 0).any(axis=1)

@@ -1,6 +1,6 @@
 """Evaluate CasADi expressions for many columns of inputs at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import casadi as ca
@@ -51,6 +51,13 @@ class Kernel:
             result = np.empty((self._size, count))
             self._tape([row for array in inputs for row in np.atleast_2d(array)], result)
         return [result[rows] for rows in self._slices]
+
+    def calls_at(self, *inputs: Array) -> Iterator[tuple[Call, Array]]:
+        """Each call of a known function that these inputs lead to, with a row for each argument."""
+        for arguments, calls in self._rounds:
+            given = arguments(*inputs)
+            yield from zip(calls, given, strict=True)
+            inputs += tuple(evaluate(calls, given))
 
     def _by_casadi(self, stacked: Array, count: int) -> Array:
         function = self._mapped.get(count) or self._function.map(count)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from ...data.schema import Array
+from ...formulations.pieces import gamma
 
 _STEP = 1e-12
 _TIE = 1e-11  # two sides this close, relative to their sizes, are equal
@@ -113,8 +114,10 @@ UNARY: dict[str, Callable[..., Array]] = (
     | {"floor": np.floor, "ceil": np.ceil}
     | _NORMAL
     | {f"normal_{name}": function for name, function in _NORMAL.items()}
+    | {"normal_loss2": lambda x: (_tail(x) - x * _loss(x)) / 2}
     | {"phi": _pdf, "Phi": ndtr, "psi": _loss}
 )
+TERNARY: dict[str, Callable[..., Array]] = {f.name: f for f in gamma.OF_ORDER}
 VARIADIC: dict[str, Callable[..., Array]] = {
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),

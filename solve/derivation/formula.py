@@ -11,7 +11,7 @@ import numpy as np
 
 from ...data.errors import InputError, unknown
 from . import arithmetic
-from .arithmetic import UNARY, VARIADIC, Value, apply
+from .arithmetic import TERNARY, UNARY, VARIADIC, Value, apply
 
 MAX_LENGTH, MAX_NESTING, MAX_EXPONENT, MAX_TOWER, MAX_ORDER = 2000, 30, 100, 2, 8
 _BINARY: dict[type, Any] = {
@@ -182,11 +182,13 @@ class Formula:
         return _Term(lambda s: apply(np.power, [base(s), exponent(s)]))
 
     def _call(self, name: str, nodes: Sequence[ast.expr], part: Callable[..., _Evaluator]) -> _Term:
-        functions = UNARY | VARIADIC
+        functions = UNARY | TERNARY | VARIADIC
         if name not in functions:
             if name in self._vocabulary.names or name in self._defined:
                 raise self._refusal(f"{name} is not a function. To multiply, write {name}*(...).")
             raise self._refusal(unknown("function", name, [*functions, *_CALCULUS]))
+        if name in TERNARY and len(nodes) != 3:
+            raise self._refusal(f"{name} takes three arguments: a level, a shape and a scale.")
         if len(nodes) != 1 if name in UNARY else not 2 <= len(nodes) <= MAX_NESTING:
             count = "one argument" if name in UNARY else f"2 to {MAX_NESTING} arguments"
             raise self._refusal(f"{name} takes {count}.")

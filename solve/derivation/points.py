@@ -12,6 +12,7 @@ from ...data.items import Columns, take
 from ...data.schema import COMPONENTS, Array, Params
 from ...formulations.formulation import Formulation, checked_item
 from ..compile.cases import Cases
+from ..compile.external_checks import refuse_wrong_derivatives
 from ..compile.kernel import Kernel, column
 from ..compile.model import CompiledModel, compiled_models, reference_model
 from ..compile.translate import SX
@@ -103,6 +104,7 @@ class Points:
                 names, kernel = _derivative(group.model, of, wrt)
                 with np.errstate(all="ignore"):
                     (values,) = kernel(*group.arguments)
+                refuse_wrong_derivatives(kernel, *group.arguments)
                 for name, part in zip(names, values, strict=True):
                     found.setdefault(name, np.zeros(self.count))[group.rows] = part
             self._derivatives[key] = {name: Value.of(part) for name, part in found.items()}

@@ -16,6 +16,7 @@ from ....data.errors import InputError, ModelError, unknown
 from ....data.schema import Params
 from ....formulations.declarations import Expr, Model
 from ....formulations.formulation import Formulation, checked_item
+from ....formulations.known_function import KnownCall
 from ....formulations.members import by_entry
 from ....formulations.usage import leaves
 from . import sums
@@ -284,6 +285,11 @@ class _Reader:
         choice = isinstance(node, numeric.Expr_ifExpression)
         given = leaves([node.arg(0) if choice else node])
         if any(leaf.is_variable_type() or id(leaf) in self.known for leaf in given):
+            if isinstance(node, KnownCall | numeric.ExternalFunctionExpression):
+                raise ValueError(
+                    f"it uses {name} of a decision. That function is known only point by point, "
+                    f"and a global solver needs a formula to bound it"
+                )
             raise ValueError(f"it uses {name} of something that varies")
         if choice:
             return self._read(node.arg(1 if pyo.value(node.arg(0)) else 2))
