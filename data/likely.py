@@ -27,6 +27,7 @@ _PERIODS = {
     "year": r"years?|yearly|annual\w*|annum|yrs?|pa|ans?|annee|annuel\w*|jahre?s?|jahrlich|anual",
 }
 _IN_A_YEAR = {"day": "365", "week": "52", "month": "12", "quarter": "4", "year": "1"}
+_ONE_SLIP = 0.88  # the likeness of two names of nine letters, of which two are swapped
 _COMPOUND = re.compile(r"\b(jahres|monats|wochen|tages?|lead|set|stock)(?=[a-z]{2})")
 _FILLERS = re.compile(
     r"avg|average|mean|expected|est|estimated?|target|desired|required|planned|of|the|in|per|for"
@@ -226,7 +227,11 @@ def _parameter(words: list[str], known: Collection[str]) -> str | None:
     if re.fullmatch(rf"{_AMOUNT}|", phrase) and (meaning.period or "mean" in words):
         phrase = "demand" if phrase or "units" in words else ""
     phrase = "cost" if phrase == "value" and "unit" in words else phrase
-    names = next((names for pattern, names in _MEANINGS if re.fullmatch(pattern, phrase)), ())
+    names = next((names for pattern, names in _MEANINGS if re.fullmatch(pattern, phrase)), None)
+    if names is None:
+        names = ()
+        for text in ("_".join(words), "_".join(rest)):
+            names += tuple(difflib.get_close_matches(text, list(known), n=1, cutoff=_ONE_SLIP))
     return next((name for name in names if name in known), None)
 
 

@@ -8,6 +8,7 @@ from ..checks import Schema
 from ..files.numbers import readings
 from ..files.origins import Origins
 from ..likely import Meaning, other_periods, period_of, unit_of
+from ..schema import Parameter
 
 _SAMPLE = 200
 
@@ -40,13 +41,15 @@ def mapping_advice(
             known[target].at_most,
         )
         says_percent = origins.label and "%" in str(origins.header(column))
-        if is_share and max(numbers, default=0) > 1 and not says_percent:
+        if is_share and 1 < max(numbers, default=0) <= 100 and not says_percent:
             return f"write {max(numbers):g} as {max(numbers) / 100:g}, and so on, and {text}"
         return text
 
     if name == "holding_cost" and "holding_rate" in known:
         amount = f"If it is in {parameter.unit}, {step(name)}."
         rate = f"If it is a yearly share of unit_cost, {step('holding_rate')}."
+        if max(numbers, default=0) > 100:
+            return amount
         if in_percent:
             return rate
         return f"{rate} {amount}" if max(numbers, default=1) < 1 else f"{amount} {rate}"
@@ -54,13 +57,22 @@ def mapping_advice(
         return f"If it is the share of demand to meet from stock, {step(name)}."
     choices = other_periods(name, known)
     if meaning.period or not choices:
-        unit = unit_of(known[name]) if period_of(known[name]) else ""
-        return f"If it is {name}{unit and f', in {unit}'}, {step(name)}."
+        return f"If it is {_described(known[name])}, {step(name)}."
     choices[period_of(parameter) or ""] = name
     if name == "demand_std" and demand_period in choices:
         name = choices[demand_period]
     rest = [choice for choice in choices.values() if choice != name]
     return (
-        f"If it is in {unit_of(known[name])}, {step(name)}. "
+        f"If it is {_described(known[name])}, {step(name)}. "
         f"For another period, map it to {', '.join(rest[:-1])} or {rest[-1]}."
     )
+
+
+def _described(parameter: Parameter) -> str:
+    """What a column must hold to be read as `parameter`: its unit, if that has a period."""
+    period = period_of(parameter)
+    if period and parameter.name.endswith("demand_std"):
+        return f"the deviation of one {period}'s demand"
+    if parameter.unit == "1/year":
+        return "a yearly rate"
+    return f"in {parameter.unit}" if period else parameter.name

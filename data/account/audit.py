@@ -57,6 +57,10 @@ class Audit:
             for at, label in enumerate(head.columns)
             if at not in positions.values() and label not in ESTIMATES
         ]
+        factors = _FACTORS if "holding_cost" in f.required else ()
+        self._needed = [name for name in self._known if name in (*f.required, *factors)]
+        meanings = {at: likely_meaning(head.columns[at], self._needed) for at in self._others}
+        self._meanings = {at: meaning for at, meaning in meanings.items() if meaning}
         self._numeric: dict[int, pd.Series] = {}
         self._count = 0
 
@@ -64,9 +68,10 @@ class Audit:
         """Take the next rows, and what `convert` made of them."""
         self._count += len(frame)
         self._sources.see(frame)
-        self._doubts.see(converted, defaults)
+        self._doubts.see(frame, converted, defaults)
         for at in self._others:
-            if at not in self._numeric and is_numeric(frame.iloc[:, at]):
+            lenient = at in self._meanings  # `2-3` is no number, but may well be a lead time
+            if at not in self._numeric and is_numeric(frame.iloc[:, at], lenient=lenient):
                 self._numeric[at] = frame.iloc[:, at]
 
     def explained(self, error: MissingError) -> MissingError:
@@ -111,6 +116,13 @@ class Audit:
         origins = self._origins
         with remarks.kept():
             self._warn_if_all_defaults()
+            for label in self._head.columns:
+                if (option := normalise(label)) in self._f.choices:
+                    setting = origins.setting(option, self._f.options[option])
+                    warn(
+                        f"{origins.at()}column {label!r} is not read, since an option holds for "
+                        f"the whole table. Every row is solved with {setting}."
+                    )
             for parameter, what, how in self._likely():
                 given = "holding_cost" if parameter in _FACTORS else parameter
                 if parameter in self._stated.values or given not in self._f.required:
@@ -150,13 +162,11 @@ class Audit:
 
     def _likely(self) -> Iterable[tuple[str, str, str]]:
         """What is unread but probably a parameter that no row gives: which, what, and the step."""
-        needed = {*self._f.required, *(_FACTORS if "holding_cost" in self._f.required else ())}
-        needed &= self._known.keys()
         index = self._head.index
         for level, label in enumerate(index.names):
             if label is None or not is_numeric(pd.Series(index.get_level_values(level))):
                 continue
-            meaning = likely_meaning(label, needed)
+            meaning = likely_meaning(label, self._needed)
             if meaning and self._defaulted(meaning.parameter):
                 name = meaning.name(self._known)
                 more = "" if name_of(label, self._known) else f", and call the column {name}"
@@ -164,7 +174,7 @@ class Audit:
         for at, cells in sorted(self._numeric.items()):
             label = self._head.columns[at]
             header = self._origins.header(label)
-            meaning = likely_meaning(label, needed)
+            meaning = self._meanings.get(at)
             if meaning and self._defaulted(meaning.parameter):
                 shown = label if str(header).startswith("#") else header
                 yield meaning.parameter, f"column {shown!r}", self._step(label, cells, meaning)
@@ -206,7 +216,7 @@ class Audit:
             parameter = self._known.get(name)
             if not (parameter and period_of(parameter) and self._sources.from_column[name]):
                 continue
-            if not origins.states_period(label):
+            if not origins.states_period(name, self._columns):
                 assumed[name] = unit_of(parameter)
             self._check_mapping(name, label)
         if LEAD_TIME in assumed:

@@ -87,10 +87,11 @@ class Sources:
         texts: dict[str, str] = {}
         for group in self._groups:
             taken = [route for route in group if self.rows[route]] or group[:1]
+            parts: dict[str, list[str]] = {}
             for route in taken:
                 count = f" in {_rows(self.rows[route])}" * (len(taken) > 1)
-                earlier = f"{texts[route.parameter]}; " if route.parameter in texts else ""
-                texts[route.parameter] = earlier + self._text(route) + count
+                parts.setdefault(route.parameter, []).append(self._text(route) + count)
+                texts[route.parameter] = "; ".join(parts[route.parameter])
                 if len(route.names) > 1 and not route.cells:
                     texts |= {name: self._factor(name) for name in route.names}
         return texts

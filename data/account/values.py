@@ -7,12 +7,13 @@ from numbers import Real
 from ..files.conversions import YEAR, conversions_for
 from ..files.origins import Origins
 from ..remarks import note, warn
-from ..schema import Params
+from ..schema import COMPONENTS, Params
 from .missing import Needs, parameter_of
 from .sources import Sources
 
 TYPED = "--set"
-_DEFAULTS = "defaults"
+EXAMPLE = "paper's example"
+_DEFAULTS, _COLUMNS = "defaults", "columns"
 _BY_CHANCE = 3  # as many values may equal the paper's without having been taken from it
 
 
@@ -21,7 +22,7 @@ class Stated:
     """The defaults as the user gave them, before any conversion."""
 
     values: Params
-    where: Mapping[str, str] = field(default_factory=dict)  # a file, or `TYPED`
+    where: Mapping[str, str] = field(default_factory=dict)  # a file, `TYPED` or `EXAMPLE`
     from_template: Collection[str] = ()  # those that a template wrote, and nobody has changed
 
 
@@ -34,7 +35,7 @@ def tell_unused(f: Needs, sources: Sources, stated: Stated, origins: Origins) ->
     targets = {name: c.target for c in conversions_for(f.parameters) for name in c.factors}
     columns = [n for n in sources.columns if not sources.from_column[n]]
     values = [n for n in stated.values if not sources.from_default[n]]
-    unused: dict[tuple[str, bool], list[str]] = {}
+    unused: dict[tuple[str, str, bool], list[str]] = {}
     for name, is_column in [*((n, True) for n in columns), *((n, False) for n in values)]:
         parameter = parameter_of(f.parameters, name)
         parameter = parameter if parameter in sources.required else targets.get(name, parameter)
@@ -45,17 +46,25 @@ def tell_unused(f: Needs, sources: Sources, stated: Stated, origins: Origins) ->
             continue
         reason, doubtful = found
         if is_column:
-            shown = f"column {origins.header(sources.columns[name])}"
+            where, shown = _COLUMNS, str(origins.header(sources.columns[name]))
         else:
             where = stated.where.get(name, _DEFAULTS)
-            doubtful = where == TYPED or (doubtful and where == _DEFAULTS)
-            shown = {TYPED: f"{TYPED} {name}", _DEFAULTS: f"the default {name}"}.get(
-                where, f"{name} from {where}"
-            )
-        unused.setdefault((reason, doubtful), []).append(shown)
-    for (reason, doubtful), names in unused.items():
-        verb = "is" if len(names) == 1 else "are"
-        (warn if doubtful else note)(f"{', '.join(names)} {verb} not used, since {reason}.")
+            shown = parameter if parameter == COMPONENTS else name
+            is_own = where == _DEFAULTS and not _is_the_papers(f, name, stated.values[name])
+            doubtful = where == TYPED or (doubtful and is_own)
+        if where != EXAMPLE:
+            unused.setdefault((where, reason, doubtful), []).append(shown)
+    for (where, reason, doubtful), given in unused.items():
+        names = list(dict.fromkeys(given))
+        listed, plural = ", ".join(names), "s" * (len(names) > 1)
+        subject = {
+            _COLUMNS: f"column{plural} {listed}",
+            _DEFAULTS: f"the default{plural} {listed}",
+            TYPED: f"{TYPED} {listed}",
+        }.get(where, f"{listed} from {where}")
+        (warn if doubtful else note)(
+            f"{subject} {'are' if plural else 'is'} not used, since {reason}."
+        )
 
 
 def list_defaults(f: Needs, sources: Sources, stated: Stated) -> dict[str, list[str]]:
@@ -64,19 +73,23 @@ def list_defaults(f: Needs, sources: Sources, stated: Stated) -> dict[str, list[
     listed: dict[str, list[str]] = {}
     for name, value in used.items():
         shown = f"{name}={value:.12g}" if isinstance(value, Real) else name
+        own = f.parameters.get(name)
+        if own and own.unit in ("weeks", "units/year") and isinstance(value, Real):
+            shown += f" ({own.unit})"
         listed.setdefault(stated.where.get(name, _DEFAULTS), []).append(shown)
     for route in +sources.rows:
         if not route.names:
-            own = f.parameters[route.parameter].default
-            listed.setdefault("built in", []).append(f"{route.parameter}={own:g}")
+            default = f.parameters[route.parameter].default
+            listed.setdefault("built in", []).append(f"{route.parameter}={default:g}")
 
     if left := [name for name in used if name in stated.from_template]:
         warn(
             f"{stated.where[left[0]]} still has the paper's figures, not yours, for "
             f"{', '.join(left)}. Change each, or delete the comment that calls it the paper's."
         )
-    example = f.example
-    same = [n for n, v in used.items() if isinstance(v, Real) and v == _scalar(example.get(n))]
+    same = [
+        n for n, v in used.items() if _is_the_papers(f, n, v) and stated.where.get(n) != EXAMPLE
+    ]
     if len(same) > max(_BY_CHANCE, len(used) / 2) and not left:
         note(f"The defaults of {', '.join(same)} are the figures of the paper's example.")
     return listed
@@ -96,15 +109,17 @@ def _reason(
         return "it is blank", False
     if not routes:
         return None
-    text = f"every row has its own {routes[0].parameter}"
     computed = all(len(route.names) > 1 and not route.cells for route in routes)
     if computed and name == parameter:
         factors = routes[0].names
         column = sources.columns[next(n for n in factors if n in sources.columns)]
         way_out = f". To use it, {origins.ignoring(column)}" * (not is_column)
-        return f"{text}, as {' x '.join(factors)}{way_out}", not is_column
-    return text, False
+        return f"every row gets it from {' x '.join(factors)}{way_out}", not is_column
+    if is_column or (name == "holding_rate" and name not in sources.columns):
+        return f"every row has its own {routes[0].parameter}", False
+    return "every row has its own", False
 
 
-def _scalar(value: object) -> object:
-    return value if isinstance(value, Real) else None
+def _is_the_papers(f: Needs, name: str, value: object) -> bool:
+    figure = f.example.get(name)
+    return isinstance(value, Real) and isinstance(figure, Real) and value == figure

@@ -1,15 +1,17 @@
 """Cells that carry their unit: `14 days`, `1,200 pcs`, `100/month`, `$4 per unit`."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..likely import period_called, period_of, stated_unit, unit_of
 from ..remarks import note, warn
-from ..schema import Array, Parameter
-from .conversions import WEEKS_IN
+from ..schema import PARAMETERS, Array, Parameter, Params
+from .conversions import WEEKS_IN, YEAR
 from .numbers import NumberColumn, readings
 
 _LETTER = re.compile(r"[^\W\d_eE]")
@@ -45,6 +47,24 @@ def without_unit(text: str, parameter: Parameter, year: float) -> tuple[str, flo
     return cell[1], ratio ** (-1 if parameter.unit.endswith(f"/{own}") else -0.5)
 
 
+def without_units(values: Params, known: Mapping[str, Parameter]) -> dict[str, Any]:
+    """`values`, with text such as "14 days" as a number in its parameter's unit."""
+    plain = dict(values)
+    for name, text in values.items():
+        if isinstance(text, str) and name in known:
+            number, factor = without_unit(text, known[name], year_of(values)) or ("", 1)
+            if len(found := set(readings(number).values())) == 1:
+                plain[name] = float(f"{found.pop() * factor:.15g}")
+    return plain
+
+
+def year_of(defaults: Params) -> float:
+    """The weeks in a year by which a unit of months or years is converted."""
+    year = defaults.get(YEAR)
+    usable = isinstance(year, int | float) and year > 0  # any other is refused when it is checked
+    return float(year if usable else PARAMETERS[YEAR].default)  # type: ignore[arg-type]
+
+
 def cell_parameter(name: str) -> Parameter:
     """What a numbered cell of the lead-time components holds."""
     return Parameter(name, unit="$/day" if name.startswith("crash_cost") else "days")
@@ -67,7 +87,7 @@ class ParameterColumn(NumberColumn):
         if (other := stated & (factors != 1)).any():
             self.converted = self.converted or cells.iloc[other.argmax()].strip()
         if self.bare is None:
-            rest = cells[~stated].dropna().items()
+            rest = (pair for pair, has in zip(cells.items(), stated, strict=True) if not has)
             self.bare = next(((row, c) for row, c in rest if readings(str(c))), None)
         super().survey(numbers)
 
@@ -80,6 +100,12 @@ class ParameterColumn(NumberColumn):
             is_text = isinstance(values[at], str)
             values[at] = cells.iloc[at] if is_text else float(f"{values[at] * factors[at]:.15g}")
         return values
+
+    @property
+    def states_period(self) -> bool:
+        """Whether every cell says which period it is in."""
+        is_time = self.parameter.unit == f"{period_of(self.parameter)}s"
+        return self.has_units and self.bare is None and (is_time or bool(self.converted))
 
     def tell(self, label: str) -> None:
         """Once surveyed, say which cells are converted, and warn if others may need it too."""
@@ -98,7 +124,7 @@ class ParameterColumn(NumberColumn):
         factors = np.full(len(cells), np.nan)
         if cells.dtype.kind in "fiu":
             return cells, factors
-        objects = cells.to_numpy(dtype=object, na_value=None, copy=True)
+        objects = cells.to_numpy(dtype=object, na_value=None).copy()
         texts = [cell for cell in objects if isinstance(cell, str)]
         if not _LETTER.search("".join(texts)):
             return cells, factors

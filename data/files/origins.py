@@ -1,12 +1,15 @@
 """Where the columns of a frame came from, and how its owner would have one read differently."""
 
 import shlex
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass, field
 
 import pandas as pd
 
+from ..headers import name_of
 from ..likely import stated_unit
+from ..schema import Parameter
+from .conversions import CONVERSIONS, YEAR
 
 _ATTRIBUTE = "read_from"
 
@@ -46,11 +49,16 @@ class Origins:
         """What the user calls a column."""
         return self.headers.get(column, column) if isinstance(column, str) else column
 
-    def states_period(self, column: Hashable) -> bool:
-        """Whether a column's header or cells say which period its numbers are in."""
-        if column in (*self.supplied, *self.units_in_cells):
+    def states_period(self, name: str, columns: Mapping[str, Hashable]) -> bool:
+        """Whether the table says which period the column for `name`, one of `columns`, is in.
+
+        Its header or its cells may, and so does a second column for it, which has to agree.
+        """
+        column = columns[name]
+        twins = (c.source.name for c in CONVERSIONS if c.target == name and c.other == YEAR)
+        if column in (*self.supplied, *self.units_in_cells) or any(n in columns for n in twins):
             return True
-        return any(stated_unit(name, "").period for name in (column, self.header(column)))
+        return any(stated_unit(text, "").period for text in (column, self.header(column)))
 
     def mapping(self, column: Hashable, name: str) -> str:
         """The step that has `column` read as `name`."""
@@ -64,8 +72,10 @@ class Origins:
 
     def ignoring(self, column: Hashable) -> str:
         """The step that keeps `column` from being read."""
-        if self.by_command:
+        if self.by_command and name_of(self.header(column), {str(column): Parameter("")}):
             return self.mapping(column, "")
+        if self.by_command:
+            return f"take away the --column that maps {self.header(column)!r}"
         return f"drop the column {column!r}"
 
     def setting(self, name: str, value: object) -> str:

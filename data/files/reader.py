@@ -23,8 +23,8 @@ from ..members import by_member, cell_name, cell_of, check_count, family_of
 from ..remarks import Remarks
 from ..schema import COMPONENTS, PARAMETERS, Params
 from . import limits
-from .cell_units import ParameterColumn, cell_parameter
-from .conversions import YEAR, convert, with_sources
+from .cell_units import ParameterColumn, cell_parameter, year_of
+from .conversions import convert, with_sources
 from .delimited import read_delimited
 from .naming import Renames, name_columns, position_of
 from .numbers import NumberColumn, settle
@@ -139,7 +139,7 @@ class ItemTable:
             frame, defaults = convert(plain, self._schema, self._given)
             origins.computed = [name for name in frame if name not in plain]
             doubts = RowDoubts(self._schema, origins, self._given)
-            doubts.see(frame, defaults)
+            doubts.see(plain, frame, defaults)
             origins.doubted = list(doubts.conclude())
         origins.defaults = {n: float(v) for n, v in self._given.items() if isinstance(v, Real)}
         origins.notes, origins.warnings = self.remarks.notes, self.remarks.warnings
@@ -153,7 +153,7 @@ class ItemTable:
             header, numbers = headers[column.position], self._numbers.get(column.position)
             is_clear = header and named[normalise(header)] == 1
             origins.headers[column.name] = header if is_clear else f"#{column.position + 1}"
-            if isinstance(numbers, ParameterColumn) and numbers.has_units:
+            if isinstance(numbers, ParameterColumn) and numbers.states_period:
                 origins.units_in_cells.append(column.name)
         return origins
 
@@ -192,8 +192,7 @@ class ItemTable:
             supplied=self._supplied,
         )
         self._numbers = {i: NumberColumn(headers[i], share=False) for i in self._quantities}
-        year = self._given.get(YEAR)
-        year = float(year if isinstance(year, Real) else PARAMETERS[YEAR].default or 0)
+        year = year_of(self._given)
         for column in self._columns:
             if column.is_parameter and column.name != COMPONENTS:
                 name, _ = cell_of(self._known, column.name) or (column.name, None)

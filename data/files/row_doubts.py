@@ -28,18 +28,23 @@ _SAMPLE = 50
 Doubt = tuple[str, Array, Callable[[int], str]]  # the mark, its rows, and one row's warning
 
 
-def is_numeric(cells: pd.Series) -> bool:
-    """Whether most of a column's first cells are numbers, perhaps with a unit after them."""
+def is_numeric(cells: pd.Series, *, lenient: bool = False) -> bool:
+    """Whether most of a column's first cells are numbers, perhaps with a unit after them.
+
+    If `lenient`, any cell with a digit counts.
+    """
     if cells.dtype.kind in "fium":
         return bool(cells.notna().any())
     sample = [str(c).strip() for c in cells.dropna().iloc[:_SAMPLE] if not is_blank(c)]
     numbers = sum(bool(readings(text) or readings(text.rpartition(" ")[0])) for text in sample)
+    if lenient:
+        numbers = sum(any(map(str.isdigit, text)) for text in sample)
     return 2 * numbers > len(sample)
 
 
 @dataclass
 class RowDoubts:
-    """Shown each converted chunk through `see`, it can `conclude` which rows to mark."""
+    """Shown each chunk through `see`, it can `conclude` which rows to mark."""
 
     schema: Schema
     origins: Origins
@@ -54,8 +59,8 @@ class RowDoubts:
         self._rows: dict[str, list[Array]] = defaultdict(list)
         self._first: dict[str, str] = {}
 
-    def see(self, frame: pd.DataFrame, defaults: Params) -> None:
-        """Take the next rows, with the defaults that `convert` gave."""
+    def see(self, plain: pd.DataFrame, frame: pd.DataFrame, defaults: Params) -> None:
+        """Take the next rows, and the frame and the defaults that `convert` made of them."""
         positions = find_headers(frame.columns, self._known)
         shared = {**self.defaults, **defaults}
 
@@ -67,7 +72,9 @@ class RowDoubts:
             return np.where(blank, _number(shared.get(name)), own)
 
         labels = self._labels(frame, positions.values())
-        headers = {name: frame.columns[at] for name, at in positions.items()}
+        headers = {
+            n: plain.columns[at] for n, at in find_headers(plain.columns, self._known).items()
+        }
         for mark, rows, message in self._doubts(values, headers, labels):
             if rows.any():
                 first = int(rows.argmax())
@@ -115,19 +122,17 @@ class RowDoubts:
         self, values: Callable[[str], Array], headers: dict[str, Hashable], labels: list[pd.Series]
     ) -> Iterator[Doubt]:
         yield from value_doubts(self._known, values)
-        if (column := headers.get(LEAD_TIME)) is not None:
-            bare = LEAD_TIME not in self.origins.computed
-            if bare and not self.origins.states_period(column):
-                weeks = values(LEAD_TIME)
-                yield (
-                    f"{LEAD_TIME} is over a year, and may be in days.",
-                    weeks > _LONGEST_WEEKS,
-                    lambda row: (
-                        f"{self.origins.header(column)} is {weeks[row]:g}, which is read as weeks "
-                        f"and so is over a year. If it is in days, "
-                        f"{self.origins.mapping(column, 'lead_time_days')}."
-                    ),
-                )
+        if LEAD_TIME in headers and not self.origins.states_period(LEAD_TIME, headers):
+            column, weeks = headers[LEAD_TIME], values(LEAD_TIME)
+            yield (
+                f"{LEAD_TIME} is over a year, and may be in days.",
+                weeks > _LONGEST_WEEKS,
+                lambda row: (
+                    f"{self.origins.header(column)} is {weeks[row]:g}, which is read as weeks and "
+                    f"so is over a year. If it is in days, "
+                    f"{self.origins.mapping(column, 'lead_time_days')}."
+                ),
+            )
         if labels and self.example:
             named = labels[0].isin([TEMPLATE_ROW]).to_numpy(dtype=bool)
             if named.any():

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
     """The formulation under its options, and its parameters or what converts into them."""
     from lotwise.data.checks import accepts
+    from lotwise.data.files.cell_units import without_units
     from lotwise.data.files.conversions import with_sources
     from lotwise.data.files.defaults import read_defaults
     from lotwise.data.indexed import overridden_cells
@@ -39,7 +40,7 @@ def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[st
             raise InputError(f"{name} is not a parameter of {f.name}, so it would be ignored.")
         print(f"lotwise: {f.name} does not use {name} from {args.defaults}.", file=sys.stderr)
         del values[name]
-    return f.with_options(**options), values
+    return f.with_options(**options), without_units(values, known)
 
 
 def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:

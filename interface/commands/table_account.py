@@ -12,7 +12,7 @@ import pandas as pd
 
 from lotwise.data.account.account import Account
 from lotwise.data.account.audit import Audit
-from lotwise.data.account.values import TYPED, Stated
+from lotwise.data.account.values import EXAMPLE, TYPED, Stated
 from lotwise.data.components import flatten
 from lotwise.data.errors import InputError, InputWarning, MissingError
 from lotwise.data.files.conversions import convert
@@ -125,7 +125,8 @@ def warnings_last() -> Iterator[None]:
 def _stated(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> Stated:
     """`values`, with where each was given."""
     typed = common.assignments(TYPED, args.set)
-    where = {n: TYPED if n in typed else args.defaults or "paper's example" for n in values}
+    file = args.defaults and Path(args.defaults).name
+    where = {n: TYPED if n in typed else file or EXAMPLE for n in values}
     marked = called_the_papers(Path(args.defaults)) - typed.keys() if args.defaults else set()
     example = spread(f.parameters, flatten(f.example))
     if days := [value for name, value in example.items() if name.startswith("normal_days_")]:
