@@ -38,6 +38,7 @@ class _Given:
     for_all: Array
     is_list: Array
     columns: list[Member]  # the members that have a column of their own
+    counted: list[Member]  # those of them that are written as a count from 1: buyer_demand_2
 
 
 def read_indexed(
@@ -70,6 +71,8 @@ def read_indexed(
                 f"{index}, or {needed[0]}_1, {needed[0]}_2 and so on."
             ),
         )
+    for name in needed:
+        _check_counting(items, index, name, own[name].counted or usual[name].counted, place)
     for name, parameter in family.items():
         mine, default = own[name], usual[name]
         last = np.nan if parameter.default is None else parameter.default
@@ -142,7 +145,7 @@ def _given(items: Items, name: str, family: Family, cells: Mapping[str, Array]) 
     def blank() -> Array:
         return np.full(items.count, np.nan)
 
-    given = _Given({}, {}, blank(), np.zeros(items.count, dtype=bool), [])
+    given = _Given({}, {}, blank(), np.zeros(items.count, dtype=bool), [], [])
     if name in cells:
         _read_lists(items, name, cells[name], given)
     first = len(given.values)
@@ -154,6 +157,7 @@ def _given(items: Items, name: str, family: Family, cells: Mapping[str, Array]) 
         if member in given.columns:
             raise ParameterError(f"{cell_name(*cell)} is given twice, once as {header}; keep one.")
         given.columns.append(member)
+        given.counted += [] if header.endswith("]") else [member]
         values, empty = items.numbers(header, column)
         np.copyto(given.values.setdefault(member, blank()), values, where=~empty)
         rank = given.rank.setdefault(member, blank())
@@ -267,6 +271,20 @@ def _kept_from_defaults(
 def _check_range(items: Items, parameter: Parameter, name: str, values: Array) -> None:
     wrong = ~(np.isnan(values) | parameter.allows(values))
     items.complain(wrong, lambda row: parameter.complaint(values[row], name))
+
+
+def _check_counting(
+    items: Items, index: str, name: str, counted: list[Member], place: dict[Member, Array]
+) -> None:
+    """A gap in `name_1`, `name_2` and so on is more likely a slip than a member left out."""
+    absent = np.full(items.count, np.nan)
+    for last in sorted(member for member in counted if isinstance(member, int) and member > 1):
+        gap = (place.get(last, absent) > 0) & np.isnan(place.get(last - 1, absent))
+        text = (
+            f"{name}_{last - 1} is missing, though {name}_{last} is given. Number the {index} from "
+            f"1 without a gap, or write {name}[{last}] if {last} is a name."
+        )
+        items.complain(gap & items.valid, lambda _, text=text: text)  # type: ignore[misc]
 
 
 def _check_complete(

@@ -26,7 +26,7 @@ from ..data.errors import InputError, ModelError, unknown
 from ..data.members import Member, Members, cell_name, indexes_of, members_of
 from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter
 from .declarations import Component, Declarations, Expr, Model, Segments
-from .objective import add_objective
+from .objective import add_objective, following_terms
 from .replacing import following_replacements, put, settle_segments, substituted
 from .usage import leaves, used
 
@@ -170,7 +170,8 @@ def make_draft(
                     params |= _add_indexed(m, schema[key], index, values)
                 else:
                     params[key] = put(m, key, mutable_param(given[key], schema[key].meaning))
-            _run(step, m, options)
+            with following_terms(m):
+                _run(step, m, options)
         _evaluate_own_params(m)
     settle_segments(m)
     m.declared.first_segment = None

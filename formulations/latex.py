@@ -93,10 +93,14 @@ def model_as_latex(m: Model, symbols: Mapping[str, str]) -> str:
     variables = decisions(m)
     over = ", ".join(notation.symbol(var.name) for var in variables)
     rows: list[Row] = []
-    for name, term in m.cost_terms.items():
+    sense, terms = r"\min", dict(m.cost_terms.items())
+    if maximised := m.declared.maximised:
+        profit = next(m.component_data_objects(pyo.Objective, active=True))
+        sense, terms = r"\max", {maximised: profit}
+    for name, term in terms.items():
         parts = notation.terms(term.expr, leading=not rows)
         label = rf"\qquad\text{{({_escaped(name)})}}"
-        rows.append(("" if rows else rf"\min_{{{over}}}\quad", [*parts[:-1], parts[-1] + label]))
+        rows.append(("" if rows else rf"{sense}_{{{over}}}\quad", [*parts[:-1], parts[-1] + label]))
 
     limits = [
         [notation.write(constraint.expr) + rf"\qquad\text{{({_escaped(constraint.name)})}}"]
@@ -110,6 +114,7 @@ def model_as_latex(m: Model, symbols: Mapping[str, str]) -> str:
     legend = [
         rf"{symbol}\text{{: {_escaped(name)}}}"
         for name, symbol in notation.used.items()
+        if "[" not in name or name in symbols  # an entry is explained by its component
         if symbol not in (name, rf"\{name}", notation.words(name))
     ]
     legend += [r"\psi\text{: standard normal loss}"] * ("normal_loss" in notation.called)
@@ -174,14 +179,16 @@ class Notation:
     def symbol(self, name: str) -> str:
         """The formulation's symbol, or else the usual one, or else the name itself."""
         symbol = self._symbols.get(name)
-        if symbol is None:
-            stem, _, index = name.removesuffix("]").partition("[")
+        stem, _, index = name.removesuffix("]").partition("[")
+        if symbol is None and index:
+            own = self.symbol(stem)
+            own = f"{{{own}}}" if re.search(r"(?<!\\)_", own) else own  # no double subscript
+            symbol = f"{own}_{{{self.words(index)}}}"
+        elif symbol is None:
             symbol = rf"\{stem}" if stem in _GREEK else stem
             is_letter = stem in _GREEK or re.fullmatch("[A-Za-z]", stem)
             if not is_letter or symbol in self._symbols.values():  # or the paper has taken it
                 symbol = self.words(stem)
-            if index:
-                symbol = f"{symbol}_{{{self.words(index)}}}"
         self.used[name] = symbol
         return symbol
 

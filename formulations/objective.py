@@ -1,9 +1,11 @@
 """What is minimised: the sum of `m.cost_terms`, whether the model states a cost or a profit."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.expr import replace_expressions
 
 from ..data.errors import ModelError
 from .declarations import Component, Expr, Model, declared
@@ -20,14 +22,33 @@ def add_objective(m: Model) -> None:
         )
     if own and own[0].sense == pyo.minimize:
         m.cost_terms[own[0].local_name] = own[0].expr
-    elif own:
-        _add_negated(m, own[0])
-    for objective in own:
-        objective.deactivate()
+        own[0].deactivate()
+    elif own:  # it stays the Objective, so that another Pyomo solver maximises it too
+        return _add_negated(m, own[0])
     if not len(m.cost_terms):
         raise ModelError(f"{m.name} has no cost: add at least one entry to m.cost_terms.")
     name = "objective" if m.component("objective") is None else "lotwise_objective"
     m.add_component(name, pyo.Objective(expr=sum(m.cost_terms.values())))
+
+
+@contextmanager
+def following_terms(m: Model) -> Iterator[None]:
+    """Let an edit of a maximising model add and delete cost terms, as it would in any other."""
+    before, objectives = dict(m.cost_terms.items()), _maximising(m)
+    yield
+    for profit in (own for own in _maximising(m) if any(own is old for old in objectives)):
+        inside = {id(node) for node in nodes([profit.expr])}
+        for name, term in m.cost_terms.items():
+            if before.get(name) is not term and id(term) not in inside:
+                profit.set_value(profit.expr - term)
+        kept = {id(term) for term in m.cost_terms.values()}
+        if gone := {id(term): 0 for term in before.values() if id(term) not in kept}:
+            profit.set_value(replace_expressions(profit.expr, gone, remove_named_expressions=False))
+
+
+def _maximising(m: Model) -> list[Component]:
+    own = m.component_data_objects(pyo.Objective, active=True)
+    return [objective for objective in own if objective.sense == pyo.maximize]
 
 
 def _add_negated(m: Model, profit: Component) -> None:
@@ -39,6 +60,8 @@ def _add_negated(m: Model, profit: Component) -> None:
             f"objective {profit.name!r} does not include the cost term {left_out[0]!r}, which "
             f"would be ignored. Subtract m.cost_terms[{left_out[0]!r}] in it."
         )
+    if isinstance(m.component("objective"), pyo.Var | pyo.Expression):
+        raise ModelError("a value cannot be called 'objective': results use that name.")
     declared(m).maximised = profit.local_name
     parts = list(_addends(profit.expr, 1))
     subtracted = sorted(id(part) for sign, part in parts if sign < 0 and id(part) in terms)

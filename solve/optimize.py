@@ -1,11 +1,13 @@
 """Optimise one item."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from ..data.errors import ParameterError
 from ..formulations.formulation import Formulation, checked_item, with_members
 from ..formulations.registry import formulation as named
+from .aim import aim_of
 from .compile.cases import Restrictions
 from .compile.model import reference_model
 from .ipopt.call import checked_options
@@ -56,7 +58,14 @@ def optimize(
     f = with_members(f, items.columns)
     model = reference_model(f)
     restrictions = Restrictions.read(model.names, 1, fix, bounds)
-    settings = Settings(tee, checked_options(ipopt_options), warm_start, cost_unit=f.cost_unit)
+    aim = aim_of(f)
+    settings = Settings(
+        tee,
+        checked_options(ipopt_options),
+        warm_start,
+        cost_unit=f.cost_unit,
+        maximised=model.told.maximised,
+    )
     candidates: list[dict[str, Any]] = []
     results = solve_items(Job(f, items.columns, 1, method, restrictions, settings), candidates)
     if results.status[0] == "invalid":
@@ -71,7 +80,7 @@ def optimize(
         message=results.message[0],
         method=method,
         duals=first_row(results.duals),
-        _candidates=candidates,
+        _candidates=[row | aim.beside(row.get("cost", math.nan)) for row in candidates],
         iterations=int(results.iterations[0]),
         warm_start=bool(warm_start) and method == "ipopt",
         ipopt_options=dict(settings.options),

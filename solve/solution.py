@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..data.errors import InputError, unknown
 from ..data.members import cell_name, family_of
 from ..formulations.formulation import Formulation
+from .aim import aim_of
 from .compile.model import reference_model
 from .display import Page, Shown
 from .search.prices import explain_price
@@ -38,6 +39,11 @@ class _Policy(Shown):
     meanings: dict[str, str]
     case: str = field(default="", kw_only=True)  # in a model with cases, such as "Q >= 500"
 
+    @property
+    def objective(self) -> float:
+        """The value of the model's objective: the cost, or the profit if the model maximises."""
+        return aim_of(self.formulation).of(self.cost)
+
     def by_member(self, index: str | None = None) -> "pd.DataFrame":
         """A row for each member of `index`, with its decisions, values and shadow prices.
 
@@ -64,12 +70,21 @@ class _Policy(Shown):
     def _case(self) -> list[str]:
         return [f"Case: {self.case}"] if self.case else []
 
+    def _headline(self) -> str:
+        f = self.formulation
+        return f"{aim_of(f).name} {self.objective:,.7g} {f.cost_unit}"
+
     def _add_policy(self, page: Page) -> None:
         rows = [
             (name, value, self.units.get(name, ""), self.meanings.get(name, ""))
             for name, value in self.values.items()
         ]
         page.table(("Policy", "Value", "Unit", "Meaning"), rows)
+        if (aim := aim_of(self.formulation)).maximised:
+            if len(self.breakdown) > 1:
+                parts = [(name, aim.of(term)) for name, term in self.breakdown.items()]
+                page.table((f"Part of {aim.name}", self.formulation.cost_unit), parts)
+            return
         shares = [
             (name, term, f"{term / self.cost:.1%}" if self.cost else "")
             for name, term in self.breakdown.items()
@@ -86,6 +101,8 @@ class Solution(_Policy):
     In a model with cases, `case` names the one in which the policy lies.
     `iterations` are IPOPT's over all sub-problems, `warm_start` says whether Newton steps went
     first, and `ipopt_options` are those that the caller set.
+
+    If the model maximises a profit, that is `objective`, and `cost` and `breakdown` are negated.
     """
 
     status: str
@@ -112,7 +129,8 @@ class Solution(_Policy):
     def _candidate_columns(self) -> list[str]:
         named = (name for row in self._candidates for name in row)
         case = ["case"] * any(isinstance(row.get("case"), str) for row in self._candidates)
-        return list(dict.fromkeys(("segment", *case, "status", "cost", *named)))
+        first = ("segment", *case, "status", "cost", aim_of(self.formulation).column)
+        return list(dict.fromkeys((*first, *named)))
 
     def _account(self) -> list[str]:
         account = solver_account(self.iterations, self.warm_start, self.ipopt_options)
@@ -122,7 +140,7 @@ class Solution(_Policy):
         f = self.formulation
         if self.status != "optimal":
             return Page(f"{f.name}: {self.status}", [self.message, *self._account()])
-        title = f"{f.name}: optimal, cost {self.cost:,.7g} {f.cost_unit} ({self.method})"
+        title = f"{f.name}: optimal, {self._headline()} ({self.method})"
         warnings = [f"Warning: {text}" for text in self.warnings]
         page = Page(title, self._case() + self._account() + warnings)
         self._add_policy(page)
@@ -132,7 +150,8 @@ class Solution(_Policy):
             prices or [("none", "", "", "")],
         )
         if self.method == "ipopt":
-            names = self._candidate_columns()
+            shown = aim_of(f).column
+            names = [name for name in self._candidate_columns() if name != "cost" or name == shown]
             page.table(names, [[row.get(name, "") for name in names] for row in self._candidates])
         return page
 
@@ -146,7 +165,7 @@ class Evaluation(_Policy):
 
     def _page(self) -> Page:
         f, verdict = self.formulation, "feasible" if self.feasible else "not feasible"
-        title = f"{f.name}: {verdict}, cost {self.cost:,.7g} {f.cost_unit}"
+        title = f"{f.name}: {verdict}, {self._headline()}"
         page = Page(title, self._case() + [f"Warning: {warning}" for warning in self.warnings])
         if self.violations:
             page.table(("Broken constraint", "By"), list(self.violations.items()))

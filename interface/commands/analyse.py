@@ -107,7 +107,8 @@ def _analyse(args: argparse.Namespace) -> int:
     if isinstance(result, Finding):
         print(result)
     else:
-        _show(f"{f.name}: {args.analysis}, with costs in {f.cost_unit}", table, args.output)
+        amounts = f"the {name}" if (name := table.attrs.get("maximised")) else "costs"
+        _show(f"{f.name}: {args.analysis}, with {amounts} in {f.cost_unit}", table, args.output)
     unsolved = int((table["status"] != "optimal").sum()) if "status" in table else 0
     if unsolved:
         print(f"{unsolved} of {len(table)} rows have no optimum.", file=sys.stderr)

@@ -71,5 +71,7 @@ def _describe(args: argparse.Namespace) -> int:
             page.table((title, "Unit", "Meaning"), described)
     parts = (("Cost terms", list(model.terms)), ("Constraints", model.constraint_names))
     listed = [f"{title}: {', '.join(names) or 'none'}" for title, names in parts]
+    if model.told.maximised:
+        listed.insert(0, f"Maximised: {model.told.maximised}, which is minus the sum of the terms")
     print(page.text(), "\n".join(listed), sep="\n\n")
     return 0

@@ -97,12 +97,10 @@ def _example(f: "Formulation", given: dict[str, Any], components: int | None) ->
         if name not in f.parameters or not (index := f.parameters[name].index):
             row[name] = example.get(name, defaults.get(name))
             continue
-        for member in members_of([index], sample_item(f))[index]:
-            header = (
-                f"{name}_{member}"
-                if isinstance(member, int) and member >= 0
-                else cell_name(name, member)
-            )
+        members = members_of([index], sample_item(f))[index]
+        is_count = members == tuple(range(1, len(members) + 1))
+        for member in members:
+            header = f"{name}_{member}" if is_count else cell_name(name, member)
             if header not in given and cell_name(name, member) not in given:
                 row[header] = example.get(
                     cell_name(name, member), example.get(name, defaults[name])

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from lotwise.data.errors import InputError, require
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
+from lotwise.solve.aim import Aim, aim_of
 from lotwise.solve.analysis.slices import cost_surface, lead_time_costs
 from lotwise.solve.analysis.study import Bounds, Fix, Study
 from lotwise.solve.solution import Evaluation, Solution
@@ -48,17 +49,20 @@ def cost_breakdown(solution: Solution | Evaluation, ax: Axes | None = None) -> A
         reason = getattr(solution, "message", "the policy's cost is not a finite number.")
         raise InputError(f"there is no cost to draw: {reason}")
     ax = style.axes(ax)
-    names, terms = zip(*sorted(solution.breakdown.items(), key=lambda pair: pair[1]), strict=True)
+    aim = aim_of(solution.formulation)
+    parts = {name: aim.of(term) for name, term in solution.breakdown.items()}
+    names, terms = zip(*sorted(parts.items(), key=lambda pair: pair[1]), strict=True)
     colours = [style.BLUE if term >= 0 else style.ORANGE for term in terms]
     bars = ax.barh([style.plain(name) for name in names], terms, color=colours, height=0.65)
-    shares = [f" ({term / solution.cost:.1%})" if solution.cost else "" for term in terms]
+    has_shares = solution.cost and not aim.maximised
+    shares = [f" ({term / solution.cost:.1%})" if has_shares else "" for term in terms]
     texts = [
         _amount(term, solution.cost) + share for term, share in zip(terms, shares, strict=True)
     ]
     ax.bar_label(bars, texts, padding=3, fontsize="small")
     ax.margins(x=0.25)
-    ax.set_xlabel(style.label("Cost", solution.formulation.cost_unit))
-    ax.set_title(style.plain(f"{solution.formulation.name}: {_amount(solution.cost)} in all"))
+    ax.set_xlabel(style.label(aim.title, solution.formulation.cost_unit))
+    ax.set_title(style.plain(f"{solution.formulation.name}: {_amount(solution.objective)} in all"))
     return ax
 
 
@@ -91,7 +95,9 @@ def lead_time_curve(
     study = Study(formulation, params, fix, bounds)
     curve, best = lead_time_costs(study), study.optimum
     ax = style.axes(ax)
-    ax.plot(curve.values, curve.cost, color=style.BLUE, label="Least cost at this lead time")
+    aim = study.aim
+    heights, text = aim.of(curve.cost), f"{aim.best.title()} {aim.name} at this lead time"
+    ax.plot(curve.values, heights, color=style.BLUE, label=text)
     for segment, (high, low) in enumerate(zip(curve.ends, curve.ends[1:], strict=False)):
         ax.axvspan(low, high, color=style.GREY, alpha=0.04 if segment % 2 else 0.12, linewidth=0)
         share = (high - low) / np.ptp(curve.ends)
@@ -103,17 +109,15 @@ def lead_time_curve(
             )  # fmt: skip
     if len(curve.ends):
         on_end = np.isin(curve.values, curve.ends)
-        ax.plot(
-            curve.values[on_end], curve.cost[on_end], "o", color=style.BLUE, label="Segment end"
-        )
+        ax.plot(curve.values[on_end], heights[on_end], "o", color=style.BLUE, label="Segment end")
     at = best.values[curve.decision]
-    text = f"Optimum: {_amount(best.cost)} at {curve.decision} = {at:.4g}"
-    style.mark_optimum(ax, at, best.cost, text)
+    text = f"Optimum: {_amount(best.objective)} at {curve.decision} = {at:.4g}"
+    style.mark_optimum(ax, at, best.objective, text)
     ax.margins(y=0.12)
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_xlabel(_decision_label(best, curve.decision))
-    ax.set_ylabel(style.label("Cost", study.f.cost_unit))
-    ax.set_title(style.plain(f"{study.f.name}: cost against lead time"))
+    ax.set_ylabel(style.label(aim.title, study.f.cost_unit))
+    ax.set_title(style.plain(f"{study.f.name}: {aim.name} against lead time"))
     style.legend_below(ax)
     return ax
 
@@ -154,12 +158,14 @@ def cost_contours(
     study = Study(formulation, params, fix, bounds)
     surface, best = cost_surface(study, x, y), study.optimum
     ax = style.axes(ax)
+    aim = study.aim
     levels = best.cost + (abs(best.cost) or 1) * _ABOVE_OPTIMUM
-    lines = ax.contour(surface.x, surface.y, surface.cost, levels, colors=style.BLUE, linewidths=1)
-    ax.plot([], [], color=style.BLUE, linewidth=1, label=style.label("Cost", study.f.cost_unit))
-    text = (
-        f"Optimum: {_amount(best.cost)} at {x} = {best.values[x]:.4g}, {y} = {best.values[y]:.4g}"
+    lines = ax.contour(
+        surface.x, surface.y, surface.cost, levels, colors=style.BLUE, linewidths=1, linestyles="-"
     )
+    ax.plot([], [], color=style.BLUE, linewidth=1, label=style.label(aim.title, study.f.cost_unit))
+    at = f"{x} = {best.values[x]:.4g}, {y} = {best.values[y]:.4g}"
+    text = f"Optimum: {_amount(best.objective)} at {at}"
     style.mark_optimum(ax, best.values[x], best.values[y], text)
 
     handles, edges = list(ax.get_lines()[-2:]), []
@@ -175,20 +181,20 @@ def cost_contours(
         edges.append(np.asarray(edge.get_paths()[0].vertices))
         text = style.plain(f"Ruled out by {name}")
         handles.append(patch(facecolor="none", edgecolor=colour, hatch=hatch, label=text))
-    _label_contours(ax, lines, np.array([best.values[x], best.values[y]]), edges)
+    _label_contours(ax, lines, aim, np.array([best.values[x], best.values[y]]), edges)
     ax.set_xlabel(_decision_label(best, x))
     ax.set_ylabel(_decision_label(best, y))
-    ax.set_title(style.plain(f"{study.f.name}: cost in {x} and {y}, the rest at the optimum"))
+    ax.set_title(style.plain(f"{study.f.name}: {aim.name} in {x} and {y}, the rest at the optimum"))
     style.legend_below(ax, handles)
     return ax
 
 
-def _label_contours(ax: Axes, lines: ContourSet, star: Array, edges: list[Array]) -> None:
+def _label_contours(ax: Axes, lines: ContourSet, aim: Aim, star: Array, edges: list[Array]) -> None:
     """Label each line once, where it is farthest from other lines.
 
     A label stays clear of the frame, the star, the `edges` of constraints and the other labels.
     """
-    texts = {level: _amount(level) for level in lines.levels}
+    texts = {level: _amount(aim.of(level)) for level in lines.levels}
     radius = style.SMALL * (style.DIGIT_WIDTH * max(map(len, texts.values())) + 1) / 2
     room, (corner, far) = np.array(style.room(ax)), ax.viewLim.get_points()
     scale = room / (far - corner)  # from data to points

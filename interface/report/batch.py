@@ -12,6 +12,7 @@ from lotwise.data.headers import match_headers
 from lotwise.data.items import is_blank
 from lotwise.data.schema import PARAMETERS, Array
 from lotwise.formulations.formulation import Formulation
+from lotwise.solve.aim import Aim, aim_in, aim_of
 from lotwise.solve.compile.model import reference_model
 from lotwise.solve.optimize_batch import joined
 from lotwise.solve.search.prices import explain_price
@@ -35,6 +36,7 @@ def batch_page(
     rows = f"{len(batch):,} item{'s' * (len(batch) != 1)}"
     page = Document(f"{f.name if f else 'Batch'}: {rows}", subtitle(f) if f else "")
     unit = f.cost_unit if f else ""
+    aim = aim_of(f) if f else aim_in(batch)
     cost = batch["cost"].to_numpy(dtype=float, na_value=np.nan)
     solved = (batch["status"] == "optimal").to_numpy(dtype=bool)
     before = baseline.results.cost if baseline else np.full(len(batch), np.nan)
@@ -44,12 +46,12 @@ def batch_page(
 
     cards = [
         ("Solved", f"{solved.sum():,}", f"of {rows}"),
-        ("Total cost", amount(cost[solved].sum()), unit),
+        (f"Total {aim.name}", amount(aim.of(cost[solved].sum())), unit),
     ]
     if compared.any():
-        saved, base = saving[compared].sum(), before[compared].sum()
+        saved, base = saving[compared].sum(), aim.of(before[compared].sum())
         share = f", {saved / base:.1%} of the baseline" if base > 0 else ""
-        cards.append(("Saving", amount(saved), unit + share))
+        cards.append((aim.gain.title(), amount(saved), unit + share))
     outputs = reference_model(f).units if f else {}
     parts = [name for name in outputs if name.endswith("_invested") and name != "total_invested"]
     if invested := [name for name in parts if name in batch]:
@@ -67,7 +69,8 @@ def batch_page(
     own = {"row": batch.index.to_numpy()}
     if baseline:
         percent = 100 * saving / np.where(before == 0, np.nan, np.abs(before))
-        own |= {"baseline_cost": before, "saving": saving, "saving_pct": percent}
+        own |= {f"baseline_{aim.column}": aim.of(before), aim.gain: saving}
+        own[f"{aim.gain}_pct"] = percent
     table = joined(batch, own).reset_index(drop=True)
     labels = _labels(table, f)
     if not (labels and batch.index.equals(pd.RangeIndex(len(batch)))):
@@ -80,19 +83,20 @@ def batch_page(
     glossary = _glossary(f) if f else {}
     units = {name: glossary.get(name, ("", ""))[0] for name in results}
 
-    page.section("Largest savings")
+    page.section(f"Largest {aim.gain}s")
     if baseline is None:
         missing = "" if f else " Give write_report the formulation and the defaults to get one."
         page.paragraph(f"There is no baseline to compare with.{missing}")
     else:
         if unmatched := (solved & ~compared).sum():
             text = f"{unmatched:,} of the solved rows have no optimum under the baseline"
-            page.paragraph(f"{text}, and count towards no saving.", alert=True)
-        _add_savings(page, table[compared], labels, policy, units)
+            page.paragraph(f"{text}, and count towards no {aim.gain}.", alert=True)
+        _add_savings(page, table[compared], labels, policy, units, aim)
 
-    _add_attention(page, table[[*labels, "cost", "message"]], reasons, explained, units)
+    _add_attention(page, table[[*labels, aim.column, "message"]], reasons, explained, units, aim)
     page.section("All items")
-    first = [*labels, "status", "cost", *["saving"] * bool(baseline), *policy, "achieved_fill_rate"]
+    first = [*labels, "status", aim.column, *[aim.gain] * bool(baseline), *policy]
+    first.append("achieved_fill_rate")
     order = np.argsort([first.index(c) if c in first else len(first) for c in table], kind="stable")
     page.table(table.iloc[:, order], shown=first, units=units, facets=["status"])
     if f:
@@ -136,32 +140,45 @@ def _add_totals(
         return
     both = solved & np.isfinite(baseline.results.cost) if baseline else solved & False
     rows = both if both.any() else solved
-    totals = {term: batch[f"cost_{term}"][rows].sum() for term in terms}
+    aim = aim_of(f)
+    totals = {term: aim.of(batch[f"cost_{term}"][rows].sum()) for term in terms}
     series = {"Optimum": dict(sorted(totals.items(), key=lambda pair: -pair[1]))}
     if baseline and both.any():
         parts = baseline.results.breakdown
-        series["Baseline"] = {t: np.nansum(parts[t][rows]) if t in parts else 0 for t in terms}
+        series["Baseline"] = {
+            t: aim.of(np.nansum(parts[t][rows])) if t in parts else 0 for t in terms
+        }
     page.section("Totals")
-    page.paragraph(f"Each cost term, summed over {rows.sum():,} solved rows ({f.cost_unit}).")
+    each = f"part of the {aim.name}" if aim.maximised else "cost term"
+    page.paragraph(f"Each {each}, summed over {rows.sum():,} solved rows ({f.cost_unit}).")
     page.bars(series)
 
 
 def _add_savings(
-    page: Document, table: pd.DataFrame, labels: list[Hashable], policy: list[str], units: Units
+    page: Document,
+    table: pd.DataFrame,
+    labels: list[Hashable],
+    policy: list[str],
+    units: Units,
+    aim: Aim,
 ) -> None:
-    gains = table[table["saving"] > 0].sort_values("saving", ascending=False, kind="stable")
-    if losses := (table["saving"] < 0).sum():
-        text = f"{losses:,} rows cost more than their baseline"
+    gain, verb = aim.gain, "gain" if aim.maximised else "save"
+    gains = table[table[gain] > 0].sort_values(gain, ascending=False, kind="stable")
+    if losses := (table[gain] < 0).sum():
+        text = (
+            f"{losses:,} rows {'yield less' if aim.maximised else 'cost more'} than their baseline"
+        )
         page.paragraph(f"{text}: they were solved under limits that it lacks.", alert=True)
     if gains.empty:
-        return page.paragraph("No row saves anything.")
-    running = gains["saving"].cumsum()
+        return page.paragraph(f"No row {verb}s anything.")
+    running = gains[gain].cumsum()
     most = int((running < _BULK * running.iloc[-1]).sum()) + 1
     page.paragraph(
-        f"{len(gains):,} of the rows save{'s' * (len(gains) == 1)} something, and "
+        f"{len(gains):,} of the rows {verb}{'s' * (len(gains) == 1)} something, and "
         f"{running.iloc[most - 1] / running.iloc[-1]:.0%} of that comes from the top {most:,}."
     )
-    top = gains.head(PAGE_ROWS)[[*labels, "saving", "saving_pct", "baseline_cost", "cost", *policy]]
+    figures = [gain, f"{gain}_pct", f"baseline_{aim.column}", aim.column]
+    top = gains.head(PAGE_ROWS)[[*labels, *figures, *policy]]
     page.listing(list(top.columns), top.astype(object).to_numpy().tolist(), units)
 
 
@@ -171,6 +188,7 @@ def _add_attention(
     reasons: list[list[str]],
     explained: Mapping[str, str],
     units: Units,
+    aim: Aim,
 ) -> None:
     page.section("Rows that need attention")
     counts = Counter(reason for found in reasons for reason in found)
@@ -180,10 +198,12 @@ def _add_attention(
         (name, float(counts[name]), text) for name, text in explained.items() if counts[name]
     ]
     page.listing(("Reason", "Rows", "Meaning"), summary)
-    page.paragraph("The rows follow in the order of these reasons, each group by falling cost.")
+    page.paragraph(
+        f"The rows follow in the order of these reasons, each group by falling {aim.name}."
+    )
     rank = {reason: place for place, reason in enumerate(explained)}
     first = [min(map(rank.__getitem__, found), default=0) for found in reasons]
-    order = np.lexsort((-table["cost"].to_numpy(dtype=float, na_value=np.nan), first))
+    order = np.lexsort((-table[aim.column].to_numpy(dtype=float, na_value=np.nan), first))
     said = {"reason": np.array([", ".join(found) for found in reasons], dtype=object)}
     if not all(map(is_blank, table["message"])):
         said["detail"] = table["message"].to_numpy()
@@ -232,13 +252,15 @@ def _labels(table: pd.DataFrame, f: Formulation | None) -> list[Hashable]:
 
 def _glossary(f: Formulation) -> dict[str, tuple[str, str]]:
     """The unit and the meaning of each column that the results may have."""
-    model, unit = reference_model(f), f.cost_unit
+    model, unit, aim = reference_model(f), f.cost_unit, aim_of(f)
+    before, gain = f"baseline_{aim.column}", aim.gain
     return {
         **{name: (model.units[name], meaning) for name, meaning in model.meanings.items()},
         **{f"cost_{term}": (unit, "") for term in model.terms},
         **{f"dual_{name}": explain_price(f, name) for name in model.constraint_names},
-        "cost": (unit, "Cost of the optimal policy"),
-        "baseline_cost": (unit, "Cost of the baseline"),
-        "saving": (unit, "baseline_cost less cost"),
-        "saving_pct": ("%", "saving as a share of baseline_cost"),
+        **({"cost": (unit, "The negative of objective")} if aim.maximised else {}),
+        aim.column: (unit, f"{aim.title} of the optimal policy"),
+        before: (unit, f"{aim.title} of the baseline"),
+        gain: (unit, f"objective less {before}" if aim.maximised else f"{before} less cost"),
+        f"{gain}_pct": ("%", f"{gain} as a share of {before}"),
     }

@@ -11,6 +11,7 @@ from lotwise.data.indexed import spread
 from lotwise.data.members import family_of
 from lotwise.data.schema import COMPONENTS
 from lotwise.formulations.formulation import Formulation
+from lotwise.solve.aim import aim_of
 from lotwise.solve.analysis.study import Bounds, Fix
 from lotwise.solve.compile.model import reference_model
 from lotwise.solve.optimize import optimize
@@ -69,16 +70,17 @@ def _add_optimum(page: Document, solution: Solution) -> None:
         (meanings[name] or name, amount(values[name]), units[name])
         for name in dict.fromkeys(headline or model.names)
     ]
-    cost = f"{solution.cost:,.2f}" if abs(solution.cost) >= 1 else amount(solution.cost)
-    page.cards([("Cost", cost, unit), *cards])
+    aim, total = aim_of(solution.formulation), solution.objective
+    page.cards([(aim.title, f"{total:,.2f}" if abs(total) >= 1 else amount(total), unit), *cards])
     for warning in solution.warnings:
         page.paragraph(f"Warning: {warning}", alert=True)
 
     page.section("Policy")
     rows = [(n, value, units.get(n, ""), meanings.get(n, "")) for n, value in values.items()]
     page.listing(("Name", "Value", "Unit", "Meaning"), rows)
-    page.section("Cost terms")
-    page.bars({unit: dict(sorted(solution.breakdown.items(), key=lambda pair: -pair[1]))})
+    page.section(f"Parts of the {aim.name}" if aim.maximised else "Cost terms")
+    parts = {name: aim.of(term) for name, term in solution.breakdown.items()}
+    page.bars({unit: dict(sorted(parts.items(), key=lambda pair: -pair[1]))})
     page.section("Binding constraints")
     if solution.binding:
         prices = [
@@ -95,12 +97,13 @@ def _add_optimum(page: Document, solution: Solution) -> None:
         method = "IPOPT" if solution.method == "ipopt" else "the analytical solution"
         text = f"The best policy of each case, from {method}."
         table = solution.candidates.dropna(axis=1, how="all").astype(object)
+        table = table.drop(columns=["cost"] * aim.maximised)
         if model.segments:
             text += " A segment is a range of lead times in which one component is shortened."
         else:
             table = table.drop(columns="segment", errors="ignore")
         page.paragraph(text)
-        page.listing(list(table.columns), table.to_numpy().tolist(), units | {"cost": unit})
+        page.listing(list(table.columns), table.to_numpy().tolist(), units | {aim.column: unit})
 
 
 def _add_lead_time_curve(page: Document, solution: Solution, fix: Fix, bounds: Bounds) -> None:
@@ -111,7 +114,7 @@ def _add_lead_time_curve(page: Document, solution: Solution, fix: Fix, bounds: B
         return page.paragraph("With the plot extra, cost against lead time is drawn here.")
     except InputError as error:
         return page.paragraph(f"Cost against lead time is not drawn: {error}")
-    caption = "The least cost at each lead time."
+    caption = f"The {aim_of(f).best} {aim_of(f).name} at each lead time."
     if not math.isclose(
         optimize(f, params, fix=fix, bounds=bounds).cost, solution.cost, rel_tol=1e-6
     ):

@@ -34,7 +34,8 @@ def compare(
 
     Returns:
         A table with the columns `investments`, `status`, `message`, `cost`, `saving`, `saving_pct`
-        and the policy. Savings are against the first row, "none".
+        and the policy. Savings are against the first row, "none". For a model that maximises they
+        are `gain` and `gain_pct`.
 
     Example:
         >>> import lotwise as lw
@@ -55,5 +56,5 @@ def compare(
     return study.table(
         Variants(study.copies(len(allowed)), results),
         {"investments": np.array([" + ".join(subset) or "none" for subset in allowed])},
-        {"saving": saving, "saving_pct": percent(saving, results.cost[0])},
+        {study.aim.gain: saving, f"{study.aim.gain}_pct": percent(saving, results.cost[0])},
     )

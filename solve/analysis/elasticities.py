@@ -27,11 +27,13 @@ def elasticities(
 ) -> pd.DataFrame:
     """For each parameter, the percentage by which the optimal cost changes when it rises by 1%.
 
+    If the model maximises a profit, the figures are those of the profit.
+
     Args:
         formulation: A formulation, or its name.
         params: The item's parameters.
         parameters: The names of those to change. By default all that the model uses, with each
-            number of the lead-time components by itself.
+            number of a list by itself.
         fix: Decisions to hold, each at a value.
         bounds: A lower and an upper limit for decisions; None leaves that side open.
 
@@ -70,15 +72,15 @@ def _row(study: Study, envelope: Envelope, name: str, value: float) -> tuple[Any
             slope = _by_differences(study, name, value, sign * size)
             outcome = "none was found" if np.isnan(slope) else "it is estimated"
             notes.append(f"The model gives no derivative here; by differences, {outcome}.")
-        sides[sign] = slope + 0.0
+        sides[sign] = study.aim.of(slope) + 0.0
 
     slopes = np.array(list(sides.values()) or [np.nan])
     derivative = slopes.mean()
     if np.isinf(slopes).any():
-        notes.append("On one side the cost jumps, or no policy is feasible.")
+        notes.append(f"On one side the {study.aim.name} jumps, or no policy is feasible.")
         derivative = np.nan
     elif np.ptp(slopes) > 1e-5 * np.abs(slopes).max() + 1e-8 * cost / size:
-        notes.append("The optimal cost has a kink here.")
+        notes.append(f"The optimal {study.aim.name} has a kink here.")
         derivative = np.nan
     elasticity = derivative * value / (cost or np.nan) + 0.0
     below, above = sides.get(-1, np.nan), sides.get(1, np.nan)

@@ -66,6 +66,7 @@ def evai(
     ]
     table = pd.DataFrame(
         {"policy": policy, "distribution": demand, "cost": result.cost}
+        | study.aim.beside(result.cost)
         | {name: value for name, value in result.values.items() if name not in ("policy", _OPTION)}
         | {"warnings": " ".join(result.warnings)}
         for policy, demand, result in rows
@@ -76,8 +77,10 @@ def evai(
         message = f"Under {truth} demand the distribution-free policy breaks {broken}."
         return Finding(f"{f.name}: no EVAI", math.nan, message, table)
     value = used.cost - known.optimum.cost
+    verb, side = ("yields", "below") if study.aim.maximised else ("costs", "above")
+    best = known.optimum.objective
     message = (
-        f"When demand is {truth}, the distribution-free policy costs {used.cost:,.7g}, which is "
-        f"{percent(value, known.optimum.cost):.2f}% above the optimum, {known.optimum.cost:,.7g}."
+        f"When demand is {truth}, the distribution-free policy {verb} {used.objective:,.7g}, which "
+        f"is {percent(value, best):.2f}% {side} the optimum, {best:,.7g}."
     )
     return Finding(f"{f.name}: EVAI {value:,.6g} {f.cost_unit}", value, message, table)

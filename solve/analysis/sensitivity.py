@@ -36,7 +36,8 @@ def sensitivity(
     Returns:
         A table with the columns `parameter`, `change`, the changed `value`, `status`, `message`,
         `cost`, `cost_change_pct`, `regime_change` and the policy. A change that leaves the
-        parameter's range gives an `invalid` row.
+        parameter's range gives an `invalid` row. A model that maximises also has `objective` and
+        `objective_change_pct`.
 
     Example:
         >>> import lotwise as lw
@@ -55,8 +56,10 @@ def sensitivity(
 
     variants = study.solve({name: np.where(names == name, values, np.nan) for name in present})
     found = regimes(study, variants)
+    rise = percent(variants.results.cost - base, base)
     effects = {
-        "cost_change_pct": percent(variants.results.cost - base, base),
+        "cost_change_pct": rise,
+        f"{study.aim.column}_change_pct": study.aim.of(rise),
         "regime_change": np.array([change(found[0], regime) for regime in found]),
     }
     table = study.table(variants, {"parameter": names, "change": by, "value": values}, effects)

@@ -18,6 +18,7 @@ from ...data.schema import COMPONENTS, Array, Parameter
 from ...formulations.formulation import Formulation, check_parameter_names, checked_item, for_item
 from ...formulations.members import by_entry, entries_of, spelled
 from ...formulations.registry import formulation as named
+from ..aim import Aim, aim_of
 from ..compile.cases import Restrictions
 from ..compile.model import CompiledModel, compiled_models, reference_model
 from ..optimize import optimize
@@ -69,6 +70,11 @@ class Study:
     def under(self, formulation: Formulation) -> "Study":
         """The same item and restrictions in another formulation."""
         return Study(formulation, self.params, self.fix, self.bounds)
+
+    @property
+    def aim(self) -> Aim:
+        """Whether the formulation minimises a cost or maximises a profit."""
+        return aim_of(self.f)
 
     @cached_property
     def columns(self) -> Columns:
@@ -179,7 +185,8 @@ class Study:
     ) -> pd.DataFrame:
         """`left`, status, message and cost, `middle`, and the policy."""
         found = result_columns(self.f, variants.items.columns, variants.results)
-        own = left | {name: found.pop(name) for name in ("status", "message", "cost")}
+        first = dict.fromkeys(("status", "message", "cost", self.aim.column))
+        own = left | {name: found.pop(name) for name in first}
         own |= middle or {}
         policy = {f"model_{name}" if name in own else name: cells for name, cells in found.items()}
         return self.annotated(pd.DataFrame(own | policy), policy)
@@ -189,6 +196,10 @@ class Study:
         model = reference_model(self.f)
         details = [name for name in policy if name not in (*model.names, *_HEADLINE)]
         frame.attrs = {"units": model.units | {"cost": self.f.cost_unit}, "details": details}
+        if self.aim.maximised:
+            details += ["cost", "cost_change_pct"]
+            frame.attrs["units"]["objective"] = self.f.cost_unit
+            frame.attrs["maximised"] = self.aim.name
         return frame
 
 

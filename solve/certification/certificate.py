@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from ..aim import aim_of
 from ..display import Page, Shown
 from ..solution import Solution
 
@@ -15,6 +16,8 @@ class Certificate(Shown):
     `limited_to` is empty unless the claim holds only within those ranges of decisions.
     `box` has the ranges that were searched, `segment_bounds` the bound on each segment, and
     `local_cost` the cost that `optimize` alone had found.
+
+    If the model maximises, these are of the negated profit: read `objective` and `objective_bound`.
     """
 
     certified: bool
@@ -28,14 +31,26 @@ class Certificate(Shown):
     box: dict[str, tuple[float, float]]
     segment_bounds: list[float]
 
+    @property
+    def objective(self) -> float:
+        """The objective of `solution`: its cost, or its profit."""
+        return self.solution.objective
+
+    @property
+    def objective_bound(self) -> float:
+        """No policy has a better objective: a lower cost, or a higher profit."""
+        return aim_of(self.solution.formulation).of(self.lower_bound)
+
     def _page(self) -> Page:
         f, units = self.solution.formulation, self.solution.units
         verdict = "certified" if self.certified else "not certified"
         page = Page(f"{f.name}: {verdict}{' within a box' * bool(self.limited_to)}", [self.message])
         if math.isnan(self.cost):
             return page
-        figures = [f"{self.cost:,.8g}", f"{self.lower_bound:,.8g}", f"{self.gap:.2g}"]
-        page.table((f"Cost ({f.cost_unit})", "Lower bound", "Gap"), [figures])
+        aim = aim_of(f)
+        bound = "Upper bound" if aim.maximised else "Lower bound"
+        figures = [f"{self.objective:,.8g}", f"{self.objective_bound:,.8g}", f"{self.gap:.2g}"]
+        page.table((f"{aim.title} ({f.cost_unit})", bound, "Gap"), [figures])
         rows = [
             (name, self.solution.values[name], float(low), float(high), units[name])
             for name, (low, high) in self.box.items()

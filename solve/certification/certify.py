@@ -9,6 +9,7 @@ from numbers import Real
 from ...data.errors import InputError, require
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
+from ..aim import aim_of
 from ..compile.model import reference_model
 from ..optimize import optimize
 from ..solution import Solution
@@ -212,18 +213,19 @@ class _Search:
         )  # fmt: skip
 
     def _message(self, bound: float, gap: float) -> str:
-        best, local = self.best, self.local
+        best, local, aim = self.best, self.local, aim_of(self.local.formulation)
         if best.status != "optimal":
             parts = [f"There is no optimum to certify ({best.status}): {best.message}"]
             parts += ["The global search confirms that no policy is feasible."] * (bound == INF)
         elif gap <= self.gap:
-            parts = [f"No policy is cheaper by more than {self.gap:g} of the cost."]
+            better = "better" if aim.maximised else "cheaper"
+            parts = [f"No policy is {better} by more than {self.gap:g} of the {aim.name}."]
         elif self.stopped == "timelimit":
             parts = [f"The time limit was reached at a gap of {gap:.2g}."]
         else:
             parts = [f"SCIP stopped ({self.stopped}) at a gap of {gap:.2g}."]
         if best is not local:
-            alone = f"{local.cost:,.7g}" if local.status == "optimal" else "none"
+            alone = f"{local.objective:,.7g}" if local.status == "optimal" else "none"
             parts.append(f"The global search found this policy; IPOPT alone had found {alone}.")
         if self.limited_to:
             ranges = (
@@ -231,7 +233,7 @@ class _Search:
                 for name, (low, high) in self.limited_to.items()
             )
             parts.append(
-                f"The claim is limited to {' and '.join(ranges)}, as the cost does not show where "
-                f"these decisions end. Pass bounds to choose the ranges."
+                f"The claim is limited to {' and '.join(ranges)}, as the {aim.name} does not show "
+                f"where these decisions end. Pass bounds to choose the ranges."
             )
         return " ".join(parts)

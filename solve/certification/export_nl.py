@@ -78,7 +78,10 @@ def export_nl(
     problem = problems[first] if len(problems) == 1 else _joined(f, params, limits, problems, first)
 
     scaled = ScaledModel(elementary(problem, safe=False), unit, cutoff)
-    scaled.add("cost", pyo.Objective(expr=unit * scaled.cost))
+    if profit := m.declared.maximised:
+        scaled.add(profit, pyo.Objective(expr=-unit * scaled.cost, sense=pyo.maximize))
+    else:
+        scaled.add("cost", pyo.Objective(expr=unit * scaled.cost))
     _add_decisions(scaled, list(problems[first].box))
     scaled.write(path)
     return path

@@ -21,7 +21,8 @@ class Calculus:
     """The model in SymPy symbols that carry its names. A constraint's name is its multiplier.
 
     `constraints` holds each one as an expression that must be at most 0, or for an equality 0.
-    A range has two, `<name>_lower` and `<name>_upper`.
+    A range has two, `<name>_lower` and `<name>_upper`. In a model that maximises, `objective` and
+    `gradient` are of the profit, and `lagrangian` is that of its negative, `cost`.
     """
 
     def __init__(self, f: Formulation, params: Params | None = None) -> None:
@@ -32,7 +33,9 @@ class Calculus:
         variables = decisions(m)
         self.decisions = [v.name for v in variables if v.is_continuous() and not _is_pinned(v)]
         self.terms = {str(name): convert(term) for name, term in m.cost_terms.items()}
-        self.objective = self._sympy.Add(*self.terms.values())
+        self.cost = self._sympy.Add(*self.terms.values())
+        self._name = m.declared.maximised or "cost"
+        self.objective = -self.cost if m.declared.maximised else self.cost
         self.values = {
             data.name: convert(data)
             for data in m.component_data_objects(pyo.Expression)
@@ -52,13 +55,14 @@ class Calculus:
                     self.constraints[constraint.name + end * (len(sides) > 1)] = excess
         symbol = self._sympy.Symbol
         priced = [symbol(name) * excess for name, excess in self.constraints.items()]
-        self.lagrangian = self._sympy.Add(self.objective, *priced)
+        self.lagrangian = self._sympy.Add(self.cost, *priced)
         found = self.lagrangian.free_symbols.union(*(e.free_symbols for e in self.values.values()))
         self.symbols = {n: symbol(n) for n in sorted({s.name for s in found} | {*self.decisions})}
 
     def derivative(self, *variables: str, of: str = "cost") -> Expression:
         """A partial derivative of "cost", "lagrangian", `cost_<term>` or a derived value."""
-        functions = {"cost": self.objective, "lagrangian": self.lagrangian} | self.values
+        functions = dict.fromkeys(("objective", self._name), self.objective)
+        functions |= {"cost": self.cost, "lagrangian": self.lagrangian} | self.values
         functions |= {f"cost_{name}": term for name, term in self.terms.items()}
         if of not in functions:
             raise InputError(unknown("function of the model", of, functions))
@@ -71,8 +75,8 @@ class Calculus:
 
     @cached_property
     def gradient(self) -> dict[str, Expression]:
-        """The cost's derivative by each continuous decision."""
-        return {name: self.derivative(name) for name in self.decisions}
+        """The objective's derivative by each continuous decision."""
+        return {name: self.objective.diff(self.symbols[name]) for name in self.decisions}
 
     @cached_property
     def conditions(self) -> dict[str, Expression]:
@@ -95,11 +99,12 @@ class Calculus:
             parts = [self.latex(term) for term in total.as_ordered_terms()]
             return [parts[0], *(p if p.startswith("-") else f"+ {p}" for p in parts[1:])]
 
-        rows = [(r"\text{cost} =", terms(self.objective))]
+        aim = self._notation.words(self._name)
+        rows = [(f"{aim} =", terms(self.objective))]
         for name, slope in self.gradient.items():
             rows.append(
                 (
-                    rf"\frac{{\partial\,\text{{cost}}}}{{\partial {self._symbol(name)}}} =",
+                    rf"\frac{{\partial\,{aim}}}{{\partial {self._symbol(name)}}} =",
                     terms(slope),
                 )
             )
@@ -114,8 +119,8 @@ class Calculus:
         return self._notation.symbol(name)
 
     def __repr__(self) -> str:
-        lines = [f"cost = {self.objective}", "", "Partial derivatives"]
-        lines += [f"  d cost/d {name} = {slope}" for name, slope in self.gradient.items()]
+        lines = [f"{self._name} = {self.objective}", "", "Partial derivatives"]
+        lines += [f"  d {self._name}/d {name} = {slope}" for name, slope in self.gradient.items()]
         lines += ["", "First-order conditions, for decisions strictly inside their own bounds"]
         lines += [f"  {name}: {condition.lhs} = 0" for name, condition in self.conditions.items()]
         if signed := [name for name in self.constraints if name not in self._equalities]:

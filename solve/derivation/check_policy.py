@@ -12,6 +12,7 @@ from ...data.errors import InputError
 from ...data.schema import Array, Params
 from ...formulations.formulation import Formulation, checked_item
 from ...formulations.registry import formulation as named
+from ..aim import aim_of
 from ..compile.cases import Cases
 from ..compile.kernel import Kernel, column
 from ..compile.model import CompiledModel, compiled_models
@@ -22,9 +23,9 @@ from ..solution import Solution
 
 _FLAT = 1e-9
 _SECOND_ORDER = {
-    "positive definite": "the cost curves upward in every free direction",
-    "indefinite": "the cost curves downward in some free direction",
-    "inconclusive": "the cost is flat to second order in some free direction",
+    "positive definite": "the {cost} curves upward in every free direction",
+    "indefinite": "the {cost} curves downward in some free direction",
+    "inconclusive": "the {cost} is flat to second order in some free direction",
 }
 
 
@@ -87,23 +88,27 @@ class PolicyCheck(Shown, _Conditions):
         if not self.stationary:
             return "feasible, but not stationary"
         if self.second_order == "indefinite":
-            return "stationary, but not a minimum"
+            maximised = aim_of(self.optimum.formulation).maximised
+            return f"stationary, but not a {'maximum' if maximised else 'minimum'}"
         return "optimal" if self.holds else "stationary, but not the optimum"
 
     def _page(self) -> Page:
         f, best = self.optimum.formulation, self.optimum
+        aim = aim_of(f)
+        excess = aim.of(self.excess_cost)
+        shape = _SECOND_ORDER[self.second_order].format(cost="negated " * aim.maximised + aim.name)
         above = f"no optimum was found to compare with: {best.message}"
         if best.status == "optimal":
-            share = f" ({self.excess_cost / abs(best.cost):+.4%})" if best.cost else ""
-            above = f"against the optimum, {best.cost:,.7g}: {self.excess_cost:+,.4g}{share}."
+            share = f" ({excess / abs(best.cost):+.4%})" if best.cost else ""
+            above = f"against the optimum, {best.objective:,.7g}: {excess:+,.4g}{share}."
         eigenvalues = ", ".join(f"{value:.3g}" for value in self.eigenvalues) or "none"
         page = Page(
             f"{f.name}: the policy is {self._verdict()}",
             [
-                f"Cost {self.cost:,.7g} {f.cost_unit}; {above}",
+                f"{aim.title} {aim.of(self.cost):,.7g} {f.cost_unit}; {above}",
                 f"First order: the largest relative residual is {self.residual:.2g}, and the "
                 f"tolerance {self.tolerance:g}.",
-                f"Second order: {self.second_order}; {_SECOND_ORDER[self.second_order]}.",
+                f"Second order: {self.second_order}; {shape}.",
                 f"Eigenvalues of the reduced Hessian: {eigenvalues}.",
             ],
         )

@@ -109,7 +109,9 @@ def onto_bounds(program: Program, nodes: Nodes, steps: int = 1) -> None:
 
 
 def _least_violation(program: Program, node: Nodes, settings: Settings) -> None:
-    run_ipopt(program, node, replace(settings, cost_unit="squared violations"), Run.ALONE)
+    run_ipopt(
+        program, node, replace(settings, cost_unit="squared violations", maximised=None), Run.ALONE
+    )
     node.cost[:] = program.values(node.x, node.p)[0][0]
     node.state[:] = np.where(node.outcome == SOLVED, State.LOCATED, State.OPEN)
 

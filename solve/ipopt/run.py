@@ -69,6 +69,7 @@ class Settings:
     warm_start: bool = True
     label: Callable[[Nodes], str] = repr
     cost_unit: str = ""
+    maximised: str | None = None  # the name of the objective of which the cost is the negative
 
     @property
     def limited(self) -> bool:
@@ -130,7 +131,8 @@ def _solve(
         )
     if settings.tee:
         print(f"\n=== {settings.label(nodes)}: IPOPT {run.value} ===")
-        print(f"The objective is the cost, in {settings.cost_unit}.", flush=True)
+        what = f"minus the {settings.maximised}" if settings.maximised else "the cost"
+        print(f"The objective is {what}, in {settings.cost_unit}.", flush=True)
         options = _with_cost_scaled(options, stack.left_to_ipopt)
     answer = call_ipopt(stack, bounds, np.zeros(len(lower)), options, start, tee=settings.tee)
     nodes.x[:] = np.clip(stack.point(answer.x), nodes.lower, nodes.upper)
@@ -140,7 +142,8 @@ def _solve(
     nodes.outcome[:] = answer.status
     if settings.tee:
         cost = stack.program.values(nodes.x, nodes.p)[0].item()
-        print(f"Cost at this point: {cost:,.9g} {settings.cost_unit}", flush=True)
+        name, value = (f"The {settings.maximised}", -cost) if settings.maximised else ("Cost", cost)
+        print(f"{name} at this point: {value:,.9g} {settings.cost_unit}", flush=True)
 
 
 def _with_cost_scaled(options: dict[str, Any], scale: float) -> dict[str, Any]:

@@ -35,8 +35,10 @@ def _unbounded(cases: Cases, node: Nodes) -> str:
     assert found is not None
     name = cases.model.names[found[0]]
     low = "shrinks towards 0" if cases.model.program.positive[found[0]] else "falls without limit"
+    profit = cases.model.told.maximised
+    trend = f"the {profit} keeps rising" if profit else "the cost keeps falling"
     return (
-        f"there is no finite optimum: the cost keeps falling as {name} "
+        f"there is no finite optimum: {trend} as {name} "
         f"{'grows without limit' if found[1] else low}. Limit {name} with fix= or bounds=."
     )
 

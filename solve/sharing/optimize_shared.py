@@ -16,6 +16,7 @@ from ...data.members import have_members, indexes_of, members_of, places_of
 from ...data.schema import Params
 from ...formulations.formulation import Declared, Formulation, with_members
 from ...formulations.registry import formulation as named
+from ..aim import aim_of
 from ..compile.cases import Restrictions
 from ..compile.model import reference_model
 from ..frames import check_and_account
@@ -132,6 +133,8 @@ def optimize_shared(
     table = {n: v for n, v in table.items() if n != f"cost_{CHARGE}" and not n.startswith("dual_")}
     policies = joined(frame, table | {"warnings": account.marked(table["warnings"])})
     policies.attrs |= account.attrs
+    if (aim := aim_of(f)).maximised:
+        policies.attrs["maximised"] = aim.name
     return SharedSolution(policies=policies, limit=float(limit), cost_unit=f.cost_unit, **summary)
 
 

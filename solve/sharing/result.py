@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ..aim import aim_in
 from ..display import Page, Shown
 
 
@@ -30,6 +31,11 @@ class SharedSolution(Shown):
     unlimited_use: float = math.nan
 
     @property
+    def objective(self) -> float:
+        """The total cost, or the total profit if the model maximises."""
+        return aim_in(self.policies).of(self.cost)
+
+    @property
     def gap(self) -> float:
         """How far `cost` may be above the optimum, as a share of `cost`."""
         return (self.cost - self.lower_bound) / (abs(self.cost) or 1)
@@ -38,15 +44,16 @@ class SharedSolution(Shown):
         title = f"{len(self.policies):,} items under a shared limit: {self.status}"
         page = Page(title, [self.message] if self.message else [])
         if not math.isnan(self.cost):
-            unit = self.cost_unit
+            unit, aim = self.cost_unit, aim_in(self.policies)
+            side, saved = ("Upper", "gained") if aim.maximised else ("Lower", "saved")
             rows = [
-                ("Total cost", self.cost, unit),
-                ("Lower bound", self.lower_bound, unit),
-                ("Gap", float(f"{self.gap:.2g}"), "share of the cost"),
+                (f"Total {aim.name}", self.objective, unit),
+                (f"{side} bound", aim.of(self.lower_bound), unit),
+                ("Gap", float(f"{self.gap:.2g}"), f"share of the {aim.name}"),
                 ("Limit", self.limit, ""),
                 ("Used", self.used, ""),
-                ("Shadow price", self.shadow_price, f"{unit} saved per unit added to the limit"),
-                ("Cost without the limit", self.unlimited_cost, unit),
+                ("Shadow price", self.shadow_price, f"{unit} {saved} per unit added to the limit"),
+                (f"{aim.title} without the limit", aim.of(self.unlimited_cost), unit),
                 ("Use without the limit", self.unlimited_use, ""),
             ]
             page.table(("Result", "Value", "Unit"), rows)

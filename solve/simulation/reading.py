@@ -43,6 +43,7 @@ def refuse_if_unsuited(f: Formulation) -> None:
     names, terms = {*model.units, *f.required}, set(model.terms)
     timed = names & {"L", "lead_time", "lead_time_max"} or terms & {"backorders", "shortage"}
     reasons = {
+        f"it maximises {model.told.maximised}, and only costs are simulated": model.told.maximised,
         f"its cost is in {f.cost_unit!r}, not a cost per year": "/year" not in f.cost_unit,
         "it makes lots at a finite production_rate": "production_rate" in names,
         "it has no lot size called Q": "Q" not in model.units,
