@@ -1,9 +1,10 @@
 """A family of small smooth problems, and a table of its members."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import casadi as ca
 import numpy as np
@@ -74,6 +75,18 @@ class Local:
     jacobian: SX
     residual: SX  # gradient of the Lagrangian
     hessian: SX
+
+
+class Checkable(Protocol):
+    """What the recheck needs of a `Program`. The Pyomo solver's sparse problem offers it too."""
+
+    kernels: dict[Any, Any]
+
+    @property
+    def values(self) -> Callable[[Array, Array], list[Array]]: ...
+    def violation(self, rows: Array) -> Array: ...
+    def unit_values(self, x: Array, size: Array) -> Array: ...
+    def moved(self, x: Array, unit: Array, step: Array) -> Array: ...
 
 
 @dataclass(eq=False)

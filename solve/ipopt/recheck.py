@@ -1,24 +1,72 @@
 """The optimality conditions at a point, from the model's own derivatives.
 
 Nothing here relies on IPOPT's exit status or scaling. Each residual is compared with the terms that
-make it up, so the tests mean the same in any units.
+make it up, so the tests mean the same in any units. Formulations and the Pyomo solver are both
+judged here.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, cast
 
 import casadi as ca
 import numpy as np
 
 from ...data.schema import Array
 from ..compile.kernel import Kernel, column
-from ..compile.linear import TINY, factor, restricted, stiffness
-from ..compile.program import Nodes, Program, State
+from ..compile.linear import (
+    LEAST_PIVOT,
+    NEGATIVE_PIVOT,
+    TINY,
+    factor,
+    restricted,
+    stiffness,
+    substitute,
+)
+from ..compile.program import Checkable, Nodes, Program, State
+from ..compile.translate import SX
 
 FEASIBILITY = 1e-9  # a row may be broken by what this relative change of its variables mends
 STATIONARITY = 1e-8  # the relative Newton step that may remain in a variable
 ACTIVE = 1e-4  # short of the optimum, a row this close to its limit counts as binding
 _FAR = 1e15  # a variable that has grown or shrunk by this factor has no finite optimum
 _BEYOND_DOUBT = 1e25  # and by this factor, need not be followed any further
+
+
+class Tolerances(NamedTuple):
+    """How nearly the conditions must hold."""
+
+    feasibility: float = FEASIBILITY
+    stationarity: float = STATIONARITY
+    negligible: float = 0.0  # a change in the cost that is too small to count
+
+
+_STRICT = Tolerances()
+
+
+class Derivatives(NamedTuple):
+    """A problem at the point x, with derivatives per unit step."""
+
+    x: SX
+    cost: SX
+    rows: SX
+    equality: SX
+    gradient: SX
+    jacobian: SX
+    reach: SX
+    lagrangian: Callable[[SX], Sequence[SX]]  # from multipliers to its gradient and Hessian
+
+
+class Conditions(NamedTuple):
+    """The parts of the optimality conditions, named as in `Recheck`."""
+
+    multipliers: SX
+    binding: SX
+    residual: SX
+    hessian: SX
+    curvature: SX
+    pressed: SX
+    held: SX
 
 
 @dataclass
@@ -28,12 +76,14 @@ class Recheck:
     cost: Array
     residual: Array  # gradient of the Lagrangian, per unit step
     curvature: Array  # size of the terms with which the residual is compared
+    step: Array  # a direction such as Newton's, in unit steps, along the limits that bind
     unit: Array
     reach: Array  # change in each row from a unit step in all its variables
     rows: Array
     multipliers: Array  # zero on rows that are slack
     pressed: Array  # variables that a bound holds
     held: Array  # those, and the ones in which the problem is flat
+    broken: Array  # rows
     feasible: Array
     stationary: Array
     minimum: Array
@@ -45,30 +95,38 @@ class Recheck:
 
 
 def recheck(
-    program: Program, nodes: Nodes, *, slack: float = FEASIBILITY, held: Array | None = None
+    program: Checkable,
+    nodes: Nodes,
+    *,
+    slack: float = FEASIBILITY,
+    held: Array | None = None,
+    within: Tolerances = _STRICT,
 ) -> Recheck:
     """Test each node's point and multipliers. A row within `slack` of its limit is active.
 
     Variables given as `held` are treated as fixed.
     """
     if recheck not in program.kernels:
-        program.kernels[recheck] = _kernel(program)
+        program.kernels[recheck] = _kernel(cast(Program, program))
     box = nodes.lower, nodes.upper
     if held is not None:
         box = np.where(held, nodes.x, nodes.lower), np.where(held, nodes.x, nodes.upper)
     inputs = (nodes.x, nodes.multipliers, nodes.p, *box, nodes.size)
     outputs = program.kernels[recheck](*inputs, np.full(len(nodes), slack))
-    (cost,), residual, curvature, reach, rows, multipliers, holding, (minimum,) = outputs
+    (cost,), residual, curvature, reach, rows, multipliers, holding, (minimum,), step = outputs
     inside = (nodes.lower <= nodes.x) & (nodes.x <= nodes.upper)
-    feasible = inside.all(axis=0) & (program.violation(rows) <= FEASIBILITY * reach).all(axis=0)
-    small = np.abs(residual) <= STATIONARITY * curvature
+    broken = ~(program.violation(rows) <= within.feasibility * reach)
+    small = np.abs(residual) <= within.stationarity * curvature
     # What the remaining step would save must be negligible too, whatever a unit step means.
-    saving = residual**2 / (curvature + TINY)
-    stationary = (holding > 0) | (small & (saving <= 1e-10 * np.abs(cost) + 1e-22 * curvature))
+    allowed = (
+        within.stationarity / 100 * np.abs(cost) + (within.stationarity / 1000) ** 2 * curvature
+    )
+    small &= residual**2 / (curvature + TINY) <= np.maximum(allowed, within.negligible)
+    stationary = (holding > 0) | small | (np.abs(residual) < within.negligible)
     unit = program.unit_values(nodes.x, nodes.size)
     return Recheck(
-        cost, residual, curvature, unit, reach, rows, multipliers, holding > 1, holding > 0,
-        feasible, stationary, minimum > 0,
+        cost, residual, curvature, step, unit, reach, rows, multipliers, holding > 1, holding > 0,
+        broken, inside.all(axis=0) & ~broken.any(axis=0), stationary, minimum > 0,
     )  # fmt: skip
 
 
@@ -107,42 +165,67 @@ def mark_runaways(program: Program, nodes: Nodes) -> None:
             nodes.state[left[at]], nodes.cost[left[at]] = State.UNBOUNDED, -np.inf
 
 
-def _kernel(program: Program) -> Kernel:
-    n, x, rows = program.n, program.x, program.rows
-    lower, upper, size = (ca.SX.sym(name, n) for name in ("lower", "upper", "size"))
-    given, slack = ca.SX.sym("given", program.m), ca.SX.sym("slack")
-    unit, movable = program.units(size), lower < upper
-    near = program.local(unit, movable)
-    J = near.jacobian
-
-    everywhere = ca.fabs(ca.densify(program.local(unit, x != 0).jacobian))
-    reach = ca.fmax(ca.sum2(everywhere), ca.sum2(ca.densify(ca.fabs(J))))
-    equality = ca.DM(program.equality.astype(float))
-    multipliers = (
-        equality * given + (1 - equality) * (1 - (rows < -slack * reach)) * ca.fmax(given, 0)
-        if program.m
-        else given
-    )
-    residual, hessian = ca.substitute(
-        [near.residual, near.hessian], [program.multipliers], [multipliers]
-    )
+def conditions(point: Derivatives, lower: SX, upper: SX, given: SX, slack: SX) -> Conditions:
+    """What `recheck` judges, from `given` multipliers. It takes symbols or sparse numbers alike."""
+    x, rows, equality, J = point.x, point.rows, point.equality, point.jacobian
+    multipliers, binding = given, given
+    if rows.numel():
+        active = 1 - (rows < -slack * point.reach)
+        multipliers = equality * given + (1 - equality) * active * ca.fmax(given, 0)
+        binding = ca.fmax(equality, multipliers > 0)
+    residual, hessian = point.lagrangian(multipliers)
     pulls = ca.mtimes(ca.fabs(J).T, ca.fabs(multipliers))
-    curvature = ca.densify(ca.fabs(ca.diag(hessian)) + ca.fabs(near.gradient) + pulls)
+    curvature = ca.densify(ca.fabs(ca.diag(hessian)) + ca.fabs(point.gradient) + pulls)
     # Next to a singularity, as of sqrt(L) at 0, the curvature dwarfs even a steep slope.
     firmly = STATIONARITY * ca.fmin(
-        curvature, ca.fabs(program.cost) + ca.fabs(near.gradient) + pulls
+        curvature, ca.fabs(point.cost) + ca.fabs(point.gradient) + pulls
     )
     pressed = (x <= lower) * (residual > firmly) + (x >= upper) * (residual < -firmly)
+    pressed = ca.fmax(1 - (lower < upper), pressed)
     flat = curvature + ca.sum2(ca.fabs(hessian)) + ca.sum1(ca.fabs(J)).T == 0
-    pressed = ca.fmax(1 - movable, pressed)
     held = ca.fmax(pressed, flat)
+    return Conditions(multipliers, binding, residual, hessian, curvature, pressed, held)
 
-    binding = ca.fmax(equality, multipliers > 0) if program.m else given
+
+def _kernel(program: Program) -> Kernel:
+    """The measures of many small problems at once. `plugin/sparse.py` has those of a large one."""
+    n, x = program.n, program.x
+    lower, upper, size = (ca.SX.sym(name, n) for name in ("lower", "upper", "size"))
+    given, slack = ca.SX.sym("given", program.m), ca.SX.sym("slack")
+    unit = program.units(size)
+    near = program.local(unit, lower < upper)
+    J = near.jacobian
+    everywhere = ca.fabs(ca.densify(program.local(unit, x != 0).jacobian))
+    reach = ca.fmax(ca.sum2(everywhere), ca.sum2(ca.densify(ca.fabs(J))))
+
+    def lagrangian(multipliers: SX) -> list[SX]:
+        return ca.substitute([near.residual, near.hessian], [program.multipliers], [multipliers])
+
+    equality = ca.DM(program.equality.astype(float))
+    point = Derivatives(
+        x, program.cost, program.rows, equality, near.gradient, J, reach, lagrangian
+    )
+    multipliers, binding, residual, hessian, curvature, pressed, held = conditions(
+        point, lower, upper, given, slack
+    )
     weights = binding * stiffness(J, curvature, 1 - held)
     matrix = restricted(hessian + ca.mtimes([J.T, ca.diag(weights), J]), 1 - held)
-    _, found, _ = factor(matrix, lambda i, pivot: ca.fmax(pivot, 1e-7 * curvature[i] + TINY))
-    minimum = ca.mmin(column([found[i] >= -1e-6 * curvature[i] for i in range(n)]))
+    factors, found, pivots = factor(
+        matrix, lambda i, pivot: ca.fmax(pivot, LEAST_PIVOT * curvature[i] + TINY)
+    )
+    minimum = ca.mmin(column([found[i] >= -NEGATIVE_PIVOT * curvature[i] for i in range(n)]))
+    step = -substitute(factors, pivots, ca.if_else(held, 0, ca.densify(residual)))
     return Kernel(
         [x, given, program.p, lower, upper, size, slack],
-        [program.cost, residual, curvature, reach, rows, multipliers, held + pressed, minimum],
+        [
+            program.cost,
+            residual,
+            curvature,
+            reach,
+            program.rows,
+            multipliers,
+            held + pressed,
+            minimum,
+            step,
+        ],
     )

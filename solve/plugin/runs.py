@@ -11,18 +11,19 @@ import numpy as np
 from ...data.schema import Array
 from ..ipopt import call
 from ..ipopt.call import Answer, Bounds, Multipliers, Scaling, call_ipopt
+from ..ipopt.doubts import MOST_ROUNDS, doubts
 from .problem import PluginProblem
-from .recheck import Recheck
+from .sparse import SparseProgram
+from .verdict import Verdict
 
 _DEFAULTS = {"bound_relax_factor": 0.0, "check_derivatives_for_naninf": "yes"}
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 _AGAIN = {"nlp_scaling_method": "user-scaling", "tol": 1e-12, "mu_init": 1e-8, "s_max": 1e30}
 _AGAIN |= dict.fromkeys(_PUSHES, 1e-6)
 _CONVERGED = (0, 1, 3, 6)  # IPOPT's codes for a point that may be optimal: the recheck decides
-_LIMITS = (call.ITERATION_LIMIT, call.CPU_TIME_LIMIT, call.WALL_TIME_LIMIT)
+_STALLED = (call.ITERATION_LIMIT, -2, -3)  # and for one that may lie next to a singularity
 _CLOCKS = {"max_cpu_time": time.process_time, "max_wall_time": time.perf_counter}
 _REJECTED = -1000
-_MOST_ROUNDS = 8
 _INFINITE = 1e20  # as IPOPT's diverging_iterates_tol
 
 
@@ -60,28 +61,42 @@ class Runs:
 
     def _settled(self, problem: PluginProblem, start: Array, answer: Answer) -> Answer:
         options = _DEFAULTS | _AGAIN | dict(self.options) | {"warm_start_init_point": "no"}
-        for rounds_left in reversed(range(_MOST_ROUNDS)):
-            if answer.status not in _CONVERGED:
+        program, ever_held = SparseProgram(problem, start), np.zeros(len(start), dtype=bool)
+        for rounds_left in reversed(range(MOST_ROUNDS)):
+            if self._cut_short(answer) or answer.status not in (*_CONVERGED, *_STALLED):
                 return answer
             if np.abs(answer.x).max() > self.options.get("diverging_iterates_tol", _INFINITE):
                 message = "The variables grow without limit; the problem may be unbounded."
                 return replace(answer, status=call.DIVERGING, message=message)
-            here = Recheck(problem, start, answer.x, answer.multipliers, self.asked)
-            if fault := here.fault():
+            verdict = Verdict(program, answer, self.asked)
+            if (fault := verdict.fault()) or answer.status in _STALLED:
+                point, held = verdict.on_singularities()
+                if answer.status in _STALLED and not (rounds_left and (held & ~ever_held).any()):
+                    return answer
+                ever_held |= held
+                if held.any():
+                    verdict = Verdict(program, replace(answer, x=point), self.asked)
                 if rounds_left:
-                    answer = self._run(problem, answer.x, options, here.scaling())
+                    answer = self._run(problem, point, options, verdict.scaling(), held=held)
                 continue
-            for point in here.doubts():
-                other = self._run(problem, point, options, here.scaling())
-                if other.status in _LIMITS and (self.ends or "max_iter" in self.options):
+            for _, beside in doubts(program, verdict.node, verdict.here) if verdict.scale else ():
+                point = beside.x[:, 0]
+                held = verdict.on_singularities()[1] & (point == answer.x)
+                other = self._run(problem, point, options, verdict.scaling(), held=held)
+                if self._cut_short(other):
                     return other
-                there = Recheck(problem, start, other.x, other.multipliers, self.asked)
-                if here.beaten_by(there.cost) and not there.broken(other.x):
+                if verdict.beaten_by(Verdict(program, other, self.asked)):
                     answer, fault = other, "the objective can still improve"
                     break
             else:
                 return replace(answer, status=call.SOLVED, message="IPOPT found a local optimum.")
         return replace(answer, status=_REJECTED, message=f"IPOPT stopped at a point where {fault}.")
+
+    def _cut_short(self, answer: Answer) -> bool:
+        """Whether a limit of the caller's ended the run."""
+        if answer.status == call.ITERATION_LIMIT:
+            return "max_iter" in self.options
+        return answer.status in (call.CPU_TIME_LIMIT, call.WALL_TIME_LIMIT)
 
     def _run(
         self,
@@ -90,11 +105,13 @@ class Runs:
         options: Mapping[str, Any],
         scaling: Scaling | None,
         multipliers: Multipliers | None = None,
+        held: Array | bool = False,
     ) -> Answer:
         left = {name: max(end - _CLOCKS[name](), 1e-9) for name, end in self.ends.items()}
         if "max_iter" in options:
             left["max_iter"] = max(options["max_iter"] - self.iterations, 0)
-        padded, n = _Padded(problem), len(start)
+        lower, upper = (np.where(held, start, end) for end in problem.bounds[:2])
+        padded, n = _Padded(problem, lower, upper), len(start)
         if multipliers:
             multipliers = Multipliers(multipliers.rows, *map(padded.pad, multipliers[1:]))
         if scaling:
@@ -109,7 +126,6 @@ class Runs:
             self.log += file.read_bytes()
             file.write_bytes(self.log)
 
-        lower, upper, *_ = problem.bounds
         x, (rows, low, high) = np.clip(answer.x[:n], lower, upper), answer.multipliers
         slope = problem.gradient(x) + problem.jacobian_matrix(x).T @ rows
         pinned = lower == upper  # IPOPT takes these out, and may give them no multiplier
@@ -124,8 +140,8 @@ class _Padded:
     Otherwise IPOPT ignores the objective or refuses, though some equations may repeat others.
     """
 
-    def __init__(self, problem: PluginProblem) -> None:
-        lower, upper, row_lower, row_upper = problem.bounds
+    def __init__(self, problem: PluginProblem, lower: Array, upper: Array) -> None:
+        *_, row_lower, row_upper = problem.bounds
         self.problem, self.n = problem, len(lower)
         free, equations = int((lower < upper).sum()), int((row_lower == row_upper).sum())
         self.extra = max(equations - free + 1, 0) if free and problem.objectives else 0

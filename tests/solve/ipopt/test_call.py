@@ -193,7 +193,7 @@ def test_version_names_the_build_and_warns_of_metis(source, capsys):
 
 WITHOUT_CYIPOPT = """
 import json, pyomo.environ as pyo, lotwise as lw
-from lotwise.solve.engine.call import build
+from lotwise.solve.ipopt.call import build
 f = lw.formulation("service_level")
 m = pyo.ConcreteModel()
 m.x = pyo.Var()
