@@ -80,7 +80,7 @@ class Verdict:
         return Scaling(1 / objective, 1 / here.unit[:, 0], 1 / reach)
 
     def on_singularities(self) -> tuple[Array, Array]:
-        """The point with variables on the bounds where their slope is infinite, and which those are.
+        """The point with variables on the bounds where their slope is infinite, and a mask.
 
         IPOPT cannot converge to such a bound, as to 0 under sqrt(x), so they are held there.
         """

@@ -91,6 +91,8 @@ def _finished(
         finish(cases.model.program, chosen, settings)
         np.add.at(spent, chosen.case, chosen.iterations - nodes.iterations[unfinished])
         lost = (chosen.state == State.FAILED) | (chosen.state == State.INFEASIBLE)
+        # A search that ran off to somewhere dearer must not let the second best win.
+        lost |= (chosen.state == State.UNBOUNDED) & ~(chosen.cost <= located)
         chosen.cost[lost], chosen.state[lost] = located[lost], State.FAILED
         drop_false_optima(cases, chosen)
         nodes[unfinished] = chosen
