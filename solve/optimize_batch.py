@@ -11,6 +11,7 @@ from ..data.errors import InputError
 from ..data.items import Columns, Items, take
 from ..formulations.formulation import Formulation, with_members
 from ..formulations.registry import formulation as named
+from .aim import aim_of
 from .compile.cases import Restrictions
 from .compile.model import has_cases, reference_model
 from .frames import check_and_account
@@ -67,7 +68,8 @@ def optimize_batch(
 
     Returns:
         The rows and columns of `frame`, then `status`, `message`, `cost`, the values and
-        `warnings`. An input column named like a result is kept as `input_<name>`. In `attrs`,
+        `warnings`. A model that maximises also gives `objective`, the negative of `cost`.
+        An input column named like a result is kept as `input_<name>`. In `attrs`,
         `account` is a short text on the input. Its parts are `sources`, `assumed_units`,
         `unread_columns`, `input_notes` and `input_warnings`. There are also `warm_start`,
         `ipopt_options` and the `iterations` in all.
@@ -94,6 +96,8 @@ def optimize_batch(
     )
     table = result_columns(f, items.columns, results, details=details)
     out = joined(frame, table | {"warnings": account.marked(table["warnings"])})
+    if (aim := aim_of(f)).maximised:
+        out.attrs["maximised"] = aim.name
     out.attrs |= account.attrs | {
         "warm_start": bool(warm_start) and method == "ipopt",
         "ipopt_options": dict(settings.options),
@@ -149,6 +153,7 @@ def result_columns(
     table = {"status": results.status, "message": results.message, "cost": results.cost}
     if has_cases(f):
         table["case"] = results.case
+    table |= aim_of(f).beside(results.cost)
     table |= dict.fromkeys(names, blank) | results.values
     table["warnings"] = results.texts(results.warnings, " ")
     if details:

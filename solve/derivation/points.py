@@ -22,7 +22,14 @@ from .arithmetic import Value
 
 def functions_of(model: CompiledModel) -> list[str]:
     """What can be differentiated."""
-    return ["cost", "lagrangian", *(f"cost_{term}" for term in model.terms), *model.outputs]
+    terms = (f"cost_{term}" for term in model.terms)
+    return ["cost", *_profit_names(model), "lagrangian", *terms, *model.outputs]
+
+
+def _profit_names(model: CompiledModel) -> list[str]:
+    """The names for the negative of the cost, in a model that maximises."""
+    names = dict.fromkeys(["objective", model.told.maximised] if model.told.maximised else [])
+    return [name for name in names if name not in ("cost", "lagrangian")]
 
 
 def variables_of(model: CompiledModel) -> list[str]:
@@ -86,6 +93,7 @@ class Points:
         self.values |= {f"cost_{name}": term for name, term in results.breakdown.items()}
         self.values |= results.duals | {f"dual_{n}": dual for n, dual in results.duals.items()}
         self.values |= results.values | {"cost": results.cost}
+        self.values |= dict.fromkeys(_profit_names(reference_model(f)), -results.cost)
 
     def __call__(self, name: str, *wrt: str) -> Value:
         """The value of `name`, or its partial derivative."""
@@ -131,6 +139,8 @@ def _derivative(model: CompiledModel, of: str, wrt: tuple[str, ...]) -> tuple[li
         for name in model.constraint_names:
             sides: list[SX] = [side.excess for side in model.sides if side.name == name]
             parts[f"constraint {name}"] = symbols[name] * reduce(ca.fmax, sides or [0])
+    elif of in _profit_names(model):
+        parts = {name: -term for name, term in parts.items()}
     elif of != "cost":
         named = {f"cost_{name}": term for name, term in model.terms.items()} | model.outputs
         parts = {of: named.get(of, ca.SX(np.nan))}

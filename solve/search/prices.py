@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import replace_expressions
 
 from ...data.items import Columns
+from ...data.members import family_of
 from ...data.schema import Array
 from ...formulations.declarations import Expr
 from ...formulations.formulation import Formulation
@@ -45,7 +46,7 @@ def explain_price(f: Formulation, name: str) -> tuple[str, str]:
     constraint = model.model.find_component(name)
     units = {key: parameter.unit for key, parameter in f.parameters.items()} | model.units
     sides = [side.name for side in constraint.expr.args if hasattr(side, "parent_component")]
-    unit = next(filter(None, map(units.get, sides)), "unit")
+    unit = next(filter(None, (units.get(n) or units.get(family_of(n)) for n in sides)), "unit")
     per = f"({unit})" if "/" in unit else unit.replace("units", "unit")
 
     # A derived value is quoted by its name, where Pyomo would write it out.
@@ -61,7 +62,8 @@ def explain_price(f: Formulation, name: str) -> tuple[str, str]:
         change = f"added to the right of {quoted(constraint.body)} == {quoted(constraint.upper)}"
     else:
         change = f"of slack in {quoted(constraint.expr)}"
-    return f"{f.cost_unit} per {per}", f"Saving per unit {change}"
+    gain = f"Gain in {model.told.maximised}" if model.told.maximised else "Saving"
+    return f"{f.cost_unit} per {per}", f"{gain} per unit {change}"
 
 
 def _least_multipliers(model: CompiledModel, nodes: Nodes) -> Array:

@@ -91,7 +91,7 @@ def test_a_usual_symbol_gives_way_to_the_users_own():
 @settings(derandomize=True, deadline=None, max_examples=20)
 @given(st.sets(st.sampled_from([*"AbDhikLpPsw", "alpha", "pi", "sigma"]), min_size=1))
 def test_no_two_names_share_a_symbol(decisions):
-    names = [name for name in PARAMETERS if name != COMPONENTS]
+    names = [name for name, p in PARAMETERS.items() if name != COMPONENTS and not p.index]
     latex = bare(lw.to_latex(own_model(sorted(decisions), names)))
     total = latex.split(r"\qquad")[0].split("&", 1)[1].replace(r"\\[3pt]&{}", "")
     assert len(set(total.split("+"))) == len(decisions) + len(names)
