@@ -9,6 +9,8 @@ from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
 
 from .declarations import Expr, Model
+from .external_function import external_arguments, external_name
+from .known_function import KnownCall
 
 Row = tuple[str, Sequence[str]]  # what stands left of the margin, and the parts that follow it
 _SUM, _PRODUCT, _FRACTION, _ATOM = range(4)  # how tightly a piece of LaTeX holds together
@@ -118,6 +120,7 @@ def model_as_latex(m: Model, symbols: Mapping[str, str]) -> str:
         if symbol not in (name, rf"\{name}", notation.words(name))
     ]
     legend += [r"\psi\text{: standard normal loss}"] * ("normal_loss" in notation.called)
+    legend += [rf"{sign}\text{{: {meaning}}}" for sign, meaning in notation.explained.items()]
     for title, blocks in (
         ("subject to", limits),
         ("where", definitions),
@@ -175,6 +178,7 @@ class Notation:
         self.used: dict[str, str] = {}
         self.named: list[Expr] = []  # the named expressions that were written as a symbol
         self.called: set[str] = set()
+        self.explained: dict[str, str] = {}  # the meaning of each known function's symbol
 
     def symbol(self, name: str) -> str:
         """The formulation's symbol, or else the usual one, or else the name itself."""
@@ -237,7 +241,14 @@ class Notation:
         if isinstance(expr, numeric.PowExpression):
             base, power = expr.args
             return f"{{{self.write(base, _ATOM)}}}^{{{self.write(power)}}}", _FRACTION
+        if isinstance(expr, numeric.ExternalFunctionExpression):
+            listed = ", ".join(map(self.write, external_arguments(expr)))
+            return rf"{self.symbol(external_name(expr._fcn))}\left({listed}\right)", _FRACTION
         args = [self.write(arg) for arg in expr.args]
+        if isinstance(expr, KnownCall) and (known := expr.function).notation:
+            if known.meaning:
+                self.explained[known.notation.partition(r"\left(")[0]] = _escaped(known.meaning)
+            return known.notation % ", ".join(args), _FRACTION
         if isinstance(expr, relational.RelationalExpression):
             pairs = zip(_relations(expr), args[1:], strict=True)
             return args[0] + "".join(f" {relation} {side}" for relation, side in pairs), _SUM

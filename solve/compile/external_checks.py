@@ -7,6 +7,7 @@ steps (Ridders, "Accurate computation of F'(x) and F'(x) F''(x)", 1982).
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from ...formulations.declarations import Component
 from ...formulations.external_function import Callbacks
 from ...formulations.known_function import Partial
 from .kernel import Kernel
+
+if TYPE_CHECKING:
+    from .model import CompiledModel
 
 _USUAL_STEP = 1e-5  # relative; most derivatives are confirmed by this step alone
 _STEPS = 4.0 ** -np.arange(1, 15)
@@ -65,6 +69,12 @@ def exceptions(kernel: Kernel, *inputs: Array, nearby: bool = False) -> dict[int
                     if error := function.error_at(moved[:, at], max(map(len, partials))):
                         found.setdefault(at, (error[0], f"at {_listed(moved[:, at])}: {error[1]}"))
     return found
+
+
+def varying_parts(model: "CompiledModel") -> list[Component]:
+    """The Vars and Params that are symbols once compiled."""
+    params = (model.model.find_component(name) for name in model.inputs)
+    return [*model.variables, *(param for param in params if param is not None)]
 
 
 def refuse_hidden_inputs(kernel: Kernel, varying: Sequence[Component], *inputs: Array) -> None:

@@ -14,6 +14,7 @@ from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from ...data.errors import ModelError
 from ...formulations.conditions import counted
+from ...formulations.external_function import as_known, external_arguments
 from ...formulations.known_function import KnownCall
 from ...formulations.pieces.loss import UNDERFLOW, algebraic_loss, algebraic_tail
 from .calls import Placeholder
@@ -86,6 +87,7 @@ class Translator(StreamBasedExpressionVisitor):
         self._symbols, self._variables = symbols, variables
         self._named: dict[tuple[int, bool], SX] = {}
         self._owner, self._smooth = "", True
+        self.externals: dict[tuple[int, int], Placeholder] = {}  # by component and arity
 
     def __call__(self, expr: Any, owner: str, *, smooth: bool = True) -> SX:
         """Translate `expr`, which belongs to the component called `owner`."""
@@ -127,6 +129,8 @@ class Translator(StreamBasedExpressionVisitor):
             return self._logic(node, args)
         if isinstance(node, KnownCall):
             return _placeholder(node.function, len(args))(args)
+        if isinstance(node, numeric.ExternalFunctionExpression):
+            return self._external(node._fcn, args[: len(external_arguments(node))])
         name = node.getname()
         if isinstance(node, numeric.UnaryFunctionExpression) and name in _SMOOTH:
             return _SMOOTH[name](args[0])
@@ -137,10 +141,18 @@ class Translator(StreamBasedExpressionVisitor):
                 yes = only_where(test, yes, self._variables)
                 no = only_where(ca.logic_not(test), no, self._variables)
             return ca.if_else(test, yes, no)
-        if name in _KINKED and not isinstance(node, numeric.ExternalFunctionExpression):
+        if name in _KINKED:
             self._require_constant(name, args)
             return _KINKED[name](*args)
         raise self._refusal(f"lotwise cannot differentiate {name} ({type(node).__name__})")
+
+    def _external(self, component: Any, args: list[SX]) -> SX:
+        key = id(component), len(args)
+        if not args:
+            raise self._refusal(f"{component.name} is called without arguments")
+        if key not in self.externals:
+            self.externals[key] = Placeholder(as_known(component, len(args)), len(args))
+        return self.externals[key](args)
 
     def _comparison(self, node: Any, args: list[SX]) -> SX:
         self._require_constant("a comparison", args)

@@ -12,6 +12,9 @@ from scipy import sparse
 from ...data.errors import ModelError
 from ...data.schema import Array
 from ...formulations.usage import leaves
+from ..compile import external_checks as checks
+from ..compile.calls import has_calls
+from ..compile.kernel import Kernel, column
 from ..compile.translate import Translator
 from ..ipopt.call import Bounds, Multipliers, Scaling
 
@@ -45,6 +48,7 @@ class PluginProblem:
         x = ca.SX.sym("x", len(self.variables))
         symbols = dict(zip(map(id, self.variables), x.nonzeros(), strict=True))
         translate = Translator({key: ca.SX(symbol) for key, symbol in symbols.items()}, x)
+        self._externals = translate.externals
         costs = (translate(o.expr, f"objective {o.name!r}") for o in self.objectives)
         bodies = [
             translate(body, f"constraint {constraint.name!r}")
@@ -69,6 +73,18 @@ class PluginProblem:
         self.gradient = _function([x], ca.densify(ca.gradient(cost, x)))
         self.jacobian = _function([x], jacobian)
         self.hessian = _function([x, multipliers, weight], hessian)
+        if self._externals:
+            used = [cost, ca.gradient(cost, x), rows, jacobian, hessian]
+            self._used = Kernel([x, multipliers, weight], [column(u.nonzeros()) for u in used])
+
+    def fault_at(self, x: Array, *, solved: bool) -> str:
+        """What is wrong with an ExternalFunction where IPOPT stopped, if anything."""
+        if not self._externals:
+            return ""
+        at = x[:, None], np.ones((len(self._kept) + 1, 1))
+        checks.refuse_hidden_inputs(self._used, self.variables, *at)
+        raised = {} if solved else checks.exceptions(self._used, *at, nearby=True)
+        return checks.wrong_derivatives(self._used, *at).get(0, " ".join(raised.get(0, ())))
 
     def objective(self, x: Array) -> float:
         """The objective, as something to minimise."""
@@ -139,6 +155,9 @@ def _pattern(matrix: Any) -> tuple[Array, Array]:
 
 def _function(inputs: list[Any], output: Any) -> Callable[..., Array]:
     function = ca.Function("f", inputs, [output])
+    if has_calls(function):
+        kernel = Kernel(inputs, [column(output.nonzeros())])
+        return lambda *values: kernel(*(np.reshape(v, (-1, 1)) for v in values))[0][:, 0]
     return lambda *values: np.array(function(*values).nonzeros())
 
 

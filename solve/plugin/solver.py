@@ -5,6 +5,7 @@ import logging
 import shlex
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +30,7 @@ _ENDINGS = {  # by IPOPT's return code; any other is an error
     -4: (SolverStatus.warning, TerminationCondition.maxTimeLimit),
     -5: (SolverStatus.warning, TerminationCondition.maxTimeLimit),
 }
+_INVALID_NUMBER = -13  # IPOPT's return code for a function that it cannot use
 _OPTION_FILE = Path("ipopt.opt")
 _FAILURE = (SolverStatus.error, TerminationCondition.solverFailure)
 # Scripts written for the ipopt executable pass these; with no files there is nothing to do.
@@ -104,6 +106,8 @@ class LotwiseSolver:
         began, runs = time.perf_counter(), Runs(given, asked)
         problem = PluginProblem(model)
         outcome = runs.solve(problem)
+        if fault := problem.fault_at(outcome.x, solved=outcome.status == 0):
+            outcome = replace(outcome, status=_INVALID_NUMBER, message=fault)
         results = _results(model, problem, outcome)
         results.solver.time = time.perf_counter() - began
         if load_solutions and outcome.status == 0:

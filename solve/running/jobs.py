@@ -23,6 +23,7 @@ from ..search.edges import NOT_ATTAINED, policies_of
 from ..search.lost_digits import lost_digits
 from ..search.prices import shadow_prices
 from .analytical import solve_analytically
+from .distrust import distrust
 from .policies import assess
 from .results import Results, describe
 
@@ -126,4 +127,5 @@ def _by_ipopt(model: CompiledModel, job: Job, candidates: list[dict[str, Any]] |
         winner = nodes[winner_of[item]] if item in winner_of else None
         own = nodes[nodes.item == item]
         results.refuse([item], *diagnose(cases, item, own, winner, job.settings))
+    distrust(model, nodes, results)
     return results

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...data.items import Columns, Items, repeated
 from ...data.schema import Array
+from ..compile.external_checks import exceptions, refuse_hidden_inputs, varying_parts
 from ..compile.model import CompiledModel
 from ..compile.true_region import BROKEN, completed, true_inputs
 
@@ -93,6 +94,11 @@ def describe(
         results.values |= model.segments.outputs(columns, x[model.segmented])
     for (_, warning), holds in zip(model.told.assumptions, assumptions, strict=True):
         results.warnings[warning] = np.maximum(results.warnings.get(warning, 0), holds == 0) * 1.0
+    if model.translate.externals:
+        refuse_hidden_inputs(model.report_kernel, varying_parts(model), x, p)
+        missing = np.isnan(np.vstack([terms, outputs, excess])).any(axis=0)
+        for at, (who, _) in exceptions(model.report_kernel, x, p).items():
+            results.warnings.setdefault(f"{who}.", np.zeros(len(results)))[at] = missing[at]
 
     broken = np.where([[side.equality] for side in model.sides] or False, np.abs(excess), excess)
     broken = np.where(broken <= BROKEN * scale, 0, broken)

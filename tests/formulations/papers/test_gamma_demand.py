@@ -11,11 +11,22 @@ from lotwise.cli import main
 
 # Its best lead time is 0.05 weeks, in a dip between 0 and a peak of the cost.
 DIP = {
-    "demand": 76.71, "demand_std": 6.408, "holding_cost": 3.679, "setup_cost": 46.85, "capital_rate": 0.005391,
-    "setup_investment": 443.1, "out_of_control_probability": 3.623e-05, "defect_cost": 1772,
-    "quality_investment": 23.49, "backorder_sensitivity": 0.7746, "shortage_cost": 5.001,
-    "lost_sale_cost": 6.67, "normal_days_1": 23.29, "minimum_days_1": 0, "crash_cost_1": 1.2,
-}  # fmt: skip
+    "demand": 76.71,
+    "demand_std": 6.408,
+    "holding_cost": 3.679,
+    "setup_cost": 46.85,
+    "capital_rate": 0.005391,
+    "setup_investment": 443.1,
+    "out_of_control_probability": 3.623e-05,
+    "defect_cost": 1772,
+    "quality_investment": 23.49,
+    "backorder_sensitivity": 0.7746,
+    "shortage_cost": 5.001,
+    "lost_sale_cost": 6.67,
+    "normal_days_1": 23.29,
+    "minimum_days_1": 0,
+    "crash_cost_1": 1.2,
+}
 
 
 def gamma(name, **options):
@@ -69,11 +80,13 @@ def test_the_papers_conditions_agree_with_ipopt(name):
 
 @pytest.mark.slow
 def test_the_reported_values_are_those_of_scipys_distribution():
-    f = gamma("service_level").extend(lw.pieces.add_cycle_service_level, ["cycle_service_level"])
-    params = f.example | {"cycle_service_level": 0.97}
+    f = gamma("variable_backorder").extend(
+        lw.pieces.add_cycle_service_level, ["cycle_service_level"]
+    )
+    params = f.example | {"cycle_service_level": 0.995}
     v = lw.optimize(f, params).values
     demand = lead_time_demand(params, v["L"])
-    assert v["r"] == pytest.approx(demand.ppf(0.97))
+    assert v["r"] == pytest.approx(demand.ppf(0.995))
     assert v["safety_stock"] == pytest.approx(v["r"] - demand.mean())
     assert v["expected_shortage"] == pytest.approx(demand.expect(lambda x: x - v["r"], lb=v["r"]))
     at_once = lw.optimize(f, params | {"lead_time_components": [(20, 0, 0.01)]}).values
@@ -113,7 +126,7 @@ def test_latex_derivations_and_the_command_line_know_the_loss(capsys):
         claim = f"{sign}demand_std * sqrt(L) * {slope}"
         report = lw.check_derivative(f, f.example, {"k": claim}, of="expected_shortage")
         assert bool(report) is holds
-    assert main(["solve", f.name, "--example", "--set", "distribution=gamma"]) == 0
+    assert main(["solve", f.name, "--set", "distribution=gamma"]) == 0
     assert f"{lw.optimize(f, f.example).cost:,.2f}" in capsys.readouterr().out
 
 
