@@ -7,10 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
+from pyomo.gdp import Disjunction
 
 from .declarations import Expr, Model
+from .disjunctions import restate_piecewise
 from .external_function import external_arguments, external_name
 from .known_function import KnownCall
+from .latex_cases import branches, disjunction
 
 Row = tuple[str, Sequence[str]]  # what stands left of the margin, and the parts that follow it
 _SUM, _PRODUCT, _FRACTION, _ATOM = range(4)  # how tightly a piece of LaTeX holds together
@@ -63,9 +66,12 @@ _USUAL = {
     "minimum_order_quantity": r"Q_{\min}",
     "storage_capacity": "W",
     "pack_size": "Q_0",
+    "break_quantity": "q",
+    "break_price": "c p",
     "weeks_per_year": "w",
     # What the pieces add:
     "crash_cost": "R",
+    "unit_price": r"\bar{c}",
     "safety_stock": r"\mathit{SS}",
     "expected_shortage": r"\mathit{ES}",
     "setup_invested": "I_A",
@@ -91,6 +97,7 @@ _CALLS = {
 
 def model_as_latex(m: Model, symbols: Mapping[str, str]) -> str:
     """The cost, constraints, definitions and symbols, as an `aligned` block for math mode."""
+    restate_piecewise(m)
     notation = Notation(m, symbols)
     variables = decisions(m)
     over = ", ".join(notation.symbol(var.name) for var in variables)
@@ -107,6 +114,10 @@ def model_as_latex(m: Model, symbols: Mapping[str, str]) -> str:
     limits = [
         [notation.write(constraint.expr) + rf"\qquad\text{{({_escaped(constraint.name)})}}"]
         for constraint in m.component_data_objects(pyo.Constraint, active=True)
+    ]
+    limits += [
+        [disjunction(notation, either) + rf"\qquad\text{{({_escaped(either.name)})}}"]
+        for either in m.component_data_objects(Disjunction, active=True)
     ]
     limits.append(_listed([text for var in variables if (text := _domain(notation, var))]))
     definitions = []
@@ -244,6 +255,8 @@ class Notation:
         if isinstance(expr, numeric.ExternalFunctionExpression):
             listed = ", ".join(map(self.write, external_arguments(expr)))
             return rf"{self.symbol(external_name(expr._fcn))}\left({listed}\right)", _FRACTION
+        if isinstance(expr, numeric.Expr_ifExpression):
+            return branches(self, expr), _SUM
         args = [self.write(arg) for arg in expr.args]
         if isinstance(expr, KnownCall) and (known := expr.function).notation:
             if known.meaning:
@@ -252,9 +265,6 @@ class Notation:
         if isinstance(expr, relational.RelationalExpression):
             pairs = zip(_relations(expr), args[1:], strict=True)
             return args[0] + "".join(f" {relation} {side}" for relation, side in pairs), _SUM
-        if isinstance(expr, numeric.Expr_ifExpression):
-            cases = rf"{args[1]} & \text{{if }} {args[0]} \\ {args[2]} & \text{{otherwise}}"
-            return rf"\begin{{cases}} {cases} \end{{cases}}", _SUM
         name = expr.getname()
         self.called.add(name)
         call = _CALLS.get(name, rf"\operatorname{{{re.sub('[^A-Za-z]', '', name)}}}\left(%s\right)")

@@ -9,12 +9,14 @@ from fractions import Fraction
 import numpy as np
 import pyomo.environ as pyo
 import sympy
+from pyomo.core.expr import logical_expr as logical
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
 from scipy.special import ndtri
 from sympy.printing.latex import LatexPrinter
 
 from ..data.errors import ModelError
+from .conditions import counted
 from .declarations import Component, Expr
 from .external_function import as_known, external_arguments
 from .known_function import KnownCall, KnownFunction, Partial
@@ -133,7 +135,7 @@ _FUNCTIONS = {
     "normal_loss": normal_loss,
     "normal_tail": normal_tail,
     "log10": lambda x: sympy.log(x, 10),
-    "abs": sympy.Abs,
+    "abs": lambda x: sympy.Piecewise((x, x >= 0), (-x, True)),  # Abs takes x for complex
     "ceil": sympy.ceiling,
     "max": sympy.Max,
     "min": sympy.Min,
@@ -171,6 +173,9 @@ def to_sympy(expr: Expr, kept: Container[str] = ()) -> sympy.Basic:
     for kind, operation in _OPERATIONS:
         if isinstance(expr, kind):
             return operation(*args)
+    if isinstance(expr, logical.BooleanExpression):
+        tests, holds = counted(expr)
+        return _logic([to_sympy(test, kept) for test in tests], holds)
     if isinstance(expr, relational.RelationalExpression):
         strict = expr.strict if isinstance(expr.strict, tuple) else (expr.strict,)
         pairs = zip(args, args[1:], strict, strict=False)
@@ -178,6 +183,17 @@ def to_sympy(expr: Expr, kept: Container[str] = ()) -> sympy.Basic:
     if expr.getname() not in _FUNCTIONS:
         raise ModelError(f"{expr.getname()} cannot be written in SymPy.")
     return _FUNCTIONS[expr.getname()](*args)
+
+
+def _logic(tests: list[sympy.Basic], holds: Callable[[int], bool], true: int = 0) -> sympy.Basic:
+    """Whether the number of `tests` that are true, with `true` more, is one that `holds`."""
+    verdicts = {holds(true + more) for more in range(len(tests) + 1)}
+    if len(verdicts) == 1:
+        return sympy.true if verdicts.pop() else sympy.false
+    yes, no = _logic(tests[1:], holds, true + 1), _logic(tests[1:], holds, true)
+    if yes is sympy.true or no is sympy.true:
+        return tests[0] | no if yes is sympy.true else ~tests[0] | yes
+    return (tests[0] & yes) | (~tests[0] & no)
 
 
 def _number(value: float) -> sympy.Expr:

@@ -1,4 +1,4 @@
-"""The regime of an optimum: where it lies among segments and cases, its integers, and what binds."""
+"""The regime of an optimum: its place on a segment, its case and integers, and what binds."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence

@@ -13,8 +13,9 @@ from ..aim import aim_of
 from ..compile.model import reference_model
 from ..optimize import optimize
 from ..solution import Solution
+from .algebra.cases import read_cases
 from .algebra.intervals import INF, Box, Empty, Ranges, hull
-from .algebra.problem import AlgebraicProblem, read_limits, read_segments
+from .algebra.problem import AlgebraicProblem, read_limits
 from .certificate import Certificate
 from .polish import polish
 from .scip import TOLERANCE, Goal, ScipResult, run_scip
@@ -76,7 +77,8 @@ class _Search:
     def __init__(self, local: Solution, limits: Box, gap: float, tee: bool) -> None:
         self.local = self.best = local
         self.limits, self.gap, self.tee = limits, gap, tee
-        self.problems = read_segments(local.formulation, local.params, limits)
+        self.cases = read_cases(local.formulation, local.params, limits)
+        self.problems = [case.problem for case in self.cases]
         self.bounds = [INF if problem is None else -INF for problem in self.problems]
         self.boxes: dict[int, Box] = {}  # both in the model's own variables
         self.limited_to: Box = {}
@@ -185,16 +187,24 @@ class _Search:
             self.limited_to[name] = max(low, made[0]), min(high, made[1])
         return replace(problem, box=box)
 
+    def _by_segment(self, bounds: list[float]) -> list[float]:
+        """The least bound among each segment's cases."""
+        least: dict[int, float] = {}
+        for case, bound in zip(self.cases, bounds, strict=True):
+            least[case.segment] = min(least.get(case.segment, INF), bound)
+        return list(least.values())
+
     def _fault(self) -> str:
         """A bound above the cost of a policy that is known to be feasible proves nothing."""
         known: list[tuple[int | None, float]] = [(self.best.segment, self.best.cost)]
         if not self.limited_to:
             rows = self.local.candidates
             known += zip(rows["segment"], rows["cost"], strict=True)
+        bounds = self._by_segment(self.bounds)
         for segment, cost in known:
-            if segment is not None and self.bounds[segment] > cost:
+            if segment is not None and bounds[segment] > cost:
                 return (
-                    f"The bound {self.bounds[segment]:.10g} on segment {segment} is above "
+                    f"The bound {bounds[segment]:.10g} on segment {segment} is above "
                     f"{cost:.10g}, the cost of a feasible policy. That is a numerical fault, so "
                     f"no bound is claimed."
                 )
@@ -203,7 +213,7 @@ class _Search:
     def certificate(self) -> Certificate:
         """The result so far."""
         fault = self._fault()
-        bounds = [-INF] * len(self.bounds) if fault else self.bounds
+        bounds = self._by_segment([-INF] * len(self.bounds) if fault else self.bounds)
         bound, cost = min(bounds), self.best.cost
         gap = (cost - bound) / self.goal.unit
         message = fault or self._message(bound, gap)

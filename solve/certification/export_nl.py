@@ -12,9 +12,10 @@ from ...data.errors import InputError, ModelError
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
 from ...formulations.registry import formulation as named
+from .algebra.cases import one_of, read_cases
 from .algebra.intervals import INF, Box, Empty, Ranges, hull
 from .algebra.nl import ScaledModel
-from .algebra.problem import AlgebraicProblem, Point, read_limits, read_problem, read_segments
+from .algebra.problem import AlgebraicProblem, Point, read_limits, read_problem
 from .algebra.special import elementary
 from .algebra.sums import symbol, total
 
@@ -38,7 +39,8 @@ def export_nl(
         params: The item's parameters.
         path: The .nl file. The names go into .col and .row files beside it.
         segment: One segment's number. By default the file holds every segment, with binary
-            variables to choose one, so that its optimum is the overall one.
+            variables to choose one, so that its optimum is the overall one. Cases are chosen in
+            the same way, and include the edges of their strict inequalities.
         fix: Decisions to hold, each at a value.
         bounds: A lower and an upper limit for decisions; None leaves that side open.
 
@@ -58,10 +60,11 @@ def export_nl(
         raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
     m = f.build(params, 0 if segment is None else segment)  # refuses a segment that is not there
     limits = read_limits([var.name for var in m.component_data_objects(pyo.Var)], fix, bounds)
+    cases = read_cases(f, params, limits)
     problems = {
-        at: problem
-        for at, problem in enumerate(read_segments(f, params, limits))
-        if problem is not None and segment in (None, at)
+        at: case.problem
+        for at, case in enumerate(cases)
+        if case.problem is not None and segment in (None, case.segment)
     }
     starts = {at: _rough_optimum(problem) for at, problem in problems.items()}
     cost = min((cost for cost, _ in starts.values()), default=INF)
@@ -75,7 +78,11 @@ def export_nl(
     if not problems:
         raise ModelError(f"{f.name} has no feasible policy here, so nothing was written.")
     first = min(problems, key=lambda at: starts[at][0])
-    problem = problems[first] if len(problems) == 1 else _joined(f, params, limits, problems, first)
+    problem = problems[first]
+    if len(problems) > 1 and cases[0].region:
+        problem = one_of(problems, first)
+    elif len(problems) > 1:
+        problem = _joined(f, params, limits, problems, first)
 
     scaled = ScaledModel(elementary(problem, safe=False), unit, cutoff)
     if profit := m.declared.maximised:

@@ -24,6 +24,7 @@ from .interrupts import keeping_interrupts
 from .kernel import Kernel, column
 from .program import Program
 from .safety_net import find_frozen
+from .scale import scale_of
 from .sides import Side, implied_value, only_variable, region_sides
 from .translate import SX, Translator
 
@@ -185,8 +186,7 @@ class CompiledModel:
     @cached_property
     def _excess_and_scale(self) -> tuple[list[SX], list[SX]]:
         excess = [side.excess for side in self.sides]
-        slopes = [ca.gradient(e, self.x) for e in excess]
-        return excess, [ca.sum1(ca.if_else(self.x != 0, ca.fabs(s * self.x), 0)) for s in slopes]
+        return excess, [scale_of(e, self.x) for e in excess]
 
     @cached_property
     def slope_kernel(self) -> Kernel:

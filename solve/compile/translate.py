@@ -20,6 +20,7 @@ from ...formulations.pieces.loss import UNDERFLOW, algebraic_loss, algebraic_tai
 from .calls import Placeholder
 from .digits import careful_sum
 from .powers import power, root
+from .scale import ROUNDING, scale_of
 
 SX = Any  # casadi.SX, which has no type information, or a number that it accepts in its place
 
@@ -157,14 +158,23 @@ class Translator(StreamBasedExpressionVisitor):
     def _comparison(self, node: Any, args: list[SX]) -> SX:
         self._require_constant("a comparison", args)
         if isinstance(node, relational.EqualityExpression):
-            return ca.eq(*args)
+            return self._level(*args)
         if isinstance(node, relational.NotEqualExpression):
-            return ca.ne(*args)
+            return ca.logic_not(self._level(*args))
         strict = node.strict if isinstance(node.strict, tuple) else (node.strict,)
         holds = ca.SX(1)
         for left, right, is_strict in zip(args, args[1:], strict, strict=False):
-            holds = holds * (left < right if is_strict else left <= right)
+            level = self._level(left, right)
+            less = left < right
+            holds *= less * ca.logic_not(level) if is_strict else ca.logic_or(less, level)
         return holds
+
+    def _level(self, left: SX, right: SX) -> SX:
+        """Whether the two are equal, or differ by no more than the rounding of the variables."""
+        if not ca.depends_on(left - right, self._variables):
+            return ca.eq(left, right)
+        scale = scale_of(left - right, self._variables)
+        return ca.fabs(left - right) <= ROUNDING * ca.if_else(scale < ca.inf, scale, 0)
 
     def _logic(self, node: Any, args: list[SX]) -> SX:
         tests, holds = counted(node)

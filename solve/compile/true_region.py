@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.schema import Array
 from .model import CompiledModel
+from .scale import ROUNDING
 
 BROKEN = 1e-8  # a constraint holds if this relative change of its variables mends it
 SAME = 1e-9  # relative: a policy this near an edge is on it, and such costs are equal
@@ -82,6 +83,12 @@ def completed(model: CompiledModel, x: Array, p: Array) -> Array:
     return x
 
 
+def holds_exactly(excess: Array, scale: Array, strict: Array) -> Array:
+    """The test of a condition. In 6 * (1 / 7.3) >= 6 / 7.3, the two sides count as equal."""
+    rounding = ROUNDING * np.nan_to_num(scale, posinf=0)
+    return np.where(strict, excess < -rounding, excess <= rounding)
+
+
 def _surveyed(model: CompiledModel, x: Array, p: Array) -> tuple[Array, ...]:
     (cost,), excess, scale = model.side_kernel(completed(model, x, p), p)
     equality, exact, strict = (
@@ -91,6 +98,6 @@ def _surveyed(model: CompiledModel, x: Array, p: Array) -> tuple[Array, ...]:
     excess, scale = np.where(equality, np.abs(excess), excess), np.nan_to_num(scale, posinf=0)
     share = np.nan_to_num(excess / (scale + excess), nan=2)
     miss = np.where(exact | (excess <= BROKEN * scale), 0, share).sum(axis=0)
-    inside = (~exact | (excess < 0) | ((excess == 0) & ~strict)).all(axis=0)
+    inside = (~exact | holds_exactly(excess, scale, strict)).all(axis=0)
     touches = (~exact | (excess <= SAME * scale)).all(axis=0)
     return cost, miss, inside, touches, (strict & (excess >= -SAME * scale)).any(axis=0)

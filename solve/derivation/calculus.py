@@ -7,9 +7,11 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import MaxExpression
+from pyomo.gdp import Disjunction
 
 from ...data.errors import InputError, require, unknown
 from ...data.schema import Params
+from ...formulations.disjunctions import restate_piecewise
 from ...formulations.formulation import Formulation, checked_item, draft_of, sample_item
 from ...formulations.latex import Notation, aligned, decisions, for_notebook
 from ...formulations.registry import formulation as named
@@ -29,6 +31,12 @@ class Calculus:
         self._sympy = require("sympy", "symbolic")
         convert = importlib.import_module("lotwise.formulations.symbolic").to_sympy
         m = draft_of(f, sample_item(f) if params is None else checked_item(f, params).columns).model
+        restate_piecewise(m)
+        for either in m.component_data_objects(Disjunction, active=True):
+            raise InputError(
+                f"{f.name} has no one set of first-order conditions: each case of {either.name!r} "
+                f"has other constraints. Write it with Expr_if, or take one case as a model."
+            )
         self._notation = Notation(m, f.symbols)
         variables = decisions(m)
         self.decisions = [v.name for v in variables if v.is_continuous() and not _is_pinned(v)]

@@ -166,8 +166,9 @@ def check_policy(
     scale = np.where(model.program.positive & (scale > 0), scale, np.where(typical > 0, typical, 1))
     with np.errstate(all="ignore"):
         cases = Cases(model, columns, 1)
-        here = [_Local(model, x, p, scale, abs(given.cost) or 1, tolerance) for p in cases.p.T]
-        own = here[cases.segment.tolist().index(given.segment or 0)]
+        near = cases.p[:, _cases_around(cases, x, given.segment or 0, given.case, tolerance)]
+        here = [_Local(model, x, p, scale, abs(given.cost) or 1, tolerance) for p in near.T]
+        own = here[0]
         found = [local.conditions() for local in here if local is own or local.on_its_segment]
     worst = max(found, key=lambda c: (max(c.residual, tolerance), c.second_order == "indefinite"))
     slight = {side.name for side in model.sides} - own.broken
@@ -179,6 +180,26 @@ def check_policy(
         optimum=best,
         tolerance=tolerance,
     )
+
+
+def _cases_around(cases: Cases, x: Array, segment: int, name: str, tolerance: float) -> list[int]:
+    """The policy's own case, then those of other segments, and those across a kink at `x`.
+
+    A region across a jump to a higher cost is left out, since no step into it can pay.
+    """
+    model = cases.model
+    region = model.regions.names.index(name)
+    own = int(np.flatnonzero((cases.segment == segment) & (cases.region == region))[0])
+    points = np.repeat(x[:, None], len(cases.item), axis=1)
+    (cost,), excess, scale = model.side_kernel(points, cases.p)
+    excess = np.where([[side.equality] for side in model.sides] or False, np.abs(excess), excess)
+    edges = [side.of_region for side in model.sides]
+    touches = (excess <= tolerance * scale)[edges].all(axis=0)
+    slopes = model.slope_kernel(points, cases.p, np.zeros((model.program.m, len(cost))))[0]
+    bend = np.nan_to_num(np.abs((slopes - slopes[:, [own]]) * points)).sum(axis=0)
+    no_dearer = cost - cost[own] <= tolerance * bend + 1e-12 * abs(cost[own])
+    others = (cases.region == region) | (touches & no_dearer)
+    return [own, *(case for case in np.flatnonzero(others).tolist() if case != own)]
 
 
 class _Local:

@@ -16,6 +16,7 @@ from ..compile.external_checks import refuse_wrong_derivatives
 from ..compile.kernel import Kernel, column
 from ..compile.model import CompiledModel, compiled_models, reference_model
 from ..compile.translate import SX
+from ..compile.true_region import true_inputs
 from ..running.results import Results
 from .arithmetic import Value
 
@@ -120,8 +121,9 @@ class Points:
 
     def _add_group(self, model: CompiledModel, columns: Columns, rows: Array) -> None:
         results, cases = self.results, Cases(model, take(columns, rows), len(rows))
-        p = cases.p[:, cases.segment == results.segment[rows][cases.item]]
+        p = cases.p[:, (cases.segment == results.segment[rows][cases.item]) & (cases.region == 0)]
         x = np.array([results.values[name][rows] for name in model.names])
+        p = true_inputs(model, x, p)[1]
         none = np.zeros(self.count)
         duals = [results.duals.get(name, none)[rows] for name in model.constraint_names]
         self._groups.append(_Group(model, rows, [x, p, np.reshape(duals, (-1, len(rows)))]))

@@ -12,11 +12,12 @@ from ...data.schema import Array
 from ..compile.cases import Cases
 from ..compile.model import CompiledModel
 from ..compile.program import Nodes, State
-from ..compile.true_region import SAME, survey, true_inputs
+from ..compile.scale import ROUNDING
+from ..compile.true_region import SAME, holds_exactly, survey, true_inputs
 from .starts import nodes_at
 
 _MARGIN = 2e-9  # in unit steps: how far a policy keeps from a strict inequality
-_ROUNDING = 1e-14  # and from one that rounding could break
+_ROUNDING = 0.4 * ROUNDING  # and from one that rounding could break
 _NEARBY = 1e-5  # a constraint further off is not in the way of so short a step
 _CLEARLY = 1e-7  # relative to a cost
 NOT_ATTAINED = (
@@ -38,15 +39,19 @@ def policies_of(cases: Cases, nodes: Nodes) -> tuple[Array, Array, Array]:
     x[model.integer] = np.round(x[model.integer])
     equality, exact, strict = _kinds(model)
     (cost,), excess, scale = model.side_kernel(x, nodes.p)
-    near = np.where(strict[:, None], excess >= -SAME * scale, excess > 0)
+    scale = np.nan_to_num(scale, posinf=0)
+    near = np.where(strict[:, None], excess >= -SAME * scale, excess > -_ROUNDING / 2 * scale)
+    near &= strict[:, None] | (excess != 0)
     near = exact[:, None] & (near | (equality[:, None] & (excess != 0)))
     doubtful = np.flatnonzero(near.any(axis=0) & np.isin(state, (State.LOCATED, State.VERIFIED)))
     if not len(doubtful):
         return x, state, off_edge
     every = survey(model, x[:, doubtful], nodes.p[:, doubtful])
-    true, own = every.of(every.true_region()), cost[doubtful]
+    region = every.true_region()
+    true, own = every.of(region), cost[doubtful]
     on_a_kink = (np.abs(true.cost - own) <= SAME * np.abs(own)) & (true.miss == 0)
-    doubtful = doubtful[~on_a_kink | true.on_open_edge]
+    on_a_kink &= (region != cases.region[nodes.case[doubtful]]) & ~true.on_open_edge
+    doubtful = doubtful[~on_a_kink]
 
     part = nodes[doubtful]
     part.x[:] = x[:, doubtful]
@@ -107,10 +112,10 @@ def _moved_inside(cases: Cases, nodes: Nodes) -> tuple[Array, Array]:
     lower, upper = cases.lower[:, nodes.case], cases.upper[:, nodes.case]
     unit = np.where(x == 0, nodes.size, np.abs(x))
     free = (lower < upper) & ~model.integer[:, None]
-    excess = model.side_kernel(x, nodes.p)[1]
+    _, excess, scale = model.side_kernel(x, nodes.p)
     slopes = np.nan_to_num(model.side_slope_kernel(x, nodes.p), posinf=0, neginf=0) * unit
     reach = np.abs(slopes * free).sum(axis=1)
-    holds = np.where(strict[:, None], excess < 0, excess <= 0) & ~(equality[:, None] & (excess < 0))
+    holds = holds_exactly(np.where(equality[:, None], abs(excess), excess), scale, strict[:, None])
     stuck = exact[:, None] & ~holds & (reach == 0)
     state[stuck.any(axis=0)] = State.INFEASIBLE
     # Without any slope, as of x**2 > 0 at 0, nothing says which way the region lies.

@@ -25,6 +25,7 @@ _COST_ROUNDING = 1e-14  # a relative rise of the merit function that is no rise
 _CLOSE = 0.1  # after a step shorter than this, ...
 _CONTRACTION = 4  # ... one that is this many times shorter again shows convergence
 _PENALTY_DECAY = 4  # a penalty that is too high falls by up to this factor at each step
+_STALE = 10  # times the multiplier that the step from it aims at
 _LEVEL = 1e-7  # a relative change of the cost so small that the cost has levelled off
 _SHORTEST_TRIAL = 1e-7
 _SHORTEST_TRIAL_WITH_ROWS = 1e-3  # there, a restart without multipliers is the better remedy
@@ -136,9 +137,11 @@ def locate(
     for iteration in range(iterations + 1):
         step = program.kernels[locate](x, multipliers, walk.p, walk.lower, walk.upper, walk.size)
         accepted = walk.judge(x, multipliers, step, program.violation(step.rows))
+        # A multiplier that is far too large adds curvature, which makes any step look final.
+        stale = (np.abs(multipliers) > _STALE * np.abs(step.multipliers)).any(axis=0)
         x, multipliers = walk.trial(program)
 
-        trusted, change = accepted & step.regular, np.abs(step.change)
+        trusted, change = accepted & step.regular & ~stale, np.abs(step.change)
         small = (change <= tolerance * np.abs(step.cost)) | (step.length <= tolerance**2)
         located = converged = trusted & (step.length <= tolerance) & small
         if enough is not None:

@@ -13,9 +13,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as numeric
 
 from ....data.errors import InputError, ModelError, unknown
-from ....data.schema import Params
 from ....formulations.declarations import Expr, Model
-from ....formulations.formulation import Formulation, checked_item
 from ....formulations.known_function import KnownCall
 from ....formulations.members import by_entry
 from ....formulations.usage import leaves
@@ -143,22 +141,6 @@ def read_limits(
             raise InputError(f"the limits of {name} are {pair!r}; they must be numbers, in order.")
         limits[name] = max(low, new_low), min(high, new_high)
     return limits
-
-
-def read_segments(f: Formulation, params: Params, limits: Box) -> list[AlgebraicProblem | None]:
-    """The problem of each segment, or None for one that plainly has no feasible policy."""
-    first, count = f.build(params), 1
-    if (segments := first.declared.segments) is not None:
-        count = int(
-            (~np.isnan(segments.table(checked_item(f, params).columns)[segments.params[0]])).sum()
-        )
-    problems: list[AlgebraicProblem | None] = []
-    for segment in range(count):
-        try:
-            problems.append(read_problem(f.build(params, segment) if segment else first, limits))
-        except Empty:
-            problems.append(None)
-    return problems
 
 
 def read_problem(
