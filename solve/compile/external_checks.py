@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .model import CompiledModel
 
 _USUAL_STEP = 1e-5  # relative; most derivatives are confirmed by this step alone
+_SHORT_STEP = 1e-7
 _STEPS = 4.0 ** -np.arange(1, 15)
 _ALLOWED = {1: 1e-7, 2: 1e-4}  # relative error, by the order of the derivative
 _CLEARLY = 10  # times its own error, by which a difference must miss to refute a derivative
@@ -119,22 +120,23 @@ def _refuted(function: Callbacks, partial: Partial, points: Array) -> dict[int, 
     # A Hessian may itself come from differences, whose noise is a share of the gradient.
     allowed = _ALLOWED[len(partial)] * (np.abs(claimed) + 1e-2 * bool(lower) * np.abs(here) / size)
 
-    def quotient(at: Array, share: float) -> Array:
+    def one_sided(at: Array, step: float) -> Array:
+        moved = points[:, at].copy()
+        moved[along] += step * size[at]
+        return (function([lower], *moved)[0] - here[at]) / (moved[along] - points[along, at])
+
+    def quotient(at: Array, step: float) -> Array:
         """Central, or one-sided at the edge of the function's domain."""
-        sides = []
-        for sign in (1, -1):
-            moved = points[:, at].copy()
-            moved[along] += sign * share * size[at]
-            rise = function([lower], *moved)[0] - here[at]
-            sides.append(rise / (moved[along] - points[along, at]))
-        up, down = sides
+        up, down = one_sided(at, step), one_sided(at, -step)
         return np.where(np.isfinite(up), np.where(np.isfinite(down), (up + down) / 2, up), down)
 
     at = np.flatnonzero(np.isfinite(here) & np.isfinite(claimed))
     at = at[~(np.abs(quotient(at, _USUAL_STEP) - claimed[at]) <= allowed[at])]
+    for step in (_SHORT_STEP, -_SHORT_STEP) if lower else ():  # a spline's Hessian jumps at a knot
+        at = at[~(np.abs(one_sided(at, step) - claimed[at]) <= allowed[at])]
     if not len(at):
         return {}
-    quotients = np.array([quotient(at, share) for share in _STEPS])
+    quotients = np.array([quotient(at, step) for step in _STEPS])
     estimates = (16 * quotients[1:] - quotients[:-1]) / 15
     jumps = np.abs(np.diff(estimates, axis=0))
     rounding = _ROUNDING * np.abs(here[at]) / (_STEPS[2:-1, None] * size[at])

@@ -1,12 +1,19 @@
-"""Withdraw the results that rest on a faulty function of the user's own."""
+"""Withhold the results that rest on a faulty function of the user's own."""
 
 import casadi as ca
 
 from ..compile import external_checks as checks
+from ..compile.cases import Cases
 from ..compile.kernel import Kernel
 from ..compile.model import CompiledModel
 from ..compile.program import Nodes
+from ..search.starts import first_nodes
 from .results import Results
+
+
+def faults_at_start(cases: Cases) -> dict[int, str]:
+    """The items with a wrong derivative at a start, on which IPOPT would spend long in vain."""
+    return _faults(cases.model, first_nodes(cases)) if cases.model.translate.externals else {}
 
 
 def distrust(model: CompiledModel, nodes: Nodes, results: Results) -> None:
@@ -16,19 +23,24 @@ def distrust(model: CompiledModel, nodes: Nodes, results: Results) -> None:
     """
     if not model.translate.externals:
         return
+    left = nodes[results.status[nodes.item] != "optimal"]
+    raised = checks.exceptions(_kernel(model), left.x, left.p, left.multipliers, nearby=True)
+    messages = {int(left.item[at]): " ".join(parts) for at, parts in raised.items()}
+    messages |= _faults(model, nodes)
+    results.refuse(list(messages), "failed", list(messages.values()))
+
+
+def _faults(model: CompiledModel, nodes: Nodes) -> dict[int, str]:
+    kernel, at = _kernel(model), (nodes.x, nodes.p, nodes.multipliers)
+    checks.refuse_hidden_inputs(kernel, checks.varying_parts(model), *at)
+    return {int(nodes.item[i]): text for i, text in checks.wrong_derivatives(kernel, *at).items()}
+
+
+def _kernel(model: CompiledModel) -> Kernel:
+    """It reads every derivative that the search does."""
     program = model.program
-    if distrust not in program.kernels:
+    if _kernel not in program.kernels:
         total = program.cost + ca.dot(program.multipliers, program.rows)
         outputs = [program.cost, program.rows, *map(ca.densify, ca.hessian(total, program.x))]
-        program.kernels[distrust] = Kernel([program.x, program.p, program.multipliers], outputs)
-    kernel = program.kernels[distrust]
-    checks.refuse_hidden_inputs(
-        kernel, checks.varying_parts(model), nodes.x, nodes.p, nodes.multipliers
-    )
-
-    unsolved = nodes[results.status[nodes.item] != "optimal"]
-    raised = checks.exceptions(kernel, unsolved.x, unsolved.p, unsolved.multipliers, nearby=True)
-    for at, (who, details) in raised.items():
-        results.refuse([unsolved.item[at]], "failed", f"{who} {details}")
-    for at, fault in checks.wrong_derivatives(kernel, nodes.x, nodes.p, nodes.multipliers).items():
-        results.refuse([nodes.item[at]], "failed", fault)
+        program.kernels[_kernel] = Kernel([program.x, program.p, program.multipliers], outputs)
+    return program.kernels[_kernel]

@@ -23,7 +23,7 @@ from ..search.edges import NOT_ATTAINED, policies_of
 from ..search.lost_digits import lost_digits
 from ..search.prices import shadow_prices
 from .analytical import solve_analytically
-from .distrust import distrust
+from .distrust import distrust, faults_at_start
 from .policies import assess
 from .results import Results, describe
 
@@ -103,6 +103,12 @@ def _by_model(
 
 def _by_ipopt(model: CompiledModel, job: Job, candidates: list[dict[str, Any]] | None) -> Results:
     cases = Cases(model, job.columns, job.count, job.restrictions)
+    results = Results.blank(job.count)
+    if faults := faults_at_start(cases):
+        results.refuse(list(faults), "failed", list(faults.values()))
+        if len(rest := np.setdiff1d(np.arange(job.count), list(faults))):
+            results.put(rest, _by_ipopt(model, job[rest], candidates))
+        return results
     nodes, winners, spent = search(cases, job.settings, every_segment=candidates is not None)
     if candidates is not None:
         candidates += list_candidates(cases, nodes, nodes[winners], job.settings, spent)
@@ -115,7 +121,6 @@ def _by_ipopt(model: CompiledModel, job: Job, candidates: list[dict[str, Any]] |
     if off_edge.any():
         solved.warnings[NOT_ATTAINED] = off_edge * 1.0
     solved.duals = shadow_prices(cases, best)
-    results = Results.blank(job.count)
     results.put(best.item, solved)
     np.add.at(results.iterations, cases.item, spent)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from scipy.interpolate import CubicHermiteSpline
 
 import lotwise as lw
 
@@ -125,6 +126,28 @@ def test_a_wrong_derivative_is_never_optimal(wrong, message, warm_start):
     assert math.isnan(s.cost)
 
 
+@pytest.mark.parametrize("warm_start", [False, True])
+def test_a_derivative_that_is_right_at_the_start_is_tested_at_the_end_too(warm_start):
+    def wrong_above_50(args, fgh, fixed):
+        return (changed(1, 1, 1.00001) if args[1] > 50 else ratio)(args, fgh, fixed)
+
+    items = pd.DataFrame({"demand": [500, 80]})
+    out = lw.optimize_batch(harris(fgh=wrong_above_50), items, REST, warm_start=warm_start)
+    assert out["status"].tolist() == ["failed", "optimal"]
+    assert "gradient of per_year is wrong" in out["message"][0]
+
+
+def test_a_spline_is_not_refuted_at_its_knots():
+    knots = np.arange(10.0, 200, 10)  # among them the start and the optimum
+    curve = CubicHermiteSpline(knots, 1 / knots, -1 / knots**2)
+
+    def interpolated(args, fgh, fixed):
+        a, q = args
+        return a * curve(q), [curve(q), a * curve(q, 1)], [0, curve(q, 1), a * curve(q, 2)]
+
+    assert lw.optimize(harris(fgh=interpolated), ITEM).values["Q"] == pytest.approx(100)
+
+
 def test_a_wrong_slope_in_a_parameter_stops_only_what_uses_it():
     f = harris(fgh=changed(1, 0, 0))
     assert lw.optimize(f, ITEM).values["Q"] == pytest.approx(100)
@@ -149,7 +172,8 @@ def test_an_exception_fails_its_own_item_and_is_quoted(warm_start):
         return ratio(args, fgh, fixed)
 
     items = pd.DataFrame({"demand": [500, 7, 50_000]})  # the last one's optimum is 1,000
-    out = lw.optimize_batch(harris(fgh=tariff), items, REST, warm_start=warm_start)
+    how = {"warm_start": warm_start, "ipopt_options": {"max_iter": 12}}
+    out = lw.optimize_batch(harris(fgh=tariff), items, REST, **how)
     assert out["status"].tolist() == ["optimal", "failed", "failed"]
     for message in out["message"][1:]:
         assert all(part in message for part in (__file__, "raised LookupError", "no tariff"))
