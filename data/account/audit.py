@@ -24,10 +24,15 @@ from .sources import Sources
 from .values import Stated, list_defaults, tell_unused
 
 _IDENTIFIER = re.compile(
-    r"(?:.*_)?(?:sku|id|ref|no|nr|number|code|part|item|material|article|product|index|ean|upc)"
+    r"(?:.*_)?(?:sku|id|r[eé]f|r[eé]f[eé]rence|no|nr|number|code|part|item|material|article|product|index|ean|upc)"
 )
 _UNREAD_NAMED = 12
 _FACTORS = ("unit_cost", "holding_rate")
+
+
+def is_identifier(header: Hashable) -> bool:
+    """Whether a column of numbers under `header` names the items."""
+    return _IDENTIFIER.fullmatch(normalise(header)) is not None
 
 
 class Audit:
@@ -50,7 +55,7 @@ class Audit:
         positions = find_headers(head.columns, self._known)
         self._columns = {name: head.columns[at] for name, at in positions.items()}
         self._sources = Sources(f, self._columns, stated.values, origins, also_read)
-        used = {*self._sources.used, *f.required}
+        used = {*self._sources.used, *f.required, "unit_cost"}
         self._doubts = RowDoubts(f.parameters, origins, stated.values, used, f.example)
         self._others = [
             at
@@ -105,11 +110,7 @@ class Audit:
     def unread(self) -> list[str]:
         """The numeric columns that give no parameter, other than those that number the items."""
         labels = [self._head.columns[at] for at in sorted(self._numeric)]
-        return [
-            str(self._origins.header(label))
-            for label in labels
-            if not _IDENTIFIER.fullmatch(normalise(label))
-        ]
+        return [str(self._origins.header(label)) for label in labels if not is_identifier(label)]
 
     def conclude(self, remarks: Remarks) -> Account:
         """Give the warnings, and the account. `remarks` has what was said of this input so far."""

@@ -3,7 +3,7 @@
 import argparse
 import sys
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,14 +11,15 @@ from typing import Any
 import pandas as pd
 
 from lotwise.data.account.account import Account
-from lotwise.data.account.audit import Audit
+from lotwise.data.account.audit import Audit, is_identifier
 from lotwise.data.account.values import EXAMPLE, TYPED, Stated
 from lotwise.data.components import flatten
 from lotwise.data.errors import InputError, InputWarning, MissingError
 from lotwise.data.files.conversions import convert
 from lotwise.data.files.defaults import called_the_papers
 from lotwise.data.files.origins import Origins
-from lotwise.data.files.reader import ItemTable
+from lotwise.data.files.reader import ItemTable, item_keys
+from lotwise.data.files.row_doubts import is_numeric
 from lotwise.data.indexed import spread
 from lotwise.data.members import cell_name, cell_of
 from lotwise.data.remarks import Remarks, note, silenced
@@ -41,17 +42,50 @@ def accounted_items(
     """Open `args.items`, go through all its rows, and show the account and then the warnings."""
     with warnings_last():
         table = table_input.open_items(args, f, values)
-        account = account_of(args, f, values, table, table.unconverted(_ROWS_AT_A_TIME), also_read)
+        frames = table.unconverted(_ROWS_AT_A_TIME)
+        account = _account_of(args, f, values, table, frames, also_read, needs_column=True)
     return table, account
 
 
-def account_of(
+def accounted_row(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> pd.DataFrame:
+    """The row of `args.items` that `--item` picks, converted, once its account is shown."""
+    with warnings_last():
+        table = ItemTable(args.items, f.parameters, defaults=values, **table_input.layout(args))
+        rows = pd.concat(table.unconverted(_ROWS_AT_A_TIME))
+        row = picked_row(rows, args.item, args.items, table.passed_through)
+        _account_of(args, f, values, table, iter([row]))
+    return convert(row, f.parameters, values)[0]
+
+
+def picked_row(
+    frame: pd.DataFrame, item: str | None, source: str, names: Iterable[str] = ()
+) -> pd.DataFrame:
+    """The one row whose first cell is `item`, or failing that its cell in one of `names`."""
+    if item is None and len(frame) != 1:
+        raise InputError(f"{source} has {len(frame):,} rows: pick one with --item.")
+    if item is None:
+        return frame
+    for cells in (frame.iloc[:, 0], *(frame[name] for name in names if _may_name(frame[name]))):
+        if len(found := frame[(item_keys(cells) == item.strip()).to_numpy()]):
+            break
+    if len(found) != 1:
+        raise InputError(f"{source} has {len(found)} rows whose first cell is {item!r}, not one.")
+    return found
+
+
+def _may_name(cells: pd.Series) -> bool:
+    return is_identifier(cells.name) or not is_numeric(cells)
+
+
+def _account_of(
     args: argparse.Namespace,
     f: Formulation,
     values: dict[str, Any],
     table: ItemTable,
     frames: Iterator[pd.DataFrame],
     also_read: Collection[str] = (),
+    *,
+    needs_column: bool = False,
 ) -> Account:
     """Show the account of some rows of `table`. Refuses them if none could be solved."""
     audit, invalid = None, 0
@@ -62,6 +96,8 @@ def account_of(
             is_first = audit is None
             audit = audit or Audit(f, frame, stated, table.origins(by_command=True), also_read)
             audit.see(frame, converted, defaults)
+            if is_first and needs_column and not table.parameters:
+                raise _no_parameter(table, f, audit)
             if is_first:
                 _refuse_unusable(table, f, converted, defaults, audit)
             if getattr(args, "dry_run", False):
@@ -144,17 +180,18 @@ def _show(args: argparse.Namespace, account: Account) -> None:
     print(account, file=sys.stdout if args.dry_run else sys.stderr, flush=True)
 
 
+def _no_parameter(table: ItemTable, f: Formulation, audit: Audit) -> InputError:
+    others, text = table.passed_through, f"no column is a parameter of {f.name}."
+    if others:
+        listed = ", ".join(others[:_NAMED]) + ", ..." * (len(others) > _NAMED)
+        text += f" Not read as parameters: {listed}. Map one with --column HEADER=NAME."
+    return InputError("\n".join([text, *audit.advice(f.required)]))
+
+
 def _refuse_unusable(
     table: ItemTable, f: Formulation, frame: pd.DataFrame, defaults: dict[str, Any], audit: Audit
 ) -> None:
-    """Refuse a table of which no row could be solved, or whose rows would all be the defaults."""
-    if not table.parameters:
-        others = table.passed_through
-        listed = ", ".join(others[:_NAMED]) + ", ..." * (len(others) > _NAMED)
-        lines = [f"no column is a parameter of {f.name}."]
-        if others:
-            lines[0] += f" Not read as parameters: {listed}. Map one with --column HEADER=NAME."
-        raise InputError("\n".join([*lines, *audit.advice(f.required)]))
+    """Refuse a table of which no row could be solved."""
     if not table.count:
         raise InputError("there are no rows below the header.")
     try:

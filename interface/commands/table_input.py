@@ -40,9 +40,14 @@ def add_dry_run_argument(parser: argparse.ArgumentParser) -> None:
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     """Add the options that `open_items` reads, and return them."""
+    return [*add_layout_arguments(parser), *add_history_arguments(parser)]
+
+
+def add_layout_arguments(parser: argparse.ArgumentParser) -> list[argparse.Action]:
+    """Add `--strict` and the options that `layout` reads, and return the latter."""
     add_strict_argument(parser)
     add = parser.add_argument_group("reading ITEMS").add_argument
-    layout = [
+    return [
         add(
             "--column",
             metavar="HEADER=NAME",
@@ -58,7 +63,6 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> list[argparse.Acti
         add("--delimiter", metavar="CHARACTER", help="what separates the cells, or 'tab'"),
         add("--encoding", help="such as cp1252"),
     ]
-    return [*layout, *add_history_arguments(parser)]
 
 
 def refuse_input_as_output(args: argparse.Namespace) -> None:
@@ -70,19 +74,16 @@ def refuse_input_as_output(args: argparse.Namespace) -> None:
 
 def open_items(args: argparse.Namespace, f: "Formulation", values: dict[str, Any]) -> "ItemTable":
     """The table `args.items`, with `values` as its defaults."""
+    return table_class(args, values)(args.items, f.parameters, defaults=values, **layout(args))
+
+
+def layout(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments that say how an `ItemTable` is read."""
     columns: dict[str, list[str]] = {}
     for pair in args.column:
         if "=" not in pair:
             raise InputError(f"--column {pair}: write it as HEADER=NAME.")
         header, _, names = pair.rpartition("=")
         columns.setdefault(header.strip(), []).extend(name.strip() for name in names.split(","))
-
-    return table_class(args, values)(
-        args.items,
-        f.parameters,
-        columns=columns,
-        defaults=values,
-        **{
-            n: getattr(args, n) for n in ("sheet", "header_row", "decimal", "delimiter", "encoding")
-        },
-    )
+    names = ("sheet", "header_row", "decimal", "delimiter", "encoding")
+    return {"columns": columns} | {name: getattr(args, name) for name in names}
