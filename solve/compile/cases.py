@@ -134,7 +134,8 @@ class Cases:
         model = self.model
         slopes, offsets = model.limit_kernel(self.p)  # each limit is slope*x + offset <= 0, or = 0
         equality = np.array([side.equality for side in model.limits], dtype=bool)[:, None]
-        at = 0.0 - offsets / slopes  # a plain minus would turn a limit of 0 into -0
+        with np.errstate(all="ignore"):  # a condition outside its region has no slope
+            at = 0.0 - offsets / slopes  # a plain minus would turn a limit of 0 into -0
         lowers = np.where((slopes < 0) | (equality & (slopes > 0)), at, -np.inf)
         uppers = np.where((slopes > 0) | (equality & (slopes < 0)), at, np.inf)
         never = (slopes == 0) & ((offsets > 0) | (equality & (offsets != 0)))
