@@ -13,6 +13,7 @@ from ..data.errors import InputError, MissingError, ParameterError
 from ..data.files.conversions import convert, with_sources
 from ..data.files.origins import Origins
 from ..data.headers import match_headers
+from ..data.histories.history import explained
 from ..data.items import Items, cells_of, is_blank
 from ..data.members import cell_of
 from ..data.remarks import Remarks, is_silenced, warn
@@ -76,7 +77,7 @@ def check_frame(f: Formulation, frame: pd.DataFrame, defaults: Params | None) ->
     if probe.problems:
         refuse_missing(f, [*cells, *(n for n, value in defaults.items() if not is_blank(value))])
         raise ParameterError(f"{probe.problems[0]} Set it in the defaults or in a column.")
-    return check_table(schema, f.required, len(frame), cells, defaults)
+    return explained(check_table(schema, f.required, len(frame), cells, defaults), frame)
 
 
 def _refuse_other_types(frame: object) -> None:

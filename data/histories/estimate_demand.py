@@ -1,47 +1,95 @@
-"""Demand and its deviation for each item, from a file of history."""
+"""Demand and its deviation for each item, from a history."""
 
-from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from ..files.conversions import YEAR
 from ..files.read_items import HasParameters, schema_of
-from ..files.reader import FilePath
 from ..schema import Params
-from .history import History
-from .tables import HistoryTable
+from .layout import Dates, Headers, Layout, Wanted
+from .read_history import Source, open_history
 
 
 def estimate_demand(
-    history: pd.DataFrame | FilePath,
+    history: Source,
     *,
-    periods: str | Sequence[Hashable] | None = None,
-    item: str | None = None,
-    date: str | None = None,
-    quantity: str | None = None,
+    periods: Headers | None = None,
+    item: Headers | None = None,
+    date: Headers | None = None,
+    quantity: Headers | None = None,
     period: str | None = None,
     gaps: str | None = None,
     date_format: str | None = None,
+    negatives: str | None = None,
+    span: Dates | None = None,
+    where: Wanted | None = None,
+    items: Source | None = None,
     weeks_per_year: float | None = None,
     formulation: HasParameters | None = None,
     defaults: Params | None = None,
     **reading: Any,
 ) -> pd.DataFrame:
-    """One row an item: its other columns, `demand`, `demand_std` and whether it is `intermittent`.
+    """Each item's `demand` and `demand_std`, from its history, in a frame for `optimize_batch`.
 
-    A wide history has a column for each period: `periods` is "FIRST:LAST" or a list, and without
-    it the headers that look like periods are used. A long one has a row for each `item`, `date`
-    and `quantity`. `period` is "day", "week", "month", "quarter" or "year", where the labels do not
-    show it. `gaps` says whether a period without a figure is "zero" (the default if long) or one
-    to "skip" (the default for a blank cell if wide). The rest is as for `read_items`.
+    A wide history has a row for each item and a column for each period. A long one has a row for
+    each item and date, or a row for each date and a column for each product. Whatever is read in
+    a way that may not be meant gives an `InputWarning`.
+
+    Args:
+        history: A DataFrame, or a file of any format that `read_items` reads.
+        periods: The columns of a wide history, as "FIRST:LAST" or a list. By default, those
+            whose headers look like periods.
+        item: The column that names the item, or a list of several, such as item and site.
+        date: The column of a long history's dates, or a list such as year and month.
+        quantity: The column of its quantities. For a column a product, give them as "FIRST:LAST"
+            or a list, or give `date` alone.
+        period: "day", "week", "month", "quarter" or "year". Shorter periods are summed into it.
+            By default, the one that the labels show.
+        gaps: Whether a period without a figure is "zero", or one to "skip". By default a blank
+            cell of a wide history is skipped, and all else is zero.
+        date_format: Such as "%d/%m/%Y", where the dates leave it open.
+        negatives: What a negative quantity is: "returns" to subtract, something to "ignore", or
+            the "demand" itself, with receipts positive.
+        span: The first and last day that the history covers, as "2024-01-01:2024-12-31" or a pair.
+        where: Picks the rows of a long history, as in `{"type": ["sale", "sample"]}`.
+        items: A table of items, if that is kept apart. Its rows are matched on `item`.
+        weeks_per_year: The weeks in a year, if not 52.
+        formulation: Needed only if the table has parameters of your own.
+        defaults: What a conversion lacks, such as the `holding_rate` for a `unit_cost`.
+        **reading: `columns`, `sheet` and the other options of `read_items`. With `items`, they
+            apply to that table, and `history_sheet` picks the sheet of the history.
+
+    Returns:
+        A row for each item: the columns that describe it, `demand` a year, `demand_std` of a week,
+        and the count of `history_periods`. Its `demand_pattern` is smooth, erratic, intermittent
+        or lumpy, by `demand_interval` and `demand_cv2`, and the last two count as `intermittent`.
+        `history_note` says why an estimate is missing. `attrs["history"]` has the span found.
+
+    Example:
+        >>> import pandas as pd
+        >>> import lotwise as lw
+        >>> sales = pd.DataFrame(
+        ...     {"sku": "A", "month": ["2024-11", "2024-12", "2025-01"], "sold": [40, 50, 60]}
+        ... )
+        >>> out = lw.estimate_demand(sales, item="sku", date="month", quantity="sold")
+        >>> out["demand"].tolist(), out.attrs["history"]
+        ([600.0], '3 months, from 2024-11 to 2025-01')
     """
-    table = HistoryTable(
+    layout = Layout(
+        periods, item, date, quantity, period, gaps, date_format, negatives, span, where
+    )
+    year = {} if weeks_per_year is None else {YEAR: weeks_per_year}
+    table = open_history(
         history,
+        layout,
         schema_of(formulation),
-        defaults={**(defaults or {}), **({} if weeks_per_year is None else {YEAR: weeks_per_year})},
-        history=History(periods, item, date, quantity, period, gaps, date_format),
+        items,
+        defaults={**(defaults or {}), **year},
         **reading,
     )
-    keeps_index = isinstance(history, pd.DataFrame) and date is None
-    return table.whole() if keeps_index else table.whole().reset_index(drop=True)
+    out = table.whole()
+    if not (table.keeps_rows and isinstance(history if items is None else items, pd.DataFrame)):
+        out = out.reset_index(drop=True)
+    out.attrs["history"] = str(table.reading.periods)
+    return out

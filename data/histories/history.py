@@ -1,155 +1,159 @@
-"""Demand and its deviation, estimated from a history."""
+"""The one form that every layout of a history is read into, and the demand that it implies."""
 
-import warnings
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, unknown
-from ..files.conversions import WEEKS_IN, periods_in_year
-from ..files.naming import position_of
-from ..files.table import header_text
-from ..schema import Array, Numbers
-from .periods import looks_like_period, number_periods
+from ..errors import InputError
+from ..files.conversions import WEEKS_IN, YEAR, periods_in_year
+from ..items import Items
+from ..schema import PARAMETERS, Array, Numbers
+from .periods import Periods
 
-ESTIMATES = ("demand", "demand_std", "history_periods", "demand_interval", "intermittent")
-# Syntetos, Boylan and Croston (2005): the mean interval between demands, in periods, above which
-# demand counts as intermittent.
+NOTE = "history_note"
+ESTIMATES = (
+    *("demand", "demand_std", "history_periods"),
+    *("demand_interval", "intermittent", "demand_cv2", "demand_pattern", NOTE),
+)
+# Syntetos, Boylan and Croston (2005) divide items by the mean interval between demands, in
+# periods, and by the squared coefficient of variation of the sizes of those demands.
 INTERMITTENT_INTERVAL = 1.32
+ERRATIC_CV2 = 0.49
+_PATTERNS = np.array(["smooth", "erratic", "intermittent", "lumpy"], dtype=object)
+_ABOUT_DEMAND = re.compile(r"\bdemand(?:_std)? is (?:missing[^.]*|.*?; it must be [^.]*)\. ?")
+_ROUNDING = 1e-13
+_DAY_OFF = 0.2  # an item's demands on a day of the weekend, as a share of those on a weekday
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Why an item's history cannot be used, and the cell at fault if there is one."""
+
+    reason: str
+    cell: str | None = None
 
 
 @dataclass(frozen=True)
 class History:
-    """Where a table keeps its history. It is long if it has a `date`, and wide otherwise."""
+    """The demand of each of `items` in each of `periods`.
 
-    periods: str | Sequence[Hashable] | None = None
-    item: str | None = None
-    date: str | None = None
-    quantity: str | None = None
-    period: str | None = None
-    gaps: str | None = None
-    date_format: str | None = None
+    `history[:-24]` is the same items over all but the last 24 periods.
+    """
 
-    def __post_init__(self) -> None:
-        if self.gaps not in (None, "zero", "skip"):
-            raise InputError(unknown("gaps", self.gaps, ("zero", "skip")))
-        if (self.date is None) != (self.quantity is None) or (self.date and self.periods):
-            raise InputError(
-                "a long history needs date= and quantity= (--history-date, --history-quantity), "
-                "and a wide one periods= (--history) alone."
-            )
+    items: pd.DataFrame  # a row for each item: its key, and whatever else the table says of it
+    quantities: Array  # items by periods; NaN where there is no figure
+    periods: Periods
+    faults: Mapping[int, Fault] = field(default_factory=dict)  # by position in `items`
+    weeks_per_year: Numbers = float(PARAMETERS[YEAR].default or 0)  # for all, or for each item
 
-    def positions(self, headers: Sequence[str]) -> list[int]:
-        """The columns that hold quantities."""
-        if self.quantity is not None:
-            return [position_of(self.quantity, headers)]
-        if self.periods is None or (isinstance(self.periods, str) and self.periods == "auto"):
-            found = [i for i, header in enumerate(headers) if looks_like_period(header)]
-        elif isinstance(self.periods, str):
-            if self.periods.count(":") != 1:
-                raise InputError(f"write the history's columns {self.periods!r} as FIRST:LAST.")
-            ends = sorted(position_of(end.strip(), headers) for end in self.periods.split(":"))
-            found = [i for i in range(ends[0], ends[1] + 1) if headers[i]]
-        else:
-            found = [position_of(header_text(header), headers) for header in self.periods]
-        if len(found) < 2:
-            raise InputError(
-                "a history needs two periods at least. Name its columns with periods= (--history "
-                "FIRST:LAST), or for a long one give item=, date= and quantity= (--history-item, "
-                "--history-date, --history-quantity)."
-            )
-        return found
+    def __getitem__(self, part: slice) -> "History":
+        if not len(periods := self.periods[part]):
+            raise InputError(f"no period is left of a history of {self.periods}.")
+        return replace(self, quantities=self.quantities[:, part], periods=periods)
 
-    def of_wide(self, labels: Sequence[str], cells: Sequence[Array], year: Numbers) -> pd.DataFrame:
-        """The estimates for each row, from one array of quantities for each label."""
-        period, numbers = number_periods(labels, self.period, self.date_format, in_order=True)
-        values, texts = _numbers(np.column_stack(cells))
-        if self.gaps is None and np.isnan(values).sum() > len(texts):
-            warnings.warn(
-                "blank cells of the history are skipped. If they mean no demand, give gaps='zero' "
-                "(--gaps zero).",
-                stacklevel=2,
-            )
-        if self.gaps == "zero":
-            values = np.nan_to_num(values)
-        totals = pd.DataFrame(values.T).groupby(numbers).sum(min_count=1).to_numpy().T
-        absent = 0 if self.gaps == "skip" else numbers.max() + 1 - totals.shape[1]
-        if absent and self.gaps is None:
-            warnings.warn(
-                f"{absent} {period}s of the history have no column, and count as no demand. To "
-                f"leave them out, give gaps='skip' (--gaps skip).",
-                stacklevel=2,
-            )
-        rows, columns = np.nonzero(~np.isnan(totals))
-        counts = np.bincount(rows, minlength=len(totals))
-        counts = np.where(counts > 0, counts + absent, 0)
-        estimates = _estimates(rows, totals[rows, columns], counts, period, year)
-        return _spoiled(estimates, {row: text for (row, _), text in texts.items()}, cells)
+    @property
+    def weeks(self) -> Numbers:
+        """The weeks in one whole period."""
+        return WEEKS_IN[self.periods.period](self.weeks_per_year)
 
-    def of_long(self, item: Array, dates: pd.Series, cells: Array, year: Numbers) -> pd.DataFrame:
-        """The estimates for items 0, 1, ..., from one entry of each array for each record."""
-        labels = dates.astype(object).map(header_text)
-        if not len(labels):
-            raise InputError("the history has no rows.")
-        if (labels == "").any():
-            raise InputError(f"row {(labels == '').idxmax()}: {self.date} is blank.")
-        codes, distinct = pd.factorize(labels)
-        period, numbers = number_periods(
-            list(distinct), self.period, self.date_format, in_order=False
+    def estimates(self) -> pd.DataFrame:
+        """`items`, with the columns `ESTIMATES` to their right.
+
+        Demand in a period of length t is taken to have mean m t and variance v t. These are the
+        unbiased estimates of m and v, which for whole periods are the sample mean and variance.
+        """
+        seen = ~np.isnan(self.quantities)
+        seen[list(self.faults)] = False
+        amounts, lengths = np.where(seen, self.quantities, 0), self.periods.lengths
+        counts, sold = seen.sum(axis=1), amounts > 0
+        with np.errstate(all="ignore"):
+            mean = amounts.sum(axis=1) / (seen @ lengths)
+            rates = amounts / lengths
+            variance = _variance(rates - mean[:, None], seen, lengths)
+            variance[variance < (_ROUNDING * mean) ** 2] = 0
+            size = np.where(sold, rates, 0).sum(axis=1) / sold.sum(axis=1)
+            cv2 = _variance(rates - size[:, None], sold, np.ones(len(lengths))) / size**2
+            interval = (counts - self._days_off(seen, sold)) / sold.sum(axis=1)
+        is_rare = interval > INTERMITTENT_INTERVAL
+        pattern = _PATTERNS[2 * is_rare + (cv2 > ERRATIC_CV2)]
+        demand = mean * periods_in_year(self.periods.period, self.weeks_per_year)
+        columns = (
+            self._spoiled(demand),
+            np.sqrt(variance / self.weeks),
+            counts,
+            np.where(np.isfinite(interval), interval, np.nan),
+            is_rare,
+            cv2,
+            pd.array(np.where(sold.any(axis=1), pattern, ""), dtype=str),
+            pd.array(self._notes(demand, seen), dtype=str),
         )
-        values, texts = _numbers(cells)
-        if self.gaps is None and np.isnan(values).sum() > len(texts):
-            warnings.warn(f"a blank {self.quantity} counts as no demand.", stacklevel=2)
-        totals = pd.Series(values).groupby([item, numbers[codes]]).sum(min_count=1).dropna()
-        rows = totals.index.get_level_values(0).to_numpy()
-        counts = np.bincount(rows, minlength=item.max() + 1)
-        if self.gaps != "skip":
-            counts[:] = numbers.max() + 1
-        estimates = _estimates(rows, totals.to_numpy(), counts, period, year)
-        return _spoiled(estimates, {item[row]: text for (row,), text in texts.items()}, [cells])
+        estimates = pd.DataFrame(dict(zip(ESTIMATES, columns, strict=True)))
+        items = self.items.drop(columns=list(ESTIMATES), errors="ignore")
+        both = pd.concat([items.reset_index(drop=True), estimates], axis=1)
+        return both.set_axis(self.items.index)
+
+    def _days_off(self, seen: Array, sold: Array) -> Array:
+        """For each item, its empty Saturdays and Sundays, if it is hardly ever sold on those."""
+        count, weekdays = np.zeros(len(seen)), self.periods.weekdays
+        if weekdays is None:
+            return count
+
+        def share(days: Array) -> Array:
+            return sold[:, days].sum(axis=1) / seen[:, days].sum(axis=1)
+
+        for day in (weekdays == 5, weekdays == 6):
+            is_off = share(day) < _DAY_OFF * share(weekdays < 5)
+            count += is_off * (seen & ~sold)[:, day].sum(axis=1)
+        return count
+
+    def _spoiled(self, demand: Array) -> Array:
+        """An item with text in its history has that text as its demand, so no default fills it."""
+        cells = {row: fault.cell for row, fault in self.faults.items() if fault.cell is not None}
+        if cells:
+            demand = demand.astype(object)
+            demand[list(cells)] = list(cells.values())
+        return demand
+
+    def _notes(self, demand: Array, seen: Array) -> Array:
+        """Why an item lacks a usable `demand` or `demand_std`."""
+        notes, counts = np.full(len(demand), "", dtype=object), seen.sum(axis=1)
+        period, labels = self.periods.period, self.periods.labels
+        span = f"from {labels[0]} to {labels[-1]}"
+        for row in np.flatnonzero((counts < 2) | ~(demand > 0)).tolist():
+            if fault := self.faults.get(row):
+                state = "missing" if fault.cell is None else "unknown"
+                notes[row] = f"demand is {state}: {fault.reason}"
+            elif not counts[row]:
+                notes[row] = f"demand is missing: the item's history is blank {span}."
+            elif not np.nan_to_num(self.quantities[row]).any():
+                notes[row] = f"demand is 0: the item has no sales {span}."
+            elif not demand[row] > 0:
+                total = np.nansum(self.quantities[row])
+                notes[row] = (
+                    f"demand is not above 0: the item's quantities {span} add up to {total:g}. "
+                    f"Say what a negative one is with negatives= (--negatives)."
+                )
+            else:
+                only = labels[seen[row].argmax()]
+                notes[row] = (
+                    f"demand_std is missing: it takes two {period}s, and there is only {only}."
+                )
+        return notes
 
 
-def _numbers(cells: Array) -> tuple[Array, dict[tuple[int, ...], str]]:
-    """The cells as floats, and by place those that are text, which become NaN."""
-    if cells.dtype != object:
-        return cells.astype(float), {}
-    is_text = np.vectorize(lambda cell: isinstance(cell, str), otypes=[bool])(cells)
-    texts = {tuple(place): cells[tuple(place)] for place in np.argwhere(is_text).tolist()}
-    return np.where(is_text, np.nan, cells).astype(float), texts
+def explained(items: Items, frame: pd.DataFrame) -> Items:
+    """`items`, with each complaint about an estimated demand put in terms of the history."""
+    if items.problems and list(frame.columns).count(NOTE) == 1:
+        notes = frame[NOTE].to_numpy(dtype=object)
+        for row, problem in items.problems.items():
+            if isinstance(notes[row], str) and notes[row] and _ABOUT_DEMAND.search(problem):
+                items.problems[row] = f"{notes[row]} {_ABOUT_DEMAND.sub('', problem)}".strip()
+    return items
 
 
-def _estimates(
-    rows: Array, totals: Array, counts: Array, period: str, year: Numbers
-) -> pd.DataFrame:
-    """Item i has `counts[i]` periods: the `totals` where `rows` is i, and zeros for the rest."""
-
-    def sums(values: Array) -> Array:
-        return np.bincount(rows, values, len(counts))
-
-    weeks = WEEKS_IN[period](year)
-    with np.errstate(all="ignore"):
-        mean = sums(totals) / counts
-        zeros = counts - sums(np.ones(len(rows)))
-        squares = sums((totals - mean[rows]) ** 2) + zeros * mean**2
-        deviation = np.sqrt(np.where(counts > 1, squares / (counts - 1), np.nan) / weeks)
-        interval = counts / sums(totals > 0)
-    columns = (
-        mean * periods_in_year(period, year),
-        deviation,
-        counts,
-        np.where(np.isfinite(interval), interval, np.nan),
-        interval > INTERMITTENT_INTERVAL,
-    )
-    return pd.DataFrame(dict(zip(ESTIMATES, columns, strict=True)))
-
-
-def _spoiled(
-    estimates: pd.DataFrame, texts: dict[int, str], cells: Sequence[Array]
-) -> pd.DataFrame:
-    """An item with text in its history gets that text as its demand, so that it is invalid."""
-    if any(column.dtype == object for column in cells):
-        estimates = estimates.astype({"demand": object})
-        estimates.loc[list(texts), "demand"] = list(texts.values())
-    return estimates
+def _variance(errors: Array, counted: Array, weights: Array) -> Array:
+    count = counted.sum(axis=1)
+    return np.where(count > 1, np.where(counted, errors, 0) ** 2 @ weights / (count - 1), np.nan)

@@ -1,153 +1,295 @@
-"""From the labels of a history, such as `JAN96` or `2024-03-04`, to numbered periods."""
+"""From the labels of a history to its periods: which each label is in, and how long they are."""
 
-import re
-import warnings
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import date, datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError
 from ..files.conversions import WEEKS_IN
+from ..remarks import note, warn
 from ..schema import Array
+from . import days as calendar
+from .labels import Labels, stamps_of
+from .layout import Layout
+from .stamps import LEAP_YEAR, MOST, Stamp
+from .undated import counted, filled, numbered_stamps, rounds
 
-_MONTHS = "january february march april may june july august september october november december"
+LEFT_OUT = -1
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
-_TIME = re.compile(r"[ T]\d\d?:\d\d.*")
-_NUMBERED = re.compile(r"(?:[a-z]+[ _-]?)?(\d{1,4})", re.IGNORECASE)
-# Each is tried on all the labels, once a month's name is its number after an M.
-_FORMATS = {
-    "day": ["%Y-%m-%d", "%Y%m%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y"],
-    "week": ["%G-W%V", "%GW%V", "W%V-%G"],
-    "month": ["%Y-%m", "%m-%Y", "%Y-M%m", "M%m-%Y", "M%m-%y", "M%m"],
-    "quarter": ["%Y-Q%m", "%YQ%m", "Q%m-%Y"],
-}
-_FORMATS["day"] += ["%d-M%m-%Y", "%d-M%m-%y", "M%m-%d-%Y"]
+_DAYS_IN = {"day": 1, "week": 7, "month": 364 / 12, "quarter": 91, "year": 364}
+_ENOUGH_COVER = 0.95
+_MOST_PERIODS = 100_000
 
 
-def looks_like_period(label: str) -> bool:
-    """Whether a header is a date, a month, or a numbered period such as `W12`."""
-    numbered = r"((d|day|w|wk|week|m|month|q|p|t|period|demand|sales)[ _-]?)?\d{1,6}"
-    return bool(re.fullmatch(numbered, label, re.IGNORECASE) or _calendars([label], None))
+@dataclass(frozen=True)
+class Periods:
+    """The periods of a history, oldest first.
 
-
-def number_periods(
-    labels: Sequence[str], period: str | None, date_format: str | None, *, in_order: bool
-) -> tuple[str, Array]:
-    """The period, and for each label the number of its period, counted from 0.
-
-    Labels that are not dates are one period each; `in_order` says that they leave no gaps.
+    A length is 1 for a whole `period`. It is less for one that the history covers in part, and
+    7/5 for a working day, which stands for its share of a weekend too.
     """
-    if period is not None and period not in WEEKS_IN:
-        raise InputError(unknown("period", period, WEEKS_IN))
-    calendars = _calendars(labels, date_format)
-    if not calendars:
-        return _undated(labels, period, date_format, in_order)
-    (unit, days), *others = calendars
-    if others:
-        at = next(i for i, day in enumerate(days) if day != others[0][1][i])
+
+    period: str
+    labels: tuple[str, ...]
+    lengths: Array
+    weekdays: Array | None = None  # of each period, if it is a day with a date; Monday is 0
+    has_year: bool = True
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getitem__(self, part: slice) -> "Periods":
+        weekdays = None if self.weekdays is None else self.weekdays[part]
+        return replace(
+            self, labels=self.labels[part], lengths=self.lengths[part], weekdays=weekdays
+        )
+
+    def __str__(self) -> str:
+        if len(self) == 1:
+            return f"1 {self.period}, {self.labels[0]}"
+        return f"{len(self):,} {self.period}s, from {self.labels[0]} to {self.labels[-1]}"
+
+
+def find_periods(labels: Labels, layout: Layout, busy: Array) -> tuple[Periods, Array]:
+    """The periods, and for each label the position of its own, or `LEFT_OUT`.
+
+    `busy` marks the labels under which some item has demand.
+    """
+    named = [i for i, text in enumerate(labels.texts) if text]
+    stamps = stamps_of(labels.only(named), layout.period, layout.date_format) if named else None
+    stamps = stamps or numbered_stamps(labels, layout.period)
+    if blank := ", ".join(
+        p for p, text in zip(labels.places, labels.texts, strict=True) if not text
+    ):
+        if stamps and not (stamps := filled(stamps, named, len(labels.texts))):
+            labels.warn(f"{blank}: no header, and no period fits between the others, so left out.")
+            places = np.full(len(busy), LEFT_OUT)
+            periods, places[named] = find_periods(labels.only(named), layout, busy[named])
+            return periods, places
+        note(f"Read as periods, though without a header: {blank}.")
+    if layout.span and not (stamps and stamps[0].year):
+        raise InputError(f"{labels.at(0)} has no year, so span= (--history-span) cannot be used.")
+    if stamps is None:
+        period, places, names = counted(labels, layout.period)
+        return Periods(period, tuple(names), np.ones(len(names))), places
+    unit, order = stamps[0].unit, list(WEEKS_IN)
+    if layout.period and order.index(layout.period) < order.index(unit):
+        advice = " If it is a week, give date_format='%Y-%V' (--date-format)." * (
+            layout.period == "week" and not any(map(str.isalpha, labels.texts[0]))
+        )
         raise InputError(
-            f"the date {labels[at]!r} may be {days[at]} or {others[0][1][at]}. Say which with "
-            f"date_format= (--date-format), such as '%d/%m/%Y'."
+            f"{labels.at(0)} is a whole {unit}, but period is {layout.period!r}.{advice}"
         )
-    order = list(WEEKS_IN)
-    natural = _spacing(days) if unit == "day" else unit
-    period = period or natural
-    if order.index(period) < order.index(unit):
-        raise InputError(f"period is {period!r}, but {labels[0]!r} is a whole {unit}.")
-    if in_order and days[0].year == 1900:  # names of months, which may go round several years
-        steps = np.diff([day.month for day in days], prepend=days[0].month - 1)
-        return period, (np.cumsum((steps - 1) % 12 + 1) - 1) // _MONTHS_IN[period]
-    if period in ("day", "week"):
-        numbers = np.array([day.toordinal() for day in days])
-        numbers = (numbers - numbers.min()) // (7 if period == "week" else 1)
+    has_year = stamps[0].year is not None
+    if not has_year:
+        stamps = _in_some_year(stamps, rounds(labels, stamps))
+    days = np.array([_first_day(stamp) for stamp in stamps])
+    kept = _kept(labels, days, unit, layout.dates) if has_year else np.ones(len(days), dtype=bool)
+    stamps = [stamp for stamp, keep in zip(stamps, kept, strict=True) if keep]
+    natural = calendar.spacing(days[kept]) if unit == "day" else unit
+    period = layout.period or natural
+    if unit == "day" and order.index(period) < order.index(natural) and kept.sum() > 3:
+        labels.warn(
+            f"the dates are whole {natural}s apart, but are read as {period}s, mostly empty."
+        )
+    if unit == "week" and not has_year and period != "week":
+        labels.warn(f"weeks without a year cannot be summed into {period}s, so they stay weeks.")
+        period = "week"
+
+    places = np.full(len(days), LEFT_OUT)
+    if period in _MONTHS_IN:
+        found = _months(days[kept], natural, period, layout.dates, has_year)
+    elif unit == "week":
+        found = _numbered_weeks(stamps, layout.dates, has_year)
+    elif period == "week":
+        found = _weeks(days[kept], natural, layout.dates, has_year)
     else:
-        numbers = np.array([day.year * 12 + day.month - 1 for day in days]) // _MONTHS_IN[period]
-        numbers -= numbers.min()
-    covered = ((max(days) - min(days)).days + 1) / (7 * WEEKS_IN[period](52) * (numbers.max() + 1))
-    if natural == "day" and covered < 0.95:
-        warnings.warn(
-            f"the dates cover {covered:.0%} of the {period}s that they fall in. If the first or "
-            f"last {period} is incomplete, demand comes out too low: use a shorter period.",
-            stacklevel=2,
+        found = _days(days[kept], busy[kept], layout.dates, has_year)
+    periods, places[kept] = found
+    return replace(periods, has_year=has_year), places
+
+
+Span = tuple[int, int] | None  # the first and last day, if the user gave them
+
+
+def _in_some_year(stamps: Sequence[Stamp], turns: Array) -> list[Stamp]:
+    """Stamps with made-up years, among which a leap year falls only where 29 February does."""
+    if stamps[0].unit != "day":
+        return [s._replace(year=2001 + n) for s, n in zip(stamps, turns.tolist(), strict=True)]
+    days = [date.fromordinal(stamp.number) for stamp in stamps]
+    pairs = list(zip(days, turns.tolist(), strict=True))
+
+    def dated(first: int) -> list[Stamp]:
+        return [
+            Stamp("day", first + n, day.replace(year=first + n).toordinal()) for day, n in pairs
+        ]
+
+    if leaps := [n for day, n in pairs if (day.month, day.day) == (2, 29)]:
+        if len({n % 4 for n in leaps}) > 1:
+            raise InputError("29 February comes in years that are not four apart. Add the years.")
+        return dated(LEAP_YEAR - leaps[0])
+    ways = [dated(first) for first in (2001, LEAP_YEAR, LEAP_YEAR - 1)]
+    return min(ways, key=lambda way: len({s.number % 7 for s in way}) > 1)  # weekly, if it can be
+
+
+def _first_day(stamp: Stamp) -> int:
+    year = stamp.year or LEAP_YEAR
+    if stamp.unit == "day":
+        return stamp.number
+    if stamp.unit == "week":
+        return date.fromisocalendar(year, 1, 1).toordinal() + 7 * (stamp.number - 1)
+    return date(year, (stamp.number - 1) * _MONTHS_IN[stamp.unit] + 1, 1).toordinal()
+
+
+def _kept(labels: Labels, days: Array, unit: str, span: Span) -> Array:
+    """Mask of the labels that belong to the history."""
+    out = (days < span[0]) | (days > span[1]) if span else calendar.strays(days, _DAYS_IN[unit])
+    if out.all():
+        raise InputError(f"{labels.at(0)} and all other dates are outside span= (--history-span).")
+    if out.any():
+        first, more = labels.at(int(out.argmax())), int(out.sum()) - 1
+        others = f", and so are {more:,} more dates" if more > 1 else ", and so is one more" * more
+        if span:
+            note(f"{first} is outside the span and is left out{others}.")
+        else:
+            labels.warn(
+                f"{first} is far from the other dates, so its quantities are left out{others}. "
+                f"Correct it, or say what the history covers with span= (--history-span)."
+            )
+    elif not span and np.ptp(days) > _MOST_PERIODS:
+        ends = f"{labels.at(int(days.argmin()))} and {labels.texts[int(days.argmax())]!r}"
+        raise InputError(f"{ends} are centuries apart. Correct the one that is wrong.")
+    return ~out
+
+
+def _name(unit: str, year: int, number: int, has_year: bool) -> str:
+    return str(Stamp(unit, year if has_year else None, number))
+
+
+def _day_names(days: Array, has_year: bool) -> tuple[str, ...]:
+    return tuple(_name("day", LEAP_YEAR, day, has_year) for day in days.tolist())
+
+
+def _days(days: Array, busy: Array, span: Span, has_year: bool) -> tuple[Periods, Array]:
+    first, last = span or (days.min(), days.max())
+    every = np.arange(first, last + 1)
+    closed = calendar.closed_weekdays(days, busy) if has_year or len(every) > 28 else []
+    every = every[~np.isin(calendar.weekday(every), closed)]
+    if closed:
+        names = " and ".join(f"{calendar.WEEKDAYS[day]}s" for day in closed)
+        moved = len(set(days[busy & np.isin(calendar.weekday(days), closed)]))
+        note(
+            f"{names if has_year else 'Days off'} are not counted, so a week has "
+            f"{7 - len(closed)} days."
+            + f" The demand on {moved} of them goes to the working day before."
+            * bool(moved)
         )
-    return period, numbers
+    lengths = np.full(len(every), 7 / (7 - len(closed)))
+    weekdays = calendar.weekday(every) if has_year else None
+    places = np.maximum(np.searchsorted(every, days, side="right") - 1, 0)
+    return Periods("day", _day_names(every, has_year), lengths, weekdays), places
 
 
-def _undated(
-    labels: Sequence[str], period: str | None, date_format: str | None, in_order: bool
-) -> tuple[str, Array]:
-    odd = [label for label in labels if not _calendars([label], date_format)]
-    if date_format or len(odd) < len(labels) / 2:
-        fault = f"{odd[0]!r} is not a date like the others" if odd else "the dates differ in form"
-        raise InputError(f"{fault}. Correct it, or give date_format= (--date-format).")
-    if period is None:
-        words = {re.sub(r"[\d _-]", "", label.lower()) for label in labels}
-        period = next((name for name in WEEKS_IN if words == {name}), None)
-    if period is None:
-        raise InputError(
-            f"{labels[0]!r} does not say how long a period is. Give period= (--period): "
-            f"{', '.join(WEEKS_IN)}."
+def _weeks(days: Array, natural: str, span: Span, has_year: bool) -> tuple[Periods, Array]:
+    """Weeks that are named by a date. They start on the weekday of the first one."""
+    first, last = span or (days.min(), days.max())
+    step = 7
+    if natural == "week":
+        usual = int(np.bincount(days % 7).argmax())
+        days = days + (usual - days + 3) % 7 - 3
+        first, last = (first + (usual - first) % 7, last) if span else (days.min(), days.max())
+        first, last = min(first, days.min()), max(last, days.max())
+        gaps = set(np.diff(np.unique(days)).tolist())
+        if len(gaps) == 1 and len(set(days)) > 3 and not span:
+            step = gaps.pop()
+        if step > 7:
+            note(f"The dates are {step // 7} weeks apart, and each stands for that many.")
+    edges = np.arange(first, last + step + 1, step)
+    names = _day_names(edges[:-1], has_year)
+    lengths = np.full(len(names), step / 7)
+    if natural == "day":
+        lengths = _covered(days, edges, span, "week", names)
+    return Periods("week", names, lengths), (days - first) // step
+
+
+def _numbered_weeks(stamps: list[Stamp], span: Span, has_year: bool) -> tuple[Periods, Array]:
+    """Weeks 1 to 52 of each year, and a week 0 or 53 only where the history has it."""
+    own = [(stamp.year or 0, stamp.number) for stamp in stamps]
+    ends = [*own, *(tuple(date.fromordinal(day).isocalendar())[:2] for day in span or ())]
+    first, last = min(ends), max(ends)
+    years = range(first[0], last[0] + 1)
+    usual = {(year, week) for year in years for week in range(1, 53)}
+    weeks = sorted({*own, *(week for week in usual if first <= week <= last)})
+    for year in years if has_year else ():
+        is_long = date(year, 12, 28).isocalendar().week == MOST["week"]
+        if is_long and year < last[0] and (year, 53) not in own:
+            note(f"{year}-W53 is not in the history, and is not counted.")
+        for week in (0,) if is_long else (0, 53):
+            if (year, week) in own:
+                warn(
+                    f"{year}-W{week:02} is no ISO week. It counts as a whole one, but may be short."
+                )
+    position = {week: i for i, week in enumerate(weeks)}
+    names = tuple(_name("week", *week, has_year) for week in weeks)
+    return Periods("week", names, np.ones(len(weeks))), np.array([position[week] for week in own])
+
+
+def _months(
+    days: Array, natural: str, period: str, span: Span, has_year: bool
+) -> tuple[Periods, Array]:
+    """Months, quarters or years."""
+    size = _MONTHS_IN[period]
+    ends = np.array(span or (days.min(), days.max()))
+    first, last = calendar.month_of(ends) // size
+    if natural == "week":  # each goes whole to the month of its date, so months have 4 or 5
+        weeks = np.union1d(
+            np.arange(days.min(), ends[0] - 1, -7), np.arange(days.min(), ends[1] + 4, 7)
         )
-    numbered = [int(match[1]) for label in labels if (match := _NUMBERED.fullmatch(label))]
-    if not in_order and len(numbered) == len(labels):
-        return period, np.array(numbered) - min(numbered)
-    if not in_order:
-        note = f"{labels[0]!r} is not a date, so each of {len(labels)} such labels is one {period}."
-        warnings.warn(note, stacklevel=2)
-    return period, np.arange(len(labels))
-
-
-def _calendars(labels: Sequence[str], date_format: str | None) -> list[tuple[str, list[date]]]:
-    """Each different way to read all the labels as dates, with the unit that its form shows."""
-    if date_format:
-        formats, texts = {"day": [date_format]}, list(labels)
+        weeks = np.minimum(weeks, ends[1])
+    numbers = np.arange(first, last + 1)
+    names = tuple(_name(period, n * size // 12, n % (12 // size) + 1, has_year) for n in numbers)
+    if natural == "day":
+        edges = calendar.first_day(np.arange(first, last + 2) * size)
+        lengths = _covered(days, edges, span, period, names)
+    elif natural == "week":
+        counts = np.bincount(calendar.month_of(weeks) // size - first, minlength=len(names))
+        lengths = np.maximum(counts, 1) * 7 / _DAYS_IN[period]
+        note(f"Each {period} counts for the whole weeks that are summed into it.")
     else:
-        formats, texts = _FORMATS, [_tidy(label) for label in labels]
-    found: list[tuple[str, list[date]]] = []
-    for unit, forms in formats.items():
-        for form in forms:
-            with suppress(ValueError, re.error):
-                days = [_date(text, form, unit) for text in texts]
-                if days not in [other for _, other in found]:
-                    found.append((unit, days))
-    # 01/02/2024, 01/03/2024, ... are the starts of months, not the first days of each January.
-    starts = [c for c in found if len(set(c[1])) > 12 and all(day.day == 1 for day in c[1])]
-    return starts or found
+        own = min(_MONTHS_IN[natural], size)
+        start, end = calendar.month_of(ends) // own
+        lengths = np.bincount(np.arange(start, end + 1) * own // size - first) * own / size
+        _note_partial(names, lengths)
+    return Periods(period, names, lengths), calendar.month_of(days) // size - first
 
 
-def _date(text: str, form: str, unit: str) -> date:
-    if form == "%Y%m%d" and len(text) != 8:
-        raise ValueError(text)
-    if unit == "week":
-        text, form = f"{text} 1", f"{form} %u"
-    day = datetime.strptime(text, form).date()
-    return day.replace(month=3 * day.month - 2) if unit == "quarter" else day
+def _covered(days: Array, edges: Array, span: Span, period: str, names: Sequence[str]) -> Array:
+    """The share of each period's working days that a history of days covers.
+
+    A period at either end is whole if the days that it lacks could be without demand by chance.
+    """
+    first, last = span or (days.min(), days.max())
+    silence = 0 if span else calendar.usual_silence(days)
+    start = first if first - edges[0] > silence else edges[0]
+    end = last if edges[-1] - 1 - last > silence else edges[-1] - 1
+    every = np.arange(edges[0], edges[-1])
+    closed = calendar.closed_weekdays(days, np.ones(len(days), dtype=bool))
+    every = every[~np.isin(calendar.weekday(every), closed) | np.isin(every, (first, last))]
+    places = np.searchsorted(edges, every, side="right") - 1
+    lengths = np.bincount(places, (every >= start) & (every <= end)) / np.bincount(places)
+    _note_partial(names, lengths)
+    share = (last - first + 1) / (edges[-1] - edges[0])
+    if np.isinf(silence) and share < _ENOUGH_COVER:
+        warn(
+            f"the dates cover {share:.0%} of the {period}s that they fall in. If the first or last "
+            f"{period} is incomplete, demand comes out too low: say what the history covers with "
+            f"span= (--history-span)."
+        )
+    return lengths
 
 
-def _tidy(label: str) -> str:
-    """`JAN96` becomes `M1-96`, `202403` `2024-03`, and `4/3/2024 09:00` `4-3-2024`."""
-
-    def month(word: re.Match[str]) -> str:
-        found = [i for i, name in enumerate(_MONTHS.split(), 1) if name.startswith(word[0].lower())]
-        return f"-M{found[0]}-" if found else word[0]
-
-    if re.fullmatch(r"[Mm]\d+", label):  # M1, M2, ... count periods
-        return ""
-    if re.fullmatch(r"[3-5]\d{4}(\.\d+)?", label):  # a spreadsheet's date without its format
-        return str(date(1899, 12, 30) + timedelta(int(float(label))))
-    text = re.sub(r"[A-Z]{3,}", month, _TIME.sub("", label).upper())
-    text = re.sub(r"\A((?:19|20)\d\d)(\d\d)\Z", r"\1-\2", text)
-    return re.sub(r"[-/._, ']+", "-", text).strip("-")
-
-
-def _spacing(days: list[date]) -> str:
-    """The longest period of which all the dates mark the same point."""
-    if len(set(days)) < 2:
-        return "day"
-    if len({day.day for day in days}) == 1 or all((d + timedelta(1)).day == 1 for d in days):
-        if len({day.month % 3 for day in days}) > 1:
-            return "month"
-        return "quarter" if len({day.month for day in days}) > 1 else "year"
-    return "week" if len({day.weekday() for day in days}) == 1 else "day"
+def _note_partial(names: Sequence[str], lengths: Array) -> None:
+    for at in np.flatnonzero(lengths < 1).tolist():
+        note(f"The history covers {lengths[at]:.0%} of {names[at]}, which counts for that much.")

@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from lotwise.data.errors import InputError
@@ -16,11 +15,35 @@ def add_history_arguments(parser: argparse.ArgumentParser) -> list[argparse.Acti
     add = parser.add_argument_group("demand from a history").add_argument
     return [
         add("--history", metavar="FIRST:LAST", help="wide: the columns of periods, or 'auto'"),
-        add("--history-date", metavar="HEADER", help="long: the column of dates or periods"),
-        add("--history-quantity", metavar="HEADER", help="long: the column of quantities"),
-        add("--history-item", metavar="HEADER", help="the column that names the item"),
+        add(
+            "--history-date",
+            metavar="HEADER",
+            help="long: the column of dates or periods, or several: year,month",
+        ),
+        add(
+            "--history-quantity",
+            metavar="HEADER",
+            help="long: the column of quantities, or FIRST:LAST for a column a product",
+        ),
+        add(
+            "--history-item",
+            metavar="HEADER",
+            help="the column that names the item, or several: sku,site",
+        ),
         add("--history-file", metavar="FILE", help="the history, if it is not in ITEMS"),
         add("--history-sheet", metavar="NAME", help="the sheet of --history-file"),
+        add("--history-span", metavar="FROM:TO", help="the days covered: 2024-01-01:2024-12-31"),
+        add(
+            "--history-where",
+            metavar="HEADER=VALUES",
+            action="append",
+            help="long: the rows that are demand, as in type=sale,sample",
+        ),
+        add(
+            "--negatives",
+            choices=["returns", "ignore", "demand"],
+            help="what a negative quantity is; with demand, a positive one is a receipt",
+        ),
         add("--period", choices=["day", "week", "month", "quarter", "year"], help="of the history"),
         add("--gaps", choices=["zero", "skip"], help="what a period without a figure means"),
         add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y"),
@@ -28,38 +51,35 @@ def add_history_arguments(parser: argparse.ArgumentParser) -> list[argparse.Acti
 
 
 def table_class(args: argparse.Namespace, values: dict[str, Any]) -> Callable[..., "ItemTable"]:
-    """What opens the items: `ItemTable`, or a kind of it that adds demand from a history."""
-    from lotwise.data.files.conversions import YEAR
-    from lotwise.data.files.reader import ItemTable, item_keys
-    from lotwise.data.histories.history import ESTIMATES, History
-    from lotwise.data.histories.tables import HistoryTable, JoinedTable
+    """What opens the items: as an `ItemTable`, or as a `HistoryTable` if a history is named."""
+    from lotwise.data.files.reader import ItemTable
+    from lotwise.data.histories.layout import Layout
+    from lotwise.data.histories.read_history import open_history
 
-    where = (args.history, args.history_item, args.history_date, args.history_quantity)
-    how = (args.period, args.gaps, args.date_format)
-    history = History(*where, *how) if any((*where, *how, args.history_file)) else None
-    if args.history_sheet and not args.history_file:
-        raise InputError("--history-sheet needs --history-file, which may be the same as ITEMS.")
-    if history and args.history_file:
-        if not args.history_item:
-            raise InputError("--history-file needs --history-item, the column that names the item.")
-        year = {YEAR: values[YEAR]} if YEAR in values else {}
-        past = HistoryTable(
-            args.history_file,
-            {},
-            history=history,
-            defaults=year,
-            decimal=args.decimal,
-            sheet=args.history_sheet,
-        )
-        with past.located():
-            key = past.column_called(args.history_item)
-        estimates = past.whole()
-        keys = item_keys(estimates[key]).rename(args.history_item)
-        if (twice := keys[keys.duplicated() & (keys != "")]).size:
-            raise InputError(f"{past.label}, row {twice.index[0]}: {twice.iloc[0]} is there twice.")
-        estimates = estimates[list(ESTIMATES)].astype({"history_periods": "Int64"})
-        demands = (
-            estimates.astype({"intermittent": "boolean"}).set_axis(keys).drop("", errors="ignore")
-        )
-        return partial(JoinedTable, demands=demands)
-    return partial(HistoryTable, history=history) if history else ItemTable
+    where: dict[str, list[str]] = {}
+    for pair in args.history_where or ():
+        header, sign, values = pair.partition("=")
+        if not sign:
+            raise InputError(f"--history-where {pair}: write it as HEADER=VALUE.")
+        where.setdefault(header.strip(), []).extend(values.split(","))
+    layout = Layout(
+        periods=args.history or None,
+        item=args.history_item or None,
+        date=args.history_date or None,
+        quantity=args.history_quantity or None,
+        period=args.period,
+        gaps=args.gaps,
+        date_format=args.date_format or None,
+        negatives=args.negatives,
+        span=args.history_span,
+        where=where or None,
+    )
+    if layout == Layout() and not (args.history_file or args.history_sheet):
+        return ItemTable
+
+    def opened(items: str, schema: Any, **reading: Any) -> "ItemTable":
+        history, apart = (args.history_file, items) if args.history_file else (items, None)
+        sheet = args.history_sheet
+        return open_history(history, layout, schema, apart, history_sheet=sheet, **reading)
+
+    return opened

@@ -131,12 +131,14 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
     from lotwise.data.files.naming import position_of
     from lotwise.data.files.numbers import NumberColumn, settle
     from lotwise.data.files.reader import open_table
-    from lotwise.data.histories.periods import looks_like_period, number_periods
+    from lotwise.data.histories.labels import Labels, period_like
+    from lotwise.data.histories.layout import Layout
+    from lotwise.data.histories.periods import find_periods
 
     named = args.history_quantity
 
     def is_header(cell: str) -> bool:  # a bare number could be a period, or a demand
-        return cell == named or (not named and not cell.isdigit() and looks_like_period(cell))
+        return cell == named or (not named and not cell.isdigit() and bool(period_like([cell])))
 
     try:
         table = open_table(Path(args.history), is_header)
@@ -146,16 +148,16 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
     if named:
         amounts = cells[position_of(named, table.headers)]
     else:
-        at = [i for i, header in enumerate(table.headers) if looks_like_period(header)]
+        at = period_like(table.headers)
         if len(at) < 2:
             raise InputError(
                 f"{args.history} has no columns headed like periods, such as 2024-01 or W12. If "
                 f"it has a row for each period, name the column with --history-quantity."
             )
         amounts = _row(cells, args.item, args.history).iloc[0, at].infer_objects()
-        period, numbers = number_periods(
-            [table.headers[i] for i in at], period, None, in_order=True
-        )
+        texts, places = [table.headers[i] for i in at], [f"column {i + 1}" for i in at]
+        labels = Labels(texts, places, in_order=True, source=args.history)
+        periods, numbers = find_periods(labels, Layout(period=period), np.ones(len(at), bool))
     column = NumberColumn(named or f"the history of {args.item or 'the item'}", share=False)
     column.survey(amounts)
     settle([column], None, table.usual_mark)
@@ -164,7 +166,10 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
         if isinstance(cell, str) or not cell >= 0:
             shown = "a blank" if cell != cell else f"'{cell}'"
             raise InputError(f"{args.history}: {shown} is no demand; give 0 or more each period.")
-    return values if named else np.bincount(numbers, values), period
+    if named:
+        return values, period
+    kept = numbers >= 0
+    return np.bincount(numbers[kept], values[kept], len(periods)) / periods.lengths, periods.period
 
 
 def _write(simulation: Any, path: Path) -> None:

@@ -147,10 +147,9 @@ def test_a_long_history_keeps_what_describes_the_item():
     assert estimates(out) == expected([30, 45], 12)
 
 
-def test_an_incomplete_period_gets_a_warning():
+def test_an_incomplete_period_counts_for_its_days():
     history = pd.DataFrame([[1] * 8], columns=pd.date_range("2024-01-01", periods=8))
-    with pytest.warns(UserWarning, match="cover 57% of the weeks"):  # 8 days of 14
-        lw.estimate_demand(history, period="week")
+    assert estimates(lw.estimate_demand(history, period="week")) == [364, 0]
 
 
 def test_an_unclear_history_names_the_option_that_settles_it():

@@ -1,0 +1,230 @@
+"""The rows of a long history: which of them count, their dates, and the items they describe."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..files.naming import position_of
+from ..files.totals import is_total
+from ..remarks import note, warn
+from ..schema import Array
+from .columns import year_column
+from .keys import is_item, is_site, item_option, shown, tidy
+from .labels import Labels, all_readings
+from .layout import Wanted
+from .stamps import without_time
+from .words import tokens, unit_in
+
+# What a column of movement types calls those that are not demand.
+_NOT_DEMAND = re.compile(
+    r"(?:goods |customer |sales |stock )?(?:receipts?|received|returns?|returned|refunds?"
+    r"|purchases?|inbound|in|credit note|wareneingang|zugang|retoure?|reception|entree|entrada"
+    r"|devolucion|reso)"
+)
+
+
+def wanted_rows(cells: pd.DataFrame, headers: Sequence[str], where: Wanted | None) -> pd.DataFrame:
+    """The rows that `where` picks."""
+    for header, wanted in (where or {}).items():
+        several = isinstance(wanted, Collection) and not isinstance(wanted, str)
+        values = tidy(pd.Series(list(wanted) if several else [wanted], dtype=object))  # type: ignore[call-overload]
+        own = pd.Series(tidy(cells[position_of(header, headers)]), cells.index, object)
+        for value in values:
+            if not (own.str.casefold() == value.casefold()).any():
+                raise InputError(f"no row has {header} {value!r}. There are {shown(own.unique())}.")
+        kept = own.str.casefold().isin([value.casefold() for value in values]).to_numpy()
+        if not kept.all():
+            note(
+                f"Left out: {(~kept).sum():,} rows whose {header} is {shown(own[~kept].unique())}."
+            )
+        cells = cells[kept]
+    return cells
+
+
+def total_rows(cells: pd.DataFrame, keys: Array | None, dates: Array, values: Array) -> Array:
+    """Mask of the rows that add up others, or hold only a remark. `values` has the quantities."""
+    undated = (dates == "") | _each(dates)
+    labelled = np.zeros(len(cells), dtype=bool)
+    for position in cells if undated.any() else ():
+        labelled[undated] |= _each(tidy(cells[position][undated]))
+    totals = undated & (labelled | np.isnan(values))
+    if keys is not None:  # a total for each date, under a name that an item could have too
+        for key in pd.unique(keys[~undated & ((keys == "") | _each(keys))]):
+            own = ~undated & (keys == key)
+            sums = (
+                pd.Series(np.where(own, -values, values))[~undated].groupby(dates[~undated]).sum()
+            )
+            if np.allclose(sums[np.unique(dates[own])], 0):
+                totals |= own
+            elif key and is_total(key) and len(tokens(key)) == 1:
+                warn(
+                    f"row {cells.index[own][0]}: {key!r} looks like a total, but is read as "
+                    f"an item."
+                )
+    figures = np.where(undated | totals, 0, np.nan_to_num(values))
+    since = 0
+    for at in np.flatnonzero(undated).tolist():  # a bare sum of the rows above
+        totals[at] |= at > since + 1 and np.isclose(figures[since:at].sum(), values[at])
+        totals[at] |= (
+            at > 1 and np.isclose(figures[:at].sum(), values[at]) if not totals[at] else False
+        )
+        since = at + 1
+    if totals.any():
+        rows = [str(row) for row in cells.index[totals]]
+        more = f" and {len(rows) - 5:,} more" * (len(rows) > 5)
+        note(f"Skipped as a total or a remark: row {', '.join(rows[:5])}{more} of the history.")
+    return totals
+
+
+def _each(texts: Array) -> Array:
+    codes, distinct = pd.factorize(texts)
+    return np.array([is_total(text) for text in distinct], dtype=bool)[codes]
+
+
+def date_texts(cells: pd.Series) -> Array:
+    """A column of dates as text, without the time of day."""
+    if isinstance(cells.dtype, pd.PeriodDtype) and cells.dtype.name.startswith("period[W"):
+        cells = cells.dt.start_time
+    if cells.dtype.kind == "M" and not isinstance(cells.dtype, pd.ArrowDtype):
+        cells = cells.dt.normalize()
+    codes, distinct = pd.factorize(tidy(cells))
+    return np.array([without_time(text) for text in distinct], dtype=object)[codes]
+
+
+def calendar_columns(
+    cells: pd.DataFrame, headers: Sequence[str], dates: list[int], items: Array, source: str
+) -> list[int]:
+    """`dates`, with the columns of the year and the month if it needs them, longest unit first."""
+    texts = [text for text in pd.unique(date_texts(cells[dates[0]])) if text][:50]
+    has_year = any(stamp.year for one in all_readings(texts) for stamp in one.stamps.values())
+    is_bare = all(re.fullmatch(r"\D*\d?\d?", text) for text in texts)
+    if len(dates) == 1 and (is_bare or not has_year):
+        year = year_column(headers, cells, dates)
+        if year is not None and not varies(tidy(cells[year]), items) and cells[year].nunique() > 1:
+            warn(
+                f"{source}: each item has one {headers[year]}, so that is not read as the year of "
+                f"its sales. If it is, give date='{headers[year]},{headers[dates[0]]}' "
+                f"(--history-date)."
+            )
+        elif year is not None:
+            months = [i for i, header in enumerate(headers) if unit_in(header) == "month"]
+            is_day = unit_in(headers[dates[0]]) == "day" and all(map(str.isdecimal, texts))
+            dates = [year, *months[: int(is_day)], *dates]
+            note(f"The year of each row is in the column {headers[year]!r}.")
+    order = {"year": 0, "day": 2}
+    return sorted(dates, key=lambda i: order.get(unit_in(headers[i]) or "", 1))
+
+
+def with_year(year: str, label: str) -> str:
+    """One label from a year and the rest of a date: `24` and `3` give `202403`."""
+    if digits := re.fullmatch(r"\D{0,3}(\d\d|\d{4})", year):
+        year = digits[1] if len(digits[1]) == 4 else f"20{digits[1]}"
+        return f"{year}{int(label):02}" if re.fullmatch(r"\d\d?", label) else f"{year} {label}"
+    return f"{year} {label}"
+
+
+def labels_of(
+    cells: pd.DataFrame, headers: Sequence[str], dates: list[int], source: str
+) -> tuple[Labels, Array]:
+    """The distinct dates in the columns `dates`, and which of them each row has."""
+    parts = [date_texts(cells[i]) for i in dates]
+    for i, part in zip(dates, parts, strict=True):
+        if (part == "").any():
+            raise InputError(f"row {cells.index[np.argmax(part == '')]}: {headers[i]} is blank.")
+    codes, texts = pd.factorize(parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts))
+    if len(parts) > 1:
+        texts = [with_year(text[0], " ".join(text[1:])) for text in texts]
+    places = [f"row {row}" for row in cells.index[np.unique(codes, return_index=True)[1]]]
+    return Labels(list(texts), places, headers[dates[-1]], source=source), codes
+
+
+def varies(texts: Array, items: Array) -> bool:
+    """Whether some item has two different values, blanks aside."""
+    filled = texts != ""
+    pairs = pd.DataFrame({"item": items[filled], "text": pd.factorize(texts[filled])[0]})
+    return bool(pairs.drop_duplicates()["item"].duplicated().any())
+
+
+def describe_items(
+    frame: pd.DataFrame, items: Array, times: Array, parameters: Collection[str], source: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each item, with the columns that describe it, and the names of those that do not.
+
+    `times` orders the rows, so that a price which changed is the latest.
+    """
+    varying = [name for name in frame if varies(tidy(frame[name]), items)]
+    if changing := [name for name in varying if name in parameters]:
+        warn(f"{source}: an item's {', '.join(changing)} varies; its latest row counts.")
+    dropped = [name for name in varying if name not in changing]
+    kept, order = frame.drop(columns=dropped), np.argsort(times, kind="stable")
+    described = kept.iloc[order].groupby(items[order]).last()
+    for name in described:
+        if name not in parameters and described[name].dtype.kind in "OU":
+            cells = described[name]
+            stripped = [(c.strip() or None) if isinstance(c, str) else c for c in cells]
+            is_text = cells.dtype == object or isinstance(cells.dtype, pd.StringDtype)
+            described[name] = pd.Series(stripped, cells.index, cells.dtype) if is_text else cells
+    return described.set_axis(frame.index[np.unique(items, return_index=True)[1]]), dropped
+
+
+def warn_of_mixtures(
+    frame: pd.DataFrame, dropped: Sequence[str], key: Sequence[str], source: str, *, joined: bool
+) -> None:
+    """Warn of the `dropped` columns that show an item's rows to be of several items or kinds."""
+    for name in dropped:
+        if is_site(name) or (not key and is_item(name)):
+            text = f"rows that differ in {name} are summed as one item"
+            if joined:  # and the table of items does not tell them apart
+                note(f"In {source}, {text}.")
+            else:
+                warn(
+                    f"{source}: {text}. Keep them apart with {item_option([*key, name])}, or "
+                    f"confirm it with columns={{{name!r}: None}} (--column '{name}=')."
+                )
+
+
+def warn_of_movements(frame: pd.DataFrame, values: Array, source: str) -> None:
+    """Warn if a column calls some rows with positive quantities returns or receipts."""
+    for name in frame:
+        texts = tidy(frame[name])
+        kinds = pd.unique(texts)
+        if not 1 < len(kinds) < 30 or name.startswith("input_"):
+            continue
+        others = [kind for kind in kinds if _NOT_DEMAND.fullmatch(" ".join(tokens(kind)))]
+        if [kind.lower() for kind in others] == ["in"] and "out" not in map(str.lower, kinds):
+            continue  # inches, or India
+        rows = frame.index[np.isin(texts, others) & (values > 0)]
+        if len(rows) and (rest := [kind for kind in kinds if kind and kind not in others]):
+            warn(
+                f"{source}, row {rows[0]}: rows whose {name} is {shown(others)} ({len(rows):,} in "
+                f"all) count as demand. Pick the others with where={{{name!r}: {rest}}} "
+                f"(--history-where '{name}={','.join(rest)}')."
+            )
+
+
+def warn_of_repeats(
+    cells: pd.DataFrame, items: Array, labels: Labels, codes: Array, *, has_year: bool
+) -> None:
+    """Warn where summing an item's rows under one label may not be meant."""
+    pairs = pd.DataFrame({"item": items, "label": codes})
+    again = pairs.duplicated().to_numpy()
+    if not again.any():
+        return
+    in_runs = pairs[pairs["label"] != pairs.groupby("item")["label"].shift()]
+    is_copy = pd.DataFrame({i: tidy(cells[i]) for i in cells}).duplicated().to_numpy()
+    if not has_year and (back := in_runs.duplicated()).any():
+        at = int(back.idxmax())
+        labels.warn(
+            f"row {cells.index[at]}: the item has {labels.texts[codes[at]]!r} again, and its rows "
+            f"are summed. If they are of different years, add a column of years."
+        )
+    elif (is_copy == again).all() and pairs.value_counts().max() == 2:
+        labels.warn(
+            f"row {cells.index[again][0]} repeats an earlier row in every cell. Such rows "
+            f"({again.sum():,} in all) are added to demand; delete them if they are copies."
+        )
+    else:
+        note(f"{again.sum():,} rows have the item and date of an earlier one, and are added to it.")
