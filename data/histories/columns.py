@@ -14,6 +14,7 @@ from ..files.totals import is_total
 from ..items import is_blank
 from ..remarks import note, warn
 from ..schema import Array
+from .keys import is_item
 from .labels import all_readings, period_like
 from .layout import Headers, Layout, column_range, listed
 from .words import tokens, unit_in
@@ -29,6 +30,7 @@ _SUMMARIES = {
     "durchschnitt",
     "promedio",
 }
+_OF_LOGS = {"qty", "quantity", "sales", "sold", "demand", "units", "price", "amount", "order"}
 _LONGER = {"day": ("quarter", "year"), "week": ("month", "quarter", "year")}
 _LONGER |= {"month": ("quarter", "year"), "quarter": ("year",)}
 
@@ -71,7 +73,9 @@ def product_columns(
             return found
     else:
         found = [i for i, header in enumerate(headers) if header and not _is_calendar(header)]
-        found = [i for i in found if i not in taken and not _is_text(top[i])]
+        found = [i for i in found if i not in taken]
+        _refuse_log([headers[i] for i in found], top[list(taken)])
+        found = [i for i in found if not _is_text(top[i])]
     found = _without_totals([i for i in found if i not in taken], headers, top)
     if not found:
         raise InputError("no column holds quantities. Name it with quantity= (--history-quantity).")
@@ -83,10 +87,23 @@ def year_column(headers: Sequence[str], cells: pd.DataFrame, taken: Collection[i
     for i, header in enumerate(headers):
         if i not in taken and unit_in(header) == "year":
             texts = [header_text(cell) for cell in cells[i].dropna().unique()]
-            is_year = [re.fullmatch(r"\D{0,3}(19|20)?\d\d(\.0)?", t) or is_total(t) for t in texts]
+            century = "(19|20)" + "?" * (len(tokens(header)) == 1)  # not "Demand a year"
+            is_year = [
+                re.fullmatch(rf"\D{{0,3}}{century}\d\d(\.0)?", t) or is_total(t) for t in texts
+            ]
             if texts and all(is_year):
                 return i
     return None
+
+
+def _refuse_log(headers: Sequence[str], dates: pd.DataFrame) -> None:
+    """The prices and order numbers of a log must not pass for products."""
+    is_plain = [len(tokens(h)) == 1 and (is_item(h) or tokens(h)[0] in _OF_LOGS) for h in headers]
+    if (any(is_plain) and len(headers) > 1) or dates.dropna().astype(str).duplicated().any():
+        raise InputError(
+            "name the column of quantities with quantity= (--history-quantity), or if each "
+            "product has one, give them as FIRST:LAST."
+        )
 
 
 def _is_calendar(header: str) -> bool:

@@ -56,9 +56,15 @@ def period_like(headers: Sequence[str], date_format: str | None = None) -> list[
     """Which headers are dates or months, or if two are not, numbered periods such as `P12`."""
     found = all_readings(headers, date_format)
     dated = [i for i, one in enumerate(found) if one.stamps and {*one.words} <= _QUANTITY_WORDS]
-    counters = [i for i, header in enumerate(headers) if _COUNTER.fullmatch(header)]
+    counters = [i for i, header in enumerate(headers) if _is_counter(header)]
     both = sorted({*dated, *counters})
     return dated if len(set(dated) - set(counters)) > 1 and len(dated) > len(counters) else both
+
+
+def _is_counter(header: str) -> bool:
+    *words, last = tokens(header) or [""]
+    own = [unit_of(word) for word in words if word not in _QUANTITY_WORDS]
+    return bool(_COUNTER.fullmatch(header)) or (last.isdecimal() and own in [[u] for u in MOST])
 
 
 def stamps_of(labels: Labels, period: str | None, date_format: str | None) -> list[Stamp] | None:

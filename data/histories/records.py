@@ -159,6 +159,8 @@ class Tally:
 
 def _low_ends(labels: Labels, names: Array, totals: Array) -> None:
     """Warn if all items together sold far less at either end, as in a month that is not over."""
+    if len(totals) < _FEWEST_TO_JUDGE:
+        return
     for end, order in (("last", slice(None, None, -1)), ("first", slice(None))):
         low = max(int(np.argmax(totals[order] != 0)), 1)  # periods yet to come are all zero
         edge, rest = totals[order][:low].max(), totals[order][low:]

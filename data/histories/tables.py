@@ -12,7 +12,7 @@ from ..files.conversions import YEAR, convert
 from ..files.naming import position_of
 from ..files.reader import ItemTable
 from ..files.table import slices
-from ..remarks import warn
+from ..remarks import note, warn
 from ..schema import PARAMETERS, Array, Numbers
 from . import keys, log
 from .columns import period_columns, plain_headers, product_columns, year_column
@@ -222,6 +222,7 @@ class OwnHistory(HistoryTable):
             self.item_keys = [" ".join(headers[i].split()) for i in self._quantities]
             self._items = pd.DataFrame({(self.key or ["item"])[0]: self.item_keys})
             self._items.index += 1
+            note(f"Each of these columns is an item: {keys.shown(self.item_keys)}.")
             self._columns = []
         log.warn_of_repeats(cells, items, labels, codes, has_year=self.reading.periods.has_year)
 

@@ -273,3 +273,19 @@ def test_the_command_names_the_span_and_the_cause(tmp_path, monkeypatch, capsys)
     assert "3 months, from May to Jul" in err
     assert "row 3: demand is unknown: Juni is '#REF!'" in err
     assert "row 4: demand is 0: the item has no sales from May to Jul.\n" in err
+
+
+@pytest.mark.parametrize("stem", ["KW ", "Sales week ", "P"])
+def test_numbered_weeks_go_on_past_a_year(stem):
+    frame = wide("|".join(f"{stem}{week}" for week in range(1, 61)), [2] * 60)
+    assert lw.estimate_demand(frame, period="week")["history_periods"][0] == 60
+
+
+def test_a_log_is_not_taken_for_a_column_a_product():
+    with pytest.raises(lw.InputError, match="--history-quantity"):
+        lw.estimate_demand(log("2024-01|2024-02", price=3), date="when")
+
+
+def test_a_log_of_blanks_has_no_sales():
+    out = doubted("row 0: sold is blank", log("2024-01|2024-02", None), **LONG)
+    assert "no sales from 2024-01 to 2024-02" in out["history_note"][0]
