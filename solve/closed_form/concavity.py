@@ -18,8 +18,8 @@ from .optimality import System
 def is_concave(system: System, L: Symbol) -> bool:
     """True if that is proved."""
     problem = system.problem
-    moving = dict(problem.constants.items())
-    moving = {name: value for name, value in moving.items() if written_out(value, moving).has(L)}
+
+    moving = {x: e for x, e in problem.constants.items() if problem.depends_on_lead_time(e)}
 
     def opened(expr: Expr) -> Expr:
         return written_out(system.inner(expr), moving)

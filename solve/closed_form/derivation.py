@@ -10,7 +10,6 @@ from ...formulations.formulation import (
     sample_item,
     with_attributes,
 )
-from ...formulations.usage import load_starts
 from .active_sets import derive_cases
 from .case import Case, Dropped
 from .checking import check_cases
@@ -44,7 +43,6 @@ class Derivation:
                 name: float(cells[0]) for name, cells in item.items() if cells.ndim == 1
             }
         draft = draft_of(f, item)
-        load_starts(draft.model)
 
         self._problem = read_problem(f, draft, given)
         found = list(derive_cases(self._problem, time_limit))
@@ -91,7 +89,7 @@ class Derivation:
             )
 
     def _solution(self) -> DerivedSolution:
-        return DerivedSolution(self._problem, self.cases, self._f.options)
+        return DerivedSolution(self._problem, self.cases, self.dropped, self._f.options)
 
     def _document(self) -> Document:
         f = self._f

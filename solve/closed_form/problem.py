@@ -73,6 +73,10 @@ class Problem:
         """The cost, and the excess of each binding limit at the price of its multiplier."""
         return self.cost + sum(b.multiplier * self.expanded(b.excess) for b in binding)
 
+    def depends_on_lead_time(self, expr: Expr) -> bool:
+        """Whether `expr` moves with the decision that has segments."""
+        return self.segmented in written_out(expr, self.values | self.constants).free_symbols
+
     def signs(self) -> Signs:
         """What the ranges and the definitions imply."""
         return Signs(self.ranges, self.constants)

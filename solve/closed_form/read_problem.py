@@ -19,6 +19,7 @@ from ...formulations.draft import Draft
 from ...formulations.formulation import Formulation
 from ...formulations.latex import Notation, decisions
 from ...formulations.symbolic import normal_loss, normal_tail, to_sympy
+from ...formulations.usage import load_starts
 from .algebra.polynomials import size
 from .algebra.tidy import plain, written_out
 from .problem import Limit, Problem
@@ -29,7 +30,7 @@ _UNDERSTOOD = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective
 _UNDERSTOOD += (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.ExternalFunction)
 _UNDERSTOOD += (pyo.BuildAction, pyo.BuildCheck)
 _SHORT = 3  # symbols in a limit that needs no name
-_IN_PYOMO = {"Piecewise": "Expr_if", "Abs": "abs", "Max": "max", "Min": "min", "ceiling": "ceil"}
+_BRANCHES = (sympy.Piecewise, sympy.Abs, sympy.Max, sympy.Min)
 
 
 def read_problem(f: Formulation, draft: Draft, given: Sequence[str] = ()) -> Problem:
@@ -72,9 +73,11 @@ class _Reader:
                 self._add(limit)
         for expr, zero in told.zero_tests:
             test = (sympy.Eq if zero else sympy.Ne)(plain(self._read(expr)), 0, evaluate=False)
-            p.assumed += [test] * (zero or not self._never_zero(expr))
+            p.assumed += [test] * (zero or not self._never_zero(str(test.lhs)))
         self._name_limits()
         self._read_outputs()
+        load_starts(self.m)  # last, since it fixes a decision whose bounds meet for this item
+        p.starts = {var.name: abs(var.value) or 1.0 for var in variables}
 
     def _name_limits(self) -> None:
         """Call a long limit on one decision V_max or V_min."""
@@ -171,7 +174,7 @@ class _Reader:
             symbol = self._declare(var.name, sympy.S.Zero if positive else None, None)
             (p.given if is_given else p.unknowns).append(symbol)
             p.integers += [symbol] * var.is_integer()
-            p.starts[var.name] = abs(var.value or 0) or 1.0
+
             if is_given and (lows or highs):
                 p.ranges[symbol] = (lows[0] if lows else None, highs[0] if highs else None)
             if is_segmented:
@@ -212,25 +215,33 @@ class _Reader:
         return sympy.expand_power_base(raw.xreplace(self.known).replace(sympy.exp, _as_power))
 
     def _smooth(self, expr: declarations.Expr, owner: str) -> Expr:
+        """`expr`, unless it branches on a decision that is chosen, or has a function of one."""
+        p, start = self.problem, f"{self.f.name} cannot be derived:"
         try:
-            found = self._read(expr)
+            whole = to_sympy(expr)  # in symbols without a sign, which leave every branch standing
         except ModelError as error:
-            raise ModelError(f"{self.f.name} cannot be derived: in {owner}, {error}") from error
-        p = self.problem
-        for part in sympy.preorder_traversal(written_out(found, p.values | p.constants)):
-            inside = part.free_symbols & {*p.unknowns, p.segmented}
-            if inside and (part.is_Function or isinstance(part, sympy.Max | sympy.Min)):
-                if isinstance(part, _SMOOTH):
-                    continue
-                name = _IN_PYOMO.get(type(part).__name__, type(part).__name__)
+            raise ModelError(f"{start} in {owner}, {error}") from error
+        chosen = {x.name for x in (*p.unknowns, p.segmented) if x is not None}
+        for part in sympy.ordered(whole.atoms(sympy.Function, sympy.Max, sympy.Min)):
+            names = {symbol.name for symbol in part.free_symbols}
+            inside = ", ".join(sorted(names & chosen))
+            if isinstance(part, _SMOOTH):
+                continue
+            if inside and isinstance(part, _BRANCHES):
                 raise ModelError(
-                    f"{self.f.name} cannot be derived: {owner} has {name} of "
-                    f"{', '.join(sorted(map(str, inside)))}. A derivation needs one smooth formula "
-                    "in powers, exp, log and the normal functions."
-                    + " Derive each side as a model of its own."
-                    * (name in _IN_PYOMO.values())
+                    f"{start} {owner} branches on {inside}, as Expr_if, abs, max and min do. "
+                    "Derive each side as a model of its own."
                 )
-        return found
+            if inside:
+                raise ModelError(
+                    f"{start} {owner} has {type(part).__name__} of {inside}. A derivation knows "
+                    "powers, exp, log, and the normal loss and tail."
+                )
+            for name in sorted(names):  # a branch such as x > 0 is settled by the sign of x
+                is_positive = self.known.get(Symbol(name), Symbol(name)).is_positive
+                if is_positive and name in p.inputs and (Symbol(name) > 0) not in p.assumed:
+                    p.assumed += [Symbol(name) > 0] * (not self._never_zero(name))
+        return self._read(expr)
 
     def _sides(self, constraint: pyo.Constraint) -> Iterator[Limit]:
         owner = f"the constraint {constraint.name!r}"
@@ -250,8 +261,8 @@ class _Reader:
         elif limit.excess != 0:
             p.given_limits.append(limit)
 
-    def _never_zero(self, expr: declarations.Expr) -> bool:
-        parameter = self.f.parameters.get(getattr(expr, "name", ""))
+    def _never_zero(self, name: str) -> bool:
+        parameter = self.f.parameters.get(family_of(name))
         return parameter is not None and not parameter.allows(0)
 
 

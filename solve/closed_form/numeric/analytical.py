@@ -1,6 +1,7 @@
 """Derived cases as an analytical solution, with a search over the lead time and an integer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy.optimize.elementwise import find_root
 from ....data.items import Columns, take
 from ....data.members import members_of
 from ....data.schema import Array
-from ..case import Case
+from ..case import Case, Dropped
 from ..problem import Problem
 from .optimum import IS_FLAT, SLOPE, Optimum, cheapest
 from .values import Values
@@ -29,12 +30,16 @@ class DerivedSolution:
         self,
         problem: Problem,
         cases: Sequence[Case],
+        dropped: Sequence[Dropped],
         options: Mapping[str, Any],
     ) -> None:
         self.problem, self.segments, self.options = problem, problem.segments, dict(options)
         self.missing = [case for case in cases if not case.usable]
         self.optimum = Optimum(problem, [case for case in cases if case.usable])
         self.given = [x.name for x in problem.given]
+        # Limits that cannot bind together for a given lead time may at one that is chosen.
+        moving = {b.name for b in problem.limits if problem.depends_on_lead_time(b.excess)}
+        self.may_kink = any(moving.intersection(binding) for binding, _ in dropped)
 
     def __call__(self, p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
         """The decisions, the cost and the multipliers of the items in `p`."""
@@ -87,12 +92,11 @@ class DerivedSolution:
         if members_of(problem.members, columns) != problem.members:
             return "the solution was derived for other members of its index."
         searched = [*[x for x in free if x in problem.integers][:1], problem.segmented]
-        limited = [b.excess for b in problem.given_limits if not b.is_bound]
+        is_limited = any(
+            problem.depends_on_lead_time(b.excess) for b in problem.given_limits if not b.is_bound
+        )
         for x in free:
-            moves = [x, *(name for name, value in problem.constants.items() if value.has(x))]
-            if x not in searched or (
-                x == problem.segmented and any(e.has(*moves) for e in limited)
-            ):
+            if x not in searched or (x == problem.segmented and is_limited):
                 return f"the formulas hold for a given {x}, so it has to be fixed."
         return ""
 
@@ -124,9 +128,13 @@ class DerivedSolution:
             # An end that two segments share is tried once.
             first = np.flatnonzero(np.r_[True, items[1:] != items[:-1]][: len(items)])
             tried = [(first, high[first]), (rows, low)]
-            for number, case in enumerate(self.optimum.cases):
-                if not case.concave:
-                    tried.append(self._inside(number, known, name, low, high))
+            curves = [
+                partial(self.optimum.of_case, number, anyhow=True)
+                for number, case in enumerate(self.optimum.cases)
+                if not case.concave
+            ]
+            for curve in [*curves, *[self.optimum.best] * self.may_kink]:
+                tried.append(_minima(curve, known, name, low, high))
             rows, at = (np.concatenate(parts) for parts in zip(*tried, strict=True))
             known = take(known, rows) | {name: at}
         found = self._at(known, len(rows), probe=probe)
@@ -134,25 +142,6 @@ class DerivedSolution:
         best[IS_BEATEN][items[rows][found[IS_BEATEN] > 0]] = 1
         best["cost"][items[rows][np.isnan(found["cost"])]] = np.nan  # it might have been the best
         return best
-
-    def _inside(
-        self, number: int, known: Columns, name: str, low: Array, high: Array
-    ) -> tuple[Array, Array]:
-        """The rows and lead times at which one case's cost turns from falling to rising."""
-
-        def slope(at: Array, rows: Array) -> Array:
-            there = take(known, rows.astype(int)) | {name: at}
-            return self.optimum.of_case(number, there, len(at), anyhow=True)[SLOPE]
-
-        wide = np.flatnonzero(high > low)
-        grid = low[wide, None] + (high - low)[wide, None] * _SHARES
-        slopes = slope(grid.ravel(), np.repeat(wide, len(_SHARES))).reshape(grid.shape)
-        row, cell = np.nonzero((slopes[:, :-1] < 0) & (slopes[:, 1:] >= 0))
-        if not len(row):
-            return row, np.empty(0)
-        bracket = (grid[row, cell], grid[row, cell + 1])
-        found = find_root(slope, bracket, args=(1.0 * wide[row],), tolerances={"xrtol": 1e-11})
-        return wide[row][found.success], found.x[found.success]
 
     def _over_integer(self, columns: Columns, count: int, name: str) -> Columns:
         """Try whole numbers on a widening grid, and close in on each dip of the cost."""
@@ -198,3 +187,22 @@ class DerivedSolution:
         chosen = cheapest(found | {"unsure": 1.0 * unsure}, rows, count)
         chosen["cost"][chosen.pop("unsure") > 0] = np.nan
         return chosen
+
+
+def _minima(
+    curve: Callable[[Columns, int], Columns], known: Columns, name: str, low: Array, high: Array
+) -> tuple[Array, Array]:
+    """The rows, and the lead times in their segments, at which a cost stops falling and rises."""
+
+    def slope(at: Array, rows: Array) -> Array:
+        return curve(take(known, rows.astype(int)) | {name: at}, len(at))[SLOPE]
+
+    wide = np.flatnonzero(high > low)
+    grid = low[wide, None] + (high - low)[wide, None] * _SHARES
+    slopes = slope(grid.ravel(), np.repeat(wide, len(_SHARES))).reshape(grid.shape)
+    row, cell = np.nonzero((slopes[:, :-1] < 0) & (slopes[:, 1:] >= 0))
+    if not len(row):
+        return row, np.empty(0)
+    bracket = (grid[row, cell], grid[row, cell + 1])
+    found = find_root(slope, bracket, args=(1.0 * wide[row],), tolerances={"xrtol": 1e-11})
+    return wide[row][found.success], found.x[found.success]

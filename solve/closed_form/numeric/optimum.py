@@ -98,7 +98,7 @@ class Optimum:
             name: values[name] + zero if name in case.binding else zero for name in self.prices
         }
         found |= {CASE: number + zero, IS_FLAT: zero, SLOPE: zero}
-        if self.problem.segmented is not None and not case.concave:
+        if self.problem.segmented is not None:
             found[SLOPE] = self._derivative(case, values, self.problem.segmented) + zero
         if not anyhow and len(rows):
             curvature = self._least_curvature(case, values, len(rows))

@@ -103,7 +103,7 @@ class Document:
             yield Paragraph(["where"])
             yield self._rows(rows, numbered=False)
         if p.assumed:
-            yield Paragraph(["It is assumed, as in the example, that ", *_listed(p.assumed), "."])
+            yield Paragraph(["The formulas assume that ", *_listed(p.assumed), "."])
 
     def _shared(self) -> Iterator[Block]:
         """The named parts that no decision affects."""
