@@ -73,6 +73,13 @@ def only_where(applies: SX, value: SX, variables: SX) -> SX:
     return ca.substitute(value, used, ca.if_else(applies, used, 1)) if used.numel() else value
 
 
+def is_plain(node: Any) -> bool:
+    """Whether a node is arithmetic or a smooth function, which needs nothing but its operands."""
+    if isinstance(node, numeric.UnaryFunctionExpression):
+        return node.getname() in _SMOOTH
+    return isinstance(node, (numeric.SumExpression, *(kind for kind, _ in _ARITHMETIC)))
+
+
 class Translator(StreamBasedExpressionVisitor):
     """`symbols` maps the `id` of a Var or Param to its symbol; other Params are constants.
 

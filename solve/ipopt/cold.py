@@ -34,7 +34,7 @@ def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
     """Locate each node's optimum, or find that it has none."""
     starts = nodes.x.copy()
     descend(program, nodes, settings)
-    mark_runaways(program, nodes)
+    mark_runaways(program, nodes, starts)
     lost: set[int] = set()
     for index in np.flatnonzero(nodes.state == State.OPEN).tolist():
         if nodes.case[index] in lost:  # whose optimum is unknown, whatever this node gives

@@ -150,8 +150,11 @@ def runaway(program: Program, node: Nodes, flat: float = 1e-11) -> tuple[int, bo
     return None
 
 
-def mark_runaways(program: Program, nodes: Nodes) -> None:
-    """Mark as UNBOUNDED the open nodes that are very far out, with a cost that still falls."""
+def mark_runaways(program: Program, nodes: Nodes, starts: Array) -> None:
+    """Mark as UNBOUNDED the open nodes that are very far out, with a cost that still falls.
+
+    One that only levels off stays open, since a finite optimum elsewhere may be cheaper.
+    """
     left = np.flatnonzero(nodes.state == State.OPEN)
     x, size = nodes.x[:, left], nodes.size[:, left]
     grown = np.abs(x) > _BEYOND_DOUBT * size
@@ -160,7 +163,8 @@ def mark_runaways(program: Program, nodes: Nodes) -> None:
         node = nodes[left[[at]]]
         here = recheck(program, node, slack=ACTIVE)
         outward = np.where(grown[:, at], np.sign(x[:, at]), -1)
-        falls = outward * here.residual[:, 0] < -STATIONARITY * abs(here.cost[0])
+        at_start = program.values(starts[:, left[[at]]], node.p)[0].item()
+        falls = outward * here.residual[:, 0] < -STATIONARITY * abs(at_start - here.cost[0])
         if (falls & far[:, at]).any() and runaway(program, node) is not None:
             nodes.state[left[at]], nodes.cost[left[at]] = State.UNBOUNDED, -np.inf
 

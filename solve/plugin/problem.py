@@ -11,12 +11,11 @@ from scipy import sparse
 
 from ...data.errors import ModelError
 from ...data.schema import Array
-from ...formulations.usage import leaves
 from ..compile import external_checks as checks
 from ..compile.calls import has_calls
 from ..compile.kernel import Kernel, column
-from ..compile.translate import Translator
 from ..ipopt.call import Bounds, Multipliers, Scaling
+from .shapes import Shapes
 
 FEASIBLE = 1e-7
 _UNDERSTOOD = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block)
@@ -25,7 +24,8 @@ _UNDERSTOOD = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective
 class PluginProblem:
     """The active part of a model, as something to minimise. Its rows are the `moving` ones."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, on_time: Callable[[], None]) -> None:
+        """`on_time` is called between the steps of compiling, and raises to end it."""
         _refuse_what_cannot_be_solved(model)
         self.objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(self.objectives) > 1:
@@ -34,8 +34,12 @@ class PluginProblem:
         self.sign = -1 if any(o.sense == pyo.maximize for o in self.objectives) else 1
         self.components = list(model.component_data_objects(pyo.Constraint, active=True))
         ranges = [_bounded(constraint) for constraint in self.components]
-        found = leaves([*(o.expr for o in self.objectives), *(body for body, _ in ranges)])
-        self.variables = [leaf for leaf in found if leaf.is_variable_type() and not leaf.fixed]
+        shapes = Shapes(on_time)
+        places = [shapes.add(objective.expr, objective) for objective in self.objectives]
+        places += [
+            shapes.add(body, c) for c, (body, _) in zip(self.components, ranges, strict=True)
+        ]
+        self.variables = shapes.variables
         for var in self.variables:
             if not var.is_continuous():
                 raise ModelError(
@@ -45,29 +49,26 @@ class PluginProblem:
         self.lower, self.upper = _limits([var.bounds for var in self.variables])
         self.row_lower, self.row_upper = _limits([ends for _, ends in ranges])
 
-        x = ca.SX.sym("x", len(self.variables))
-        symbols = dict(zip(map(id, self.variables), x.nonzeros(), strict=True))
-        translate = Translator({key: ca.SX(symbol) for key, symbol in symbols.items()}, x)
+        x, translated, translate = shapes.translated(places)
         self._externals = translate.externals
-        costs = (translate(o.expr, f"objective {o.name!r}") for o in self.objectives)
-        bodies = [
-            translate(body, f"constraint {constraint.name!r}")
-            for constraint, (body, _) in zip(self.components, ranges, strict=True)
-        ]
-        rows = ca.densify(ca.vertcat(ca.SX(0, 1), *bodies))
+        cost, rows = ca.vertsplit(translated, [0, len(self.objectives), len(places)])
         self.moving = np.array(ca.which_depends(rows, x, 1, True) if x.numel() else [], dtype=bool)
-        self.moving.resize(len(bodies))  # a row of fixed variables is checked, not given to IPOPT
+        self.moving.resize(len(ranges))  # a row of fixed variables is checked, not given to IPOPT
         self._all_rows = _function([x], rows)
         self._kept = [self.components[j] for j in np.flatnonzero(self.moving)]
         ends = self.row_lower[self.moving], self.row_upper[self.moving]
         self.bounds = Bounds(self.lower, self.upper, *ends)
-        self._compile(x, self.sign * sum(costs, ca.SX(0)), rows[np.flatnonzero(self.moving), 0])
+        self._compile(
+            x, self.sign * ca.densify(ca.sum1(cost)), rows[np.flatnonzero(self.moving), 0], on_time
+        )
 
-    def _compile(self, x: Any, cost: Any, rows: Any) -> None:
+    def _compile(self, x: Any, cost: Any, rows: Any, on_time: Callable[[], None]) -> None:
         multipliers, weight = ca.SX.sym("multipliers", rows.numel()), ca.SX.sym("weight")
         jacobian = ca.jacobian(rows, x)
+        on_time()
         hessian = ca.tril(ca.hessian(weight * cost + ca.dot(multipliers, rows), x)[0])
         hessian += ca.diag(ca.SX.zeros(x.numel()))  # cyipopt reads an empty pattern as dense
+        on_time()
         self.jacobian_at, self.hessian_at = _pattern(jacobian), _pattern(hessian)
         self._cost = _function([x], cost)
         self.gradient = _function([x], ca.densify(ca.gradient(cost, x)))
@@ -158,12 +159,26 @@ def _function(inputs: list[Any], output: Any) -> Callable[..., Array]:
     if has_calls(function):
         kernel = Kernel(inputs, [column(output.nonzeros())])
         return lambda *values: kernel(*(np.reshape(v, (-1, 1)) for v in values))[0][:, 0]
-    return lambda *values: np.array(function(*values).nonzeros())
+    size = function.nnz_out(0)
+
+    def evaluate(*values: Array | float) -> Array:
+        given, result = [np.array(value, float, ndmin=1) for value in values], np.empty(size)
+        buffer, run = function.buffer()
+        for i, array in enumerate(given):
+            buffer.set_arg(i, array.data)
+        buffer.set_res(0, result.data)
+        run()
+        return result
+
+    return evaluate
 
 
 def _bounded(constraint: Any) -> tuple[Any, tuple[float | None, float | None]]:
     try:
-        return constraint.body, (constraint.lb, constraint.ub)
+        lower, body, upper = constraint.to_bounded_expression()
+        if all(end is None or end.__class__ in (int, float) for end in (lower, upper)):
+            return body, (lower, upper)
+        return body, (constraint.lb, constraint.ub)
     except ValueError as error:
         raise ModelError(f"constraint {constraint.name!r} cannot be handled: {error}") from error
 

@@ -19,12 +19,16 @@ from .verdict import Verdict
 _DEFAULTS = {"bound_relax_factor": 0.0, "check_derivatives_for_naninf": "yes"}
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 _AGAIN = {"nlp_scaling_method": "user-scaling", "tol": 1e-12, "mu_init": 1e-8, "s_max": 1e30}
-_AGAIN |= dict.fromkeys(_PUSHES, 1e-6)
+_AGAIN |= dict.fromkeys(_PUSHES, 1e-6) | {"perturb_always_cd": "yes"}  # rows may repeat
 _CONVERGED = (0, 1, 3, 6)  # IPOPT's codes for a point that may be optimal: the recheck decides
 _STALLED = (call.ITERATION_LIMIT, -2, -3)  # and for one that may lie next to a singularity
 _CLOCKS = {"max_cpu_time": time.process_time, "max_wall_time": time.perf_counter}
 _REJECTED = -1000
 _INFINITE = 1e20  # as IPOPT's diverging_iterates_tol
+
+
+class OutOfTime(Exception):
+    """A time limit has passed before IPOPT began."""
 
 
 class Runs:
@@ -38,6 +42,12 @@ class Runs:
         self.ends = {
             name: now() + options[name] for name, now in _CLOCKS.items() if name in options
         }
+
+    def on_time(self) -> None:
+        """Raise `OutOfTime` once a time limit has passed."""
+        for name, end in self.ends.items():
+            if _CLOCKS[name]() > end:
+                raise OutOfTime(name)
 
     def solve(self, problem: PluginProblem) -> Answer:
         """The answer; its status is 0 only for a point that passed the recheck."""

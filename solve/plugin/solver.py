@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.common.errors import ApplicationError
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
@@ -90,9 +91,10 @@ class LotwiseSolver:
         **others: Any,
     ) -> SolverResults:
         """Find a local optimum of a model or block, starting from its variables' values."""
-        from ..ipopt.call import checked_options
+        from ..compile.interrupts import keeping_interrupts
+        from ..ipopt.call import CPU_TIME_LIMIT, WALL_TIME_LIMIT, checked_options
         from .problem import PluginProblem
-        from .runs import Runs
+        from .runs import OutOfTime, Runs
 
         _refuse_unknown(others)
         asked: dict[str, Any] = {} if timelimit is None else {"max_cpu_time": timelimit}
@@ -104,18 +106,25 @@ class LotwiseSolver:
         given["print_level"] = given.get("print_level", 5) if tee else 0
 
         began, runs = time.perf_counter(), Runs(given, asked)
-        problem = PluginProblem(model)
-        outcome = runs.solve(problem)
-        if fault := problem.fault_at(outcome.x, solved=outcome.status == 0):
-            outcome = replace(outcome, status=_INVALID_NUMBER, message=fault)
-        results = _results(model, problem, outcome)
+        try:
+            with keeping_interrupts(), PauseGC():  # it would walk the model again and again
+                problem = PluginProblem(model, runs.on_time)
+                outcome = runs.solve(problem)
+                if fault := problem.fault_at(outcome.x, solved=outcome.status == 0):
+                    outcome = replace(outcome, status=_INVALID_NUMBER, message=fault)
+            results = _results(model, problem, outcome)
+        except OutOfTime as limit:
+            code = CPU_TIME_LIMIT if str(limit) == "max_cpu_time" else WALL_TIME_LIMIT
+            results = _ended(model, code, f"lotwise ran out of time ({limit}) while compiling.", 0)
         results.solver.time = time.perf_counter() - began
-        if load_solutions and outcome.status == 0:
+        if load_solutions and results.solver.return_code == 0:
             solutions = getattr(model, "solutions", None)  # a block has none
             (ModelSolutions(model) if solutions is None else solutions).load_from(results)
             results.solution.clear()
         elif load_solutions:
-            _log.warning("lotwise left the model %s unchanged: %s", model.name, outcome.message)
+            _log.warning(
+                "lotwise left the model %s unchanged: %s", model.name, results.solver.message
+            )
         return results
 
 
@@ -143,17 +152,22 @@ def _parsed(text: str) -> dict[str, str]:
     return {name: value for name, _, value in pairs}
 
 
-def _results(model: Any, problem: "PluginProblem", outcome: "Answer") -> SolverResults:
+def _ended(model: Any, code: int, message: str, iterations: int) -> SolverResults:
     results = SolverResults()
     results.problem.name = model.name
+    solver = results.solver
+    solver.name, solver.message, solver.return_code = "lotwise", message, code
+    solver.iterations = iterations
+    solver.status, solver.termination_condition = _ENDINGS.get(code, _FAILURE)
+    return results
+
+
+def _results(model: Any, problem: "PluginProblem", outcome: "Answer") -> SolverResults:
+    results = _ended(model, outcome.status, outcome.message, outcome.iterations)
     results.problem.sense = pyo.minimize if problem.sign > 0 else pyo.maximize
     results.problem.number_of_variables = len(problem.variables)
     results.problem.number_of_constraints = len(problem.components)
     results.problem.number_of_objectives = len(problem.objectives)
-    solver = results.solver
-    solver.name, solver.message, solver.return_code = "lotwise", outcome.message, outcome.status
-    solver.iterations = outcome.iterations
-    solver.status, solver.termination_condition = _ENDINGS.get(outcome.status, _FAILURE)
     if outcome.status != 0:
         return results
 

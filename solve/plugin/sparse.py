@@ -123,10 +123,14 @@ class SparseProgram:
         reach = np.maximum(abs(jacobian) @ unit, self._least_reach)
         jacobian = jacobian @ to_units
 
+        hessian = to_units  # until `conditions` has chosen the multipliers
+
         def lagrangian(multipliers: SX) -> list[SX]:
+            nonlocal hessian
             prices = _array(multipliers)
             hessian = problem.hessian_matrix(x, self.by_constraint(self.sign * prices))
-            return [_dm(gradient + jacobian.T @ prices), _dm(to_units @ hessian @ to_units)]
+            hessian = to_units @ hessian @ to_units
+            return [_dm(gradient + jacobian.T @ prices), _dm(hessian)]
 
         parts = (x, rows[:, 0], self.equality, gradient, jacobian, reach)
         at, *others = map(_dm, parts)
@@ -141,12 +145,15 @@ class SparseProgram:
             curvature = np.minimum(curvature, largest or np.inf)
         loose, step = np.flatnonzero(held == 0), np.zeros(len(x))
         binding = np.flatnonzero(_array(found.binding) * reach > 0)
-        minimum, step[loose] = _newton(
-            sparse.csr_array(found.hessian.sparse())[loose][:, loose],
-            jacobian[binding][:, loose],
-            residual[loose],
-            curvature[loose],
+        hessian = hessian[loose][:, loose]
+        # Of a neighbour, at which every row counts as active, only the curvature is asked.
+        minimum = bool(
+            np.isinf(slack) and (2 * hessian.diagonal() >= abs(hessian).sum(axis=1)).all()
         )
+        if not minimum:
+            minimum, step[loose] = _newton(
+                hessian, jacobian[binding][:, loose], residual[loose], curvature[loose]
+            )
         measures = ([cost], residual, curvature, reach, rows[:, 0], multipliers, held + pressed)
         return [np.array(values, float)[:, None] for values in (*measures, [minimum], step)]
 
@@ -183,7 +190,8 @@ def _dm(values: Array | sparse.csr_array) -> SX:
     if sparse.issparse(values):
         matrix = sparse.csc_matrix(values)
         matrix.sort_indices()
-        return ca.DM(matrix)
+        pattern = ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
+        return ca.DM(pattern, _dm(matrix.data))
     return ca.DM(np.asarray(values, float).tolist()) if len(values) else ca.DM(0, 1)
 
 

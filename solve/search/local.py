@@ -40,7 +40,7 @@ def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
         return
     starts = nodes.x.copy()
     _locate_with_restarts(program, nodes)
-    mark_runaways(program, nodes)
+    mark_runaways(program, nodes, starts)
     if program.m and len(left := np.flatnonzero(nodes.state == State.OPEN)):
         again = nodes[left]
         again.x[:] = starts[:, left]
