@@ -17,6 +17,7 @@ from ..declarations import Expr, Model
 from ..known_function import KnownFunction, Partial
 from .basics import is_zero
 from .counts import NEGATIVE_BINOMIAL_LOSS, NEIGHBOURS, POISSON_LOSS, joined
+from .extremes import maximum
 from .gamma import OF_ORDER, gamma_loss, gamma_loss2
 
 Sums = Callable[[Expr], tuple[Expr, Expr]]
@@ -64,7 +65,14 @@ def normal_sums(m: Model) -> Sums:
         function = _NORMAL_LOSS[order, m.r.is_integer()]
         return function(y, weekly * weeks, m.demand_std**2 * weeks + from_lead_time)
 
-    return _sums(m, functools.partial(loss, 2), lambda y: loss(1, y, 0))
+    def short_at_once(y: Expr) -> Expr:
+        longest = m.component("normal_lead_time")
+        variance = m.demand_std * (1 if longest is None else longest) + m.lead_time_std
+        if not m.r.is_integer() and is_zero(m, variance):  # the optimum may lie on the kink
+            return maximum(weekly * m.L - y, 0)
+        return loss(1, y, 0)
+
+    return _sums(m, functools.partial(loss, 2), short_at_once)
 
 
 def poisson_sums(m: Model) -> Sums:

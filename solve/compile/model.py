@@ -19,7 +19,7 @@ from ...data.schema import Array
 from ...formulations.declarations import Declarations
 from ...formulations.formulation import Formulation, draft_of, is_built_in, sample_item, sample_key
 from ...formulations.regions import Regions
-from ...formulations.usage import mentioned, start_order
+from ...formulations.usage import leaves, mentioned, start_order
 from .interrupts import keeping_interrupts
 from .kernel import Kernel, column
 from .program import Program
@@ -96,6 +96,7 @@ class CompiledModel:
             np.array([side.equality for side in self.rows], dtype=bool),
             np.array([_is_positive(var) for var in self.variables]),
             column([side.in_force if side.of_region else 1 for side in self.rows]),
+            frozenset(i for i, name in enumerate(self.names) if name in self.told.levels),
         )
         self._implied: dict[int, Kernel | None] = {}
         self.built_in = is_built_in(formulation)  # a paper's own model needs fewer starts
@@ -109,6 +110,9 @@ class CompiledModel:
             mask &= (columns[name] == value) | (np.isnan(columns[name]) & np.isnan(value))
         if self.told.zero_tests:
             absent = np.full(count, np.nan)
+            if self.segments and self._tests_a_segment:  # the model was built on the first one
+                table = self.segments.table(columns)
+                columns = {**columns, **{name: cells[:, 0] for name, cells in table.items()}}
             (tested,) = self._zero_tests(np.array([columns.get(n, absent) for n in self.inputs]))
             expected = np.array([zero for _, zero in self.told.zero_tests])
             mask &= ((tested == 0) == expected[:, None]).all(axis=0)
@@ -199,6 +203,11 @@ class CompiledModel:
     def row_slope_kernel(self) -> Kernel:
         """(x, p) to the gradient of each row, in the model's units."""
         return Kernel([self.x, self.p], [ca.gradient(side.excess, self.x) for side in self.rows])
+
+    @cached_property
+    def _tests_a_segment(self) -> bool:
+        tested = {leaf.name for leaf in leaves(expr for expr, _ in self.told.zero_tests)}
+        return self.segments is not None and not tested.isdisjoint(self.segments.params)
 
     @cached_property
     def _zero_tests(self) -> Kernel:

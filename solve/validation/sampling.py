@@ -54,12 +54,13 @@ def _draw(
     def factors() -> Array:
         return spread ** rng.uniform(-1, 1, count)
 
+    on_limit = _plan(f).get("on_limit", _ON_LIMIT)
     example, table = spread_cells(f.parameters, around), {}
     components = example.pop(COMPONENTS, ())
     for name, value in example.items():
         table[name] = np.full(count, value, dtype=float)
         if parameter := f.parameters.get(family_of(name)):
-            table[name] = _around(parameter, value, factors(), rng.random(count))
+            table[name] = _around(parameter, value, factors(), rng.random(count), on_limit)
     cells = []
     for normal, _, cost in components:
         days = normal * factors()
@@ -67,7 +68,9 @@ def _draw(
     return pd.DataFrame(table | dict(zip(component_columns(len(components)), cells, strict=True)))
 
 
-def _around(parameter: Parameter, value: float, factors: Array, uniform: Array) -> Array:
+def _around(
+    parameter: Parameter, value: float, factors: Array, uniform: Array, on_limit: float
+) -> Array:
     """Scale the distance from the parameter's limit, or the odds if it has two."""
     low, high = range_ends(parameter)
     if low is not None and high is not None:
@@ -79,5 +82,5 @@ def _around(parameter: Parameter, value: float, factors: Array, uniform: Array) 
         values = (low or 0) + ((value - (low or 0)) or 1) * factors
     for limit, chance in ((parameter.at_least, uniform), (parameter.at_most, 1 - uniform)):
         if limit is not None:
-            values = np.where(chance < _ON_LIMIT, limit, values)
+            values = np.where(chance < on_limit, limit, values)
     return values

@@ -65,8 +65,8 @@ class Stock:
 
     def averages(self, r: Array, Q: Array) -> tuple[Array, Array, Array]:
         """The stock on hand, the backorders and the share of demand that is short."""
-        low, high = (_LOSSES[self.distribution](self, 2, y) for y in (r, r + Q))
-        backorders, short = (low - high) / Q
+        ends = _LOSSES[self.distribution](self, 2, np.array([r, r + Q]))
+        backorders, short = (ends[:, 0] - ends[:, 1]) / Q
         middle = r + (Q + (self.distribution == "poisson")) / 2
         return middle - self.in_transit + backorders, backorders, short
 
@@ -93,8 +93,7 @@ def _normal(s: Stock, order: int, y: Array) -> Array:
 
     if not s.review.any():
         return np.array([loss(order, 0), loss(order - 1, 0)])
-    over_time = [loss(order, time * s.review) for time in _TIMES]
-    return _reviewed(s, over_time, loss(order - 1, 0))
+    return _reviewed(s, loss(order, _along(_TIMES, y) * s.review), loss(order - 1, 0))
 
 
 def _gamma(s: Stock, order: int, y: Array) -> Array:
@@ -104,34 +103,37 @@ def _gamma(s: Stock, order: int, y: Array) -> Array:
     widening = np.where(s.lead_variance > 0, s.mean * s.lead_variance / s.lead, 0)
     scale = np.where(certain, 1, s.variance / s.mean + widening)
     shape, growth = s.mean * s.lead / scale, s.variance / scale**2
-    flow = s.mean - growth * scale
+    flow = np.where(s.lead_variance > 0, s.mean - growth * scale, 0)
 
     def loss(n: int, a: Array, level: Array) -> Array:
         z = level / scale
-        tails = [
-            np.where(z < 0, 1, np.nan_to_num(special.gammaincc(a + j, np.maximum(z, 0))))
-            for j in range(n + 1)
-        ]
-        moments = (1, a, a * (a + 1))
-        terms = (math.comb(n, j) * (-z) ** (n - j) * moments[j] * tails[j] for j in range(n + 1))
-        return scale**n * sum(terms) / math.factorial(n)
+        inside = (z > 0) & (a > 0)
+        tail = np.where(inside, special.gammaincc(a, z), z <= 0)
+        height = np.where(inside, np.exp(a * np.log(z) - z - special.gammaln(a)), 0)
+        first = (a - z) * tail + height
+        return scale**n * (tail, first, ((a - z) * first + a * tail + height) / 2)[n]
 
     at_once = np.array(0.0)
     if not s.review.all():
         step = _SHAPE_STEP * np.sqrt(1 + shape)
-        near = [loss(order, shape + i * step, y) for i in range(len(_FORWARD))]
-        slope = np.tensordot(_FORWARD, near, 1) / step
-        at_once = (growth * slope + flow * loss(order - 1, shape, y)) / s.mean
+        near = loss(order, shape + _along(np.arange(len(_FORWARD)), y) * step, y)
+        at_once = growth * np.tensordot(_FORWARD, near, 1) / step / s.mean
+        if (s.lead_variance > 0).any():
+            at_once += flow * loss(order - 1, shape, y) / s.mean
     if s.review.any():
-        times = [time * s.review for time in _TIMES]
-        over_time = [loss(order, shape + growth * t, y - flow * t) for t in times]
-        found = _reviewed(s, over_time, at_once)
+        times = _along(_TIMES, y) * s.review
+        found = _reviewed(s, loss(order, shape + growth * times, y - flow * times), at_once)
     else:
         found = np.array([near[0], at_once])
     return np.where(certain, _normal(s, order, y), found) if certain.any() else found
 
 
-def _reviewed(s: Stock, over_time: list[Array], at_once: Array) -> Array:
+def _along(values: Array, y: Array) -> Array:
+    """`values` on an axis of their own, before those of `y`."""
+    return values.reshape(-1, *[1] * y.ndim)
+
+
+def _reviewed(s: Stock, over_time: Array, at_once: Array) -> Array:
     """From the backorders at `_TIMES`. Under continuous review, `at_once` is the share short."""
     new = (over_time[-1] - over_time[0]) / (s.mean * s.review)
     return np.array([np.tensordot(_WEIGHTS, over_time, 1), np.where(s.review > 0, new, at_once)])

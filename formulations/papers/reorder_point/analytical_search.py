@@ -17,7 +17,7 @@ _ROUNDS = 16  # each divides the range of the cheapest position by 4
 _FIRST_REACH = 8  # positions on each side of the cheapest
 _MOST_REACH = 2**22
 _CELLS = 200_000  # of a table of costs, at a time
-_ROOT = {"xrtol": 1e-12, "xatol": 1e-13}
+_ROOT = {"xrtol": 1e-11, "xatol": 1e-10}
 
 
 def federgruen_zheng(s: Stock) -> tuple[Array, Array]:
@@ -114,13 +114,16 @@ def _real_level(s: Stock, centre: Array, Q: Array) -> tuple[Array, Array]:
     """The best real r for these lots, and the multiplier of the fill rate."""
 
     def rise(r: Array, rows: Array) -> Array:
-        return s[rows].at_position(r + Q[rows])[0] - s[rows].at_position(r)[0]
+        bottom, top = s[rows].at_position(np.array([r, r + Q[rows]]))[0]
+        return top - bottom
 
     def spare(r: Array, rows: Array) -> Array:
         return s.allowed[rows] - s[rows].averages(r, Q[rows])[2]
 
     low, high = s.span
-    free = _root(rise, centre - Q, centre, s.waiting + s.missing > 0)
+    is_priced = s.waiting + s.missing > 0
+    free = _root(rise, centre - Q, centre, is_priced)
+    free = np.where(is_priced & np.isnan(free), centre - Q, free)  # the cost is flat there
     least = _root(spare, low - Q, high, np.isfinite(s.allowed))
     r = np.fmax(np.fmax(free, least), s.lowest)
     (bottom, often), (top, seldom) = s.at_position(r), s.at_position(r + Q)
@@ -141,7 +144,8 @@ def _root(
 def _cheapest_position(s: Stock, *, whole: bool) -> Array:
     """By grids that close in on it. Of equal costs the last counts, since the flat side is left."""
     (low, high), every = s.span, np.arange(len(s.mean))
-    best = floor = low
+    floor = low
+    best = low = np.where(s.waiting > 0, low, 0)  # else all negative positions cost the same
     for _ in range(_ROUNDS):
         y = np.linspace(low, high, _GRID, axis=1)
         y = np.round(y) if whole else y
