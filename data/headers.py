@@ -130,7 +130,7 @@ def _member_cell(header: object, schema: Schema) -> str | None:
     stem, bracket, key = str(header).strip().removesuffix("]").partition("[")
     name = name_of(stem, schema) if bracket and str(header).strip().endswith("]") else None
     member = as_member(key)
-    if name in schema and schema[name].index and member is not None:
+    if name and name in schema and schema[name].index and member is not None:
         return cell_name(name, member)
     return None
 

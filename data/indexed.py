@@ -113,7 +113,7 @@ def overridden_cells(family: Family, base: Params, changes: Params) -> dict[str,
 
 def numbers_of(family: Family, columns: Mapping[str, Array], row: int = 0) -> dict[str, float]:
     """The cells that one checked item has, by name, with its members in their order."""
-    numbers = {}
+    numbers: dict[str, float] = {}
     for index, members in members_of(indexes_of(family), columns, row).items():
         for name in indexes_of(family)[index]:
             cells = (cell_name(name, member) for member in members)

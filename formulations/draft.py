@@ -155,7 +155,7 @@ def make_draft(
     m.declared = Declarations(first_segment=chosen_segment)
     m.cost_terms = _CostTerms(pyo.Any, doc="The terms whose sum is minimised")
     read: set[str] = set()
-    params = {}
+    params: dict[str, Component] = {}
     with watching(read if watch else None):
         for number, step in enumerate(steps):
             for key in schema:
