@@ -13,6 +13,7 @@ from .words import months_among, tokens, unit_in, unit_of
 
 _FORMAT_OPTION = "date_format= (--date-format)"
 _CLEARLY_DENSER = 4
+_ENDS_OF_YEARS = {"01-01", "03-31", "06-30", "09-30", "12-31"}  # 31/12/23 is not in 2031
 _QUANTITY_WORDS = {"demand", "sales", "sold", "qty", "quantity", "units", "usage", "sum", "of"}
 _COUNTER = re.compile(r"(?:d|day|w|wk|week|m|month|q|p|t|period|demand|sales)?[ _-]?\d{1,6}", re.I)
 
@@ -151,6 +152,9 @@ def _likeliest(labels: Labels, ways: dict[str, list[Stamp]]) -> list[Stamp]:
 
     def emptiness(stamps: list[Stamp]) -> float:
         unit = stamps[0].unit
+        days = {str(stamp)[5:] for stamp in stamps}
+        if unit == "day" and len(days) == 1 and days <= _ENDS_OF_YEARS:
+            return 1
         size = MOST.get(unit, 0)
         numbers = sorted({(stamp.year or 0) * size + stamp.number for stamp in stamps})
         gaps = [b - a for a, b in pairwise(numbers)]
@@ -160,7 +164,7 @@ def _likeliest(labels: Labels, ways: dict[str, list[Stamp]]) -> list[Stamp]:
         return max(sum(gaps) / max(len(gaps), 1) / (7 if weekly else 1), 1)
 
     # 01/02/2024, 01/03/2024, ... are the starts of months, not the first days of each January.
-    for stamps in ways.values():
+    for stamps in (ways.get(name, []) for name in ("d-m-y", "m-d-y")):
         if len(set(stamps)) > 12 and all(str(stamp).endswith("-01") for stamp in stamps):
             return stamps
     least = min(map(emptiness, ways.values()))

@@ -71,6 +71,7 @@ def doubted(match, frame, **options):
         ("2024-03-04|2024-03-18|2024-04-01|2024-04-15", 26),
         ("2024-03-04T08:00:00Z|2024-03-05 9:30 PM|2024-03-06|2024-03-07 10:00+01:00", 364),
         ("Q3 23|Q4 23|1Q24|2024-Q2", 4),
+        ("31/12/21|31/12/22|31/12/23|31/12/24", 1),
         ("2021|2022|2023|2024", 1),
     ],
 )
@@ -289,3 +290,8 @@ def test_a_log_is_not_taken_for_a_column_a_product():
 def test_a_log_of_blanks_has_no_sales():
     out = doubted("row 0: sold is blank", log("2024-01|2024-02", None), **LONG)
     assert "no sales from 2024-01 to 2024-02" in out["history_note"][0]
+
+
+def test_the_days_of_one_january_are_not_the_januaries_of_many_years():
+    out = lw.estimate_demand(log([f"Jan-{day:02}" for day in range(1, 21)]), **LONG)
+    assert out.attrs["history"] == "20 days, from 1 Jan to 20 Jan"
