@@ -15,7 +15,7 @@ from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 from ..ipopt.recheck import ACTIVE, recheck
 from ..ipopt.run import Settings
-from .edges import across_edges, drop_false_optima, policies_of, reopen_false_optima
+from .edges import across_edges, drop_false_optima, policies_of, reopen_false_optima, walk_downhill
 from .flat_points import leave_flat_points
 from .local import descend, explore, finish
 from .probes import probe
@@ -65,9 +65,10 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
         more = more[~crossed[more.case]]
         if not len(more):
             break
-        crossed[more.case], incumbent[:] = True, np.inf
-        nodes = Nodes.join(nodes, _branch(cases, more, settings, every_segment, spent, incumbent))
-        nodes, winners = _finished(cases, nodes, settings, every_segment, spent)
+        crossed[more.case] = True
+        walk_downhill(cases, more, settings)
+        np.add.at(spent, more.case, more.iterations)
+        nodes, winners = _finished(cases, Nodes.join(nodes, more), settings, every_segment, spent)
     return nodes, winners, spent
 
 

@@ -14,12 +14,15 @@ from ..compile.model import CompiledModel
 from ..compile.program import Nodes, State
 from ..compile.scale import ROUNDING
 from ..compile.true_region import SAME, holds_exactly, survey, true_inputs
+from ..ipopt.run import Settings
+from .local import explore
 from .starts import nodes_at
 
 _MARGIN = 2e-9  # in unit steps: how far a policy keeps from a strict inequality
 _ROUNDING = 0.4 * ROUNDING  # and from one that rounding could break
 _NEARBY = 1e-5  # a constraint further off is not in the way of so short a step
 _CLEARLY = 1e-7  # relative to a cost
+_STRIDE, _MOST_STRIDES = 0.05, 60  # in unit steps
 NOT_ATTAINED = (
     "The cost falls towards an edge that a strict inequality leaves out of this case, so the "
     "policy lies just inside that edge. Write >= or <= if the edge belongs to the case."
@@ -99,6 +102,33 @@ def across_edges(cases: Cases, nodes: Nodes, best: Nodes) -> Nodes:
     wanted &= (least[case] > every.cost + room) & ~cases.empty.any(axis=0)[case]
     wanted &= ~cases.hollow[case] & (case != best.case)
     return nodes_at(cases, case[wanted], best[np.nonzero(wanted)[1]])
+
+
+def walk_downhill(cases: Cases, nodes: Nodes, settings: Settings) -> None:
+    """Take each node to the minimum next to its start, with its integers held.
+
+    IPOPT may leap from there to a dearer one, so it gets a small box, which follows the point.
+    """
+    program, is_integer = cases.model.program, cases.model.integer
+    nodes.lower[is_integer] = nodes.upper[is_integer] = nodes.x[is_integer]
+    nodes.iterations[:], going = 0, np.arange(len(nodes))
+    for _ in range(_MOST_STRIDES):
+        part = nodes[going]
+        lower, upper, unit = part.lower, part.upper, program.unit_values(part.x, part.size)
+        part.lower = np.maximum(lower, program.moved(part.x, unit, np.full_like(unit, -_STRIDE)))
+        part.upper = np.minimum(upper, program.moved(part.x, unit, np.full_like(unit, _STRIDE)))
+        explore(program, part, settings)
+        stopped = ((part.x <= part.lower) & (part.x > lower)) | (
+            (part.x >= part.upper) & (part.x < upper)
+        )
+        part.lower, part.upper = lower, upper
+        nodes[going] = part
+        going = going[stopped.any(axis=0) & (part.state == State.LOCATED)]
+        if not len(going):
+            break
+    nodes.state[going] = State.FAILED
+    nodes.cost[nodes.state == State.INFEASIBLE] = np.inf
+    nodes.cost[nodes.state == State.FAILED] = -np.inf
 
 
 def _kinds(model: CompiledModel) -> Array:
