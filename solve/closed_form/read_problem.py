@@ -21,7 +21,7 @@ from ...formulations.latex import Notation, decisions
 from ...formulations.symbolic import normal_loss, normal_tail, to_sympy
 from ...formulations.usage import load_starts
 from .algebra.polynomials import size
-from .algebra.tidy import plain, written_out
+from .algebra.tidy import plain
 from .problem import Limit, Problem
 
 _SMOOTH = (sympy.exp, sympy.log, normal_loss, normal_tail, sympy.sin, sympy.cos, sympy.tan)

@@ -8,7 +8,20 @@ import pyomo.environ as pyo
 import pytest
 import sympy
 from derived import (
-    BASIC, EOQ, A, D, P, W, applies, case_of, derived, h, is_same, own, p, values_of,
+    BASIC,
+    EOQ,
+    A,
+    D,
+    P,
+    W,
+    applies,
+    case_of,
+    derived,
+    h,
+    is_same,
+    own,
+    p,
+    values_of,
 )  # fmt: skip
 from pytest import approx
 from scipy.stats import norm
