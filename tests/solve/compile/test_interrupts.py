@@ -2,7 +2,7 @@
 
 import signal
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pyomo.environ as pyo
 import pytest
@@ -21,10 +21,8 @@ def ctrl_c_inside_casadi(call):
             seen.append(frame.f_code.co_name)
             if len(seen) == call:
                 sys.setprofile(None)
-                try:
+                with suppress(KeyboardInterrupt):  # as CasADi does
                     signal.raise_signal(signal.SIGINT)
-                except KeyboardInterrupt:  # as CasADi does
-                    pass
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     sys.setprofile(watch)
