@@ -10,8 +10,6 @@ from lotwise.data.errors import InputError
 from . import common, model_input, pictures, table_input
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
-
     from lotwise.formulations.formulation import Formulation
 
 
@@ -56,8 +54,8 @@ def add_parsers(commands: common.Commands) -> None:
         default=[],
         help="write the table (.csv, .xlsx, .parquet, .json) or the path (.png, .svg, .pdf)",
     )
-    table_input.add_strict_argument(parser)
-    parser.set_defaults(run=_run)
+    table_input.add_dry_run_argument(parser)
+    parser.set_defaults(run=_run, table_only=table_input.add_layout_arguments(parser))
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -72,6 +70,8 @@ def _run(args: argparse.Namespace) -> int:
     f, params = _item(args) if args.items else model_input.model_and_item(args)
     refuse_if_unsuited(f)
     demand, period = _history(args) if args.history else (args.demand, args.period)
+    if args.dry_run:
+        return 0
     typed = common.assignments("--policy", args.policy)
     policy: Any = {name: common.parse_value(text) for name, text in typed.items()}
     if not policy:
@@ -88,6 +88,9 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _check_flags(args: argparse.Namespace) -> None:
+    for action in args.table_only if args.items is None else ():
+        if getattr(args, action.dest) != action.default:
+            raise InputError(f"{action.option_strings[0]} needs a table of ITEMS.")
     if args.policy and (args.fix or args.bound):
         raise InputError("--policy gives every decision, so it cannot go with --fix or --bound.")
     if args.history_quantity and not args.history:
@@ -102,25 +105,14 @@ def _check_flags(args: argparse.Namespace) -> None:
 def _item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
     from lotwise.data.checks import accepts
     from lotwise.data.components import overridden
-    from lotwise.data.files.read_items import read_items
     from lotwise.data.items import is_blank
 
+    from .table_account import accounted_row
+
     f, defaults = model_input.model_and_defaults(args)
-    row = _row(read_items(args.items, formulation=f, defaults=defaults), args.item, args.items)
-    cells = row.to_dict("records")[0]
+    cells = accounted_row(args, f, defaults).to_dict("records")[0]
     own = {n: cell for n, cell in cells.items() if accepts(f.parameters, n) and not is_blank(cell)}
     return f, overridden(model_input.converted(f, defaults), own)
-
-
-def _row(frame: "DataFrame", item: str | None, source: str) -> "DataFrame":
-    from lotwise.data.files.reader import item_keys
-
-    if item is None and len(frame) != 1:
-        raise InputError(f"{source} has {len(frame):,} rows: pick one with --item.")
-    found = frame if item is None else frame[(item_keys(frame.iloc[:, 0]) == item).to_numpy()]
-    if len(found) != 1:
-        raise InputError(f"{source} has {len(found)} rows whose first cell is {item!r}, not one.")
-    return found
 
 
 def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
@@ -134,6 +126,8 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
     from lotwise.data.histories.labels import Labels, period_like
     from lotwise.data.histories.layout import Layout
     from lotwise.data.histories.periods import find_periods
+
+    from .table_account import picked_row
 
     named = args.history_quantity
 
@@ -154,7 +148,7 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
                 f"{args.history} has no columns headed like periods, such as 2024-01 or W12. If "
                 f"it has a row for each period, name the column with --history-quantity."
             )
-        amounts = _row(cells, args.item, args.history).iloc[0, at].infer_objects()
+        amounts = picked_row(cells, args.item, args.history).iloc[0, at].infer_objects()
         texts, places = [table.headers[i] for i in at], [f"column {i + 1}" for i in at]
         labels = Labels(texts, places, in_order=True, source=args.history)
         periods, numbers = find_periods(labels, Layout(period=period), np.ones(len(at), bool))

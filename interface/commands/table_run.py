@@ -54,7 +54,7 @@ def solve_file(args: argparse.Namespace) -> int:
     with ExitStack() as stack, silenced():
         run = _Run(args, f, table, account, _connect(args.scheduler, stack))
         if args.output:
-            settings = _settings(args, f, values)
+            settings = _settings(args, f, values, table)
             run.keep_in(
                 stack.enter_context(
                     checkpoint_for(args.output, settings, run.size, resume=args.resume)
@@ -205,7 +205,9 @@ def _with_iterations(results: Columns) -> Columns:
     return {name: counts.astype(float) if name == "iterations" else results[name] for name in names}
 
 
-def _settings(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> dict[str, str]:
+def _settings(
+    args: argparse.Namespace, f: Formulation, values: dict[str, Any], table: ItemTable
+) -> dict[str, str]:
     """All that the results depend on, under names that can be shown.
 
     These are stored, so a flag that is not given has no entry: a later release may add flags.
@@ -225,7 +227,9 @@ def _settings(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) 
     flags = {name: value for name, value in vars(args).items() if value and name not in _FREE}
     if args.warm_start is False:
         flags["no_warm_start"] = True
-    if args.header_row == NO_HEADER:
+    # Given or found, a file without a header has one item more, which shifts every chunk.
+    headless = all(header.startswith("#") for header in table.origins().headers.values())
+    if args.header_row == NO_HEADER or (headless and args.header_row is None):
         flags["header_row"] = NO_HEADER
     return settings | {f"--{name.replace('_', '-')}": repr(v) for name, v in flags.items()}
 

@@ -12,7 +12,7 @@ from lotwise.cli import main
 
 BASE = "service_level items.csv --defaults base.toml"
 CLEAN = "sku,demand,demand_std,unit_cost,lead_time_days,on_hand\nA,900,4,8,14,3\nB,100,1,2,7,0\n"
-COMMANDS = [f"solve {BASE}", f"share {BASE} --usage Q --limit 1e6"]
+COMMANDS = [f"solve {BASE}", f"share {BASE} --usage Q --limit 1e6", f"simulate {BASE} --item A"]
 
 
 @pytest.fixture
