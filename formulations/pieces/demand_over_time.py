@@ -68,7 +68,7 @@ def normal_sums(m: Model) -> Sums:
     def short_at_once(y: Expr) -> Expr:
         longest = m.component("normal_lead_time")
         variance = m.demand_std * (1 if longest is None else longest) + m.lead_time_std
-        if not m.r.is_integer() and is_zero(m, variance):  # the optimum may lie on the kink
+        if y is m.r and not y.is_integer() and is_zero(m, variance):  # it may end on the kink
             return maximum(weekly * m.L - y, 0)
         return loss(1, y, 0)
 

@@ -12,6 +12,7 @@ from scipy.optimize.elementwise import find_root
 from ....data.schema import Array
 from .analytical_costs import Stock
 
+_FIRST_GRID = 33
 _GRID = 9  # points in one round of a search
 _ROUNDS = 16  # each divides the range of the cheapest position by 4
 _FIRST_REACH = 8  # positions on each side of the cheapest
@@ -143,20 +144,22 @@ def _root(
 
 def _cheapest_position(s: Stock, *, whole: bool) -> Array:
     """By grids that close in on it. Of equal costs the last counts, since the flat side is left."""
-    (low, high), every = s.span, np.arange(len(s.mean))
-    floor = low
-    best = low = np.where(s.waiting > 0, low, 0)  # else all negative positions cost the same
-    for _ in range(_ROUNDS):
-        y = np.linspace(low, high, _GRID, axis=1)
+    (floor, high), every = s.span, np.arange(len(s.mean))
+    best, is_priced = np.floor(floor), s.waiting + s.missing > 0
+    low = np.where(s.waiting > 0, floor, 0)  # if waiting is free, no negative position is cheaper
+    shares = np.linspace(0, 1, _FIRST_GRID) ** 3  # lumpy demand has its dip near the low end
+    for _ in range(_ROUNDS if is_priced.any() else 0):
+        y = low[:, None] + (high - low)[:, None] * shares
         y = np.round(y) if whole else y
         cost = s[:, None].at_position(y)[0]
         flat = 1e-12 * (np.abs(cost).min(axis=1) + s.holding * (high - low))
-        at = _GRID - 1 - (cost <= (cost.min(axis=1) + flat)[:, None])[:, ::-1].argmax(axis=1)
-        best, step = y[every, at], (high - low) / (_GRID - 1)
-        if whole and (step <= 1).all():
+        at = len(shares) - 1 - (cost <= (cost.min(axis=1) + flat)[:, None])[:, ::-1].argmax(axis=1)
+        best = np.where(is_priced, y[every, at], best)
+        if whole and (np.diff(y) <= 1).all():
             break
-        low, high = best - step - whole, best + step + whole
-    return np.where(s.waiting + s.missing > 0, best, np.floor(floor))
+        low = np.where(y < y[every, at, None], y, y[:, :1]).max(axis=1)
+        high, shares = y[every, np.minimum(at + 1, len(shares) - 1)], np.linspace(0, 1, _GRID)
+    return best
 
 
 def _lot_size_range(s: Stock) -> tuple[Array, Array]:

@@ -30,6 +30,8 @@ def model(m: Model, options: SimpleNamespace) -> None:
         # minimum, and demand cannot be negative, that meets this bound.
         m.r.setlb(0)
         pieces.add_assumption(m, sum(m.cost_terms.values()) <= m.shortage_cost * m.demand, NO_STOCK)
+    if options.distribution == "normal":  # negative demand can make a second minimum at r < 0
+        pieces.add_start(m, when=m.shortage_cost > 0, r=m.r - m.Q / 2)
     add_notes(m, options)
 
 
