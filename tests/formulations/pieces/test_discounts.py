@@ -1,4 +1,4 @@
-"""Quantity discounts against the textbook procedure, and all that is built on a model with cases."""
+"""Quantity discounts against the textbook procedure, and all that builds on a model with cases."""
 
 import itertools
 
