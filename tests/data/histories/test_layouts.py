@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 import lotwise as lw
 from lotwise.cli import main
-from lotwise.data.histories.read_history import read_history
+from lotwise.data.histories.layout import Layout
+from lotwise.data.histories.read_history import open_history, read_history
 
 pytestmark = pytest.mark.filterwarnings("error::lotwise.InputWarning")
 LONG = {"item": "sku", "date": "when", "quantity": "sold"}
@@ -133,6 +134,7 @@ def test_a_date_far_from_the_rest_is_named_and_left_out(stray):
     assert lw.estimate_demand(frame, span="2024-03-05:2024-03-07", **LONG)["demand"][0] == 5 * 364
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=20)
 @given(st.integers(0, 400), st.integers(9, 40), st.sampled_from(["month", "quarter"]))
 def test_steady_weeks_summed_into_months_stay_steady(start, count, period):
@@ -261,6 +263,7 @@ def test_a_slice_of_a_history_is_estimated_alone():
     assert history[-2:].periods.labels == ("Mar", "Apr")
 
 
+@pytest.mark.slow
 def test_the_command_names_the_span_and_the_cause(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("sales.csv").write_text("sku,Mai,Juni,Juli\nok,4,5,6\nodd,4,#REF!,6\nidle,0,0,0\n")
@@ -295,3 +298,12 @@ def test_a_log_of_blanks_has_no_sales():
 def test_the_days_of_one_january_are_not_the_januaries_of_many_years():
     out = lw.estimate_demand(log([f"Jan-{day:02}" for day in range(1, 21)]), **LONG)
     assert out.attrs["history"] == "20 days, from 1 Jan to 20 Jan"
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_chunks_keep_each_item_with_its_history(apart):
+    sales = log(["2024-01"] * 5 + ["2024-02"] * 5, [1, 2, 3, 4, 5] * 2, sku=list("abcde") * 2)
+    items = pd.DataFrame({"sku": list("edcba")}) if apart else None
+    table = open_history(sales, Layout(**LONG), {}, items)
+    found = pd.concat([frame for frame, _ in table.chunks(2)]).set_index("sku")["demand"]
+    assert found.to_dict() == {"a": 12, "b": 24, "c": 36, "d": 48, "e": 60}
