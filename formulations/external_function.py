@@ -87,8 +87,8 @@ class Callbacks:
             some = [0, len(points) // 2, -1]
             alone = self._one_by_one(wanted, points[some])
             with suppress(Exception), warnings.catch_warnings(action="ignore"):
-                found = self._evaluate(wanted, list(points.T.copy()))
-                found = np.array([np.broadcast_to(row, len(points)) for row in found])
+                rows = self._evaluate(wanted, list(points.T.copy()))
+                found = np.array([np.broadcast_to(row, len(points)) for row in rows])
                 agrees = np.isclose(found[:, some], alone, rtol=_AGREEMENT, atol=0)
                 if found.dtype.kind in "fi" and agrees.all():
                     return found

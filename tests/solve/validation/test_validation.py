@@ -300,7 +300,9 @@ BOUND_CASES = {
 
 @pytest.mark.parametrize("name", NAMES)
 def test_random_instances_reach_every_bound_case_and_agree(name):
-    table = lw.cross_check(name, samples=80)
+    f = lw.formulation(name)  # gamma demand is compared in test_gamma_demand.py
+    choices = {key: tuple(c for c in own if c != "gamma") for key, own in f.choices.items()}
+    table = lw.cross_check(f._copy(_choices=choices), samples=80)
     assert table[table.verdict == "mismatch"].note.tolist() == []
     assert set(table.groupby("options").instances.sum()) == {80}
     default = table[(table.options == table.options[0]) & (table.compared > 0)]
