@@ -20,7 +20,8 @@ from ...formulations.members import by_entry, entries_of, spelled
 from ...formulations.registry import formulation as named
 from ..aim import Aim, aim_of
 from ..compile.cases import Restrictions
-from ..compile.model import CompiledModel, compiled_models, reference_model
+from ..compile.compiled_models import compiled_models
+from ..compile.model import CompiledModel, reference_model
 from ..optimize import optimize
 from ..optimize_batch import check_frame, result_columns, solve_table
 from ..running.jobs import Job

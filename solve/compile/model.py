@@ -3,7 +3,7 @@
 import math
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -12,7 +12,6 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
 from ...data.errors import ModelError
-from ...data.items import take
 from ...data.members import have_members
 from ...data.price_breaks import PRICE_BREAKS
 from ...data.schema import Array
@@ -23,7 +22,6 @@ from ...formulations.usage import leaves, mentioned, start_order
 from .interrupts import keeping_interrupts
 from .kernel import Kernel, column
 from .program import Program
-from .safety_net import find_frozen
 from .scale import scale_of
 from .sides import Side, implied_value, only_variable, region_sides
 from .translate import SX, Translator
@@ -35,7 +33,7 @@ _UNDERSTOOD = (
     *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck),
     *(Disjunction, Disjunct),
 )
-_FORMULATIONS_KEPT, _VARIANTS_KEPT = 64, 64
+_FORMULATIONS_KEPT = 64
 _cache: OrderedDict[Any, list["CompiledModel"]] = OrderedDict()
 
 
@@ -274,7 +272,7 @@ def _is_positive(var: Any) -> bool:
 
 def reference_model(formulation: Formulation) -> CompiledModel:
     """The compiled model of the formulation's example, which fixes the names in every result."""
-    return _variants(formulation)[0]
+    return variants_of(formulation)[0]
 
 
 def has_cases(formulation: Formulation) -> bool:
@@ -283,47 +281,8 @@ def has_cases(formulation: Formulation) -> bool:
     return model.regions.are_cases or PRICE_BREAKS in model.members
 
 
-def compiled_models(
-    formulation: Formulation, columns: Mapping[str, Array], count: int
-) -> Iterator[tuple[CompiledModel | Exception, Array]]:
-    """Each model that the items need with its rows, or the error that building it raised."""
-    variants = _variants(formulation)
-    left = np.ones(count, dtype=bool)
-
-    def served_by(model: CompiledModel) -> Array:
-        while True:
-            model.read |= {n: model.item[n][0] for n in variants[0].frozen if n in model.inputs}
-            served = left & model.serves(columns, count)
-            compile_for = partial(CompiledModel, formulation)
-            frozen = find_frozen(formulation, model, columns, np.flatnonzero(served), compile_for)
-            if not frozen:
-                return served
-            variants[0].frozen |= frozen
-
-    for model in list(variants):
-        if len(rows := np.flatnonzero(served_by(model))):
-            left[rows] = False
-            yield model, rows
-        if not left.any():
-            return
-    for first in range(count):
-        if not left[first]:
-            continue
-        try:
-            model = CompiledModel(formulation, take(columns, slice(first, first + 1)))
-        except Exception as error:  # the user's own code, on this item's values
-            yield error, np.array([first])
-            left[first] = False
-            continue
-        variants.append(model)
-        del variants[1:-_VARIANTS_KEPT]
-        served = served_by(model)
-        served[first] = True
-        left &= ~served
-        yield model, np.flatnonzero(served)
-
-
-def _variants(formulation: Formulation) -> list[CompiledModel]:
+def variants_of(formulation: Formulation) -> list[CompiledModel]:
+    """The models that are kept for a formulation, that of its example first."""
     key = sample_key(formulation)
     if key not in _cache:
         with keeping_interrupts():

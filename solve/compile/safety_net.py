@@ -6,8 +6,7 @@ nothing once each has been varied.
 """
 
 import math
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,9 +16,8 @@ from ...data.items import take
 from ...data.schema import Array
 from ...formulations.declarations import Expr, Model
 from ...formulations.formulation import Formulation, draft_of
-
-if TYPE_CHECKING:
-    from .model import CompiledModel
+from .cases import Cases
+from .model import CompiledModel
 
 Item = Mapping[str, Array]  # a table of one row
 Stated = dict[str, list[float]]  # by component, its values at some points
@@ -29,13 +27,7 @@ _AGREEMENT = 1e-9
 _MOST_BUILDS = 4  # for one call
 
 
-def find_frozen(
-    f: Formulation,
-    model: "CompiledModel",
-    columns: Item,
-    rows: Array,
-    compile_for: Callable[[Item], "CompiledModel"],
-) -> set[str]:
+def find_frozen(f: Formulation, model: CompiledModel, columns: Item, rows: Array) -> set[str]:
     """Parameters for whose values in `rows` the model is not right, although it has read none."""
     if model.built_in:  # the tests hold the papers to the same comparison
         return set()
@@ -48,7 +40,7 @@ def find_frozen(
             break
         at = int(((distance > 0) + distance).sum(axis=0).argmax())  # most unlike the one built
         item = _filled(take(columns, rows[[at]]), model.item)
-        if not _is_right_for(f, model, item, compile_for):
+        if not _is_right_for(f, model, item):
             return {
                 name for name in model.inputs if name in item and item[name] != model.item[name]
             }
@@ -56,23 +48,18 @@ def find_frozen(
     return set()
 
 
-def disagreement(f: Formulation, model: "CompiledModel", item: Item) -> str:
+def disagreement(f: Formulation, model: CompiledModel, item: Item) -> str:
     """The first component of a plain build for `item` whose values the model does not give."""
     x, p = _points(model, item)
     plain = draft_of(f, item, watch=False).model
     return _difference(_by_casadi(model, x, p), _by_pyomo(plain, model, x))
 
 
-def _is_right_for(
-    f: Formulation,
-    model: "CompiledModel",
-    item: Item,
-    compile_for: Callable[[Item], "CompiledModel"],
-) -> bool:
+def _is_right_for(f: Formulation, model: CompiledModel, item: Item) -> bool:
     """Pyomo loses digits that a compiled model keeps, so a second compiled one settles a doubt."""
 
     def differs_from_its_own(item: Item) -> str:
-        own, (x, p) = compile_for(item), _points(model, item)
+        own, (x, p) = CompiledModel(f, item), _points(model, item)
         if own.names != model.names:
             return "the list of decisions"
         return _difference(_by_casadi(model, x, p), _by_casadi(own, x, _points(own, item)[1]))
@@ -98,22 +85,19 @@ def _filled(item: Item, usual: Item) -> Item:
     return {**item, **{name: usual[name] for name in lacks}}
 
 
-def _points(model: "CompiledModel", item: Item) -> tuple[Array, Array]:
+def _points(model: CompiledModel, item: Item) -> tuple[Array, Array]:
     """Values of the variables, each column a point, and the inputs of the item's first segment."""
-    from .cases import Cases
-
     cases = Cases(model, item, 1)
     first = np.repeat(np.arange(len(model.regions)), len(_SPREAD))
     spread = np.tile(_SPREAD, len(model.regions))
     p, lower, upper = cases.p[:, first], cases.lower[:, first], cases.upper[:, first]
     size = model.start_kernel(p, lower, upper)[0]
     uneven = 1 + np.arange(len(size))[:, None] / 17  # so that a difference of two is not 0
-    return np.nan_to_num(
-        np.clip(size * uneven * spread, lower, upper), nan=1, posinf=1, neginf=1
-    ), p
+    x = np.clip(size * uneven * spread, lower, upper)
+    return np.where(np.isfinite(x), x, 1), p
 
 
-def _by_casadi(model: "CompiledModel", x: Array, p: Array) -> Stated:
+def _by_casadi(model: CompiledModel, x: Array, p: Array) -> Stated:
     terms, outputs, holds, excess, _ = model.report_kernel(x, p)
     names = [f"cost term {name!r}" for name in model.terms]
     names += [f"expression {name!r}" for name in model.outputs]
@@ -125,7 +109,7 @@ def _by_casadi(model: "CompiledModel", x: Array, p: Array) -> Stated:
     return stated
 
 
-def _by_pyomo(m: Model, model: "CompiledModel", x: Array) -> Stated:
+def _by_pyomo(m: Model, model: CompiledModel, x: Array) -> Stated:
     variables = {var.name: var for var in m.component_data_objects(pyo.Var)}
     parts: dict[str, list[Expr]] = {f"cost term {str(n)!r}": [t] for n, t in m.cost_terms.items()}
     for data in m.component_data_objects(pyo.Expression):

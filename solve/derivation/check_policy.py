@@ -14,8 +14,9 @@ from ...formulations.formulation import Formulation, checked_item
 from ...formulations.registry import formulation as named
 from ..aim import aim_of
 from ..compile.cases import Cases
+from ..compile.compiled_models import compiled_models
 from ..compile.kernel import Kernel, column
-from ..compile.model import CompiledModel, compiled_models
+from ..compile.model import CompiledModel
 from ..display import Page, Shown
 from ..evaluate import evaluate
 from ..optimize import optimize

@@ -12,9 +12,10 @@ from ...data.items import Columns, take
 from ...data.schema import COMPONENTS, Array, Params
 from ...formulations.formulation import Formulation, checked_item
 from ..compile.cases import Cases
+from ..compile.compiled_models import compiled_models
 from ..compile.external_checks import refuse_wrong_derivatives
 from ..compile.kernel import Kernel, column
-from ..compile.model import CompiledModel, compiled_models, reference_model
+from ..compile.model import CompiledModel, reference_model
 from ..compile.translate import SX
 from ..compile.true_region import true_inputs
 from ..running.results import Results

@@ -19,7 +19,8 @@ from ...data.schema import LEAD_TIME, Array, Parameter, Params
 from ...formulations.formulation import Formulation, checked_item
 from ...formulations.members import by_entry
 from ..compile.cases import Cases, Restrictions
-from ..compile.model import CompiledModel, compiled_models, reference_model
+from ..compile.compiled_models import compiled_models
+from ..compile.model import CompiledModel, reference_model
 from ..optimize import optimize
 from ..optimize_batch import solve_table
 from ..running.jobs import Job, evaluate_items

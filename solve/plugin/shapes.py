@@ -1,7 +1,7 @@
 """Translate a large model's expressions a shape at a time.
 
 A call of CasADi from Python costs far more than the operation that it records. The terms of a sum
-and the rows of an indexed constraint mostly have one shape and differ in their leaves, so each shape
+and the rows of an indexed constraint mostly have one shape and differ in their leaves. Each shape
 is translated once, and CasADi itself repeats it.
 """
 

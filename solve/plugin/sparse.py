@@ -49,10 +49,10 @@ class SparseProgram:
         return self._node(answer.x, self.sign * answer.multipliers.rows[self.origin])
 
     def _node(self, x: Array, multipliers: Array) -> Nodes:
-        columns = (np.zeros(0), self.lower, self.upper, self.size, x, multipliers)
         zero = np.zeros(1, dtype=int)
         return Nodes(
-            zero, zero, *(values[:, None].copy() for values in columns), np.full(1, np.nan),
+            zero, zero, np.zeros((0, 1)), self.lower[:, None], self.upper[:, None],
+            self.size[:, None], x[:, None], multipliers[:, None], np.full(1, np.nan),
             np.full(1, State.OPEN), zero, zero, zero,
         )  # fmt: skip
 

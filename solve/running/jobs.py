@@ -12,8 +12,9 @@ from ...data.items import Columns, take
 from ...data.schema import Array
 from ...formulations.formulation import Formulation
 from ..compile.cases import UNRESTRICTED, Cases, Restrictions
+from ..compile.compiled_models import compiled_models
 from ..compile.interrupts import keeping_interrupts
-from ..compile.model import CompiledModel, compiled_models
+from ..compile.model import CompiledModel
 from ..compile.program import State
 from ..ipopt.run import Settings
 from ..search.branching import overall_best, search

@@ -12,7 +12,8 @@ from ....formulations.declarations import Model
 from ....formulations.formulation import Formulation, checked_item
 from ....formulations.regions import Regions
 from ...compile.cases import Cases, Restrictions
-from ...compile.model import CompiledModel, compiled_models
+from ...compile.compiled_models import compiled_models
+from ...compile.model import CompiledModel
 from .intervals import Box, Empty, hull
 from .problem import AlgebraicProblem, read_problem
 from .sums import Atom, Sum, symbol, total
