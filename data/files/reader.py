@@ -112,6 +112,11 @@ class ItemTable:
         return [*(column.name for column in self._columns if column.is_parameter), *estimated]
 
     @property
+    def has_header(self) -> bool:
+        """Whether the file names any of its columns."""
+        return any(self._table.headers)
+
+    @property
     def passed_through(self) -> list[str]:
         """The names of the other columns."""
         return [column.name for column in self._columns if not column.is_parameter]

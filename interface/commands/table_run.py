@@ -227,9 +227,7 @@ def _settings(
     flags = {name: value for name, value in vars(args).items() if value and name not in _FREE}
     if args.warm_start is False:
         flags["no_warm_start"] = True
-    # Given or found, a file without a header has one item more, which shifts every chunk.
-    headless = all(header.startswith("#") for header in table.origins().headers.values())
-    if args.header_row == NO_HEADER or (headless and args.header_row is None):
+    if not table.has_header:  # given or found, that is one item more, which shifts every chunk
         flags["header_row"] = NO_HEADER
     return settings | {f"--{name.replace('_', '-')}": repr(v) for name, v in flags.items()}
 
