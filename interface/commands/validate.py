@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from lotwise.formulations.formulation import Formulation
 
 _FIGURES, _INSTANCES, _AUDIT = "Printed figures", "Random instances", "Audit of printed formulas"
+_DERIVED = "Printed formulas at the derived optima"
 _PAGES = (".html", ".htm")
 
 
@@ -27,7 +28,8 @@ def add_parsers(commands: Commands) -> None:
         "validate",
         help="check IPOPT against the analytical solutions and the papers' printed figures",
         description="Compare each printed figure with the analytical solution and IPOPT, compare "
-        "those two and the warm start on random instances, and audit the printed formulas. Exits 1 "
+        "those two and the warm start on random instances, audit the printed formulas, and try "
+        "them on the optima that `derive` gives. Exits 1 "
         "on any disagreement that has no registered reason.",
     )
     parser.add_argument(
@@ -41,7 +43,7 @@ def add_parsers(commands: Commands) -> None:
         "-o",
         metavar="FILE",
         type=Path,
-        help="write every figure to a table (.csv, .xlsx, .parquet, .json), or all three sections "
+        help="write every figure to a table (.csv, .xlsx, .parquet, .json), or all four sections "
         "to a page (.html)",
     )
     parser.add_argument(
@@ -93,8 +95,11 @@ def _run(args: argparse.Namespace) -> int:
         _show_instances(sections[_INSTANCES])
     if (claims := _audit(f)) is not None:
         sections[_AUDIT] = claims
-        _show_audit(claims)
+        _show_audit(_AUDIT, claims)
         _show_causes(map(formula_causes, papers))
+        if (derived := _derived(papers)) is not None:
+            sections[_DERIVED] = derived
+            _show_audit(_DERIVED, derived)
 
     failures = sum(len(_mismatches(frame)) for frame in (figures, *sections.values()))
     print(f"Validation failed. Mismatches: {failures}." if failures else "No mismatch.")
@@ -110,6 +115,20 @@ def _audit(f: "Formulation | None") -> "DataFrame | None":
     if f and not is_built_in(f):  # only the five papers have a list of formulas
         return None
     return claims if len(claims := audit(f)) else None
+
+
+def _derived(papers: Iterable[str]) -> "DataFrame | None":
+    from lotwise.data.errors import require
+
+    try:
+        require("sympy", "symbolic")
+        require("flint", "symbolic")
+    except ImportError as error:
+        _show(f"{_DERIVED}: skipped, since {error}")
+        return None
+    from lotwise.solve.closed_form.printed_formulas import compare_printed
+
+    return compare_printed(papers)
 
 
 def _show_figures(figures: "DataFrame") -> None:
@@ -156,11 +175,11 @@ def _show_instances(table: "DataFrame") -> None:
         _show(f"Mismatch in {row.formulation} {row.options}".rstrip() + f", {row.case}: {row.note}")
 
 
-def _show_audit(claims: "DataFrame") -> None:
+def _show_audit(title: str, claims: "DataFrame") -> None:
     verdicts = [
         *dict.fromkeys(["holds", *sorted(set(claims["verdict"]) - {"mismatch"}), "mismatch"])
     ]
-    _show(f"{_AUDIT}: {len(claims):,}", _counts(claims, verdicts))
+    _show(f"{title}: {len(claims):,}", _counts(claims, verdicts))
     for row in _mismatches(claims).itertuples():
         _show(f"Mismatch in {row.formulation}, {row.source}: {row.claim}. {row.note}")
 

@@ -10,7 +10,7 @@ from itertools import combinations
 import sympy
 from sympy import Expr, Symbol
 
-from .algebra.polynomials import factored
+from .algebra.polynomials import factored, slope
 from .algebra.tidy import written_out
 from .optimality import System
 
@@ -41,7 +41,7 @@ def is_concave(system: System, L: Symbol) -> bool:
 
 def _never_bends_up(system: System, terms: list[Expr], rates: dict[Symbol, Expr]) -> bool:
     def along(expr: Expr) -> Expr:
-        return factored(sympy.Add(*(expr.diff(x) * rate for x, rate in rates.items())))
+        return factored(sympy.Add(*(slope(expr, x) * rate for x, rate in rates.items())))
 
     bends = [along(along(term)) for term in terms]
     if all(system.signs(bend) in (0, -1) for bend in bends):

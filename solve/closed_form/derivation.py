@@ -10,6 +10,7 @@ from ...formulations.formulation import (
     sample_item,
     with_attributes,
 )
+from ...formulations.writer import LatexWriter, terminal_writer
 from .active_sets import derive_cases
 from .case import Case, Dropped
 from .checking import check_cases
@@ -18,7 +19,6 @@ from .numeric.analytical import DerivedSolution
 from .read_problem import read_problem
 from .showing.document import Document
 from .showing.formats import as_latex, as_markdown, as_text
-from .showing.writer import LatexWriter, terminal_writer
 
 
 class Derivation:

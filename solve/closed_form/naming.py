@@ -50,6 +50,8 @@ def name_parts(problem: Problem, cases: Sequence[Case]) -> tuple[list[str], dict
     while (best := _worth_a_name([*map(shown, cases)], list(parts.values()))) is not None:
         parts[x := Symbol(f"part {len(parts)}")] = best
         replace({best: x})
+    for x in [x for x in parts if size(parts[x]) < _OFTEN]:  # other names have made it short
+        replace({x: parts.pop(x)})
     return _number(problem, cases, parts), cases[0].formulas
 
 

@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ...formulations.symbolic import normal_tail
-from .algebra.polynomials import factored
+from .algebra.polynomials import factored, slope
 from .algebra.roots import INVERSE, LINEAR, Root
 from .algebra.signs import Range, Signs
 from .elimination import Elimination, Equation, State, Step
@@ -92,13 +92,14 @@ class System:
                 excess = self.inner(limit.excess)
                 equations.append(Equation(f"the equality of {limit.name}", excess, excess))
         for x in self.problem.unknowns:
-            slope = self.inner(self.lagrangian.diff(x))
+            priced = (b.multiplier * self.problem.expanded(b.excess).diff(x) for b in self.binding)
+            total = self.inner(sympy.Add(slope(self.problem.cost, x), *priced))
             owner = self.variable(x)
             trends = (f"the cost always rises with {x}", f"the cost always falls as {x} rises")
             if owner != x:  # the helper falls as x rises
-                slope, trends = -slope, (trends[1], trends[0])
-            equation = Equation(f"the condition for {x}", slope, slope, owner, trends, True)
-            if not slope.has(*_UNDEFINED):
+                total, trends = -total, (trends[1], trends[0])
+            equation = Equation(f"the condition for {x}", total, total, owner, trends, True)
+            if not total.has(*_UNDEFINED):
                 equations.append(equation)
             elif isinstance(price := self._infinite_price(x, equation), State):
                 return [price]
@@ -137,7 +138,10 @@ class System:
                 return f"it would break {limit.name}"
         tight = sympy.Tuple(*(self.problem.expanded(limit.excess) for limit in self.binding))
         for x in self.free:
-            if not tight.has(x) and self.signs(self.inner(self.problem.cost.diff(x, 2))) == -1:
+            if (
+                not tight.has(x)
+                and self.signs(self.inner(slope(slope(self.problem.cost, x), x))) == -1
+            ):
                 return f"the cost is concave in {x}, so it is least on a limit of {x}"
         return ""
 
@@ -148,8 +152,8 @@ class System:
             others = {y: value for y, value in self.held.items() if y != x}
             rest = self.problem.lagrangian([b for b in self.binding if b != limit])
             inward, t = 1 if limit.high == x else -1, sympy.Dummy(positive=True)
-            slope = inward * rest.diff(x).xreplace(others | {x: self.held[x] + inward * t})
-            coefficient, power = slope.leadterm(t)
+            near = inward * rest.diff(x).xreplace(others | {x: self.held[x] + inward * t})
+            coefficient, power = near.leadterm(t)
             sign = self.signs(coefficient.xreplace({sympy.log(t): -t}))
             if power.is_negative and sign == -1:
                 return State((), (), impossible=f"the cost falls steeply as {x} leaves its limit")
@@ -197,7 +201,7 @@ class System:
         cost = self.problem.cost
 
         def ties(x: Symbol) -> tuple[int, int]:
-            others = factored(cost.diff(x)).free_symbols & {*self.problem.unknowns} - {x}
+            others = factored(slope(cost, x)).free_symbols & {*self.problem.unknowns} - {x}
             return len(others), sum(term.has(x) for term in terms)
 
         return self.variable(max(self.free, key=ties)) if self.free else None

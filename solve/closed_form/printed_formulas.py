@@ -1,5 +1,6 @@
 """Hold the papers' printed formulas against those that `derive` gets from their models."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -20,7 +21,7 @@ _COLUMNS = ["formulation", "source", "kind", "claim", "verdict", "note"]
 _KINDS = ("closed form", "first-order condition")
 
 
-def compare_printed(names: list[str]) -> pd.DataFrame:
+def compare_printed(names: Iterable[str]) -> pd.DataFrame:
     """As `audit`, for the formulas of the optimum, but at optima that the derived cases give.
 
     IPOPT takes no part. A formula that the register has as wrong is compared in its corrected form.
@@ -44,6 +45,8 @@ class _DerivedOptima(Optima):
 
 
 class _DerivedPaper(Paper):
+    samples, corners = 120, 24
+
     def __init__(self, f: Formulation, register: Register) -> None:
         super().__init__(f, register)
         self._derived: dict[str, Formulation] = {}  # by options

@@ -1,7 +1,7 @@
 """Read a formulation's Pyomo model as a `Problem`."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -56,7 +56,7 @@ class _Reader:
         self.named = {
             data.name: data
             for data in self.m.component_data_objects(pyo.Expression)
-            if data.parent_component() is not self.m.cost_terms
+            if data.parent_component() is not self.m.cost_terms and data.name != "cost"
         }
         for part in self.m.component_objects(active=True):
             if part.ctype not in _UNDERSTOOD:
@@ -126,8 +126,10 @@ class _Reader:
             self._declare(name, low, high)
             self._name_complement(name)
         for rule in RULES:
-            if all(self.known.get(Symbol(name), sympy.S.One).is_Symbol for name in rule.names):
-                self._apply(rule.holds, *(self.known[Symbol(name)] for name in rule.names))
+            symbols = [self.known.get(Symbol(name), sympy.S.One) for name in rule.names]
+            if len(symbols) == 2 and all(symbol.is_Symbol for symbol in symbols):
+                with suppress(TypeError):  # a rule that is no plain inequality narrows nothing
+                    self._apply(rule.holds, *symbols)
         for data in self.m.component_data_objects(pyo.Param):  # those that the model sets itself
             if hasattr(data, "is_constant") and data.name not in draft.inputs:
                 value = pyo.value(data, exception=False)
@@ -144,13 +146,11 @@ class _Reader:
             self.problem.symbols |= {symbol.name: written[3:-1], name: self.notation.words(name)}
             self.problem.constants[symbol], self.known[Symbol(name)] = 1 - own, 1 - symbol
 
-    def _apply(self, holds: object, first: Symbol, second: Symbol) -> None:
+    def _apply(self, holds: Callable[..., object], first: Symbol, second: Symbol) -> None:
         """Narrow the range of `first` by a rule of the schema."""
-        if isinstance(holds, np.ufunc):
-            rule = holds(first, second, dtype=object)
-        else:
-            rule = holds(first, second)  # type: ignore[operator]
-        if rule is not sympy.true and first in (rule.lts, rule.gts):
+        as_symbols = {"dtype": object} if isinstance(holds, np.ufunc) else {}
+        rule = holds(first, second, **as_symbols)
+        if isinstance(rule, sympy.Rel) and first in (rule.lts, rule.gts):
             low, high = self.problem.ranges[first]
             ends = (low, rule.gts) if rule.lts == first else (rule.lts, high)
             rounded = (

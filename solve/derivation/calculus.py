@@ -17,6 +17,7 @@ from ...formulations.latex import Notation, aligned, decisions, for_notebook
 from ...formulations.registry import formulation as named
 
 Expression = Any  # of SymPy
+_COLUMNS = 90
 
 
 class Calculus:
@@ -116,8 +117,14 @@ class Calculus:
                     terms(slope),
                 )
             )
-        for name, condition in self.conditions.items():
-            parts = terms(condition.lhs) if name in self.decisions else [self.latex(condition.lhs)]
+        for name, side in self._short_conditions().items():
+            parts = [self.latex(side)]
+            if name in self.decisions:
+                slope = rf"\frac{{\partial\,{aim}}}{{\partial {self._symbol(name)}}}"
+                parts = [
+                    slope,
+                    *(p if p[0] in "+-" else f"+ {p}" for p in terms(side) if side != 0),
+                ]
             rows.append((rf"({self._symbol(name)})\quad 0 =", parts))
         return aligned(rows)
 
@@ -126,14 +133,43 @@ class Calculus:
             return rf"\lambda_{{{self._notation.words(name)}}}"
         return self._notation.symbol(name)
 
+    def _short_conditions(self) -> dict[str, Expression]:
+        """For a decision, what its condition adds to the gradient. For a constraint, all of it."""
+        priced = (self.lagrangian - self.cost) * (1 if self.objective == self.cost else -1)
+        return {
+            name: priced.diff(self.symbols[name]) if name in self.decisions else condition.lhs
+            for name, condition in self.conditions.items()
+        }
+
     def __repr__(self) -> str:
-        lines = [f"{self._name} = {self.objective}", "", "Partial derivatives"]
-        lines += [f"  d {self._name}/d {name} = {slope}" for name, slope in self.gradient.items()]
+        writer = importlib.import_module("lotwise.formulations.writer")
+        symbols = {name: self._symbol(name) for name in self.symbols}
+        write = writer.terminal_writer(symbols)
+
+        def row(*pieces: str) -> str:
+            return "  " + "\n      ".join(writer.broken(pieces, _COLUMNS, len))
+
+        slopes = {name: f"d {self._name}/d {write(self.symbols[name])}" for name in self.decisions}
+        lines = [row(f"{self._name} =", *write.pieces(self.objective)), "", "Partial derivatives"]
+        lines += [row(f"{slopes[n]} =", *write.pieces(e)) for n, e in self.gradient.items()]
         lines += ["", "First-order conditions, for decisions strictly inside their own bounds"]
-        lines += [f"  {name}: {condition.lhs} = 0" for name, condition in self.conditions.items()]
+        for name, side in self._short_conditions().items():
+            pieces = write.pieces(side)
+            if name in self.decisions:
+                pieces = [
+                    slopes[name],
+                    *(p if p[0] in "+-" else f"+ {p}" for p in pieces if side != 0),
+                ]
+            lines.append(row(*pieces, "= 0"))
         if signed := [name for name in self.constraints if name not in self._equalities]:
-            lines.append(f"  with the multipliers {', '.join(signed)} at least 0")
-        return "\n".join(lines)
+            names = ", ".join(write(self.symbols[name]) for name in signed)
+            lines.append(f"  with the multipliers {names} at least 0")
+        used = self.lagrangian.free_symbols
+        legend = [
+            f"{write(x)}: {n}," for n, x in self.symbols.items() if x in used and n not in write(x)
+        ]
+        lines += ["", "Notation", row(*legend).removesuffix(",")] if legend else []
+        return "\n".join([*lines, "", "`derive` solves these conditions, case by case."])
 
     def _repr_latex_(self) -> str:
         return for_notebook(self.latex())

@@ -12,13 +12,14 @@ from ..derivation.points import Points
 from ..derivation.sampling import Optima, Space
 from ..derivation.trial import AT_OPTIMUM, AT_POLICY, Claim, Trial
 
-_SAMPLES, _CORNERS = 300, 128
 _ENOUGH = 10  # checked samples, below which a pass means too little
 _LOST = 0.02  # the share of a scene's samples that may go unsolved
 
 
 class Paper:
     """Each scene is sampled once, for all the claims in it."""
+
+    samples, corners = 300, 128
 
     def __init__(self, f: Formulation, register: Register) -> None:
         self.register = register
@@ -93,7 +94,7 @@ class Paper:
             if setting.anywhere
             else self.optima(f, params, vary, fix)
         )
-        return space.points(space.draw(_SAMPLES, 0, _CORNERS)[0])
+        return space.points(space.draw(self.samples, 0, self.corners)[0])
 
 
 def open_paper(formulation: Formulation | str) -> Paper | None:

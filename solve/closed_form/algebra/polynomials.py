@@ -132,6 +132,12 @@ def factored(expr: Expr) -> Expr:
     return sympy.Mul(number, *(factor**power for factor, power in parts))
 
 
+@lru_cache(CACHED)
+def slope(expr: Expr, x: Expr) -> Expr:
+    """The derivative. The cases of a model ask for the same ones."""
+    return expr.diff(x)
+
+
 def is_zero(expr: Expr) -> bool:
     """Whether `expr` cancels to nothing."""
     return bool(factors(expr)[0] == 0)

@@ -10,6 +10,7 @@ from sympy import Expr
 
 from ....data.items import Columns, take
 from ....data.schema import Array
+from ..algebra.polynomials import slope
 from ..algebra.tidy import written_out
 from ..case import Case
 from ..problem import Limit, Problem
@@ -109,7 +110,7 @@ class Optimum:
     def _of(self, expr: Expr, *wrt: Expr) -> Expr:
         if (key := (expr, *wrt)) not in self._derivatives:
             if wrt:
-                self._derivatives[key] = self._of(expr, *wrt[:-1]).diff(wrt[-1])
+                self._derivatives[key] = slope(self._of(expr, *wrt[:-1]), wrt[-1])
             else:
                 self._derivatives[key] = written_out(
                     expr, self.problem.constants | self.problem.values

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import sympy
 from sympy import Expr, Symbol
 
+from ....formulations.writer import InOrder, Writer
 from ..algebra.polynomials import size
 from ..algebra.tidy import plain
 from ..case import CHECKED, DISAGREES, NOT_DERIVED, Case, Dropped
 from ..naming import free_symbol
 from ..problem import Limit, Problem
 from .formats import Block, Formulas, Heading, Paragraph, Words
-from .writer import InOrder, Writer
 
 _FUNCTIONS = {
     "normal_tail": (r"\Phi", "the standard normal distribution function"),
@@ -146,7 +146,10 @@ class Document:
             yield Paragraph(lead if new else ["Here ", *lead[1:-1], "."])
         if new:
             yield self._rows(new)
-        if case.equations:
+        if case.equations and all(equation in self._numbers for equation in case.equations):
+            numbers = _joined([f"({self._numbers[equation]})" for equation in case.equations])
+            yield Paragraph([f"Solve {numbers} numerically for ", *unknowns, "."])
+        elif case.equations:
             yield Paragraph(["There is no closed form for ", *unknowns, ". Solve numerically"])
             yield self._rows(case.equations)
         yield from self._verdict(case)

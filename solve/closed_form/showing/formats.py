@@ -2,13 +2,13 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy
 
 from ....formulations.latex import for_notebook
-from .writer import LatexWriter, Writer
+from ....formulations.writer import LatexWriter, Writer, broken
 
 Words = Sequence[str | sympy.Basic]  # text, with mathematics among it
 _COLUMNS = 96  # of a terminal
@@ -70,7 +70,7 @@ def as_text(blocks: Sequence[Block], write: Writer) -> str:
             lines += [line.replace("\0", " ") for line in wrapped]
         else:
             for relation, number in block.rows:
-                first, *rest = _broken(write.pieces(relation), _COLUMNS - 12, len)
+                first, *rest = broken(write.pieces(relation), _COLUMNS - 12, len)
                 lines.append(f"{f'({number})' if number else '':>6}  {first}")
                 lines += [" " * 12 + line for line in rest]
     return "\n".join(lines).strip("\n")
@@ -123,19 +123,9 @@ def _aligned(block: Formulas, write: LatexWriter) -> Iterator[tuple[str, int]]:
     for relation, number in block.rows:
         skipped = len(write.pieces(relation.lhs)) if at_relation else 0
         pieces = write.pieces(relation)
-        lines = [rf"&\quad {{}} {line}" for line in _broken(pieces[skipped:], _MATH_WIDTH, _width)]
+        lines = [rf"&\quad {{}} {line}" for line in broken(pieces[skipped:], _MATH_WIDTH, _width)]
         lines[0] = " ".join(pieces[:skipped]) + " &" + lines[0].removeprefix(r"&\quad {} ")
         yield from ((line, number * (i == len(lines))) for i, line in enumerate(lines, 1))
-
-
-def _broken(pieces: Sequence[str], most: int, width: Callable[[str], int]) -> list[str]:
-    lines = [pieces[0]]
-    for piece in pieces[1:]:
-        if width(f"{lines[-1]} {piece}") > most and width(lines[-1]) > most / 6:
-            lines.append(piece)
-        else:
-            lines[-1] += f" {piece}"
-    return lines
 
 
 def _width(latex: str) -> int:

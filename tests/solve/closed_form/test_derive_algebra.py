@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from lotwise.formulations.writer import Writer
 from lotwise.solve.closed_form.algebra.polynomials import factored, is_zero
 from lotwise.solve.closed_form.algebra.roots import roots
 from lotwise.solve.closed_form.algebra.signs import Signs
 from lotwise.solve.closed_form.algebra.tidy import Part, Tidy, plain
-from lotwise.solve.closed_form.showing.writer import Writer
 
 a, b, share, x = sympy.symbols("a b share x", positive=True)
 t = sympy.Symbol("t", real=True)

@@ -48,7 +48,8 @@ def test_changs_example_falls_in_one_case_whose_formulas_give_his_optimum():
 def test_changs_cases_are_about_as_short_as_his():
     his = {  # (19) and (24) to (26), with H for h (1 - 2 tau beta)
         (): "(t*(b - B) + sqrt((t*(b - B))**2 + H*(h*s**2*L/(2*u) + 2*D*R)))/H",
-        ("quality_limit",): "(t*b + sqrt((t*b)**2 + (H + c*D*e)*(h*s**2*L/(2*u) + 2*D*R)))/(H + c*D*e)",
+        ("quality_limit",): "(t*b + sqrt((t*b)**2 + (H + c*D*e)*(h*s**2*L/(2*u) + 2*D*R)))"
+        "/(H + c*D*e)",
         ("setup_limit",): "(sqrt((t*B)**2 + H*(2*D*(A + R) + h*s**2*L/(2*u))) - t*B)/H",
         ("setup_limit", "quality_limit"): "sqrt((2*D*(A + R) + h*s**2*L/(2*u))/(H + c*D*e))",
     }  # fmt: skip

@@ -1,9 +1,12 @@
-"""Write a SymPy expression as a paper would: in LaTeX, in Unicode or in plain ASCII."""
+"""Write a SymPy expression as a paper would: in LaTeX, in Unicode or in plain ASCII.
+
+Importing this needs the `symbolic` extra.
+"""
 
 import re
 import sys
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import sympy
 from sympy import Expr
@@ -246,6 +249,17 @@ def terminal_writer(symbols: Mapping[str, str]) -> Writer:
     except (UnicodeError, LookupError):
         return Writer(symbols)
     return UnicodeWriter(symbols)
+
+
+def broken(pieces: Sequence[str], most: int, width: Callable[[str], int]) -> list[str]:
+    """The pieces of a formula, joined into lines no wider than `most` where that can be."""
+    lines = [pieces[0]]
+    for piece in pieces[1:]:
+        if width(f"{lines[-1]} {piece}") > most and width(lines[-1]) > most / 6:
+            lines.append(piece)
+        else:
+            lines[-1] += f" {piece}"
+    return lines
 
 
 def _is_decimal(number: Expr) -> bool:
