@@ -225,10 +225,16 @@ class Choices:
                     return self._key(node.expr)
                 key = ("leaf", id(node))
                 if node.is_expression_type():
-                    own = (getattr(node, "strict", None), id(getattr(node, "_fcn", None)))
-                    key = (node.getname(), *own, *map(self._key, node.args))
+                    key = (*_operation(node), *map(self._key, node.args))
             self._key_of[id(node)] = node, self._keys.setdefault(key, len(self._keys))
         return self._key_of[id(node)][1]
+
+
+def _operation(node: Expr) -> tuple[object, ...]:
+    """What tells one operation from another, apart from its arguments."""
+    if isinstance(node, relational.RelationalExpression):
+        return type(node), getattr(node, "strict", None)
+    return node.getname(), *(id(getattr(node, name, None)) for name in ("_fcn", "function"))
 
 
 def _decides(node: Expr) -> bool:

@@ -110,7 +110,7 @@ def _pieces(function: PiecewiseData) -> list[tuple[str, list[Expr], bool]]:
     xs, ys = ([pyo.value(v) for v in pts] for pts in (function._domain_pts, function._range_pts))
     if len(xs) - 1 > MOST_CASES:
         raise too_many_cases(function.name)
-    pieces, risers, kind = [], [], function._bound_type
+    pieces, kind = [], function._bound_type
     for (x0, y0), (x1, y1) in pairwise(zip(xs, ys, strict=True)):
         if x0 == x1:
             where = [x == x0]
@@ -118,10 +118,11 @@ def _pieces(function: PiecewiseData) -> list[tuple[str, list[Expr], bool]]:
             holds += [y <= max(y0, y1)] * (kind != Bound.Lower)
         else:
             where, line = [x >= x0, x <= x1], y0 + (y1 - y0) / (x1 - x0) * (x - x0)
+            line = y0 if y0 == y1 else line
             holds = [{Bound.Lower: y >= line, Bound.Upper: y <= line, Bound.Equal: y == line}[kind]]
         (text,) = worded(condition for one in where for condition in conditions_of(one))
-        (risers if x0 == x1 else pieces).append((text, where + holds, x0 == x1))
-    return pieces + risers
+        pieces.append((text, where + holds, x0 == x1))
+    return sorted(pieces, key=lambda piece: piece[2])  # so that a tie is named after no riser
 
 
 def _used_outside(m: Model, blocks: set[int]) -> list[Component]:

@@ -224,6 +224,8 @@ class Notation:
             first, *rest = expr.args
             others = [part for term in rest for part in self.terms(term, leading=False)]
             return [*self.terms(first, leading=leading), *others]
+        if leading and isinstance(expr, numeric.Expr_ifExpression):
+            return [branches(self, expr)]
         negative, text, _ = self._product(expr)
         return [f"- {text}" if negative else text if leading else f"+ {text}"]
 

@@ -24,7 +24,7 @@ _CONNECTIVES = {
 
 def branches(notation: "Notation", expr: Expr) -> str:
     """An `Expr_if` as one brace, with a line for each that is nested in its `else`."""
-    lines = []
+    lines: list[str] = []
     while isinstance(expr, numeric.Expr_ifExpression):
         test, yes, expr = expr.args
         word = "else if" if lines else "if"

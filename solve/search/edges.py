@@ -99,7 +99,7 @@ def across_edges(cases: Cases, nodes: Nodes, best: Nodes) -> Nodes:
     np.minimum.at(least, nodes.case, nodes.cost)
     room = _CLEARLY * np.abs(best.cost)
     wanted = every.touches & (every.miss == 0) & (every.cost <= best.cost + room)
-    wanted &= (least[case] > every.cost + room) & ~cases.empty.any(axis=0)[case]
+    wanted &= (least[case] > every.cost + room) & ~cases.empty[:, case].any(axis=0)
     wanted &= ~cases.hollow[case] & (case != best.case)
     return nodes_at(cases, case[wanted], best[np.nonzero(wanted)[1]])
 

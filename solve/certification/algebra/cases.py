@@ -77,8 +77,8 @@ def one_of(parts: dict[int, AlgebraicProblem], first: int) -> AlgebraicProblem:
         ),
     )
     for at, part in parts.items():
-        for table, own in ((whole.box, part.box), (whole.start, part.start)):
-            table |= {_copy(name, at): own[name] for name in names}  # type: ignore[misc]
+        whole.box.update({_copy(name, at): part.box[name] for name in names})
+        whole.start.update({_copy(name, at): part.start[name] for name in names})
         whole.sizes.update({_copy(name, at): part.sizes[name] for name in names})
         whole.box[f"case_{at}"], whole.sizes[f"case_{at}"] = (0.0, 1.0), 1.0
         whole.start[f"case_{at}"] = float(at == first)

@@ -178,6 +178,23 @@ def test_a_condition_written_twice_or_negated_is_one_choice():
     assert (len(s.candidates), s.cost) == (2, pytest.approx(250))
 
 
+@pytest.mark.parametrize(
+    "holds",
+    [
+        lambda Q: pyo.Expr_if(Q >= 120, 1, 0) >= 0.5,
+        lambda Q: abs(Q - 100) >= 20,
+        lambda Q: ~pyo.inequality(50, Q, 120, strict=True),
+        lambda Q: pyo.atleast(2, Q >= 50, Q >= 120, Q >= 300),
+        lambda Q: (Q >= 50).implies(Q >= 120),
+        lambda Q: pyo.xor(Q >= 120, Q >= 300),
+    ],
+)
+def test_conditions_of_every_kind_in_a_cost_and_in_a_derived_value(holds):
+    f = lot_model(lambda m: P.add_output(m, "fee", pyo.Expr_if(holds(m.Q), 0, 9)))
+    assert lw.optimize(f, {}, warm_start=True).values == {"Q": 120, "fee": 0}
+    assert lw.evaluate(f, {}, {"Q": 119}).values["fee"] == 9
+
+
 def test_a_constraint_may_have_cases():
     def extra(m):
         m.not_a_pallet = pyo.Constraint(expr=abs(m.Q - 100) >= 20)
