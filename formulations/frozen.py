@@ -18,7 +18,7 @@ from pyomo.core.base.var import VarData
 from pyomo.gdp import Disjunct
 
 from ..data.errors import ModelError
-from .declarations import Model
+from .declarations import Expr, Model
 from .draft import Draft
 
 _FACTORS = (1.37, 0.61, 3, 0.3, 10, 0.1, 100, 0.01, 1e4, 1e-4, 1e6, 0, -1, -1e4)
@@ -86,11 +86,24 @@ def _stated(m: Model) -> dict[str, str]:
     def every(*kinds: type) -> Iterator[Model]:
         return m.component_data_objects(kinds, active=True, descend_into=(pyo.Block, Disjunct))
 
-    stated = {c.name: str(c.expr) for c in every(pyo.Expression, pyo.Constraint, pyo.Objective)}
+    stated = {c.name: _text(c.expr) for c in every(pyo.Expression, pyo.Constraint, pyo.Objective)}
     stated |= {p.name: repr(p.value) for p in every(pyo.Param) if hasattr(p, "value")}
     for var in every(pyo.Var):
         stated[var.name] = f"{var.lower} {var.upper} {var.domain} {var.fixed and var.value}"
-    return stated | {repr(text): str(holds) for holds, text in m.declared.assumptions}
+    return stated | {repr(text): _text(holds) for holds, text in m.declared.assumptions}
+
+
+def _text(expr: Expr) -> str:
+    """Like `str`, but without the serial number that an ExternalFunction gets in each build."""
+    words, pending = [], [expr]
+    while pending:
+        node = pending.pop()
+        if hasattr(node, "is_expression_type") and node.is_expression_type():
+            words.append(f"{node.getname()}/{node.nargs()}{getattr(node, 'strict', '')}")
+            pending.extend(node.args)
+        elif type(node).__name__ != "_PythonCallbackFunctionID":
+            words.append(str(node))
+    return " ".join(words)
 
 
 @contextmanager

@@ -117,7 +117,10 @@ def test_harmless_reads_are_allowed():
         m.y = pyo.Var(initialize=max(math.sqrt(m.Q.value), 5))
         m.rent = pyo.Var()
         m.rent.fix(3)
-        m.cost_terms["extra"] = (m.y - 2) ** 2 + m.rent.value + other.Q.value
+        m.square = pyo.ExternalFunction(
+            lambda y: y * y, lambda y, fixed=None: [2 * y[0]], lambda y, fixed=None: [2.0]
+        )
+        m.cost_terms["extra"] = m.square(m.y - 2) + m.rent.value + other.Q.value
 
     assert lw.optimize(eoq(edit), EXAMPLE).cost == pytest.approx(410)
 
