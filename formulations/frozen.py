@@ -99,7 +99,8 @@ def _text(expr: Expr) -> str:
     while pending:
         node = pending.pop()
         if hasattr(node, "is_expression_type") and node.is_expression_type():
-            words.append(f"{node.getname()}/{node.nargs()}{getattr(node, 'strict', '')}")
+            name = type(node).__name__ if not node.is_numeric_type() else node.getname()
+            words.append(f"{name}/{node.nargs()}{getattr(node, 'strict', '')}")
             pending.extend(node.args)
         elif type(node).__name__ != "_PythonCallbackFunctionID":
             words.append(str(node))

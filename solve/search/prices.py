@@ -13,6 +13,8 @@ from ..compile.cases import Cases
 from ..compile.model import CompiledModel, reference_model
 from ..compile.program import Nodes
 
+_HAIR, _STEEPER = 1e-12, 10  # no smooth slope changes by such a factor over such a relative step
+
 
 def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
     """What one more unit on the right-hand side, or of slack, saves, for each named constraint."""
@@ -31,9 +33,21 @@ def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
         holds = (np.abs(x - end) <= 1e-12 * np.abs(x)) & (slope[i] != 0)
         if k >= cases.named_from and cases.limit_names[k] in prices:
             price = -slope[i] / cases.slopes[k][nodes.case]
+            if holds.any() and not model.built_in:
+                price[_is_singular(model, nodes, multipliers, i)] *= np.inf
             prices[cases.limit_names[k]] += np.where(holds, price, 0)
         slope[i, holds] = 0
     return prices
+
+
+def _is_singular(model: CompiledModel, nodes: Nodes, multipliers: Array, i: int) -> Array:
+    """Where a variable's slope only stands in for an infinite one, as in `compile/powers.py`."""
+    steps = np.zeros((3, *nodes.x.shape))
+    steps[1:, i] = np.outer((1, -1), _HAIR * np.maximum(np.abs(nodes.x[i]), nodes.size[i]))
+    here, above, below = (
+        np.abs(model.slope_kernel(nodes.x + step, nodes.p, multipliers)[0][i]) for step in steps
+    )
+    return here > _STEEPER * np.fmax(above, below)
 
 
 def explain_price(f: Formulation, name: str) -> tuple[str, str]:

@@ -117,6 +117,7 @@ def test_harmless_reads_are_allowed():
         m.y = pyo.Var(initialize=max(math.sqrt(m.Q.value), 5))
         m.rent = pyo.Var()
         m.rent.fix(3)
+        m.room = pyo.Constraint(expr=m.y <= m.Q)
         m.square = pyo.ExternalFunction(
             lambda y: y * y, lambda y, fixed=None: [2 * y[0]], lambda y, fixed=None: [2.0]
         )

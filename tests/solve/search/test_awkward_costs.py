@@ -121,3 +121,11 @@ def test_digits_that_are_lost_all_the_same_are_named():
     s = lw.optimize(f, {"n": 1e-13})
     assert s.status == "failed"
     assert "cost term 'z' subtracts nearly equal numbers" in s.message
+
+
+@pytest.mark.parametrize(("limit", "price"), [(0, math.inf), (4, 0.25)])
+def test_the_price_of_a_limit_on_a_root(limit, price):
+    """The slope of sqrt(z) is 1 / (2 sqrt(z))."""
+    f = beside_a_lot_size(lambda z, n: -sqrt(z), 1, bounds=(0, None))
+    g = f.extend(lambda m: m.add_component("cap", pyo.Constraint(expr=m.z <= m.n)))
+    assert lw.optimize(g, {"n": limit}).duals["cap"] == pytest.approx(price)
