@@ -142,7 +142,9 @@ class Writer:
                 inside, number = inside / number.q**2, number * number.q
             factors = [f for f in factors if f not in roots]
             factors.append(sympy.Pow(inside, sympy.S.Half, evaluate=False))
-        above, below = [], []
+        number, factors = _under_one_power(number, factors)
+        above: list[Expr] = []
+        below: list[Expr] = []
         for factor in factors:
             divides = factor.is_Pow and _is_negative_number(factor.exp)
             factor = 1 / factor if divides else factor
@@ -260,6 +262,17 @@ def broken(pieces: Sequence[str], most: int, width: Callable[[str], int]) -> lis
         else:
             lines[-1] += f" {piece}"
     return lines
+
+
+def _under_one_power(number: Expr, factors: list[Expr]) -> tuple[Expr, list[Expr]]:
+    """Undo SymPy's 2**(1/3) * x**(1/3), for roots other than square ones."""
+    numbers = [f for f in factors if f.is_Pow and f.base.is_Rational and f.exp.is_Rational]
+    for root in (f for f in factors if f.is_Pow and f.exp.is_Rational and f not in numbers):
+        scale = sympy.Mul(number, *numbers) ** (1 / root.exp)
+        if numbers and root.exp.q > 2 and root.exp > 0 and scale.is_Rational:
+            whole = sympy.Pow(scale * root.base, root.exp, evaluate=False)
+            return sympy.S.One, [whole, *(f for f in factors if f not in (root, *numbers))]
+    return number, factors
 
 
 def _is_decimal(number: Expr) -> bool:

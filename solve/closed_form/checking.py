@@ -92,7 +92,7 @@ def _draw(
     for x in problem.given:
         values = Values(known, solution.optimum.constants)
         low, high = (end if end is None else values.of(end) for end in problem.ranges[x])
-        if x == problem.segmented:
+        if x == problem.segmented and low is not None and high is not None:
             known[x.name] = low + (high - low) * rng.uniform(0.02, 0.98, count)
         else:
             near = problem.starts[x.name] * 5 ** rng.uniform(-1, 1, count)

@@ -52,6 +52,7 @@ class System:
 
     def __init__(self, problem: Problem, binding: Sequence[Limit], signs: Signs) -> None:
         self.problem, self.binding = problem, tuple(binding)
+        self.aim = problem.maximised or "cost"
         self.slack = [limit for limit in problem.limits if limit not in binding]
         # A decision on a plain limit, such as A = A0 or k = 0, is replaced at once.
         self.held: dict[Symbol, Expr] = {}
@@ -95,7 +96,11 @@ class System:
             priced = (b.multiplier * self.problem.expanded(b.excess).diff(x) for b in self.binding)
             total = self.inner(sympy.Add(slope(self.problem.cost, x), *priced))
             owner = self.variable(x)
-            trends = (f"the cost always rises with {x}", f"the cost always falls as {x} rises")
+            up, down = ("falls", "rises") if self.problem.maximised else ("rises", "falls")
+            trends = (
+                f"the {self.aim} always {up} with {x}",
+                f"the {self.aim} always {down} with {x}",
+            )
             if owner != x:  # the helper falls as x rises
                 total, trends = -total, (trends[1], trends[0])
             equation = Equation(f"the condition for {x}", total, total, owner, trends, True)
@@ -132,7 +137,7 @@ class System:
         if len(self.binding) > len(self.problem.unknowns):
             return "more limits would bind than there are decisions"
         if self.problem.cost.xreplace(self.held).has(sympy.zoo, sympy.oo, -sympy.oo):
-            return "the cost is not finite there"
+            return f"the {self.aim} is not finite there"
         for limit in self.slack:
             if self.declared(self.inner(limit.excess)) == 1:
                 return f"it would break {limit.name}"
@@ -142,7 +147,8 @@ class System:
                 not tight.has(x)
                 and self.signs(self.inner(slope(slope(self.problem.cost, x), x))) == -1
             ):
-                return f"the cost is concave in {x}, so it is least on a limit of {x}"
+                shape = "convex" if self.problem.maximised else "concave"
+                return f"the {self.aim} is {shape} in {x}, so it is best on a limit of {x}"
         return ""
 
     def _infinite_price(self, x: Symbol, equation: Equation) -> Step | State:
@@ -156,12 +162,12 @@ class System:
             coefficient, power = near.leadterm(t)
             sign = self.signs(coefficient.xreplace({sympy.log(t): -t}))
             if power.is_negative and sign == -1:
-                return State((), (), impossible=f"the cost falls steeply as {x} leaves its limit")
+                return State((), (), impossible=f"it pays to move {x} off its limit")
             if power.is_negative and sign == 1:
                 return Step(
                     limit.multiplier, Root(sympy.oo, LINEAR, lambda _: sympy.oo), equation, False
                 )
-        return State((), (), stuck=f"the cost has no slope in {x} there")
+        return State((), (), stuck=f"the {self.aim} has no slope in {x} there")
 
     def _is_constant(self, expr: Expr) -> bool:
         return bool(expr.is_Atom) and expr not in (*self.problem.unknowns, *self.problem.values)

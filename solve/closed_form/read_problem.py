@@ -24,11 +24,14 @@ from .algebra.polynomials import size
 from .algebra.tidy import plain
 from .problem import Limit, Problem
 
-_SMOOTH = (sympy.exp, sympy.log, normal_loss, normal_tail, sympy.sin, sympy.cos, sympy.tan)
-_SMOOTH += (sympy.atan, sympy.sinh, sympy.cosh, sympy.tanh)
-_UNDERSTOOD = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block)
-_UNDERSTOOD += (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.ExternalFunction)
-_UNDERSTOOD += (pyo.BuildAction, pyo.BuildCheck)
+_SMOOTH = (
+    *(sympy.exp, sympy.log, normal_loss, normal_tail),
+    *(sympy.sin, sympy.cos, sympy.tan, sympy.atan, sympy.sinh, sympy.cosh, sympy.tanh),
+)
+_UNDERSTOOD = (
+    *(pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block, pyo.Suffix),
+    *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck),
+)
 _SHORT = 3  # symbols in a limit that needs no name
 _BRANCHES = (sympy.Piecewise, sympy.Abs, sympy.Max, sympy.Min)
 
@@ -67,7 +70,10 @@ class _Reader:
         self._read_parameters(draft)
         self._read_decisions(variables, given)
         for name, term in self.m.cost_terms.items():
-            p.terms[str(name)] = self._smooth(term, f"the cost term {name!r}")
+            found = self._smooth(term, f"the cost term {name!r}")
+            number, rest = found.as_coeff_Mul()  # a cost that is one name is written out
+            is_whole = len(self.m.cost_terms) == 1 and rest in p.values
+            p.terms[str(name)] = number * p.values[rest] if is_whole else found
         for constraint in self.m.component_data_objects(pyo.Constraint, active=True):
             for limit in self._sides(constraint):
                 self._add(limit)
@@ -113,11 +119,11 @@ class _Reader:
         p, segments = self.problem, self.m.declared.segments
         for name in draft.inputs:
             value, symbol = pyo.value(self.m.find_component(name)), Symbol(name)
-            parameter = self.f.parameters.get(family_of(name))
             if segments and name in segments.params:  # lengths of time, and costs
                 low, high = sympy.S.Zero, None
             else:
-                low, high = (e if e is None else _exact(e) for e in range_ends(parameter))
+                ends = range_ends(self.f.parameters[family_of(name)])
+                low, high = (e if e is None else _exact(e) for e in ends)
             if low is None and value > 0:
                 low = sympy.S.Zero
                 p.assumed.append(symbol > 0)
@@ -153,10 +159,10 @@ class _Reader:
         if isinstance(rule, sympy.Rel) and first in (rule.lts, rule.gts):
             low, high = self.problem.ranges[first]
             ends = (low, rule.gts) if rule.lts == first else (rule.lts, high)
-            rounded = (
+            low, high = (
                 e if e is None else sympy.nsimplify(e, [], 1e-9, rational=True) for e in ends
             )
-            self.problem.ranges[first] = tuple(rounded)
+            self.problem.ranges[first] = (low, high)
 
     def _read_decisions(self, variables: list[pyo.Var], given: Sequence[str]) -> None:
         p, segments = self.problem, self.m.declared.segments

@@ -166,6 +166,7 @@ def _shared(one: Expr, other: Expr, signs: Signs) -> Expr:
 def _inverted(outer: list[Root] | None, base: Expr, x: Expr, signs: Signs) -> list[Root] | None:
     """The values of `x` at which `base` takes the values `outer`."""
     z = sympy.Dummy(real=True)
+    needs: list[Expr]
     if base.is_Add or base.is_Mul:
         inner, level, needs = base, z, []
     elif isinstance(base, sympy.log):

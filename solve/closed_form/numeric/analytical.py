@@ -133,8 +133,9 @@ class DerivedSolution:
                 for number, case in enumerate(self.optimum.cases)
                 if not case.concave
             ]
-            for curve in [*curves, *[self.optimum.best] * self.may_kink]:
-                tried.append(_minima(curve, known, name, low, high))
+            tried += [_minima(curve, known, name, low, high) for curve in curves]
+            if self.may_kink:
+                tried.append(_minima(self.optimum.best, known, name, low, high))
             rows, at = (np.concatenate(parts) for parts in zip(*tried, strict=True))
             known = take(known, rows) | {name: at}
         found = self._at(known, len(rows), probe=probe)

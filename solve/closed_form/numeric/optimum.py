@@ -39,7 +39,9 @@ class Optimum:
 
     def best_of(self, found: Sequence[Columns], count: int) -> Columns:
         """The cheapest of what each case offers."""
-        joined = {name: np.concatenate([f[name] for f in found] or [[]]) for name in self.columns}
+        joined = {
+            name: np.concatenate([f[name] for f in found] or [np.empty(0)]) for name in self.columns
+        }
         return cheapest(joined, np.tile(np.arange(count), len(found)), count)
 
     def is_beaten(self, known: Mapping[str, Array], best: Columns) -> Array:
@@ -94,7 +96,7 @@ class Optimum:
         kept = np.flatnonzero(valid)
         rows, zero = rows[kept], np.zeros(len(kept))
         values = Values(take(known, rows) | take(roots, kept), case.formulas)
-        found = {name: values[name] + zero for name in ("cost", *self.decisions)}
+        found: Columns = {name: values[name] + zero for name in ("cost", *self.decisions)}
         found |= {
             name: values[name] + zero if name in case.binding else zero for name in self.prices
         }

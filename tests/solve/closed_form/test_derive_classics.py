@@ -224,3 +224,16 @@ def test_the_best_lead_time_may_be_where_two_limits_meet():
     assert all(case.concave for case in d.cases)
     # The slope in L is -3.5 + 10 - 20 below the cap, and -3.5 + 10 above it.
     assert lw.optimize(d.formulation, item, method="analytical").values["L"] == approx(3.3)
+
+
+def named_cost(m):
+    m.Q = pyo.Var(domain=pyo.PositiveReals)
+    m.cost = pyo.Expression(expr=m.a / m.Q + m.Q**2 / 4)
+    m.total = pyo.Objective(expr=m.cost)
+
+
+def test_an_expression_may_be_called_cost_and_a_cube_root_stays_whole():
+    d = derived(own(named_cost, a=4))
+    values = values_of(d.cases[0], {"a": 4})
+    assert (values["Q"], values["cost"]) == approx((2, 3))  # Q^3 = 2 a
+    assert "Q = (2 a)^(1/3)" in repr(d)
