@@ -229,7 +229,8 @@ class _Reader:
             raise ModelError(f"{start} in {owner}, {error}") from error
         chosen = {x.name for x in (*p.unknowns, p.segmented) if x is not None}
         for part in sympy.ordered(whole.atoms(sympy.Function, sympy.Max, sympy.Min)):
-            names = {symbol.name for symbol in part.free_symbols}
+            tests = [piece.cond for piece in part.args] if part.is_Piecewise else [part]
+            names = {symbol.name for test in tests for symbol in test.free_symbols}
             inside = ", ".join(sorted(names & chosen))
             if isinstance(part, _SMOOTH):
                 continue
