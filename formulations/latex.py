@@ -116,7 +116,7 @@ def model_as_latex(m: Model, symbols: Mapping[str, str]) -> str:
         for constraint in m.component_data_objects(pyo.Constraint, active=True)
     ]
     limits += [
-        [disjunction(notation, either) + rf"\qquad\text{{({_escaped(either.name)})}}"]
+        [disjunction(notation.write, either) + rf"\qquad\text{{({_escaped(either.name)})}}"]
         for either in m.component_data_objects(Disjunction, active=True)
     ]
     limits.append(_listed([text for var in variables if (text := _domain(notation, var))]))
@@ -225,7 +225,7 @@ class Notation:
             others = [part for term in rest for part in self.terms(term, leading=False)]
             return [*self.terms(first, leading=leading), *others]
         if leading and isinstance(expr, numeric.Expr_ifExpression):
-            return [branches(self, expr)]
+            return [branches(self.write, expr)]
         negative, text, _ = self._product(expr)
         return [f"- {text}" if negative else text if leading else f"+ {text}"]
 
@@ -258,7 +258,7 @@ class Notation:
             listed = ", ".join(map(self.write, external_arguments(expr)))
             return rf"{self.symbol(external_name(expr._fcn))}\left({listed}\right)", _FRACTION
         if isinstance(expr, numeric.Expr_ifExpression):
-            return branches(self, expr), _SUM
+            return branches(self.write, expr), _SUM
         args = [self.write(arg) for arg in expr.args]
         if isinstance(expr, KnownCall) and (known := expr.function).notation:
             if known.meaning:

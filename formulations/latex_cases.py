@@ -1,6 +1,6 @@
 """The LaTeX of what makes cases: conditions, formulas with an `if`, and disjunctions."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import pyomo.environ as pyo
 from pyomo.core.expr import logical_expr as logical
@@ -10,9 +10,7 @@ from pyomo.gdp import Disjunction
 from .declarations import Component, Expr
 from .disjunctions import possible_disjuncts
 
-if TYPE_CHECKING:
-    from .latex import Notation
-
+Writer = Callable[[Expr], str]  # the LaTeX of any expression
 _CONNECTIVES = {
     logical.AndExpression: r"\text{ and }",
     logical.OrExpression: r"\text{ or }",
@@ -22,22 +20,22 @@ _CONNECTIVES = {
 }
 
 
-def branches(notation: "Notation", expr: Expr) -> str:
+def branches(write: Writer, expr: Expr) -> str:
     """An `Expr_if` as one brace, with a line for each that is nested in its `else`."""
     lines: list[str] = []
     while isinstance(expr, numeric.Expr_ifExpression):
         test, yes, expr = expr.args
         word = "else if" if lines else "if"
-        lines.append(rf"{notation.write(yes)} & \text{{{word} }} {condition(notation, test)}")
-    lines.append(rf"{notation.write(expr)} & \text{{otherwise}}")
+        lines.append(rf"{write(yes)} & \text{{{word} }} {condition(write, test)}")
+    lines.append(rf"{write(expr)} & \text{{otherwise}}")
     return r"\begin{cases} " + r" \\ ".join(lines) + r" \end{cases}"
 
 
-def condition(notation: "Notation", test: Expr) -> str:
+def condition(write: Writer, test: Expr) -> str:
     """Comparisons joined by words."""
     if not isinstance(test, logical.BooleanExpression):
-        return notation.write(test)
-    parts = [condition(notation, arg) for arg in test.args]
+        return write(test)
+    parts = [condition(write, arg) for arg in test.args]
     if type(test) not in _CONNECTIVES:
         name = "not" if isinstance(test, logical.NotExpression) else test.getname()
         return rf"\text{{{name}}}\left({', '.join(parts)}\right)"
@@ -48,12 +46,12 @@ def condition(notation: "Notation", test: Expr) -> str:
     return f" {_CONNECTIVES[type(test)]} ".join(parts)
 
 
-def disjunction(notation: "Notation", either: Component) -> str:
+def disjunction(write: Writer, either: Component) -> str:
     """A brace with a line for each disjunct, one of which must hold."""
     lines = []
     for disjunct in possible_disjuncts(either):
         stated = disjunct.component_data_objects(pyo.Constraint, active=True)
         inner = disjunct.component_data_objects(Disjunction, active=True)
-        parts = [notation.write(c.expr) for c in stated] + [disjunction(notation, d) for d in inner]
+        parts = [write(c.expr) for c in stated] + [disjunction(write, d) for d in inner]
         lines.append(r",\quad ".join(parts) or r"\text{no condition}")
     return r"\text{one of }\begin{cases} " + r" \\ ".join(lines) + r" \end{cases}"
