@@ -37,22 +37,29 @@ def gamma_sums(m: Model) -> Sums:
     is_random = not is_zero(m, m.lead_time_std)
     if not is_random and is_zero(m, m.demand_std):
         return normal_sums(m)  # demand is certain
+    if not is_random:
+        scale = variance / weekly
+        return _sums(
+            m,
+            lambda y, weeks: gamma_loss2(y, weekly * weeks / scale, scale),
+            lambda y: _GAMMA_GROWTH(y, weekly * m.L / scale, scale) / scale,
+        )
     # A random lead time widens the scale. The demand that follows it then keeps its own mean and
     # variance by flowing in part at a steady rate.
-    scale = variance / weekly + (weekly * m.lead_time_std**2 / m.L if is_random else 0)
-    shape = weekly * m.L / scale
-    growth = variance / scale**2 if is_random else weekly / scale  # of the shape, in a week
-    flow = weekly - growth * scale if is_random else 0
+    scale = variance / weekly + weekly * m.lead_time_std**2 / m.L
+    shape, growth = weekly * m.L / scale, variance / scale**2  # the latter is the shape's, a week
+    flow = weekly - growth * scale
+
+    def backorders(y: Expr, weeks: Expr) -> Expr:
+        if weeks is m.L:
+            return gamma_loss2(y, shape, scale)
+        return gamma_loss2(y - flow * (weeks - m.L), shape + growth * (weeks - m.L), scale)
 
     def short_at_once(y: Expr) -> Expr:
-        if not is_random:
-            return _GAMMA_GROWTH(y, shape, scale) / scale
-        jumps = growth / weekly * _GAMMA_GROWTH(y, shape, scale)
-        return jumps + flow / weekly * gamma_loss(y, shape, scale)
+        jumps = growth * _GAMMA_GROWTH(y, shape, scale)
+        return (jumps + flow * gamma_loss(y, shape, scale)) / weekly
 
-    return _sums(
-        m, lambda y, t: gamma_loss2(y - flow * t, shape + growth * t, scale), short_at_once
-    )
+    return _sums(m, backorders, short_at_once)
 
 
 def normal_sums(m: Model) -> Sums:
@@ -60,8 +67,7 @@ def normal_sums(m: Model) -> Sums:
     weekly = _weekly(m)
     from_lead_time = 0 if is_zero(m, m.lead_time_std) else (weekly * m.lead_time_std) ** 2
 
-    def loss(order: int, y: Expr, t: Expr) -> Expr:
-        weeks = m.L + t
+    def loss(order: int, y: Expr, weeks: Expr) -> Expr:
         function = _NORMAL_LOSS[order, m.r.is_integer()]
         return function(y, weekly * weeks, m.demand_std**2 * weeks + from_lead_time)
 
@@ -70,7 +76,7 @@ def normal_sums(m: Model) -> Sums:
         variance = m.demand_std * (1 if longest is None else longest) + m.lead_time_std
         if y is m.r and not y.is_integer() and is_zero(m, variance):  # it may end on the kink
             return maximum(weekly * m.L - y, 0)
-        return loss(1, y, 0)
+        return loss(1, y, m.L)
 
     return _sums(m, functools.partial(loss, 2), short_at_once)
 
@@ -100,12 +106,12 @@ def _weekly(m: Model) -> Expr:
 def _sums(
     m: Model, backorders: Callable[[Expr, Expr], Expr], short_at_once: Callable[[Expr], Expr]
 ) -> Sums:
-    """From `backorders(y, t)`, t weeks after a lead time, and the shortage without review."""
+    """From `backorders(y, weeks)`, so long after a review, and the shortage without one."""
     if is_zero(m, m.review_period):
-        return lambda y: (backorders(y, 0), short_at_once(y))
+        return lambda y: (backorders(y, m.L), short_at_once(y))
 
     def over_a_period(y: Expr) -> tuple[Expr, Expr]:
-        at = [backorders(y, share * m.review_period if share else 0) for share in _SHARES]
+        at = [backorders(y, m.L + share * m.review_period if share else m.L) for share in _SHARES]
         mean = sum(weight * value for weight, value in zip(_WEIGHTS, at, strict=True))
         return mean, (at[-1] - at[0]) / (_weekly(m) * m.review_period)
 
