@@ -46,7 +46,9 @@ def main() -> None:
 
     start = time.process_time()
     optima = [
-        r_q_poisson_exact(i.holding_cost, i.backorder_cost, i.setup_cost, i.demand, i.lead_time / 52)
+        r_q_poisson_exact(
+            i.holding_cost, i.backorder_cost, i.setup_cost, i.demand, i.lead_time / 52
+        )
         for i in items.head(args.looped).itertuples()
     ]
     loop = (time.process_time() - start) / len(optima)

@@ -42,7 +42,7 @@ class Declarations:
     other_starts: list[tuple[Expr, dict[str, Expr]]] = field(default_factory=list)
     sizes: dict[str, Expr] = field(default_factory=dict)
     # Decisions such as a reorder point, whose distance from 0 says nothing about a sensible step.
-    levels: set[str] = field(default_factory=set)
+    offsets: set[str] = field(default_factory=set)
     baseline: dict[str, float] = field(default_factory=dict)  # see `add_decision`
     assumptions: list[tuple[Expr, str]] = field(default_factory=list)
     optional: set[str] = field(default_factory=set)  # Params that no assumption makes required

@@ -53,7 +53,7 @@ def add_reorder_policy(m: Model, distribution: str = "gamma", *, whole_units: bo
     start = in_transit + spread / 2 - m.Q / 1000  # certain demand has a kink at its mean
     size = spread + m.Q + weekly * m.review_period / 10
     add_decision(m, "r", "Reorder point", "units", domain=domain, start=start, size=size)
-    declared(m).levels.add("r")
+    declared(m).offsets.add("r")
     declared(m).coarse_integer = "r"  # one unit of it serves as well as many more in a lot
 
     # After a review the position is uniform on (r, r + Q], or for Poisson demand on r + 1 to r + Q.

@@ -181,7 +181,8 @@ class _Run:
         status, optimal = results["status"], results["status"] == "optimal"
         self.statuses.update(status.tolist())
         remarks = {"with a warning: see the column `warnings`.": (results["warnings"] != "").sum()}
-        if "history_periods" in frame and "intermittent" in frame:
+        allows_for_lumps = self.f.options.get("distribution") == "gamma"
+        if "history_periods" in frame and "intermittent" in frame and not allows_for_lumps:
             poor = "with intermittent demand, for which the normal model is poor."
             remarks[poor] = frame["intermittent"].isin([True]).sum()
         if self.args.certify:

@@ -216,6 +216,7 @@ def _reasons(batch: pd.DataFrame, f: Formulation | None) -> tuple[list[list[str]
     known = [warning for _, warning in reference_model(f).told.assumptions] if f else []
     names = ("status", "warnings", "intermittent")
     columns = [batch[name].tolist() if name in batch else [None] * len(batch) for name in names]
+    allows_for_lumps = f is not None and f.options.get("distribution") == "gamma"
     numbered: dict[str, str] = {}
     reasons = []
     for status, cell, flag in zip(*columns, strict=True):
@@ -228,7 +229,7 @@ def _reasons(batch: pd.DataFrame, f: Formulation | None) -> tuple[list[list[str]
                 rest = rest.replace(warning, "")
         for text in filter(None, [*texts, rest.strip()]):
             found.append(numbered.setdefault(text, f"warning {len(numbered) + 1}"))
-        if str(flag).strip().lower() in ("true", "yes", "1", "1.0"):
+        if str(flag).strip().lower() in ("true", "yes", "1", "1.0") and not allows_for_lumps:
             found.append("intermittent")
         reasons.append(found)
     explained = dict.fromkeys(map(str, columns[0]), "Not solved. Each row says why.")

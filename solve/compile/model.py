@@ -94,7 +94,7 @@ class CompiledModel:
             np.array([side.equality for side in self.rows], dtype=bool),
             np.array([_is_positive(var) for var in self.variables]),
             column([side.in_force if side.of_region else 1 for side in self.rows]),
-            frozenset(i for i, name in enumerate(self.names) if name in self.told.levels),
+            frozenset(i for i, name in enumerate(self.names) if name in self.told.offsets),
         )
         self._implied: dict[int, Kernel | None] = {}
         self.built_in = is_built_in(formulation)  # a paper's own model needs fewer starts

@@ -100,12 +100,12 @@ class Program:
     equality: Array
     positive: Array  # the variables that are solved in logarithms
     in_force: SX = None  # 0 for each row that p switches off, which IPOPT must then not see
-    levels: frozenset[int] = frozenset()  # variables whose unit step is always their size
+    offsets: frozenset[int] = frozenset()  # variables whose unit step is always their size
     kernels: dict[Any, Any] = field(default_factory=dict)  # by the function that uses them
 
     def __post_init__(self) -> None:
         self.n, self.m = self.x.numel(), self.rows.numel()
-        self._is_level = np.isin(np.arange(self.n), list(self.levels))
+        self.is_offset = np.isin(np.arange(self.n), list(self.offsets))
         self.multipliers = ca.SX.sym("multiplier", self.m)
 
     def local(self, unit: SX, free: SX, weight: SX = 1) -> Local:
@@ -143,7 +143,7 @@ class Program:
 
     def units(self, size: SX) -> SX:
         """The length of a unit step in each variable."""
-        plain = ca.if_else(ca.DM(self._is_level * 1.0), size, ca.fmax(ca.fabs(self.x), size))
+        plain = ca.if_else(ca.DM(self.is_offset * 1.0), size, ca.fmax(ca.fabs(self.x), size))
         return column([self.x[i] if self.positive[i] else plain[i] for i in range(self.n)])
 
     def steps_to(self, target: SX, unit: SX) -> SX:
@@ -168,7 +168,7 @@ class Program:
 
     def unit_values(self, x: Array, size: Array) -> Array:
         """`units`, for numbers."""
-        plain = np.where(self._is_level[:, None], size, np.maximum(np.abs(x), size))
+        plain = np.where(self.is_offset[:, None], size, np.maximum(np.abs(x), size))
         return np.where(self.positive[:, None], x, plain)
 
     def moved(self, x: Array, unit: Array, step: Array) -> Array:
@@ -202,5 +202,5 @@ class Program:
             cost += broken * (weights[j] * self.rows[j]) ** 2
         p = ca.vertcat(self.p, weights)
         return Program(
-            self.x, p, cost, column([]), np.zeros(0, bool), self.positive, levels=self.levels
+            self.x, p, cost, column([]), np.zeros(0, bool), self.positive, offsets=self.offsets
         )

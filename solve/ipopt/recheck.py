@@ -145,6 +145,7 @@ def runaway(program: Program, node: Nodes, flat: float = 1e-11) -> tuple[int, bo
     fading &= np.where(residual < 0, open_above, open_below)
     fading &= np.abs(residual) > 1e-4 * here.curvature[:, 0]
     for found, grows in ((grown, x > 0), (shrunk, ~shrunk), (fading, residual < 0)):
+        found = found & ~program.is_offset  # far from where it matters, the cost is flat in one
         if found.any():
             return int(found.argmax()), bool(grows[found.argmax()])
     return None

@@ -78,8 +78,7 @@ def test_the_best_pair_is_no_rounding():
 def test_the_methods_agree_on_random_lead_times(distribution):
     f = F.with_options(distribution=distribution, whole_units=False)
     items = random_items(20, 2).query("lead_time > 0 and backorder_cost > 0 and fill_rate > 0")
-    items = items.assign(lead_time_std=items["lead_time"] / 3)
-    assert 0 < (items["review_period"] > 0).sum() < len(items)
+    items = items.assign(lead_time_std=items["lead_time"] / 3, review_period=[0, 3])
     ours, theirs = (lw.optimize_batch(f, items, method=m)["cost"] for m in ("ipopt", "analytical"))
     assert ours.tolist() == pytest.approx(theirs.tolist(), rel=1e-7)
 
