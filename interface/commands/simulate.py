@@ -18,7 +18,7 @@ def add_parsers(commands: common.Commands) -> None:
     parser = commands.add_parser(
         "simulate",
         help="run a policy, and compare its costs with the formula's",
-        description="Run one item's policy, by default the optimum, as a continuous-review system.",
+        description="Run one item's policy, by default the optimum, against random demand.",
     )
     common.add_model_arguments(parser)
     add = parser.add_argument
@@ -36,7 +36,7 @@ def add_parsers(commands: common.Commands) -> None:
     source(
         "--demand",
         choices=["normal", "gamma", "poisson"],
-        help="default: normal, or gamma for a model of gamma demand",
+        help="default: the model's own distribution, or else normal",
     )
     source("--history", metavar="FILE", help="draw demand from a table with a column a period")
     add("--history-quantity", metavar="COLUMN", help="for a history with a row a period instead")

@@ -24,6 +24,7 @@ Advance = Callable[[float, float], Step]
 DISTRIBUTIONS = ("normal", "gamma", "poisson")
 _HALVINGS = 16  # places a gamma jump to within 1/65,536 of the span
 _SLACK = 1e-9  # keeps rounding error from missing a level that is reached exactly
+_DRIFT = 1e-6  # of a period: how far rounding may move the clock from the end of one
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,18 @@ def from_distribution(name: str, mean: float, variance: float) -> Demand:
 
 
 def from_history(
-    history: ArrayLike, period: str | None, block: int, weeks_per_year: float, yearly_demand: float
+    history: ArrayLike,
+    period: str | None,
+    block: int,
+    weeks_per_year: float,
+    yearly_demand: float,
+    *,
+    in_step: bool = False,
 ) -> Demand:
     """Periods drawn from a history, `block` in a row, each spread evenly over its length.
 
     Without a `period`, it is the one that makes the history add up to about `yearly_demand`.
+    A path that is `in_step` with periodic reviews starts as a period starts.
     """
     per_year = {"day": weeks_per_year * DAYS_PER_WEEK, "week": weeks_per_year}
     per_year |= {"month": 12, "quarter": 4, "year": 1}
@@ -82,9 +90,10 @@ def from_history(
     if not isinstance(block, int | np.integer) or not 1 <= block <= len(amounts):
         raise InputError(f"block is {block!r}; it must be a whole number from 1 to {len(amounts)}.")
     rate = per_year[period]
-    start = partial(_Resampled, amounts, block, rate)
+    start = partial(_Resampled, amounts, block, rate, in_step)
     text = f"demand drawn from {len(amounts):,} {period}s of history"
-    return Demand(text, rate * float(amounts.mean()), rate * float(amounts.var()), start, rate)
+    mean, variance = rate * float(amounts.mean()), rate * float(amounts.var())
+    return Demand(text, mean, variance, start, rate, in_step and not (amounts % 1).any())
 
 
 def _amounts(history: ArrayLike) -> Array:
@@ -153,13 +162,15 @@ class _Resampled:
     """One path of cumulative demand, linear within each period."""
 
     def __init__(
-        self, amounts: Array, block: int, rate: float, rng: Generator, horizon: float
+        self, amounts: Array, block: int, rate: float, in_step: bool, rng: Generator, horizon: float
     ) -> None:
         starts = rng.integers(len(amounts), size=(int(horizon * rate / block) + 4, 1))
         drawn = amounts[(starts + np.arange(block)).ravel() % len(amounts)]
         self.totals = np.concatenate([[0], np.cumsum(drawn)])
         self.rate, self.slack = rate, _SLACK * float(amounts.max())
-        self.place = block * rng.random()  # in periods
+        self.in_step, self.place = in_step, block * rng.random()  # in periods
+        if in_step:
+            self.place = math.floor(self.place)
         self.total = self._total_at(self.place)
 
     def _total_at(self, place: float) -> float:
@@ -169,6 +180,8 @@ class _Resampled:
     def __call__(self, span: float, level: float) -> Step:
         before, target = self.place, self.total + level
         self.place += span * self.rate
+        if self.in_step and abs(self.place - round(self.place)) < _DRIFT:
+            self.place = round(self.place)
         total = self._total_at(self.place)
         if total < target - self.slack:
             amount, self.total = total - self.total, total

@@ -138,6 +138,8 @@ def system_of(f: Formulation, known: Mapping[str, float]) -> System:
         defect_rate_mean=known.get("defect_rate_mean", 0),
         defect_rate_variance=known.get("defect_rate_variance"),
         out_of_control_probability=eta,
+        lead_time_std=known.get("lead_time_std", 0) / known["weeks_per_year"] if longest else 0,
+        review_period=known.get("review_period", 0) / known["weeks_per_year"],
     )
 
 

@@ -14,7 +14,7 @@ from ...data.schema import Params
 from ...formulations.formulation import Formulation
 from ...formulations.registry import formulation as named
 from . import reading
-from .demand import Demand, from_distribution, from_history
+from .demand import DISTRIBUTIONS, Demand, from_distribution, from_history
 from .result import Simulation, comparison, statistics
 from .system import System
 from .warehouse import PATH_COLUMNS, Warehouse
@@ -54,7 +54,7 @@ def simulate(
         params: The item's parameters.
         policy: A `Solution`, or a dict of decisions in which `r` may stand for `k`.
         demand: "normal", "gamma", "poisson", or a history with one number for each period. The
-            default is "gamma" if that is the formulation's `distribution`, and otherwise "normal".
+            default is the formulation's `distribution` if it is one of these, or else "normal".
         period: That of a history: "day", "week", "month", "quarter" or "year".
         block: How many periods in a row are drawn from a history at a time.
         years: The time measured in all. The default is long enough for 20,000 orders.
@@ -85,8 +85,11 @@ def simulate(
     system = reading.system_of(f, known)
     if not math.isfinite(formula.cost):
         raise InputError(f"the policy has no finite cost in {f.name}. {' '.join(notes)}".strip())
+    distribution = f.options.get("distribution", "")
+    if distribution == "poisson":  # which has no use for a demand_std
+        known["demand_std"] = math.sqrt(known["demand"] / known["weeks_per_year"])
     if demand is None:
-        demand = "gamma" if f.options.get("distribution") == "gamma" else "normal"
+        demand = distribution if distribution in DISTRIBUTIONS else "normal"
     process = _demand(demand, period, block, known)
     plan = _plan(system, process, years)
 
@@ -98,10 +101,10 @@ def simulate(
     runs = pd.DataFrame([asdict(tally) for tally in tallies], dtype=float)
     charges = reading.charges(list(formula.breakdown), known)
     table = comparison(formula, runs, length, charges, reading.redefined_terms(f), confidence)
-    if "fill_rate" in known:
+    if known.get("fill_rate"):
         required = f"{known['fill_rate']:g} is required"
         table.iloc[-1, -1] = "; ".join(filter(None, [table.iloc[-1, -1], required]))
-    if f.options.get("distribution") == "distribution_free":
+    if distribution == "distribution_free":
         notes.append("The formula is for the worst distribution with this mean and deviation.")
     return Simulation(
         table=table,
@@ -121,7 +124,8 @@ def _demand(
 ) -> Demand:
     weeks = known["weeks_per_year"]
     if not isinstance(demand, str):
-        return from_history(demand, period, block, weeks, known["demand"])
+        in_step = known.get("review_period", 0) > 0
+        return from_history(demand, period, block, weeks, known["demand"], in_step=in_step)
     if period is not None or block != 1:
         raise InputError(f"period and block describe a history, but demand is {demand!r}.")
     return from_distribution(demand, known["demand"], known.get("demand_std", 0) ** 2 * weeks)
@@ -143,7 +147,7 @@ def _differences(process: Demand, known: Mapping[str, float]) -> list[str]:
 def _plan(system: System, process: Demand, years: float | None) -> _Plan:
     cycle = system.good_lot / process.mean
     # How long the system remembers its start: until then, chance outweighs the mean demand.
-    memory = system.longest_lead_time + process.variance / process.mean**2
+    memory = system.reach + process.variance / process.mean**2
     warm_up = 10 * cycle + 5 * memory
     if years is None:
         years = min(max(_USUAL_ORDERS * cycle, 1000 * memory), _MOST_USUAL_ORDERS * cycle)
@@ -177,7 +181,7 @@ def _warmed_up(
 
 def _path(system: System, process: Demand, plan: _Plan, rng: np.random.Generator) -> pd.DataFrame:
     """One more run, short and closely watched."""
-    years = max(_PATH_CYCLES * plan.cycle, 3 * system.longest_lead_time)
+    years = max(_PATH_CYCLES * plan.cycle, 3 * system.reach)
     warehouse = _warmed_up(system, process, plan, years, rng)
     warehouse.path, start = [], warehouse.now
     warehouse.run(years, years / _PATH_POINTS)

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 @dataclass(frozen=True)
 class System:
-    """Order `lot_size` whenever the inventory position falls to `reorder_point`."""
+    """Order lots of `lot_size` when a review finds the position at or below `reorder_point`."""
 
     lot_size: float
     reorder_point: float
@@ -20,6 +20,17 @@ class System:
     defect_rate_mean: float = 0.0
     defect_rate_variance: float | None = None  # None: each unit is defective independently
     out_of_control_probability: float = 0.0
+    lead_time_std: float = 0.0  # above 0, a lead time is gamma distributed around the fixed one
+    review_period: float = 0.0  # years; 0 is continuous review
+
+    @property
+    def has_random_lead_time(self) -> bool:
+        return self.lead_time_std > 0 or self.longest_lead_time > self.shortest_lead_time
+
+    @property
+    def reach(self) -> float:
+        """The time within which nearly every need is noticed and its order has arrived."""
+        return self.review_period + self.longest_lead_time + 3 * self.lead_time_std
 
     @property
     def good_lot(self) -> float:
@@ -35,6 +46,9 @@ class System:
 
     def lead_time(self, rng: Generator) -> float:
         """One order's lead time, independent of all others."""
+        if self.lead_time_std > 0:
+            scale = self.lead_time_std**2 / self.longest_lead_time
+            return rng.gamma(self.longest_lead_time / scale, scale)
         width = self.longest_lead_time - self.shortest_lead_time
         if width == 0:
             return self.shortest_lead_time

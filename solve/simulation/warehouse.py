@@ -10,6 +10,7 @@ from .demand import Demand
 from .system import System
 
 PATH_COLUMNS = ("time", "net_stock", "position", "event")
+_JUST_IN_TIME = 1e-6  # of a review period: rounding in the clock must not make a need miss a review
 
 
 @dataclass
@@ -48,6 +49,7 @@ class Warehouse:
         self.asked = 0.0  # since the net stock was `opening`
         self.due: list[float] = []  # a heap of arrival times
         self.latest_due = 0.0
+        self.review_at = math.inf  # only a review that may have to order is an event
         self.rejected, self.last_delivery = 0.0, 0.0
         self.lots_ever, self.short_ever = 0, 0.0
         self.waiting_share = system.waiting_share(0)
@@ -61,11 +63,14 @@ class Warehouse:
         count_every = min(count_every, years)
         end, count_at, counts = self.now + years, self.now + count_every * self.rng.random(), 0
         while self.now < end:
-            stop = min(count_at, end, self.due[0] if self.due else end)
+            stop = min(count_at, end, self.review_at, self.due[0] if self.due else end)
             if self._serve_until(stop):
-                self._order()
+                self._notice()
             elif self.due and stop == self.due[0]:
                 self._receive()
+            elif stop == self.review_at:
+                self.review_at = math.inf
+                self._order()
             elif stop == count_at:
                 net = self._net_stock()
                 tally.on_hand += max(net, 0)
@@ -79,8 +84,8 @@ class Warehouse:
         return tally
 
     def _serve_until(self, stop: float) -> bool:
-        """Meet demand until `stop`, or until it is time to order. Returns whether it is."""
-        level = self._demand_at_reorder() - self.asked
+        """Meet demand until `stop`, or until the position falls to r. Returns whether it has."""
+        level = self._demand_at_reorder() - self.asked if self.review_at == math.inf else math.inf
         if level <= self.tiny:
             return True
         if stop <= self.now:
@@ -115,16 +120,26 @@ class Warehouse:
         self.tally.lost += sign * self._lost()
         return short
 
+    def _notice(self) -> None:
+        """Order now, or under periodic review wait for the next one."""
+        if period := self.system.review_period:
+            self.review_at = max(math.ceil(self.now / period - _JUST_IN_TIME) * period, self.now)
+        else:
+            self._order()
+
     def _order(self) -> None:
-        self._record("order")
-        arrival, tally = self.now + self.system.lead_time(self.rng), self.tally
-        tally.overtaking += arrival < self.latest_due
-        self.latest_due = max(self.latest_due, arrival)
-        heapq.heappush(self.due, arrival)
-        tally.orders += 1
-        tally.reworked += self.system.reworked(self.rng)
-        tally.most_outstanding = max(tally.most_outstanding, len(self.due))
-        self._record("")
+        """Order the lots that lift the position above r, if any. They travel together."""
+        arrival, tally = None, self.tally
+        while self._demand_at_reorder() - self.asked <= self.tiny:
+            self._record("order")
+            arrival = self.now + self.system.lead_time(self.rng) if arrival is None else arrival
+            tally.overtaking += arrival < self.latest_due
+            self.latest_due = max(self.latest_due, arrival)
+            heapq.heappush(self.due, arrival)
+            tally.orders += 1
+            tally.reworked += self.system.reworked(self.rng)
+            tally.most_outstanding = max(tally.most_outstanding, len(self.due))
+            self._record("")
 
     def _receive(self) -> None:
         self._record("")
