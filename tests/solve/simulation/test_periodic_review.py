@@ -6,8 +6,15 @@ from scipy import stats
 
 import lotwise as lw
 
-ITEM = dict(demand=104, demand_std=3, holding_cost=2, setup_cost=5, lead_time=3, backorder_cost=9)
-ITEM |= dict(shortage_cost=1)
+ITEM = {
+    "demand": 104,
+    "demand_std": 3,
+    "holding_cost": 2,
+    "setup_cost": 5,
+    "lead_time": 3,
+    "backorder_cost": 9,
+}
+ITEM |= {"shortage_cost": 1}
 
 
 def run(distribution, policy, years=1500, demand=None, period=None, **changes):
@@ -36,7 +43,7 @@ def test_resampled_months_match_the_sum_over_all_pairs_of_months():
     left = np.maximum(positions - months[:, None], 0)  # after a lead time of one month
     exact = np.minimum(left, months).mean() / months.mean()
     month = 52 / 12
-    times = dict(lead_time=month, review_period=month)
+    times = {"lead_time": month, "review_period": month}
     found = run("gamma", {"Q": 4, "r": 3}, 3000, months, "month", **times)
     assert covers(found, "fill_rate", exact)
 

@@ -1,0 +1,1 @@
+"""Fit on the first part of a history, and replay the rest."""
