@@ -12,6 +12,10 @@ from case_models import formulation
 from pyomo.gdp import Disjunct, Disjunction
 
 import lotwise as lw
+from lotwise.solve.compile.cases import Cases
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.search.starts import first_nodes
+from lotwise.solve.warm_start.newton import locate
 
 P = lw.pieces
 BOTH_STARTS = pytest.mark.parametrize("warm", [False, True])
@@ -88,11 +92,14 @@ def test_no_point_of_a_grid_is_cheaper_and_the_cost_is_the_formulas(extra, integ
 
 
 def test_a_step_under_a_stale_multiplier_is_not_taken_for_an_optimum():
+    """From (6, 3), two nearly parallel conditions give a multiplier of 1e7 on the way."""
     item = {"a": 52.186468, "b": 85.69518, "c": 5.5, "d": 1.5, "e": 0.363163}
-    s = lw.optimize(two_decisions("nested", 2), item, warm_start=True)
-    assert (s.values["x"], s.values["y"]) == (7, 9)  # by trying all 400 pairs
-    row = lw.optimize_batch(two_decisions("nested", 2), pd.DataFrame([item])).iloc[0]
-    assert (row.x, row.y) == (7, 9)
+    model = reference_model(two_decisions("nested", 2))
+    nodes = first_nodes(Cases(model, {name: np.array([v]) for name, v in item.items()}, 1))
+    region = model.regions.names.index("abs(x - y) >= e and x - y <= 0 and x >= c")
+    node = nodes[nodes.case == region]
+    locate(model.program, node)
+    assert node.x[:, 0] == pytest.approx(np.sqrt([item["a"], item["b"]]), rel=1e-4)
 
 
 @BOTH_STARTS
