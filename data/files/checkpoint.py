@@ -14,7 +14,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..items import Columns
-from .write_table import replacing
+from .output import replacing
 
 VERSION = 1
 _OWN_FILE = re.compile(r"run\.json|chunk-\d+\.npz|\.[0-9a-f]{32}\.part")

@@ -9,7 +9,8 @@ from ..checks import Schema
 from ..errors import InputError
 from ..schema import PARAMETERS, Params
 from .naming import Renames
-from .reader import FilePath, ItemTable
+from .reader import ItemTable
+from .streams import FilePath
 
 
 class HasParameters(Protocol):
@@ -31,13 +32,13 @@ def read_items(
     delimiter: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx, Parquet or JSON file into a frame for `optimize_batch`.
+    """Read a CSV, TSV, xlsx, xls, ods, Parquet or JSON file into a frame for `optimize_batch`.
 
     Parameters get their own names and become numbers; a cell that is no number keeps its text,
     which makes its row invalid. Other columns are left as they are.
 
     Args:
-        path: The file.
+        path: The file, which may be compressed with gzip; an open file; or "-" for standard input.
         columns: Maps a header of the file to a name of ours, to a list of names, or to None to
             leave it unread on purpose. "#3" stands for the third column.
         formulation: Needed only for parameters of your own.

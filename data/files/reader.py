@@ -1,13 +1,11 @@
 """A table of items from a file of any format, whole or in chunks."""
 
-import os
 import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,56 +20,17 @@ from ..items import Cell, is_blank
 from ..members import by_member, cell_name, cell_of, check_count, family_of
 from ..remarks import Remarks
 from ..schema import COMPONENTS, PARAMETERS, Params
-from . import limits
 from .cell_units import ParameterColumn, cell_parameter, year_of
 from .conversions import convert, with_sources
-from .delimited import read_delimited
 from .naming import Renames, name_columns, position_of
 from .numbers import NumberColumn, settle
+from .open_table import open_table
 from .origins import Origins
-from .records import read_json, read_parquet
 from .row_doubts import RowDoubts
-from .table import Recognises, Table, header_text, slices
-from .workbook import read_workbook
+from .streams import FilePath, label_of
+from .table import Table, header_text, slices
 
-FilePath = str | os.PathLike[str]
 _SURVEY_CELLS = 400_000
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "it is an old or password-protected workbook. Save it as plain xlsx.",
-    b"\x1f\x8b": "it is compressed. Unpack it first.",
-    b"%PDF": "it is a PDF document, not a table.",
-}
-
-
-def open_table(
-    path: Path,
-    recognises: Recognises,
-    *,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    header_row: int | None = None,
-) -> Table:
-    """The cells of a file. Its first bytes decide the format, and then its suffix."""
-    if not path.is_file():
-        raise InputError("it is a folder or a pipe." if path.exists() else "there is no such file.")
-    limits.check_size("it is", path.stat().st_size, limits.STREAMED_BYTES, "Split it.")
-    with path.open("rb") as file:
-        head, suffix = file.read(4), path.suffix.lower()
-    for start, complaint in _OTHER_FORMATS.items():
-        if head.startswith(start):
-            raise InputError(complaint)
-    if head == b"PK\x03\x04" or suffix in (".xlsx", ".xlsm"):
-        return read_workbook(path, recognises, sheet=sheet, header_row=header_row)
-    if sheet is not None:
-        raise InputError("sheet= (--sheet) is for xlsx workbooks, and this is none.")
-    if suffix in (".parquet", ".pq") or (head == b"PAR1" and suffix not in (".csv", ".tsv")):
-        return read_parquet(path)
-    if suffix in (".json", ".jsonl", ".ndjson"):
-        return read_json(path, encoding=encoding)
-    return read_delimited(
-        path, recognises, encoding=encoding, delimiter=delimiter, header_row=header_row
-    )
 
 
 class ItemTable:
@@ -96,7 +55,7 @@ class ItemTable:
     ) -> None:
         self._schema, self._known = schema, with_sources(schema)
         self._given = dict(defaults or {})
-        self.label = "the table" if isinstance(source, pd.DataFrame) else os.fspath(source)
+        self.label = "the table" if isinstance(source, pd.DataFrame) else label_of(source)
         self.count = self.most_components = 0
         self._listed_cells: dict[str, None] = {}  # of the members that lists in the rows name
         self.remarks = Remarks()
@@ -184,7 +143,7 @@ class ItemTable:
                 len(cell) < 80 and bool(name_of(cell, self._known))
             )
 
-        return open_table(Path(source), recognises, **layout)
+        return open_table(source, recognises, **layout)
 
     def _name(self, renames: Renames) -> None:
         headers = self._table.headers

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..items import Cell, is_blank
 from .limits import HEADER_SEARCH_ROWS, check_columns
+from .streams import LocalFile
 
 Row = tuple[int, list[Cell]]  # the number that a spreadsheet shows for it, and its cells
 Recognises = Callable[[str], bool]
@@ -23,6 +24,7 @@ class Table:
     headers: list[str]
     chunks: Callable[[int], Iterator[pd.DataFrame]]
     usual_mark: str | None = "."  # the decimal mark to assume when no cell shows another
+    file: LocalFile | None = None  # that the chunks come from, which keeps a temporary copy alive
 
     @classmethod
     def of(cls, headers: Sequence[Cell], rows: Sequence[Row], usual_mark: str | None) -> "Table":

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..checks import Schema
 from ..errors import InputError
-from ..files.reader import FilePath
+from ..files.streams import FilePath
 from ..files.table import header_text
 from ..schema import PARAMETERS
 from .history import History

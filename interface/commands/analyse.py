@@ -9,6 +9,7 @@ from typing import Any
 
 import lotwise as lw
 from lotwise.data.errors import InputError, require
+from lotwise.data.files.output import check_writable
 
 from . import common, model_input, pictures
 
@@ -91,7 +92,7 @@ def _parser(commands: common.Commands, name: str, purpose: str) -> argparse.Argu
 
 
 def _analyse(args: argparse.Namespace) -> int:
-    from lotwise.data.files.write_table import check_output
+    from lotwise.data.files.writers import check_output
     from lotwise.solve.analysis.finding import Finding
 
     own = args.arguments(args) if args.arguments else {}
@@ -142,8 +143,7 @@ def _plot(args: argparse.Namespace) -> int:
 def _check_picture(path: Path) -> None:
     if path.suffix.lower() not in pictures.SUFFIXES:
         raise InputError(f"{path}: the name of a picture ends in {', '.join(pictures.SUFFIXES)}.")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: the folder {path.parent} does not exist.")
+    check_writable(path)
     require("matplotlib", "plot")
 
 

@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from lotwise.data.errors import InputError
@@ -78,9 +79,12 @@ def _check(args: argparse.Namespace) -> int:
         raise InputError("--once and --vary contradict each other; keep one.")
 
     import lotwise as lw
+    from lotwise.data.files.writers import check_output
     from lotwise.solve.derivation.check_policy import PolicyCheck
     from lotwise.solve.derivation.report import Check
 
+    if args.output:
+        check_output(Path(args.output))
     f, params = model_input.model_and_item(args)
     result: Check | PolicyCheck
     if kind == "policy":

@@ -33,6 +33,15 @@ def add_restriction_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_excel_argument(parser: argparse.ArgumentParser) -> None:
+    """`--excel-csv`, for a command whose output carries the user's own text."""
+    parser.add_argument(
+        "--excel-csv",
+        action="store_true",
+        help="write CSV in which Excel shows accents, and calculates no text as a formula",
+    )
+
+
 def restrictions(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments `fix` and `bounds`."""
     fix = {name: parse_value(text) for name, text in assignments("--fix", args.fix).items()}

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from lotwise.data.errors import InputError
+from lotwise.data.files.output import check_writable, replacing
 
 from . import common, model_input
 
@@ -31,8 +32,8 @@ def add_parsers(commands: common.Commands) -> None:
 def _derive(args: argparse.Namespace) -> int:
     if args.output and args.output.suffix.lower() != ".tex":
         raise InputError(f"--output {args.output}: the file's name must end in .tex.")
-    if args.output and not args.output.parent.is_dir():
-        raise InputError(f"--output {args.output}: there is no folder {args.output.parent}.")
+    if args.output:
+        check_writable(args.output)
 
     import lotwise as lw
     from lotwise.data.components import overridden
@@ -43,6 +44,7 @@ def _derive(args: argparse.Namespace) -> int:
     found = lw.derive(f, params, given=given, time_limit=args.time_limit, seed=args.seed)
     print(found.latex() if args.latex else found)
     if args.output:
-        args.output.write_text(found.latex(), encoding="utf-8")
+        with replacing(args.output) as scratch:
+            scratch.write_text(found.latex(), encoding="utf-8")
         print(f"Wrote {args.output}.", file=sys.stderr)
     return 0 if found.complete else 1

@@ -14,11 +14,12 @@ def add_parsers(commands: common.Commands) -> None:
     parser = commands.add_parser("share", help="solve a table of items under one joint limit")
     common.add_model_arguments(parser)
     add = parser.add_argument
-    add("items", metavar="ITEMS", help="a CSV, TSV, xlsx, Parquet or JSON table")
+    add("items", metavar="ITEMS", help=table_input.ITEMS_HELP)
     add("--usage", required=True, help="investment, storage, or a decision or derived value")
     add("--limit", required=True, type=float, help="the most that all items may use together")
     add("--weight", metavar="COLUMN", help="multiply each item's usage by this, such as volume")
     add("--output", "-o", metavar="FILE", type=Path, help=".csv .tsv .xlsx .parquet .json")
+    common.add_excel_argument(parser)
     add("--details", action="store_true", help="add cost terms and what binds")
     add("--gap", type=float, default=1e-6, help="the relative gap to reach (default 1e-6)")
     add("--time-limit", metavar="SECONDS", type=float, default=60, help="for that (default 60)")
@@ -30,8 +31,10 @@ def add_parsers(commands: common.Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from lotwise.data.files import write_table as writers
     from lotwise.data.files.conversions import with_sources
+    from lotwise.data.files.write_csv import print_csv
+    from lotwise.data.files.write_table import write_table
+    from lotwise.data.files.writers import check_output
     from lotwise.data.remarks import silenced
     from lotwise.formulations.registry import formulation
     from lotwise.solve.sharing.optimize_shared import optimize_shared
@@ -39,14 +42,16 @@ def _run(args: argparse.Namespace) -> int:
 
     from .table_account import accounted_items
 
+    if args.output:
+        check_output(args.output, excel_csv=args.excel_csv)
+        table_input.refuse_input_as_output(args)
     args.name = formulation(args.name)
     if args.weight not in with_sources(args.name.parameters):  # unit_cost is read already
         args.name = with_weight(args.name, args.weight)  # to be read like any parameter
     f, values = model_input.model_and_defaults(args)
     table, account = accounted_items(args, f, values, [args.weight] if args.weight else [])
     if args.output:
-        writers.check_output(args.output, table.count)
-        table_input.refuse_input_as_output(args)
+        check_output(args.output, table.count)
     if args.dry_run:
         return 0
     _, defaults = next(table.chunks(1))
@@ -64,8 +69,8 @@ def _run(args: argparse.Namespace) -> int:
     for row, message in faults.head(_ROWS_SHOWN).items():
         print(f"{table.label}, row {row}: {message}", file=sys.stderr)
     if args.output:
-        writers.write_table(policies, args.output)
+        write_table(policies, args.output, excel_csv=args.excel_csv)
     else:
-        writers.print_csv([policies])
+        print_csv([policies], excel_csv=args.excel_csv)
     print(shared, file=sys.stdout if args.output else sys.stderr)
     return int(shared.status != "optimal" or len(faults) > 0)

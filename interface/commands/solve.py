@@ -22,8 +22,9 @@ def add_parsers(commands: common.Commands) -> None:
     common.add_model_arguments(parser)
     add = parser.add_argument
     # With nargs="?", argparse would not find ITEMS after an option.
-    add("items", metavar="ITEMS", help="a CSV, TSV, xlsx, Parquet or JSON table").required = False
+    add("items", metavar="ITEMS", help=table_input.ITEMS_HELP).required = False
     add("--output", "-o", metavar="FILE", type=Path, help=".csv .tsv .xlsx .parquet .json .html")
+    common.add_excel_argument(parser)
     add("--details", action="store_true", help="add cost terms, shadow prices and what binds")
     add("--method", choices=["ipopt", "analytical"], default="ipopt")
     common.add_restriction_arguments(parser)
@@ -72,7 +73,7 @@ def _run(args: argparse.Namespace) -> int:
 
 def _check(args: argparse.Namespace) -> None:
     """Refuse an option that would be ignored, and an output that could not be written."""
-    from lotwise.data.files.write_table import check_output
+    from lotwise.data.files.writers import check_output
 
     for action in args.table_only if args.items is None else ():
         if getattr(args, action.dest) != action.default:
@@ -89,6 +90,7 @@ def _check(args: argparse.Namespace) -> None:
         (args.tee and args.method != "ipopt", "--tee shows IPOPT's log, so needs --method ipopt."),
         (args.certify and args.method != "ipopt", "--certify needs --method ipopt."),
         ((args.gap or args.time_limit) and not args.certify, "--gap, --time-limit need --certify."),
+        (args.excel_csv and not (args.output or args.items), "--excel-csv needs --output."),
         (args.workers and args.scheduler, "give --workers or --scheduler, not both."),
         (args.resume and not args.output, "--resume needs the --output of the interrupted run."),
     ):
@@ -96,7 +98,7 @@ def _check(args: argparse.Namespace) -> None:
             raise InputError(complaint)
     args.details |= is_report
     if args.output is not None:
-        check_output(args.output, also=[".html"])
+        check_output(args.output, also=[".html"], excel_csv=args.excel_csv)
         table_input.refuse_input_as_output(args)
 
 
@@ -129,6 +131,6 @@ def _one_item(args: argparse.Namespace) -> int:
         table = joined(
             pd.DataFrame([spread(f.parameters, flatten(params))]), dict(pd.DataFrame([row]).items())
         )
-        lw.write_table(table, args.output)
+        lw.write_table(table, args.output, excel_csv=args.excel_csv)
     print(f"{solution}\n\n{certificate}" if proof else solution)
     return int(solution.status != "optimal" or not proof.get("certified", True))

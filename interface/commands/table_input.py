@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from lotwise.data.files.reader import ItemTable
     from lotwise.formulations.formulation import Formulation
 
+ITEMS_HELP = "a CSV, TSV, xlsx, xls, ods, Parquet or JSON table, or its .gz; - for standard input"
+
 
 def count(text: str) -> int:
     """An argument that is a whole number, at least 1."""

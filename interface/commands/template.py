@@ -33,8 +33,12 @@ def add_parsers(commands: common.Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     import pandas as pd
 
-    from lotwise.data.files import write_table as writers
+    from lotwise.data.files.output import replacing
     from lotwise.data.files.row_doubts import TEMPLATE_ROW
+    from lotwise.data.files.write_csv import print_csv
+    from lotwise.data.files.write_table import write_table
+    from lotwise.data.files.write_workbook import write_workbook
+    from lotwise.data.files.writers import check_output
     from lotwise.data.indexed import overridden_cells
     from lotwise.formulations.formulation import for_item
 
@@ -45,23 +49,23 @@ def _run(args: argparse.Namespace) -> int:
     row = _example(f, {} if suffix == ".toml" else given, args.components)
     sheet = pd.DataFrame([{"sku": TEMPLATE_ROW} | row])
     if path is None:
-        writers.print_csv([sheet])
+        print_csv([sheet])
         print("The row is the paper's example: put your own items in its place.", file=sys.stderr)
         return 0
-    writers.check_output(path, also=[".toml"])
+    check_output(path, also=[".toml"])
     if path.exists() and not args.force:
         raise InputError(f"{path} exists, and may have been filled in. Replace it with --force.")
     guide = [(name, *_explained(f, name)) for name in row]
     if suffix == ".toml":
-        with writers.replacing(path) as scratch:
+        with replacing(path) as scratch:
             values = overridden_cells(f.parameters, row, given) | given
             scratch.write_text(_toml(f, values, guide, row.keys() - given.keys()), encoding="utf-8")
     elif suffix == ".xlsx":
         columns = pd.DataFrame(guide, columns=["Column", "Meaning", "Unit", "Allowed"])
-        with writers.replacing(path) as scratch:
-            writers.write_workbook({"Items": [sheet], "Guide": [columns]}, scratch)
+        with replacing(path) as scratch:
+            write_workbook({"Items": [sheet], "Guide": [columns]}, scratch)
     else:
-        writers.write_table(sheet, path)
+        write_table(sheet, path)
     print(f"Wrote {path}. Put your own figures in place of the example's.", file=sys.stderr)
     return 0
 

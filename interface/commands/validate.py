@@ -64,7 +64,7 @@ def add_parsers(commands: Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     import pandas as pd
 
-    from lotwise.data.files.write_table import check_output
+    from lotwise.data.files.writers import check_output
     from lotwise.formulations.formulation import is_built_in
     from lotwise.formulations.registry import BUILT_IN, formulation
     from lotwise.solve.validation.causes import figure_causes, formula_causes

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lotwise.data.errors import InputError
-from lotwise.data.files.write_table import check_output, replacing
+from lotwise.data.files.output import check_writable, replacing
 from lotwise.formulations.formulation import Formulation, with_members
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.analysis.study import Bounds, Fix
@@ -68,7 +68,7 @@ def write_report(
     path = Path(path)
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: the name of a report must end in .html.")
-    check_output(path, also=[path.suffix.lower()])
+    check_writable(path)
     sections = sections or {}
     for name, table in sections.items():
         if not isinstance(table, pd.DataFrame):

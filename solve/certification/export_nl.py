@@ -9,6 +9,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 from ...data.errors import InputError, ModelError
+from ...data.files.output import check_writable
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
 from ...formulations.registry import formulation as named
@@ -56,8 +57,8 @@ def export_nl(
     f, path = named(formulation), Path(path)
     if path.suffix != ".nl":
         raise InputError(f"{path} must end in .nl, as solvers pick their reader by the suffix.")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
+    for suffix in (".nl", ".col", ".row"):
+        check_writable(path.with_suffix(suffix))
     m = f.build(params, 0 if segment is None else segment)  # refuses a segment that is not there
     limits = read_limits([var.name for var in m.component_data_objects(pyo.Var)], fix, bounds)
     cases = read_cases(f, params, limits)

@@ -114,7 +114,7 @@ def test_a_code_page_is_guessed_aloud(read, page, text):
         ('sku,demand\nA,1\n"B,2\nC,3\n', "row 3 .*quote"),
         ("demand,x\n1,éé€\n2,".encode() + b"\xe9\n", "line 3 is not UTF-8"),
         ("", "empty"),
-        (b"\xd0\xcf\x11\xe0 old workbook", "Save it as plain xlsx"),
+        (b"\xd0\xcf\x11\xe0 old workbook", "workbook, or it is damaged"),
         ("demand" + ",x" * limits.COLUMNS, "the limit is 5,000"),
         ("demand\n" + "1" * (limits.LINE_BYTES + 2 * limits.MB), "longer than the limit"),
     ],
