@@ -59,7 +59,7 @@ def add_parsers(commands: common.Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from lotwise.data.files.write_table import check_output
+    from lotwise.data.files.writers import check_output
     from lotwise.solve.optimize import optimize
     from lotwise.solve.simulation.reading import refuse_if_unsuited
     from lotwise.solve.simulation.simulate import simulate
@@ -122,22 +122,23 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
 
     from lotwise.data.files.naming import position_of
     from lotwise.data.files.numbers import NumberColumn, settle
-    from lotwise.data.files.reader import open_table
+    from lotwise.data.files.open_table import open_table
+    from lotwise.data.files.streams import label_of
     from lotwise.data.histories.labels import Labels, period_like
     from lotwise.data.histories.layout import Layout
     from lotwise.data.histories.periods import find_periods
 
     from .table_account import picked_row
 
-    named = args.history_quantity
+    named, source = args.history_quantity, label_of(args.history)
 
     def is_header(cell: str) -> bool:  # a bare number could be a period, or a demand
         return cell == named or (not named and not cell.isdigit() and bool(period_like([cell])))
 
     try:
-        table = open_table(Path(args.history), is_header)
+        table = open_table(args.history, is_header)
     except InputError as error:
-        raise InputError(f"{args.history}: {error}") from error
+        raise InputError(f"{source}: {error}") from error
     cells, period = pd.concat(table.chunks(10_000)), args.period
     if named:
         amounts = cells[position_of(named, table.headers)]
@@ -145,12 +146,12 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
         at = period_like(table.headers)
         if len(at) < 2:
             raise InputError(
-                f"{args.history} has no columns headed like periods, such as 2024-01 or W12. If "
+                f"{source} has no columns headed like periods, such as 2024-01 or W12. If "
                 f"it has a row for each period, name the column with --history-quantity."
             )
-        amounts = picked_row(cells, args.item, args.history).iloc[0, at].infer_objects()
+        amounts = picked_row(cells, args.item, source).iloc[0, at].infer_objects()
         texts, places = [table.headers[i] for i in at], [f"column {i + 1}" for i in at]
-        labels = Labels(texts, places, in_order=True, source=args.history)
+        labels = Labels(texts, places, in_order=True, source=source)
         periods, numbers = find_periods(labels, Layout(period=period), np.ones(len(at), bool))
     column = NumberColumn(named or f"the history of {args.item or 'the item'}", share=False)
     column.survey(amounts)
@@ -159,7 +160,7 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
     for cell in values:
         if isinstance(cell, str) or not cell >= 0:
             shown = "a blank" if cell != cell else f"'{cell}'"
-            raise InputError(f"{args.history}: {shown} is no demand; give 0 or more each period.")
+            raise InputError(f"{source}: {shown} is no demand; give 0 or more each period.")
     if named:
         return values, period
     kept = numbers >= 0

@@ -18,10 +18,11 @@ from tqdm import tqdm
 import lotwise as lw
 from lotwise.data.account.account import Account
 from lotwise.data.errors import InputError, WorkersLostError, require
-from lotwise.data.files import write_table as writers
 from lotwise.data.files.checkpoint import Checkpoint, checkpoint_for, digest
 from lotwise.data.files.header_row import NO_HEADER
 from lotwise.data.files.reader import ItemTable
+from lotwise.data.files.write_csv import print_csv
+from lotwise.data.files.writers import check_output, write_chunks
 from lotwise.data.items import Columns
 from lotwise.data.remarks import silenced
 from lotwise.formulations.formulation import Formulation, sample_draft
@@ -39,7 +40,7 @@ _ROWS_SHOWN = 20
 _CONNECT_SECONDS = 10
 # What may differ when a run is resumed, or is compared by its content instead.
 _FREE = {"workers", "scheduler", "chunk_size", "resume", "output", "run", "table_only"}
-_FREE |= {"name", "items", "history_file", "defaults", "set", "warm_start", "strict"}
+_FREE |= {"name", "items", "history_file", "defaults", "set", "warm_start", "strict", "excel_csv"}
 
 
 def solve_file(args: argparse.Namespace) -> int:
@@ -48,7 +49,7 @@ def solve_file(args: argparse.Namespace) -> int:
     stamps = _stamps(args)
     table, account = accounted_items(args, f, values)
     if args.output:
-        writers.check_output(args.output, table.count, also=[".html"])
+        check_output(args.output, table.count, also=[".html"])
     if args.dry_run:
         return 0
     with ExitStack() as stack, silenced():
@@ -62,7 +63,7 @@ def solve_file(args: argparse.Namespace) -> int:
             )
         try:
             run.write(stack.enter_context(closing(run.frames(stamps))))
-        except (KeyboardInterrupt, WorkersLostError):
+        except (KeyboardInterrupt, WorkersLostError, OSError):
             if run.checkpoint is not None and len(run.checkpoint):
                 _say("The finished chunks are kept. Add --resume to the same command to carry on.")
             raise
@@ -125,7 +126,7 @@ class _Run:
     def write(self, frames: Iterator[pd.DataFrame]) -> None:
         output = self.args.output
         if self.checkpoint is None:
-            writers.print_csv(frames)
+            print_csv(frames, excel_csv=self.args.excel_csv)
         elif output.suffix.lower() == ".html":
             whole = pd.concat(frames)
             whole.attrs = self.account.attrs
@@ -133,7 +134,7 @@ class _Run:
                 whole, output, self.f, defaults=self.defaults, workers=self.workers, **self.limits
             )
         else:
-            writers.write_chunks(frames, output, self.checkpoint.folder)
+            write_chunks(frames, output, self.checkpoint.folder, excel_csv=self.args.excel_csv)
 
     def conclude(self) -> int:
         """Sum up, and give the exit status."""
