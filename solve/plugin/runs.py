@@ -19,7 +19,7 @@ from .verdict import Verdict
 _DEFAULTS = {"bound_relax_factor": 0.0, "check_derivatives_for_naninf": "yes"}
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 _AGAIN = {"nlp_scaling_method": "user-scaling", "tol": 1e-12, "mu_init": 1e-8, "s_max": 1e30}
-_AGAIN |= dict.fromkeys(_PUSHES, 1e-6) | {"perturb_always_cd": "yes"}  # rows may repeat
+_AGAIN |= dict.fromkeys(_PUSHES, 1e-6)
 _CONVERGED = (0, 1, 3, 6)  # IPOPT's codes for a point that may be optimal: the recheck decides
 _STALLED = (call.ITERATION_LIMIT, -2, -3)  # and for one that may lie next to a singularity
 _CLOCKS = {"max_cpu_time": time.process_time, "max_wall_time": time.perf_counter}
@@ -72,6 +72,8 @@ class Runs:
     def _settled(self, problem: PluginProblem, start: Array, answer: Answer) -> Answer:
         options = _DEFAULTS | _AGAIN | dict(self.options) | {"warm_start_init_point": "no"}
         program, ever_held = SparseProgram(problem, start), np.zeros(len(start), dtype=bool)
+        if program.equality.sum() > 1:  # one may repeat others
+            options.setdefault("perturb_always_cd", "yes")
         for rounds_left in reversed(range(MOST_ROUNDS)):
             if self._cut_short(answer) or answer.status not in (*_CONVERGED, *_STALLED):
                 return answer
