@@ -12,6 +12,7 @@ from ..files.conversions import YEAR, convert, with_sources
 from ..files.origins import Origins
 from ..files.row_doubts import RowDoubts, is_numeric
 from ..headers import find_headers, name_of, normalise
+from ..histories.allowance import ALLOWANCE
 from ..histories.history import ESTIMATES
 from ..items import is_blank
 from ..likely import Meaning, likely_meaning, period_of, stated_unit, unit_of
@@ -60,7 +61,7 @@ class Audit:
         self._others = [
             at
             for at, label in enumerate(head.columns)
-            if at not in positions.values() and label not in ESTIMATES
+            if at not in positions.values() and label not in (*ESTIMATES, ALLOWANCE)
         ]
         factors = _FACTORS if "holding_cost" in f.required else ()
         self._needed = [name for name in self._known if name in (*f.required, *factors)]

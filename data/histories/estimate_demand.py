@@ -28,6 +28,7 @@ def estimate_demand(
     weeks_per_year: float | None = None,
     formulation: HasParameters | None = None,
     defaults: Params | None = None,
+    allow_for_error: bool = False,
     **reading: Any,
 ) -> pd.DataFrame:
     """Each item's `demand` and `demand_std`, from its history, in a frame for `optimize_batch`.
@@ -57,6 +58,9 @@ def estimate_demand(
         weeks_per_year: The weeks in a year, if not 52.
         formulation: Needed only if the table has parameters of your own.
         defaults: What a conversion lacks, such as the `holding_rate` for a `unit_cost`.
+        allow_for_error: Whether to raise `demand_std`, by the factor `error_allowance`, because it
+            and `demand` are only estimates. That needs the lead time and any `review_period`, in
+            columns or in `defaults`.
         **reading: `columns`, `sheet` and the other options of `read_items`. With `items`, they
             apply to that table, and `history_sheet` picks the sheet of the history.
 
@@ -88,6 +92,7 @@ def estimate_demand(
         defaults={**(defaults or {}), **year},
         **reading,
     )
+    table.allow_for_error = allow_for_error
     out = table.whole()
     if not (table.keeps_rows and isinstance(history if items is None else items, pd.DataFrame)):
         out = out.reset_index(drop=True)

@@ -1,6 +1,7 @@
 """Tables of items whose demand comes from a history, in the same table or in another."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +11,13 @@ import pandas as pd
 from ..errors import InputError
 from ..files.conversions import YEAR, convert
 from ..files.naming import position_of
+from ..files.numbers import NumberColumn, settle
 from ..files.reader import ItemTable
 from ..files.table import slices
 from ..remarks import note, warn
 from ..schema import PARAMETERS, Array, Numbers
 from . import keys, log
+from .allowance import with_allowance
 from .columns import period_columns, plain_headers, product_columns, year_column
 from .history import ESTIMATES, Fault, History
 from .labels import Labels, all_readings
@@ -31,6 +34,8 @@ class HistoryTable(ItemTable):
     _supplied = ESTIMATES
     keeps_rows = True  # its items are the rows of the table, as they are not in a long history
     reading: Reading
+    held_back = 0  # the periods at the end that the estimates do not see
+    allow_for_error = False  # whether `demand_std` is raised for the error of the estimates
 
     def history(self) -> History:
         """The whole history, whose `items` have their parameters converted."""
@@ -38,14 +43,27 @@ class HistoryTable(ItemTable):
             whole = self._history_of(pd.concat(self._item_chunks(self._survey_rows)), 0)
             return replace(whole, items=convert(whole.items, self._schema, self._given)[0])
 
+    def numbers(self, cells: pd.Series, decimal: str | None) -> Array:
+        """A column that passed through, read under the decimal mark of the table's numbers."""
+        column = NumberColumn(str(cells.name), share=False)
+        column.survey(cells)
+        settle([column, *deepcopy(list(self._numbers.values()))], decimal, self._table.usual_mark)
+        return column.read(cells)
+
     def _frames(self, size: int) -> Iterator[pd.DataFrame]:
         start, most = 0, max(_CELLS // len(self.reading.periods), 1)
         for chunk in self._item_chunks(size):
             parts = []
             for part in slices(chunk, most):
-                parts.append(self._history_of(part, start).estimates())
+                parts.append(self._estimates(self._history_of(part, start)))
                 start += len(part)
             yield pd.concat(parts)
+
+    def _estimates(self, history: History) -> pd.DataFrame:
+        history = history[: -self.held_back or None]
+        if self.allow_for_error:
+            return with_allowance(history, self._schema, self._given)
+        return history.estimates()
 
     def _item_chunks(self, size: int) -> Iterator[pd.DataFrame]:
         """A row for each item, from which `_history_of` can get its history."""

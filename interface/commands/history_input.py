@@ -47,6 +47,11 @@ def add_history_arguments(parser: argparse.ArgumentParser) -> list[argparse.Acti
         add("--period", choices=["day", "week", "month", "quarter", "year"], help="of the history"),
         add("--gaps", choices=["zero", "skip"], help="what a period without a figure means"),
         add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y"),
+        add(
+            "--allow-for-error",
+            action="store_true",
+            help="raise demand_std, since a short history gives only estimates",
+        ),
     ]
 
 
@@ -75,11 +80,15 @@ def table_class(args: argparse.Namespace, values: dict[str, Any]) -> Callable[..
         where=where or None,
     )
     if layout == Layout() and not (args.history_file or args.history_sheet):
+        if args.allow_for_error:
+            raise InputError("--allow-for-error is for demand that is estimated from a --history.")
         return ItemTable
 
     def opened(items: str, schema: Any, **reading: Any) -> "ItemTable":
         history, apart = (args.history_file, items) if args.history_file else (items, None)
         sheet = args.history_sheet
-        return open_history(history, layout, schema, apart, history_sheet=sheet, **reading)
+        table = open_history(history, layout, schema, apart, history_sheet=sheet, **reading)
+        table.allow_for_error = args.allow_for_error
+        return table
 
     return opened
