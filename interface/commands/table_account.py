@@ -43,7 +43,7 @@ def accounted_items(
     with warnings_last():
         table = table_input.open_items(args, f, values)
         frames = table.unconverted(_ROWS_AT_A_TIME)
-        account = _account_of(args, f, values, table, frames, also_read, needs_column=True)
+        account = account_of(args, f, values, table, frames, also_read, needs_column=True)
     return table, account
 
 
@@ -53,7 +53,7 @@ def accounted_row(args: argparse.Namespace, f: Formulation, values: dict[str, An
         table = ItemTable(args.items, f.parameters, defaults=values, **table_input.layout(args))
         rows = pd.concat(table.unconverted(_ROWS_AT_A_TIME))
         row = picked_row(rows, args.item, args.items, table.passed_through)
-        _account_of(args, f, values, table, iter([row]))
+        account_of(args, f, values, table, iter([row]))
     return convert(row, f.parameters, values)[0]
 
 
@@ -77,7 +77,7 @@ def _may_name(cells: pd.Series) -> bool:
     return is_identifier(cells.name) or not is_numeric(cells)
 
 
-def _account_of(
+def account_of(
     args: argparse.Namespace,
     f: Formulation,
     values: dict[str, Any],

@@ -62,7 +62,7 @@ def batch_page(
     page.cards(cards)
     if baseline:
         page.paragraph(f"The baseline is the same item with {baseline.description}.")
-    _add_account(page, batch.attrs)
+    add_account(page, batch.attrs)
     _add_totals(page, batch, f, baseline, solved)
 
     # The report's own columns follow the rule for results: an input of the same name is renamed.
@@ -72,7 +72,7 @@ def batch_page(
         own |= {f"baseline_{aim.column}": aim.of(before), aim.gain: saving}
         own[f"{aim.gain}_pct"] = percent
     table = joined(batch, own).reset_index(drop=True)
-    labels = _labels(table, f)
+    labels = label_columns(table, f)
     if not (labels and batch.index.equals(pd.RangeIndex(len(batch)))):
         labels = ["row", *labels]
     if "warnings" in table:
@@ -111,7 +111,8 @@ def batch_page(
     return page
 
 
-def _add_account(page: Document, attrs: Mapping[Hashable, Any]) -> None:
+def add_account(page: Document, attrs: Mapping[Hashable, Any]) -> None:
+    """Add where the input came from, if a result's `attrs` say so."""
     if not (sources := attrs.get("sources")):
         return
     page.section("Where the input came from")
@@ -237,7 +238,7 @@ def _reasons(batch: pd.DataFrame, f: Formulation | None) -> tuple[list[list[str]
     return reasons, explained | {"intermittent": _INTERMITTENT}
 
 
-def _labels(table: pd.DataFrame, f: Formulation | None) -> list[Hashable]:
+def label_columns(table: pd.DataFrame, f: Formulation | None) -> list[Hashable]:
     """The first few columns of text or whole numbers that are no parameter: they name an item."""
     inputs = input_columns(table)
     used = match_headers(inputs.columns, f.parameters).values() if f else ()

@@ -49,10 +49,14 @@ class Document:
         )
         self._parts.append(f'<dl class="cards">{inner}</dl>')
 
-    def bars(self, series: Mapping[str, Mapping[str, float]]) -> None:
-        """Add a bar chart of one or two series of costs, over the labels of the first."""
+    def bars(
+        self,
+        series: Mapping[str, Mapping[str, float]],
+        written: Callable[[float], str] | None = None,
+    ) -> None:
+        """Add a bar chart of one or two series, by default of costs, over the first's labels."""
         costs = [cost for values in series.values() for cost in values.values()]
-        longest, written = max(map(abs, costs), default=0), _even(costs, "$")
+        longest, written = max(map(abs, costs), default=0), written or _even(costs, "$")
         legend = "".join(_tag("span", name, f"key series-{i}") for i, name in enumerate(series))
         rows = []
         for label in next(iter(series.values())):
@@ -77,9 +81,13 @@ class Document:
         header: Sequence[Hashable],
         rows: Sequence[Sequence[object]],
         units: Units | None = None,
+        *,
+        right: bool = False,
     ) -> None:
-        """Add a short table, shown whole."""
+        """Add a short table, shown whole. With `right`, the text after a row's label is numbers."""
         columns = _Columns(pd.DataFrame(rows, columns=header, dtype=object), units or {})
+        if right:
+            columns.kinds[1:] = ["number"] * (len(header) - 1)
         self._parts.append(columns.html(range(len(header)), len(rows)))
 
     def table(

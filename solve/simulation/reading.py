@@ -4,11 +4,15 @@ import math
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any, TypeVar
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ...data.errors import InputError
-from ...data.schema import Params
+from ...data.items import Columns
+from ...data.schema import Array, Params
+from ...formulations.declarations import Model
 from ...formulations.formulation import Formulation, is_extended, sample_draft, without_edits
 from ...formulations.usage import mentioned
 from ..compile.model import reference_model
@@ -18,6 +22,7 @@ from ..solution import Evaluation, Solution
 from .system import System
 
 Policy = Solution | Evaluation | Mapping[str, float] | None
+Price = TypeVar("Price", float, Array)
 
 # A cost term is something that the warehouse counts, times the first of these prices declared.
 TERMS = {
@@ -33,11 +38,11 @@ TERMS = {
     "inspection": ("received", ("inspection_cost",)),
 }
 # A policy may give the first of a pair in place of the second, of which it is a linear function.
-_STAND_INS = (("Q", "q"), ("Q", "packs"), ("r", "k"), ("r", "t"))
+STAND_INS = (("Q", "q"), ("Q", "packs"), ("r", "k"), ("r", "t"))
 _UNDERSTOOD = {"Q", "q", "packs", "r", "k", "t", "L", "V", "A", "eta", "backorder_fraction"}
 
 
-def refuse_if_unsuited(f: Formulation) -> None:
+def refuse_if_unsuited(f: Formulation, done: str = "simulated") -> None:
     """Raise unless the model is a yearly cost of ordering Q at a reorder point."""
     model = reference_model(f)
     names, terms = {*model.units, *f.required}, set(model.terms)
@@ -53,7 +58,7 @@ def refuse_if_unsuited(f: Formulation) -> None:
     }
     if found := [reason for reason, applies in reasons.items() if applies]:
         raise InputError(
-            f"{f.name} cannot be simulated: {'; '.join(found)}. The simulation runs one stock "
+            f"{f.name} cannot be {done}: {'; '.join(found)}. The simulation runs one stock "
             f"point that orders Q units at a reorder point and receives each lot whole."
         )
 
@@ -71,7 +76,7 @@ def evaluated(f: Formulation, params: Params, policy: Policy) -> tuple[Evaluatio
     if not hasattr(policy, "keys"):
         raise InputError(f"policy must be a Solution or a dict of decisions, not {policy!r}.")
     given = dict(policy)
-    pairs = [(v, d) for v, d in _STAND_INS if v in given and v not in decisions and d in decisions]
+    pairs = [(v, d) for v, d in STAND_INS if v in given and v not in decisions and d in decisions]
     wanted = [(value, decision) for value, decision in pairs if decision not in given]
     chosen = given | {decision: 1.0 for _, decision in wanted}
     for value, decision in wanted:
@@ -97,17 +102,29 @@ def evaluated(f: Formulation, params: Params, policy: Policy) -> tuple[Evaluatio
 
 def declared_values(f: Formulation, formula: Evaluation) -> dict[str, float]:
     """The parameters that the model uses, as it holds them, and the values of the policy."""
-    model = f.build(formula.params, formula.segment or 0)
+    known = _declared(f, f.build(formula.params, formula.segment or 0), {}, formula.values)
+    return {name: value for name, value in known.items() if math.isfinite(value)}
+
+
+def declared_columns(f: Formulation, columns: Columns, values: Columns, count: int) -> Columns:
+    """`declared_values` for a table: the items' `columns`, and the `values` of their policies."""
+    known = _declared(f, reference_model(f).model, columns, values)
+    return {name: np.broadcast_to(value, count) for name, value in known.items()}
+
+
+def _declared(
+    f: Formulation, model: Model, columns: Columns, values: Mapping[str, Any]
+) -> dict[str, Any]:
     used = mentioned(model) | {*f.required, "demand"}
     held = {
-        param.name: float(pyo.value(param))
+        param.name: columns[param.name] if param.name in columns else float(pyo.value(param))
         for param in model.component_objects(pyo.Param)
         if param.name in used and not param.is_indexed()
     }
-    known = {"weeks_per_year": 52.0} | held | formula.values
+    known = {"weeks_per_year": 52.0} | held | dict(values)
     if "backorder_sensitivity" in held and "backorder_fraction" not in held:
         known.pop("backorder_fraction", None)  # the formula's answer; the warehouse finds its own
-    return {name: value for name, value in known.items() if math.isfinite(value)}
+    return known
 
 
 def system_of(f: Formulation, known: Mapping[str, float]) -> System:
@@ -143,7 +160,7 @@ def system_of(f: Formulation, known: Mapping[str, float]) -> System:
     )
 
 
-def charges(terms: list[str], known: Mapping[str, float]) -> dict[str, tuple[str, float]]:
+def charges(terms: list[str], known: Mapping[str, Price]) -> dict[str, tuple[str, Price]]:
     """For each term that can be simulated, what it counts and at what price."""
     found = {}
     for term in terms:
