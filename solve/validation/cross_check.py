@@ -16,7 +16,7 @@ from ...data.errors import InputError
 from ...data.items import Columns, repeated
 from ...data.remarks import silenced
 from ...data.schema import Array
-from ...formulations.formulation import Formulation, with_default_options
+from ...formulations.formulation import Formulation, is_built_in, with_default_options
 from ..compile.model import reference_model
 from ..optimize_batch import check_frame, optimize_batch
 from ..running.analytical import ask
@@ -70,9 +70,12 @@ def cross_check(
     for f in chosen(formulation):
         if f.analytical is None:
             raise InputError(f"{f.name} has no analytical solution to compare IPOPT with.")
-        frame = random_items(f, samples or usual_samples(f), np.random.default_rng(seed), spread)
         for values in itertools.product(*f.choices.values()):
             variant = f.with_options(**dict(zip(f.choices, values, strict=True)))
+            rng = np.random.default_rng(seed)
+            frame = random_items(
+                variant if is_built_in(f) else f, samples or usual_samples(f), rng, spread
+            )
             # A declared share is that of the usual spread's instances.
             records += _check(variant, frame, _declared_share(variant) if spread == SPREAD else 0)
     return pd.DataFrame(records, columns=_COLUMNS)

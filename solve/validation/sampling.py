@@ -30,14 +30,11 @@ def random_items(
     if not f.example:
         raise InputError(f"{f.name} has no example to draw instances around.")
     checked_item(f, f.example)
-    examples = [
-        {name: value for name, value in (f.example | changes).items() if changes.get(name) != 0}
-        for changes in _plan(f).get("changes", [{}])
-    ]
+    kinds = [k for k in _plan(f).get("kinds", ()) if k["options"].items() <= f.options.items()]
+    example = f.example | (kinds[0]["changes"] if kinds else {})
     kept: list[pd.DataFrame] = []
     for _ in range(_ROUNDS):
-        drawn = pd.concat([_draw(f, example, count, rng, spread) for example in examples])
-        frame = drawn.sort_index(kind="stable").reset_index(drop=True)  # the examples take turns
+        frame = _draw(f, example, count, rng, spread)
         kept.append(frame[check_frame(f, frame, {}).valid])
         if sum(map(len, kept)) >= count:
             return pd.concat(kept, ignore_index=True).head(count)

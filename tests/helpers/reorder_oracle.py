@@ -6,6 +6,14 @@ Written from the definitions with scipy.stats, and with no code of lotwise's.
 import numpy as np
 from scipy import stats
 
+ITEM = {
+    "demand": 600,
+    "demand_std": 7,
+    "holding_cost": 20,
+    "setup_cost": 200,
+    "lead_time": 4,
+    "fill_rate": 0.95,
+}
 OPTIONAL = {"review_period": 0, "fill_rate": 0, "backorder_cost": 0, "shortage_cost": 0}
 LOBATTO = (
     (1 + np.array([-1, -((3 / 7) ** 0.5), 0, (3 / 7) ** 0.5, 1])) / 2,

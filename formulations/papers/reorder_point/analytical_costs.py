@@ -18,7 +18,7 @@ _TIMES = (1 + np.array([-1, -math.sqrt(3 / 7), 0, math.sqrt(3 / 7), 1])) / 2
 _WEIGHTS = np.array([9, 49, 64, 49, 9]) / 180
 # A derivative from six values, each one step further to the right.
 _FORWARD = np.array([-137, 300, -300, 200, -75, 12]) / 60
-_SHAPE_STEP = 0.015  # in standard deviations
+_SHAPE_STEP = 0.005  # in standard deviations
 _TAIL = 9.0  # standard deviations, beyond which the normal distribution has no weight
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reorder_oracle import enumerated, gauss, table
+from reorder_oracle import ITEM, enumerated, gauss, table
 from scipy import stats
 
 import lotwise as lw
@@ -16,14 +16,6 @@ from lotwise.cli import main
 GAMMA = lw.formulation("reorder_point")
 NORMAL = GAMMA.with_options(distribution="normal")
 POISSON = GAMMA.with_options(distribution="poisson")
-ITEM = {
-    "demand": 600,
-    "demand_std": 7,
-    "holding_cost": 20,
-    "setup_cost": 200,
-    "lead_time": 4,
-    "fill_rate": 0.95,
-}
 UNTARGETED = {name: value for name, value in ITEM.items() if name != "fill_rate"}
 LUMPY = ITEM | {"demand": 26, "demand_std": 2.5, "lead_time": 8, "review_period": 4}
 SNYDER = {

@@ -3,21 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from reorder_oracle import enumerated, table
+from reorder_oracle import ITEM, enumerated, table
 
 import lotwise as lw
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::lotwise.InputWarning")]
 
 F = lw.formulation("reorder_point")
-ITEM = {
-    "demand": 600,
-    "demand_std": 7,
-    "holding_cost": 20,
-    "setup_cost": 200,
-    "lead_time": 4,
-    "fill_rate": 0.95,
-}
 LOTS, LEVELS = range(1, 320), range(-40, 160)
 
 
@@ -136,3 +128,12 @@ def test_pieces_extend_it(piece, added, extra):
 def test_limits_that_allow_no_policy_are_infeasible():
     assert table("gamma", ITEM, range(1, 51), range(-50, 11))[1].max() < 0.95
     assert lw.optimize(F, ITEM, bounds={"Q": (1, 50), "r": (None, 10)}).status == "infeasible"
+
+
+def test_lumpy_normal_demand_has_a_second_minimum_at_a_negative_r():
+    item = {"demand": 0.5, "demand_std": 0.064, "holding_cost": 0.05, "setup_cost": 45}
+    item |= {"lead_time": 1.9, "review_period": 6.2, "fill_rate": 0.85, "shortage_cost": 2.4}
+    s = lw.optimize(F.with_options(distribution="normal"), item, warm_start=True)
+    expected = enumerated("normal", item, LOTS, LEVELS)
+    assert (s.cost, s.values["Q"], s.values["r"]) == pytest.approx(expected)
+    assert s.values["r"] < -1

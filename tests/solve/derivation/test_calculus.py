@@ -32,7 +32,7 @@ def test_calculus_writes_changs_11_in_his_symbols():
 
 @pytest.mark.parametrize("name", lw.formulation_names())
 def test_sympy_agrees_with_the_cost_and_its_finite_differences(name):
-    f = lw.formulation(name)
+    f = lw.formulation(name, **({"whole_units": False} if name == "reorder_point" else {}))
     found, best = lw.calculus(f), lw.optimize(f, f.example)
     # Factors that differ, since a common one leaves A/Q, and so a slope of 0, as it was.
     policy = {n: best.values[n] * (1.03 + 0.04 * i) for i, n in enumerate(found.decisions)}
