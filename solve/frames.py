@@ -10,7 +10,9 @@ from ..data.account.missing import refuse_missing
 from ..data.checks import accepts, check_table
 from ..data.components import is_component_column
 from ..data.errors import InputError, MissingError, ParameterError
+from ..data.files.cell_units import without_units
 from ..data.files.conversions import convert, with_sources
+from ..data.files.frame_units import without_cell_units
 from ..data.files.origins import Origins
 from ..data.headers import match_headers
 from ..data.histories.history import explained
@@ -37,6 +39,8 @@ def check_and_account(
     reader, given = read_as or f, {} if defaults is None else dict(defaults)
     origins = Origins.of(frame)
     with Remarks(list(origins.notes), list(origins.warnings)).kept() as remarks:
+        given = without_units(given, with_sources(reader.parameters))
+        frame = without_cell_units(frame, reader.parameters, given)
         converted, rest = frame, given
         if read_as is not None:
             converted, rest = convert(frame, read_as.parameters, given, refuse=False)
@@ -60,6 +64,8 @@ def check_frame(f: Formulation, frame: pd.DataFrame, defaults: Params | None) ->
     if foreign:
         warn(f"{f.name} does not use the defaults {', '.join(foreign)}.")
     defaults = {name: value for name, value in defaults.items() if name not in foreign}
+    defaults = without_units(defaults, known)
+    frame = without_cell_units(frame, schema, defaults)
     frame, defaults = convert(frame, schema, defaults, refuse=False)
     check_parameter_names(f, defaults)
     positions = match_headers(frame.columns, schema)

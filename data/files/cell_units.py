@@ -52,10 +52,16 @@ def without_units(values: Params, known: Mapping[str, Parameter]) -> dict[str, A
     plain = dict(values)
     for name, text in values.items():
         if isinstance(text, str) and name in known:
-            number, factor = without_unit(text, known[name], year_of(values)) or ("", 1)
-            if len(found := set(readings(number).values())) == 1:
-                plain[name] = float(f"{found.pop() * factor:.15g}")
+            number = number_in(text, known[name], year_of(values))
+            plain[name] = text if number is None else number
     return plain
+
+
+def number_in(text: str, parameter: Parameter, year: float) -> float | None:
+    """`text` in the parameter's unit, if it states a unit and can be read one way only."""
+    number, factor = without_unit(text, parameter, year) or ("", 1)
+    found = set(readings(number).values())
+    return float(f"{found.pop() * factor:.15g}") if len(found) == 1 else None
 
 
 def year_of(defaults: Params) -> float:

@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,13 @@ def digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+class Chunk(NamedTuple):
+    """The results of some rows. Release 0.1.0 kept no fingerprint of their `inputs`."""
+
+    results: Columns
+    inputs: str | None
+
+
 class Checkpoint:
     """A folder with `run.json`, which says what was asked, and a file of results for each chunk."""
 
@@ -36,19 +43,20 @@ class Checkpoint:
     def __len__(self) -> int:
         return len(list(self.folder.glob("chunk-*.npz")))
 
-    def load(self, number: int) -> Columns | None:
+    def load(self, number: int) -> Chunk | None:
         """The results of a chunk, or None if they are missing or damaged."""
         try:
             with self._path(number).open("rb") as file, np.load(file) as saved:
                 texts = json.loads(saved["texts"].tobytes())
-                return {
+                results = {
                     name: saved[f"column_{i}"] if cells is None else np.array(cells, dtype=object)
                     for i, (name, cells) in enumerate(texts.items())
                 }
+                return Chunk(results, str(saved["inputs"]) if "inputs" in saved else None)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 
-    def save(self, number: int, results: Columns) -> None:
+    def save(self, number: int, results: Columns, inputs: str) -> None:
         """Keep the results of a chunk. Numbers are stored as arrays and text as JSON."""
         texts = {
             n: cells.tolist() if cells.dtype == object else None for n, cells in results.items()
@@ -58,6 +66,7 @@ class Checkpoint:
             for i, cells in enumerate(results.values())
             if cells.dtype != object
         }
+        arrays["inputs"] = np.array(inputs)
         with replacing(self._path(number)) as scratch, scratch.open("wb") as file:
             np.savez(file, texts=np.frombuffer(json.dumps(texts).encode(), np.uint8), **arrays)
 

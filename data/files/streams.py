@@ -33,7 +33,7 @@ class LocalFile:
     def of(cls, source: FilePath) -> "LocalFile":
         """The content of a file, a pipe, an open stream or standard input, unpacked."""
         if source == STDIN:
-            local = _standard_input(sys.stdin)
+            local = standard_input()
         elif not isinstance(source, str | os.PathLike):
             local = cls.copied(source, Path(label_of(source)).name)
         elif (path := Path(source)).is_fifo():
@@ -82,8 +82,13 @@ def label_of(source: FilePath) -> str:
     return name if isinstance(name, str) and Path(name).is_file() else "the stream"
 
 
+def standard_input() -> LocalFile:
+    """All that came on standard input, as it came."""
+    return _copy_of(sys.stdin)
+
+
 @lru_cache(maxsize=1)  # one workbook may give the items from one sheet and a history from another
-def _standard_input(stream: IO[str] | None) -> LocalFile:
+def _copy_of(stream: IO[str] | None) -> LocalFile:
     if stream is None:
         raise InputError("it is closed.")
     raw = stream.buffer if isinstance(stream, io.TextIOWrapper) else stream

@@ -18,19 +18,20 @@ from tqdm import tqdm
 import lotwise as lw
 from lotwise.data.account.account import Account
 from lotwise.data.errors import InputError, WorkersLostError, require
-from lotwise.data.files.checkpoint import Checkpoint, checkpoint_for, digest
-from lotwise.data.files.header_row import NO_HEADER
+from lotwise.data.files.checkpoint import Checkpoint, Chunk, checkpoint_for, digest
 from lotwise.data.files.reader import ItemTable
+from lotwise.data.files.streams import STDIN, standard_input
 from lotwise.data.files.write_csv import print_csv
 from lotwise.data.files.writers import check_output, write_chunks
-from lotwise.data.items import Columns
+from lotwise.data.items import Columns, Items
 from lotwise.data.remarks import silenced
+from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation, sample_draft
 from lotwise.formulations.registry import BUILT_IN
 from lotwise.solve.optimize_batch import check_frame, joined, optimize_batch
 from lotwise.solve.solution import solver_account
 
-from . import common, model_input, result_rows
+from . import common, kept_results, model_input, result_rows
 from .table_account import accounted_items
 
 CHUNK_ROWS = 10_000  # for each worker process
@@ -55,7 +56,7 @@ def solve_file(args: argparse.Namespace) -> int:
     with ExitStack() as stack, silenced():
         run = _Run(args, f, table, account, _connect(args.scheduler, stack))
         if args.output:
-            settings = _settings(args, f, values, table)
+            settings = _settings(args, f, values)
             run.keep_in(
                 stack.enter_context(
                     checkpoint_for(args.output, settings, run.size, resume=args.resume)
@@ -89,7 +90,8 @@ class _Run:
         self.defaults: dict[str, Any] = {}
         self.statuses: Counter[str] = Counter()
         self.flags: Counter[str] = Counter()
-        self.faults = 0
+        self.faults = self.solved_again = 0
+        self.names: list[str] = []  # of the results, once a kept chunk needs them
         self.iterations: int | None = None
 
     def keep_in(self, checkpoint: Checkpoint) -> None:
@@ -107,15 +109,7 @@ class _Run:
                 self.defaults = self.table.with_all_members(defaults)
                 if widest := self.table.most_components:  # the same columns from every chunk
                     self.defaults.setdefault(f"normal_days_{widest}", None)
-                results = None if self.checkpoint is None else self.checkpoint.load(number)
-                if results is not None:
-                    bar.update(len(frame))
-                else:
-                    if _stamps(self.args) != stamps:
-                        raise InputError(f"{self.table.label} changed while it was being read.")
-                    results = self._solve(frame, bar.update)
-                    if self.checkpoint is not None:
-                        self.checkpoint.save(number, results)
+                results = self._results(number, frame, stamps, bar.update)
                 if self.args.details:
                     results = _with_iterations(results)
                 results["warnings"] = self.account.marked(results["warnings"], self.done)
@@ -140,6 +134,11 @@ class _Run:
         """Sum up, and give the exit status."""
         if self.faults > _ROWS_SHOWN:
             _say(f"... and {self.faults - _ROWS_SHOWN:,} more such rows, each with its message.")
+        if self.solved_again:
+            _say(
+                f"{self.solved_again:,} of the finished rows had to be solved again: what was kept "
+                f"could not be confirmed for the rows as they are read in this run."
+            )
         counts = ", ".join(f"{n:,} {status}" for status, n in self.statuses.most_common())
         written = f" Written to {self.args.output}." if self.args.output else ""
         _say(f"{self.table.count:,} item{'s' * (self.table.count != 1)}: {counts}.{written}")
@@ -149,6 +148,42 @@ class _Run:
         for remark, count in (+self.flags).items():
             _say(f"{count:,} {remark}")
         return int(self.faults > 0)
+
+    def _results(
+        self, number: int, frame: pd.DataFrame, stamps: list[Any], advance: Callable[[int], object]
+    ) -> Columns:
+        """The results of a chunk: those kept that fit its rows, and the others newly solved."""
+        kept, stale, inputs = None, np.ones(len(frame), dtype=bool), ""
+        if self.checkpoint is not None:
+            items = check_frame(self.f, frame, self.defaults)
+            inputs = kept_results.fingerprint(items)
+            if (kept := self.checkpoint.load(number)) is not None:
+                stale = ~self._fitting(kept, inputs, frame, items)
+                self.solved_again += int(stale.sum())
+        advance(int((~stale).sum()))
+        if kept is not None and not stale.any():
+            return kept.results
+        if _stamps(self.args) != stamps:
+            raise InputError(f"{self.table.label} changed while it was being read.")
+        if kept is None or stale.all():
+            results = self._solve(frame, advance)
+        else:
+            results = kept_results.merged(kept.results, self._solve(frame[stale], advance), stale)
+        if self.checkpoint is not None:
+            self.checkpoint.save(number, results, inputs)
+        return results
+
+    def _fitting(self, kept: Chunk, inputs: str, frame: pd.DataFrame, items: Items) -> Array:
+        """The mask of the rows whose kept results can stand."""
+        self.names = self.names or list(self._solve(frame.iloc[:0], lambda _: None))
+        is_alike = [n for n in kept.results if n != "iterations"] == [
+            name for name in self.names if name != "iterations"
+        ]
+        if not is_alike or len(kept.results["status"]) != len(frame):
+            return np.zeros(len(frame), dtype=bool)
+        if kept.inputs is None and self.table.has_header:  # 0.1.0 took a first item for one
+            return kept_results.confirmed_rows(self.f, items, kept.results)
+        return np.full(len(frame), kept.inputs == inputs)
 
     def _solve(self, frame: pd.DataFrame, advance: Callable[[int], object]) -> Columns:
         args = self.args
@@ -207,9 +242,7 @@ def _with_iterations(results: Columns) -> Columns:
     return {name: counts.astype(float) if name == "iterations" else results[name] for name in names}
 
 
-def _settings(
-    args: argparse.Namespace, f: Formulation, values: dict[str, Any], table: ItemTable
-) -> dict[str, str]:
+def _settings(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> dict[str, str]:
     """All that the results depend on, under names that can be shown.
 
     These are stored, so a flag that is not given has no entry: a later release may add flags.
@@ -222,6 +255,7 @@ def _settings(
         settings["the model"] = hashlib.sha256(model.getvalue().encode()).hexdigest()
     own_file = args.name if Path(args.name).is_file() else args.name.rpartition(":")[0]
     files = {"input": args.items, "history": args.history_file, "model's": own_file}
+    files = {n: standard_input().path if p == STDIN else p for n, p in files.items()}
     settings |= {
         f"the {n} file": digest(Path(p)) for n, p in files.items() if p and Path(p).is_file()
     }
@@ -229,8 +263,6 @@ def _settings(
     flags = {name: value for name, value in vars(args).items() if value and name not in _FREE}
     if args.warm_start is False:
         flags["no_warm_start"] = True
-    if not table.has_header:  # given or found, that is one item more, which shifts every chunk
-        flags["header_row"] = NO_HEADER
     return settings | {f"--{name.replace('_', '-')}": repr(v) for name, v in flags.items()}
 
 

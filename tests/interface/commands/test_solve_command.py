@@ -184,8 +184,8 @@ def interrupted(run, monkeypatch):
     """Run a command, and press Ctrl-C once two chunks are saved."""
 
     def interrupted(command):
-        def save(self, number, results, save=Checkpoint.save):
-            save(self, number, results)
+        def save(self, number, *chunk, save=Checkpoint.save):
+            save(self, number, *chunk)
             if number == 1:
                 raise KeyboardInterrupt
 

@@ -169,8 +169,8 @@ def test_a_scheduler_lost_between_chunks_is_an_error_and_the_run_resumes(
         monkeypatch.context() as patch,
     ):
 
-        def save(self, number, results, save=Checkpoint.save):
-            save(self, number, results)
+        def save(self, number, *chunk, save=Checkpoint.save):
+            save(self, number, *chunk)
             cluster.close()
 
         patch.setattr(Checkpoint, "save", save)
