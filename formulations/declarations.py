@@ -34,6 +34,17 @@ class Segments:
 
 
 @dataclass
+class StandIn:
+    """A derived value that callers may give in place of a decision; see `stand_ins.py`."""
+
+    decision: str
+    relation: str  # a sentence on how the two are related
+    too_low: str  # and one for a value that would make the decision negative
+    is_whole: bool = False
+    is_decided: bool = False  # the model has been restated, and the value is a decision
+
+
+@dataclass
 class Declarations:
     """Kept on the model as `m.declared`, and filled in by the pieces."""
 
@@ -49,6 +60,8 @@ class Declarations:
     zero_tests: list[tuple[Expr, bool]] = field(default_factory=list)
     distribution: str | None = None  # of lead-time demand, once there is a safety factor
     coarse_integer: str | None = None  # one that the search takes value by value
+    stand_ins: dict[str, StandIn] = field(default_factory=dict)
+    explanations: dict[str, str] = field(default_factory=dict)  # of constraints in a conflict
     segments: Segments | None = None
     maximised: str | None = None  # the name of the Objective, if the cost is its negative
     replaced: list[tuple[str, Component]] = field(default_factory=list)  # see `replacing.py`

@@ -23,9 +23,12 @@ from .declarations import Algorithm, Model
 from .draft import Draft, Step, make_draft
 from .frozen import without_frozen_decisions
 from .latex import for_notebook, model_as_latex
+from .pieces.quantities import add_whole_policy
+from .stand_ins import open_stand_ins, restate
 from .usage import load_starts, mentioned
 
 Declared = Mapping[str, float | Parameter | None] | Iterable[str | Parameter]
+WHOLE_UNITS = "whole_units"  # an option of every model with a stand-in r, listed once it is on
 _SAMPLE_MEMBERS = (1, 2)  # of an index that the example leaves out
 
 
@@ -93,6 +96,8 @@ class Formulation:
         self._steps: tuple[Step, ...] = (model,)
         self._added_by: dict[str, int] = {}
         self._members: Members = {}  # see `with_members`
+        self._deciding: frozenset[str] = frozenset()  # see `deciding`
+        self._whole_units = False  # see `WHOLE_UNITS`
         self._identity = uuid.uuid4().hex
         check_names(self._schema, self._example, name)
 
@@ -117,7 +122,7 @@ class Formulation:
     @property
     def options(self) -> dict[str, Any]:
         """The value of each option."""
-        return dict(self._options)
+        return self._options | ({WHOLE_UNITS: True} if self._whole_units else {})
 
     @property
     def choices(self) -> dict[str, tuple[Any, ...]]:
@@ -135,16 +140,23 @@ class Formulation:
         return tuple(name for name in self._schema if name in used)
 
     def with_options(self, **options: Any) -> "Formulation":
-        """The same formulation under other options."""
+        """The same formulation under other options.
+
+        Besides its own `choices`, a model built on `add_order_policy` takes `whole_units`.
+        """
+        choices = self._choices if options.keys() <= self._choices.keys() else every_choice(self)
         for option, value in options.items():
-            if option not in self._choices:
-                raise InputError(f"{self.name}: " + unknown("option", option, self._choices))
-            if not np.isscalar(value) or value not in self._choices[option]:
-                allowed = " or ".join(map(repr, self._choices[option]))
+            if option not in choices:
+                raise InputError(f"{self.name}: " + unknown("option", option, choices))
+            if not np.isscalar(value) or value not in choices[option]:
+                allowed = " or ".join(map(repr, choices[option]))
                 raise InputError(f"{option} is {value!r}; it must be {allowed}.")
-        if self._options | options == self._options:
+        whole = self._whole_units
+        if WHOLE_UNITS not in self._choices:
+            whole = bool(options.pop(WHOLE_UNITS, whole))
+        if self._options | options == self._options and whole == self._whole_units:
             return self
-        return self._copy(_options=self._options | options)
+        return self._copy(_options=self._options | options, _whole_units=whole)
 
     def extend(
         self,
@@ -193,7 +205,7 @@ class Formulation:
         return model
 
     def __repr__(self) -> str:
-        options = "".join(f", {option}={value!r}" for option, value in self._options.items())
+        options = "".join(f", {option}={value!r}" for option, value in self.options.items())
         return f"Formulation({self.name!r}{options})"
 
     def _repr_latex_(self) -> str | None:
@@ -219,7 +231,32 @@ class Formulation:
 
 def model_key(f: Formulation) -> tuple[Hashable, ...]:
     """Equal for formulations that build the same models, in any process."""
-    return (f._identity, *f._options.values())
+    return (f._identity, *f.options.values(), *sorted(f._deciding))
+
+
+def every_choice(f: Formulation) -> dict[str, tuple[Any, ...]]:
+    """`f.choices`, and `whole_units` if the model can offer it without declaring it."""
+    if WHOLE_UNITS in f._choices:
+        return f.choices
+    try:
+        offered = f._whole_units or "r" in open_stand_ins(sample_draft(f).model)
+    except InputError:  # which solving will report
+        offered = False
+    return f.choices | ({WHOLE_UNITS: (False, True)} if offered else {})
+
+
+def deciding(f: Formulation, names: Iterable[str]) -> Formulation:
+    """`f` with these stand-ins as decisions, and no others; see `stand_ins.py`."""
+    if (names := frozenset(names)) == f._deciding:
+        return f
+    other = f._copy(_deciding=names)
+    vars(other)["required"] = f.required
+    return other
+
+
+def has_added_whole_units(f: Formulation) -> bool:
+    """Whether `whole_units` is on in a formulation whose own functions know nothing of it."""
+    return f._whole_units
 
 
 def sample_key(f: Formulation) -> tuple[Hashable, ...]:
@@ -273,7 +310,8 @@ def without_edits(f: Formulation) -> Formulation:
 
 
 def with_default_options(f: Formulation) -> Formulation:
-    return f.with_options(**{option: first for option, (first, *_) in f._choices.items()})
+    plain = f._copy(_whole_units=False) if f._whole_units else f
+    return plain.with_options(**{option: first for option, (first, *_) in f._choices.items()})
 
 
 def checked_item(f: Formulation, params: Params) -> Items:
@@ -291,7 +329,7 @@ def checked_item(f: Formulation, params: Params) -> Items:
 
 def check_parameter_names(f: Formulation, names: Iterable[str]) -> None:
     for name in names:
-        if name in f._choices:
+        if name in f._choices or (name == WHOLE_UNITS and name not in f._schema):
             raise ParameterError(
                 f"{name} is an option, not a parameter: use formulation(..., {name}=...)."
             )
@@ -302,7 +340,12 @@ def draft_of(
     f: Formulation, item: Mapping[str, Array], *, segment: int = 0, watch: bool = True
 ) -> Draft:
     """The model of a table of one row, with what its code read while it was built."""
-    recipe = (f.name, f._schema, f._steps, f._options)
+
+    def restated(m: Model) -> None:
+        restate(m, f._deciding)
+
+    steps = (*f._steps, *[add_whole_policy] * f._whole_units, restated)
+    recipe = (f.name, f._schema, steps, f._options)
     return without_frozen_decisions(
         lambda: make_draft(*recipe, item, segment=segment, watch=watch, added_by=f._added_by)
     )

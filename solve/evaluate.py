@@ -8,6 +8,7 @@ from ..data.errors import ModelError, ParameterError
 from ..formulations.formulation import Formulation, checked_item, with_members
 from ..formulations.registry import formulation as named
 from .compile.model import reference_model
+from .posing import disagreements, posed_for_policy
 from .running.jobs import evaluate_items
 from .running.policies import read_policy
 from .running.single import first_row, result_fields
@@ -22,7 +23,8 @@ def evaluate(
     Args:
         formulation: A formulation, or its name.
         params: The item's parameters.
-        policy: A value for every decision that the model leaves free.
+        policy: A value for every decision that the model leaves free. `r` may stand for `k`.
+            If both are given and disagree, the decision counts, and the result warns of it.
 
     Returns:
         An `Evaluation`, with the `cost`, whether the policy is `feasible`, and the `violations` of
@@ -37,10 +39,12 @@ def evaluate(
     """
     f = named(formulation)
     items = checked_item(f, params)
-    f = with_members(f, items.columns)
+    f = posed_for_policy(with_members(f, items.columns), policy)
     results = evaluate_items(f, items.columns, 1, read_policy(reference_model(f), policy))
     if results.status[0] != "optimal":
         raise (ParameterError if results.status[0] == "invalid" else ModelError)(results.message[0])
     violations = {name: by for name, by in first_row(results.violations).items() if by != 0}
     feasible = not violations and math.isfinite(results.cost[0])
-    return Evaluation(**result_fields(f, params, results), feasible=feasible, violations=violations)
+    fields = result_fields(f, params, results)
+    fields["warnings"] += disagreements(f, policy, fields["values"])
+    return Evaluation(**fields, feasible=feasible, violations=violations)

@@ -12,6 +12,7 @@ from .compile.cases import Restrictions
 from .compile.model import reference_model
 from .ipopt.call import checked_options
 from .ipopt.run import Settings
+from .posing import posed
 from .running.jobs import Job, solve_items
 from .running.single import first_row, result_fields
 from .solution import Solution
@@ -36,7 +37,7 @@ def optimize(
         formulation: A formulation, or its name.
         params: The item's parameters.
         method: "ipopt" or "analytical".
-        fix: Decisions to hold, each at a value.
+        fix: Decisions to hold, each at a value. Here and in `bounds`, `r` may stand for `k`.
         bounds: A lower and an upper limit for decisions; None leaves that side open.
         tee: Show the log of each call of IPOPT.
         ipopt_options: Options for every call of IPOPT.
@@ -55,7 +56,7 @@ def optimize(
     """
     f = named(formulation)
     items = checked_item(f, params)
-    f = with_members(f, items.columns)
+    f = posed(with_members(f, items.columns), fix, bounds)
     model = reference_model(f)
     restrictions = Restrictions.read(model.names, 1, fix, bounds)
     aim = aim_of(f)

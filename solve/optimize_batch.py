@@ -18,6 +18,7 @@ from .frames import check_and_account
 from .frames import check_frame as check_frame
 from .ipopt.call import checked_options
 from .ipopt.run import Settings
+from .posing import posed
 from .running.jobs import Job
 from .running.parallel import run_jobs
 from .running.results import Results
@@ -87,7 +88,7 @@ def optimize_batch(
     """
     f = named(formulation)
     items, account = check_and_account(f, frame, defaults)
-    f = with_members(f, items.columns)
+    f = posed(with_members(f, items.columns), fix, bounds)
     restrictions = Restrictions.read(reference_model(f).names, items.count, fix, bounds)
     settings = Settings(options=checked_options(ipopt_options), warm_start=warm_start)
     job = Job(f, items.columns, items.count, method, restrictions, settings)

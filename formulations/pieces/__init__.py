@@ -23,7 +23,7 @@ from .limits import (
 from .loss import normal_loss, normal_loss2, normal_tail, worst_case_loss
 from .policy import add_lot_size, add_order_policy
 from .production import defects_per_run
-from .quantities import add_pack_size, add_whole_units
+from .quantities import add_pack_size, add_whole_policy, add_whole_units
 from .reorder_policy import add_reorder_policy
 
 __all__ = [
@@ -50,6 +50,7 @@ __all__ = [
     "add_setup_investment",
     "add_start",
     "add_storage_limit",
+    "add_whole_policy",
     "add_whole_units",
     "defects_per_run",
     "gamma_loss",

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from ...data.errors import InputError, unknown
-from ..declarations import Expr, Model, declared
+from ..declarations import Expr, Model, StandIn, declared
 from .basics import add_decision, add_output, is_zero
 from .gamma import gamma_loss, gamma_tail
 from .loss import normal_loss, normal_tail, worst_case_loss
@@ -12,6 +12,11 @@ _DISTRIBUTIONS = ("normal", "distribution_free", "gamma")
 # A standard deviation below this share of the mean is lost in the rounding of r. Gamma demand is
 # then taken as its limit, which is normal.
 _NEARLY_CERTAIN = 1e-5
+_R_AND_K = "Once k and L are given, r follows: it is k standard deviations above the mean demand."
+_R_TOO_LOW = (
+    "An r below the mean demand in the lead time needs a negative safety factor, and this model "
+    "holds only for k >= 0. The formulation reorder_point allows any r."
+)
 
 
 def add_lot_size(m: Model) -> None:
@@ -35,7 +40,8 @@ def add_order_policy(m: Model, distribution: str = "normal", *, good_share: Expr
     """Add `Q`, the safety factor `k >= 0`, and what follows from them and from `m.L`.
 
     That is `r`, `safety_stock`, `expected_shortage` per cycle and `achieved_fill_rate`. Under every
-    distribution, `r` is `k` standard deviations above the mean demand in the lead time.
+    distribution, `r` is `k` standard deviations above the mean demand in the lead time. Callers
+    may give `r` in place of `k`, in a policy, `fix` or `bounds`.
 
     Args:
         m: The model. It needs the lead time `L`, which `add_lead_time_crashing` adds.
@@ -68,6 +74,7 @@ def add_order_policy(m: Model, distribution: str = "normal", *, good_share: Expr
     safety_stock = m.k * spread
     add_output(m, "r", m.demand * m.L / m.weeks_per_year + safety_stock, "Reorder point", "units")
     add_output(m, "safety_stock", safety_stock, "Safety stock", "units")
+    declared(m).stand_ins["r"] = StandIn("k", _R_AND_K, _R_TOO_LOW)
     if _is_skewed(m):
         shortage = gamma_loss(m.r, *_shape_and_scale(m))
     else:

@@ -2,6 +2,7 @@
 
 import pyomo.environ as pyo
 
+from ...data.errors import ModelError
 from ..declarations import Expr, Model, declared
 from ..replacing import put
 from .basics import add_decision, add_output
@@ -24,6 +25,34 @@ def add_whole_units(m: Model) -> None:
     lot = m.Q.expr  # it follows from other decisions, which now have to make it whole
     whole = add_decision(m, "Q", "Lot size", "units", domain=pyo.PositiveIntegers, start=lot)
     put(m, "whole_units", pyo.Constraint(expr=lot == whole))
+
+
+def add_whole_policy(m: Model) -> None:
+    """Make both `Q` and the reorder point `r` whole numbers, as the option `whole_units` does.
+
+    The result is the best whole pair. `r` becomes the decision, and `k` follows from it.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("variable_backorder")
+        >>> s = lw.optimize(f.extend(lw.pieces.add_whole_policy), f.example)
+        >>> s.values["Q"].is_integer(), s.values["r"].is_integer()
+        (True, True)
+    """
+    told, r = declared(m), m.component("r")
+    stand_in = told.stand_ins.get("r")
+    if r is not None and r.ctype is pyo.Var:
+        lower, upper = r.lower, r.upper
+        r.domain, r.lower, r.upper = pyo.Integers, lower, upper
+        told.coarse_integer = "r"
+    elif stand_in is not None:
+        stand_in.is_whole = True
+    else:
+        raise ModelError(
+            f"{m.name} has no reorder point r to make whole. It comes with add_order_policy; "
+            f"add_whole_units makes Q alone whole."
+        )
+    add_whole_units(m)
 
 
 def add_pack_size(m: Model) -> None:

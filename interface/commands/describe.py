@@ -26,7 +26,7 @@ def _list(_: argparse.Namespace) -> int:
 
 def _describe(args: argparse.Namespace) -> int:
     from lotwise.data.indexed import spread
-    from lotwise.formulations.formulation import for_item
+    from lotwise.formulations.formulation import every_choice, for_item
     from lotwise.formulations.members import entries_of
     from lotwise.formulations.to_latex import to_latex
     from lotwise.solve.compile.model import reference_model
@@ -39,8 +39,10 @@ def _describe(args: argparse.Namespace) -> int:
         return 0
     model = reference_model(f)
     page = Page(f"{f.name}: {f.title}".removesuffix(": "), [f.citation] if f.citation else [])
-    if f.choices:
-        rows = [(o, str(f.options[o]), ", ".join(map(str, c))) for o, c in f.choices.items()]
+    if choices := every_choice(f):
+        rows = [
+            (o, str(f.options.get(o, c[0])), ", ".join(map(str, c))) for o, c in choices.items()
+        ]
         page.table(("Option", "Value", "Choices"), rows)
 
     example_cells = spread(f.parameters, f.example)

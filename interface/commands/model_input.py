@@ -22,6 +22,7 @@ def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[st
     from lotwise.data.indexed import overridden_cells
     from lotwise.data.likely import unknown_parameter
     from lotwise.data.schema import PARAMETERS
+    from lotwise.formulations.formulation import WHOLE_UNITS, every_choice
     from lotwise.formulations.registry import formulation
 
     f = formulation(args.name)
@@ -30,11 +31,12 @@ def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[st
     indexed = [name for name, parameter in f.parameters.items() if parameter.index]
     stored = read_defaults(Path(args.defaults), indexed) if args.defaults else {}
     values = _replaced(overridden_cells(f.parameters, stored, typed), typed, f)
-    options = {name: values.pop(name) for name in f.choices if name in values}
+    choices = every_choice(f) if WHOLE_UNITS in values.keys() - known else f.choices
+    options = {name: values.pop(name) for name in choices if name in values}
     for name in [name for name in values if not accepts(known, name)]:
         if not accepts(with_sources(PARAMETERS), name):
             where = "--set" if name in typed else args.defaults
-            problem = unknown_parameter(name, known, f.choices, "parameter or option")
+            problem = unknown_parameter(name, known, every_choice(f), "parameter or option")
             raise InputError(f"{where}: {problem}")
         if name in typed:
             raise InputError(f"{name} is not a parameter of {f.name}, so it would be ignored.")

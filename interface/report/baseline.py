@@ -14,6 +14,7 @@ from lotwise.formulations.formulation import Formulation
 from lotwise.solve.compile.cases import Cases, Restrictions
 from lotwise.solve.compile.model import CompiledModel, reference_model
 from lotwise.solve.optimize_batch import check_frame, solve_table
+from lotwise.solve.posing import posed
 from lotwise.solve.running.jobs import Job, evaluate_items
 from lotwise.solve.running.results import Results
 
@@ -45,12 +46,13 @@ def solve_baseline(
     workers: int,
 ) -> Baseline | None:
     """Solve the optimal rows again with some decisions held. None if there is nothing to hold."""
+    solved_as, f = posed(f, fix, bounds), posed(f, fix, bounds, chosen)
     model, solved = reference_model(f), (batch["status"] == "optimal").to_numpy(dtype=bool)
     if not solved.any() or (chosen is not None and not chosen):
         return None
     items = check_frame(f, input_columns(batch), defaults)
     rows = np.flatnonzero(solved)
-    _confirm(f, batch.iloc[rows], take(items.columns, rows))
+    _confirm(solved_as, batch.iloc[rows], take(items.columns, rows))
 
     own = Restrictions.read(model.names, len(batch), fix, bounds)
     with np.errstate(all="ignore"):

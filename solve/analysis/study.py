@@ -24,6 +24,7 @@ from ..compile.compiled_models import compiled_models
 from ..compile.model import CompiledModel, reference_model
 from ..optimize import optimize
 from ..optimize_batch import check_frame, result_columns, solve_table
+from ..posing import posed
 from ..running.jobs import Job
 from ..running.results import Results
 from ..solution import Solution
@@ -62,7 +63,7 @@ class Study:
             raise ParameterError(f"params must be a dict of parameters, not {params!r}.")
         self.params = dict(params)
         check_parameter_names(self.f, self.params)
-        self.f = for_item(self.f, self.params)
+        self.f = posed(for_item(self.f, self.params), fix, bounds)
         decisions = reference_model(self.f).names
         self.fix = by_entry("fix", fix, decisions)
         self.bounds = by_entry("bounds", bounds, decisions, pairs=True)
@@ -138,7 +139,11 @@ class Study:
     def parameter(self, name: str) -> Parameter:
         """The unit and range of a parameter that can be varied. Raises for any other name."""
         f, decisions = self.f, reference_model(self.f).names
-        if name in decisions or entries_of(name, decisions):
+        if (
+            name in decisions
+            or name in reference_model(f).told.stand_ins
+            or entries_of(name, decisions)
+        ):
             raise ParameterError(f"{name} is a decision, not a parameter: hold it with fix=.")
         if name == COMPONENTS and name in f.parameters:
             raise ParameterError(f"vary one number of {name}, such as crash_cost_1.")

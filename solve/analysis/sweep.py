@@ -11,6 +11,7 @@ from ...data.schema import Array
 from ...formulations.formulation import Formulation
 from ...formulations.members import entries_of, spelled
 from ..compile.model import reference_model
+from ..posing import posed
 from .bisection import Bracket, split
 from .regimes import Regime, change, labels, regimes
 from .study import Bounds, Fix, Study, Variants, finite_numbers
@@ -32,7 +33,7 @@ def sweep(
     Args:
         formulation: A formulation, or its name.
         params: The item's parameters.
-        over: One or two parameters, each with its values. It may name a decision, such as L or m,
+        over: One or two parameters, each with its values. It may name a decision, such as L or r,
             which is then held at each value while the others are optimised.
         fix: Decisions to hold, each at a value.
         bounds: A lower and an upper limit for decisions; None leaves that side open.
@@ -59,7 +60,7 @@ def sweep_study(study: Study, over: Mapping[str, Iterable[float]]) -> pd.DataFra
             "a sweep is over one or two parameters or decisions, each with its values: "
             '{"demand": [300, 600]}.'
         )
-    model = reference_model(study.f)
+    model = reference_model(posed(study.f, over, study.fix, study.bounds))
     over = {spelled(name, model.names): values for name, values in over.items()}
     for name in over:
         if entries := entries_of(name, model.names):

@@ -23,6 +23,7 @@ from ..compile.compiled_models import compiled_models
 from ..compile.model import CompiledModel, reference_model
 from ..optimize import optimize
 from ..optimize_batch import solve_table
+from ..posing import posed
 from ..running.jobs import Job, evaluate_items
 from ..running.results import Results
 from .arithmetic import Value
@@ -145,7 +146,7 @@ class Optima(Space):
         fix: Mapping[str, Any] | None = None,
         bounds: Mapping[str, Any] | None = None,
     ) -> None:
-        super().__init__(f, params, vary)
+        super().__init__(posed(f, fix, bounds), params, vary)
         self.fix, self.bounds = by_entry("fix", fix, self.model.names), bounds
         Restrictions.read(self.model.names, 1, fix, bounds)
         _refuse_both(self.fix, self.ranges)

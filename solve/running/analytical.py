@@ -11,7 +11,7 @@ from ...data.items import Columns, take
 from ...data.members import cell_name, indexes_of, members_of, places_of
 from ...data.schema import Array
 from ...formulations.draft import call_with_options
-from ...formulations.formulation import Formulation, with_members
+from ...formulations.formulation import Formulation, has_added_whole_units, with_members
 from ...formulations.members import entries_of
 from ..compile.cases import Cases, Restrictions
 from ..compile.model import CompiledModel, reference_model
@@ -93,6 +93,9 @@ def solve_analytically(
     """
     if formulation.analytical is None:
         reason = f'{formulation.name} has no analytical solution. Use method="ipopt".'
+        return Results.blank(count, "not_applicable", reason)
+    if has_added_whole_units(formulation):
+        reason = 'the analytical solution is not in whole units. Use method="ipopt".'
         return Results.blank(count, "not_applicable", reason)
     unsupported = {*restrictions.bounded, *restrictions.fixed.keys() - formulation.analytical_fixes}
     if unsupported:

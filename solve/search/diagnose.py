@@ -27,7 +27,11 @@ def diagnose(
     if not len(nodes) or cases.model.regions.are_cases:
         names += _conflict_in_box(cases, own)
     listed = ", ".join(dict.fromkeys(names))
-    return "infeasible", f"no policy satisfies these together: {listed}. Relax one of them."
+    why = dict.fromkeys(
+        text for name, text in cases.model.told.explanations.items() if name in names
+    )
+    conflict = f"no policy satisfies these together: {listed}. Relax one of them."
+    return "infeasible", " ".join([conflict, *why])
 
 
 def _unbounded(cases: Cases, node: Nodes) -> str:

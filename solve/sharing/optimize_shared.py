@@ -21,6 +21,7 @@ from ..compile.cases import Restrictions
 from ..compile.model import reference_model
 from ..frames import check_and_account
 from ..optimize_batch import joined, result_columns, solve_table
+from ..posing import posed
 from ..running.jobs import Job, evaluate_items
 from ..running.results import Results
 from .branching import close_gap
@@ -98,7 +99,7 @@ def optimize_shared(
     account.forget(PRICE)
     if items.columns[PRICE].any():
         raise InputError(f"{PRICE} cannot be given: sharing finds that price.")
-    f = _with_common_members(f, items)
+    f = posed(_with_common_members(f, items), fix, bounds)
     restrictions = Restrictions.read(reference_model(f).names, items.count, fix, bounds)
     job = Job(f, items.columns, items.count, restrictions=restrictions)
     results = Results.before_solving(items)
