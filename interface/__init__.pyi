@@ -24,6 +24,7 @@ from lotwise.solve.analysis.evai import evai as evai
 from lotwise.solve.analysis.frontier import frontier as frontier
 from lotwise.solve.analysis.sensitivity import sensitivity as sensitivity
 from lotwise.solve.analysis.sweep import sweep as sweep
+from lotwise.solve.backtesting.backtest import backtest as backtest
 from lotwise.solve.certification.certify import certify as certify
 from lotwise.solve.certification.export_nl import export_nl as export_nl
 from lotwise.solve.closed_form.derive import derive as derive

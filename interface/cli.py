@@ -15,6 +15,7 @@ from lotwise.data.errors import InputError, InputWarning, WorkersLostError
 
 from .commands import (
     analyse,
+    backtest,
     check,
     derive,
     describe,
@@ -31,6 +32,7 @@ from .commands.version import ShowVersion
 _COMMANDS = (
     describe,
     solve,
+    backtest,
     template,
     share,
     validate,

@@ -11,16 +11,16 @@ from lotwise.data.errors import InputError, unknown
 from lotwise.data.items import Columns, take
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.compile.cases import Cases, Restrictions
+from lotwise.solve.compile.cases import Restrictions
 from lotwise.solve.compile.model import CompiledModel, reference_model
 from lotwise.solve.optimize_batch import check_frame, solve_table
 from lotwise.solve.posing import posed
 from lotwise.solve.running.jobs import Job, evaluate_items
 from lotwise.solve.running.results import Results
+from lotwise.solve.running.untouched import untouched
 
 RowFix = Mapping[str, ArrayLike] | None  # one value for all rows, or one for each
 RowBounds = Mapping[str, tuple[ArrayLike | None, ArrayLike | None]] | None
-_ANYWHERE = (-np.inf, np.inf)
 
 
 @dataclass
@@ -57,7 +57,7 @@ def solve_baseline(
     own = Restrictions.read(model.names, len(batch), fix, bounds)
     with np.errstate(all="ignore"):
         if chosen is None:
-            held, phrases = _untouched(model, items.columns, len(batch), own)
+            held, phrases = untouched(model, items.columns, len(batch), own)
         else:
             held, phrases = _given(model, batch, chosen)
     if not held:
@@ -87,40 +87,6 @@ def _confirm(f: Formulation, batch: pd.DataFrame, columns: Columns) -> None:
                 f"row {batch.index[at]} of the batch has {name} {stated[at]:.7g}, but its policy "
                 f"gives {values[at]:.7g} under {f.name} with these defaults. {advice}"
             )
-
-
-def _untouched(
-    model: CompiledModel, columns: Columns, count: int, own: Restrictions
-) -> tuple[Columns, list[str]]:
-    """Each level that money can lower, at its original value or as near as the caller allows.
-
-    A model without such levels has the baseline that it declares with `add_decision`.
-    """
-    cases = Cases(model, columns, count)
-    _, longest = np.unique(cases.item, return_index=True)
-    segmented = model.segments.variable if model.segments else None
-    held, phrases = {}, {}
-    for limit, i, upper in zip(cases.limit_names, cases.variables, cases.uppers, strict=True):
-        name = model.names[i]
-        if limit.endswith("_limit") and f"{limit.removesuffix('_limit')}_investment" in model.terms:
-            phrase = "no investment"
-        elif limit == f"upper bound of {segmented}":
-            phrase = "no crashing"
-        else:
-            continue
-        if name not in own.fixed:
-            original = np.full(count, np.nan)
-            original[cases.item[longest]] = upper[longest]
-            held[name] = np.clip(original, *own.bounded.get(name, _ANYWHERE))
-            phrases[phrase] = True
-    if not held:
-        for name, value in model.told.baseline.items():
-            if name in model.names and name not in own.fixed:
-                held[name] = np.clip(np.full(count, value), *own.bounded.get(name, _ANYWHERE))
-                meaning = model.meanings[name]
-                phrases[f"{name} = {value:g}" + (f" ({meaning.lower()})" if meaning else "")] = True
-    limited = " (as far as the bounds allow)" if set(held) & set(own.bounded) else ""
-    return held, [phrase + limited for phrase in sorted(phrases, reverse=True)]
 
 
 def _given(

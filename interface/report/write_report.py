@@ -16,6 +16,7 @@ from lotwise.solve.analysis.study import Bounds, Fix
 from lotwise.solve.optimize_batch import check_frame
 from lotwise.solve.solution import Solution
 
+from .backtest import backtest_page
 from .baseline import RowBounds, RowFix, input_columns, solve_baseline
 from .batch import batch_page
 from .solution import solution_page
@@ -35,13 +36,13 @@ def write_report(
     sections: Mapping[str, pd.DataFrame] | None = None,
     title: str | None = None,
 ) -> Path:
-    """Write one self-contained page for a `Solution`, a batch or the frame from `validate`.
+    """Write one self-contained page for a `Solution`, a batch, a backtest or a validation.
 
     For a batch, savings come from solving each row again with no investment and no crashing. That
     needs the `formulation`, `defaults`, `fix` and `bounds` that it was solved with.
 
     Args:
-        result: What `optimize`, `optimize_batch` or `validate` returned.
+        result: What `optimize`, `optimize_batch`, `backtest` or `validate` returned.
         path: The file, whose name ends in .html. One that exists is replaced.
         formulation: That of the batch, or its name. Without it there are no savings and no units.
         defaults: Those of the batch.
@@ -77,6 +78,9 @@ def write_report(
     columns = set(result.columns) if isinstance(result, pd.DataFrame) else set()
     if isinstance(result, Solution):
         page = solution_page(result, cast(Fix, fix), cast(Bounds, bounds))
+    elif {"status", "message", "delivered_fill_rate"} <= columns:
+        f = None if formulation is None else named(formulation)
+        page = backtest_page(result, f, defaults or {})
     elif {"status", "message", "cost"} <= columns:
         f = None if formulation is None else named(formulation)
         if f and any(parameter.index for parameter in f.parameters.values()):
