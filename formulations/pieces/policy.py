@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 from ...data.errors import InputError, unknown
 from ..declarations import Expr, Model, StandIn, declared
-from .basics import add_decision, add_output, is_zero
+from .basics import add_assumption, add_decision, add_output, is_zero
 from .gamma import gamma_loss, gamma_tail
 from .loss import normal_loss, normal_tail, worst_case_loss
 
@@ -12,6 +12,15 @@ _DISTRIBUTIONS = ("normal", "distribution_free", "gamma")
 # A standard deviation below this share of the mean is lost in the rounding of r. Gamma demand is
 # then taken as its limit, which is normal.
 _NEARLY_CERTAIN = 1e-5
+# Demand comes in lumps of about its variance over its mean, by half of which it overshoots r before
+# an order is placed. `benchmarks/lumpy_demand.py` shows where that starts to cost fill rate.
+LUMPY_FROM = 0.05  # of Q + r
+TOO_LUMPY = (
+    f"demand is too lumpy for this model: its variance over its mean exceeds {LUMPY_FROM:.0%} of "
+    "Q + r, so stock falls well below r before an order is placed, and the fill rate is likely to "
+    "be overstated. Use reorder_point with gamma demand and your review_period, and check the "
+    "policies with backtest."
+)
 _R_AND_K = "Once k and L are given, r follows: it is k standard deviations above the mean demand."
 _R_TOO_LOW = (
     "An r below the mean demand in the lead time needs a negative safety factor, and this model "
@@ -83,6 +92,8 @@ def add_order_policy(m: Model, distribution: str = "normal", *, good_share: Expr
     add_output(m, "expected_shortage", shortage, "Expected shortage", "units/cycle")
     filled = 1 - m.expected_shortage / (good_share * m.Q)
     add_output(m, "achieved_fill_rate", filled, "Share of demand met from stock")
+    weekly = m.demand / m.weeks_per_year
+    add_assumption(m, m.demand_std**2 <= LUMPY_FROM * weekly * (m.Q + m.r), TOO_LUMPY)
 
 
 def shortage_chance(m: Model) -> Expr:

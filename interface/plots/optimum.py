@@ -142,7 +142,7 @@ def cost_contours(
         params: The item's parameters.
         ax: The Matplotlib axes to draw on; by default those of a new figure.
         x: The decision on the horizontal axis.
-        y: The decision on the vertical axis.
+        y: The decision on the vertical axis. Where `r` is a decision in place of `k`, it is drawn.
         fix: Decisions to hold, each at a value.
         bounds: A lower and an upper limit for decisions; None leaves that side open.
 
@@ -156,6 +156,7 @@ def cost_contours(
         'Lot size, Q (units)'
     """
     study = Study(formulation, params, fix, bounds)
+    y = "r" if y == "k" and y not in study.model.names and "r" in study.model.names else y
     surface, best = cost_surface(study, x, y), study.optimum
     ax = style.axes(ax)
     aim = study.aim

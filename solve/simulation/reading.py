@@ -18,6 +18,7 @@ from ...formulations.usage import mentioned
 from ..compile.model import reference_model
 from ..evaluate import evaluate
 from ..optimize import optimize
+from ..posing import displaced, posed_for_policy
 from ..solution import Evaluation, Solution
 from .system import System
 
@@ -69,13 +70,13 @@ def evaluated(f: Formulation, params: Params, policy: Policy) -> tuple[Evaluatio
         policy = optimize(f, params)
     if isinstance(policy, Solution) and policy.status != "optimal":
         raise InputError(f"there is no policy to simulate ({policy.status}): {policy.message}")
-    model = reference_model(f)
-    decisions = model.names
     if isinstance(policy, Solution | Evaluation):
-        policy = {name: value for name, value in policy.values.items() if name in model.units}
+        known = reference_model(f).units.keys() - displaced(policy.formulation)
+        policy = {name: value for name, value in policy.values.items() if name in known}
     if not hasattr(policy, "keys"):
         raise InputError(f"policy must be a Solution or a dict of decisions, not {policy!r}.")
     given = dict(policy)
+    decisions = reference_model(posed_for_policy(f, given)).names
     pairs = [(v, d) for v, d in STAND_INS if v in given and v not in decisions and d in decisions]
     wanted = [(value, decision) for value, decision in pairs if decision not in given]
     chosen = given | {decision: 1.0 for _, decision in wanted}
