@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import pairwise, tee
 
 from ..errors import InputError
 from ..items import Cell, is_blank
+from ..likely import period_called
 from ..remarks import note, warn
 from .numbers import readings
 from .table import Recognises, Row, known_names, top_rows
@@ -15,12 +16,52 @@ NO_HEADER = 0  # as `header_row`
 # Numbers that name periods: years, 202401, 20240131, and the days that Excel counts from 1900.
 _PERIOD_RANGES = ((1900, 2100), (190_001, 210_053), (19_000_101, 21_001_231))
 _EXCEL_DAYS = (30_000, 60_000)
+_UNIT_SIGN = re.compile("[%$€£¥]")
+_UNIT_WORD = re.compile("units?|pcs|pieces?|ea|each|stk|per|order|eur|usd|gbp|kg|percent")
 
 
 def find_header(
     rows: Iterable[Row], recognises: Recognises, header_row: int | None, label: str
 ) -> Row:
-    """The header's row. Without one, blank cells, numbered as the row above the first item."""
+    """The header's cells, and the number of the last row before the items.
+
+    Without a header, the cells are blank.
+    """
+    rows, again = tee(rows)
+    number, cells = _header(rows, recognises, header_row, label)
+    if not any(cells):
+        return number, cells
+    below = next((row for row in again if row[0] > number), None)
+    if below is None or not _is_units(below[1]):
+        return number, cells
+    note(f"Row {below[0]} holds the columns' units, so it is no item.")
+    for header, unit in zip(cells, below[1], strict=False):
+        periods = {period_called(word) for word in _words(unit)} - {None}
+        if periods - {period_called(word) for word in _words(header)}:
+            warn(
+                f"{label}, row {below[0]}: the unit {unit!r} under {header!r} is not read. Put it "
+                f"in the header, or say what the column is with columns= (--column)."
+            )
+    return below[0], cells
+
+
+def _is_units(cells: list[Cell]) -> bool:
+    """Whether a row has nothing but units, such as `pcs/year`, `[$]` and `%`, and dashes."""
+    texts = [str(cell).strip() for cell in cells if not is_blank(cell)]
+    words = [word for text in texts for word in _words(text)]
+    has_unit = bool(words) or any(_UNIT_SIGN.search(text) for text in texts)
+    return (
+        has_unit
+        and len(texts) > 1
+        and all(_UNIT_WORD.fullmatch(w) or period_called(w) for w in words)
+    )
+
+
+def _words(cell: Cell) -> list[str]:
+    return re.findall(r"[^\W_]+", "" if is_blank(cell) else str(cell).casefold())
+
+
+def _header(rows: Iterable[Row], recognises: Recognises, header_row: int | None, label: str) -> Row:
     if header_row not in (None, NO_HEADER):
         for row in rows:
             if row[0] == header_row:

@@ -37,6 +37,8 @@ def open_table(
     path, head, suffix = local.path, local.head(_HEAD_BYTES), local.path.suffix.lower()
     if isinstance(source, io.TextIOBase):
         encoding = "utf-8"  # it was decoded already, and its copy is UTF-8
+    if not head:
+        raise InputError("there is no table: the file is empty.")
     for start, complaint in _OTHER_FORMATS.items():
         if re.match(start, head):
             raise InputError(complaint)

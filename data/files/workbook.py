@@ -11,6 +11,7 @@ from ..items import is_blank
 from ..remarks import warn
 from . import limits, table
 from .header_row import find_header
+from .numbers import readings
 from .sheets.cells import Book
 from .sheets.ods import OdsBook
 from .sheets.xls import XlsBook
@@ -68,12 +69,12 @@ def _named(book: Book, sheet: str) -> Iterator[Row]:
 def _likeliest(book: Book, recognises: Recognises, path: Path) -> Iterator[Row]:
     """The rows of the sheet to read. Warns of the others that could have been meant."""
     scores: dict[str, int] = {}
+    highest = (-1, False)
     for name in (name for name, is_visible in book.sheets.items() if is_visible):
         if top := table.top_rows(rest := _rows(book, name)):
-            score = max(table.known_names(top, recognises))
-            if score > max(scores.values(), default=-1):
-                best, rows = name, chain(top, rest)
-            scores[name] = score
+            scores[name] = max(table.known_names(top, recognises))
+            if (rank := (scores[name], _has_figures(top))) > highest:
+                highest, best, rows = rank, name, chain(top, rest)
     if not scores:
         raise InputError("there is no table: every visible sheet is empty.")
     if rivals := [n for n, score in scores.items() if n != best and score >= min(scores[best], 2)]:
@@ -82,6 +83,11 @@ def _likeliest(book: Book, recognises: Recognises, path: Path) -> Iterator[Row]:
             f"Choose another with sheet= (--sheet)."
         )
     return rows
+
+
+def _has_figures(top: list[Row]) -> bool:
+    """Whether two rows hold numbers, as those of a table do and those of a cover sheet do not."""
+    return sum(any(readings(str(cell)) for cell in cells) for _, cells in top) > 1
 
 
 def _rows(book: Book, name: str) -> Iterator[Row]:

@@ -1,13 +1,13 @@
 """Excel's workbooks since 2007: a zip archive with a part of XML for each sheet."""
 
 import io
-import posixpath
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
+from posixpath import join, normpath, split
 from xml.etree import ElementTree
 
 from ...errors import require
@@ -22,7 +22,7 @@ _SUSPECTS = (
     re.compile(rb"<(?:\w+:)?f(?: [^<>]*)?/>(?!\s*<(?:\w+:)?v>[^<])"),
     re.compile(rb"v>-?\d{16,}<"),
 )
-_FILLED = re.compile(rb"""\br=["']([A-Z]{1,3})(\d+)["'][^<>]*(?<!/)>""")
+_FILLED = re.compile(rb"""r=["']([A-Z]{1,3})(\d+)["'][^<>]*(?<!/)>""")
 _BLOCK = 4_000_000
 # Spreadsheets escape only control characters and the underscore. Any other _x1000_ is plain text.
 _ESCAPE = re.compile(r"_x(00[01][0-9A-F]|FFF[EF])_")
@@ -70,12 +70,10 @@ def _read(archive: zipfile.ZipFile, part: str) -> bytes:
 
 def _related(archive: zipfile.ZipFile, part: str, kind: str) -> dict[str, str]:
     """The parts of one kind that `part` refers to, by their ids."""
-    folder, name = posixpath.split(part)
-    links = ElementTree.fromstring(_read(archive, posixpath.join(folder, "_rels", f"{name}.rels")))
+    folder, name = split(part)
+    links = ElementTree.fromstring(_read(archive, join(folder, "_rels", f"{name}.rels")))
     return {
-        link.attrib["Id"]: posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip(
-            "/"
-        )
+        link.attrib["Id"]: normpath(join("/", folder, link.attrib["Target"])).lstrip("/")
         for link in links
         if link.attrib["Type"].endswith(f"/{kind}")
     }
@@ -132,7 +130,7 @@ def _is_sparse(xml: bytes) -> bool:
     count = rows = columns = 0
     for start in range(0, len(xml), _BLOCK):
         if places := _FILLED.findall(xml, start, start + _BLOCK + 1000):
-            letters, numbers = map(set, zip(*places, strict=True))
+            letters, numbers = ({place[at] for place in places} for at in (0, 1))
             count, rows = count + len(places), max(rows, *map(int, numbers))
             columns = max(columns, *(_column(text.decode()) for text in letters))
     return rows * columns > max(cells.DENSE_CELLS, 4 * count)
