@@ -97,15 +97,25 @@ def show_backtests(parts):
             "service_level", distribution=distribution, reduce_setup=False, improve_quality=False
         )
 
+    # Parts whose demand never changes: every month is drawn from the part's first 60.
+    steady, first = parts.copy(), parts.iloc[:, 4:64].to_numpy()
+    picks = np.random.default_rng(0).integers(60, size=(len(parts), parts.shape[1] - 4))
+    steady.iloc[:, 4:] = np.take_along_axis(first, picks, axis=1)
     runs = {
         "service_level, normal": (paper("normal"), COSTS | PLAIN_PAPER, {"review": "month"}),
         "reorder_point": ("reorder_point", MONTHLY, {}),
         "  with allow_for_error": ("reorder_point", MONTHLY, {"allow_for_error": True}),
         "  asked for 98% instead": ("reorder_point", MONTHLY | {"fill_rate": 0.98}, {}),
         "  with opening full": ("reorder_point", MONTHLY, {"opening": "full"}),
+        "steady demand": ("reorder_point", MONTHLY, {"items": steady}),
+        "steady, allow_for_error": (
+            "reorder_point",
+            MONTHLY,
+            {"items": steady, "allow_for_error": True},
+        ),
     }
     for name, (f, defaults, options) in runs.items():
-        out = lw.backtest(f, parts, None, defaults, 24, columns=COLUMNS, **options)
+        out = lw.backtest(f, defaults=defaults, columns=COLUMNS, **{"items": parts} | options)
         found, promised = out.attrs["totals"]["delivered"], out.attrs["totals"]["promised"]
         print(
             f"{name:26} {found['items']:,} parts: mean {found['mean_fill_rate']:.1%}, pooled "

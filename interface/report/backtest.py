@@ -135,6 +135,7 @@ def _add_items(page: Document, result: pd.DataFrame, f: Formulation | None) -> N
         listed = top.head(PAGE_ROWS)[names].astype(object).to_numpy().tolist()
         page.listing(names, listed, units | {"demand": "units/year, fitted"})
     said = [name for name in ("message", f"{CURRENT}message") if name in table]
+    said = [name for name in said if table[name].fillna("").astype(bool).any()]
     if (has_fault := table[said].fillna("").astype(bool).any(axis=1)).any():
         page.section("Rows that were not replayed")
         page.table(table.loc[has_fault, [*labels, "status", TEST_DEMAND, *said]], facets=["status"])

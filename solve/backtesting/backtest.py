@@ -59,8 +59,8 @@ def backtest(
         formulation: Any (Q, r) formulation, or its name.
         items: A DataFrame or a file with one item in each row. None if `history` has all columns.
         history: In any layout that `estimate_demand` reads, or an array of items by periods. None
-            if it is in `items`. Two DataFrames are matched on `item=`, or else on the first column
-            that they share, or else on their index.
+            if it is in `items`. Two DataFrames are matched on `item=`, or else on the first shared
+            column that is no parameter, or else on their index.
         defaults: Parameters for which a row has no value.
         test_periods: How many periods at the end are replayed.
         current: The columns of today's policies, as `{"Q": header, "r": header}`. By default they
@@ -157,6 +157,7 @@ def run_backtest(
         table |= _columns(today, totals.CURRENT, details)
         problems = {row: text for row, text in enumerate(promise.message) if text} | today.problems
         table[f"{totals.CURRENT}message"] = messages(items.count, problems, "not replayed: ")
+        table[f"{totals.CURRENT}warnings"] = promise.texts(promise.warnings, " ")
 
     out = joined(frame, table)
     facts = {
@@ -184,10 +185,10 @@ def _columns(found: Outcomes, start: str, details: bool) -> Columns:
 def _notes(f: Formulation, found: Outcomes, period: str, rules: Rules) -> list[str]:
     """What a reader has to know of this replay."""
     notes = []
-    if found.has_continuous_review:
+    if found.reviews_within_periods:
         notes.append(
-            f"Review is continuous, and each {period}'s demand is spread evenly, which is kind to "
-            f"lumpy demand. review='{period}' (--review {period}) reviews once a {period}."
+            f"Stock is reviewed within each {period}, over which its demand is spread evenly. That "
+            f"is kind to lumpy demand; review='{period}' (--review {period}) is not."
         )
     if rules.review:
         every = rules.review if isinstance(rules.review, str) else f"{rules.review:g} weeks"

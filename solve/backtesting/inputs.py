@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError, unknown
+from ...data.files.conversions import with_sources
 from ...data.files.table import header_text
-from ...data.headers import normalise
+from ...data.headers import name_of, normalise
 from ...data.histories.history import History
 from ...data.histories.labels import period_like
 from ...data.histories.layout import Layout
@@ -21,6 +22,8 @@ from ...data.schema import Array, Params
 from ...formulations.formulation import Formulation
 
 _FEWEST_FITTED = 2  # periods, for a deviation
+_OPTIONS = {field.name for field in fields(Layout)} | {"columns", "sheet", "history_sheet"}
+_OPTIONS |= {"header_row", "encoding", "delimiter", "decimal"}
 # The headers under which a table's own policy is found without being named.
 _USUAL_HEADERS = {
     "Q": ("q", "lot_size", "order_quantity", "order_qty", "reorder_quantity", "reorder_qty", "roq"),
@@ -46,20 +49,28 @@ def open_both(
     options: dict[str, Any],
 ) -> HistoryTable:
     """The table of `items` with `history`. `options` are those of `estimate_demand`."""
+    for name in options.keys() - _OPTIONS:
+        raise InputError(unknown("argument", name, [*sorted(_OPTIONS), "test_periods"]))
+    matched = ""
     if items is None and history is None:
         raise InputError("give the items and their history, in one table or in two.")
     if history is None or items is None or history is items:
         items, history = None, items if history is None else history
     elif isinstance(items, pd.DataFrame) and options.get("item") is None:
-        items, history = _matched(items, history, options)
+        items, history = _matched(f, items, history, options)
+        matched = "row for row" if items is None else f"on {(options.get('item') or [''])[0]}"
     if isinstance(history, np.ndarray | list):
         raise InputError("a history that is an array needs a DataFrame of items, row for row.")
     layout = Layout(**{n.name: options.pop(n.name) for n in fields(Layout) if n.name in options})
-    return open_history(history, layout, f.parameters, items, defaults=defaults, **options)
+    table = open_history(history, layout, f.parameters, items, defaults=defaults, **options)
+    if matched:
+        with table.located():
+            note(f"The items and the history are matched {matched}.")
+    return table
 
 
 def _matched(
-    items: pd.DataFrame, history: Any, options: dict[str, Any]
+    f: Formulation, items: pd.DataFrame, history: Any, options: dict[str, Any]
 ) -> tuple[pd.DataFrame | None, Source]:
     """The two as `open_history` takes them: with a key in `options`, or else side by side."""
     if isinstance(history, np.ndarray | list):
@@ -71,13 +82,13 @@ def _matched(
         return items, history
     dated = period_like([header_text(header) for header in history.columns])
     shared = [n for at, n in enumerate(history.columns) if n in items.columns and at not in dated]
-    if shared:
-        options["item"] = shared[:1]
+    if keys := [name for name in shared if not name_of(name, with_sources(f.parameters))]:
+        options["item"] = keys[:1]
         return items, history
     if options.get("date") is None and history.index.equals(items.index):
         others = items.drop(columns=list(history.columns), errors="ignore")
         if options.get("periods") is None and not dated:
-            options["periods"] = list(history.columns)
+            options["periods"] = [name for name in history.columns if name not in shared]
         return None, pd.concat([others, history], axis=1)
     if (name := history.index.name) is not None and name in (*items.columns, items.index.name):
         options["item"] = [name]

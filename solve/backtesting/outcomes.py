@@ -55,7 +55,7 @@ class Outcomes:
     terms: Columns  # each cost term, promised and delivered
     problems: dict[int, str]
     carried: list[str]  # the terms for which the replay has no rule
-    has_continuous_review: bool
+    reviews_within_periods: bool  # so that it matters how demand is spread over one
     starts_full: Array  # the fitted periods are too few to run the policy in
 
 
@@ -111,9 +111,11 @@ def outcomes(
     starts_full = np.zeros(count, dtype=bool)
     if rules.opening == "spread":
         starts_full[rows] = run_in[rows] < [system.reach for system in systems.values()]
-    is_continuous = any(not system.review_period for system in systems.values())
+    is_close = any(
+        2 * system.review_period <= lengths[row].max() for row, system in systems.items()
+    )
     carried = [t for t in costs if t not in charges and np.nan_to_num(costs[t]).any()]
-    return Outcomes(promised, delivered, terms, problems, carried, is_continuous, starts_full)
+    return Outcomes(promised, delivered, terms, problems, carried, is_close, starts_full)
 
 
 def _systems(

@@ -21,6 +21,7 @@ COSTS = {"holding_rate": 0.25, "setup_cost": 20, "fill_rate": 0.95}
 MONTHLY = COSTS | {"review_period_months": 1}
 FLAGS = [text for name, value in MONTHLY.items() for text in ("--set", f"{name}={value}")]
 FLAGS += ["--history", "auto", "--test-periods", "4"]
+POISSON = lw.formulation("reorder_point", distribution="poisson")
 # Item a under Q = 3 and r = 2, as in test_replay.py: 5 of 12 short, and 4 lots in 4 months.
 FILL, STOCK = 7 / 12, (6 + 1 / 12) / 4
 COST = 10 * STOCK + 20 * 12
@@ -64,6 +65,7 @@ def test_every_way_to_give_the_history_has_the_same_result(tmp_path):
     WIDE.to_csv(tmp_path / "all.csv", index=False)
     ways = [
         (ITEMS, SALES, {}),
+        (ITEMS, WIDE[["lead_time_months", *MONTHS]], {}),
         (ITEMS, SALES.to_numpy(), {"period": "month"}),
         (ITEMS, WIDE[["sku", *MONTHS]][::-1], {}),
         (ITEMS, SALES.set_axis(pd.Index(ITEMS.sku))[::-1], {}),
@@ -162,6 +164,8 @@ def test_a_table_without_one_valid_row_still_has_a_result_and_a_report(tmp_path)
         ({"test_periods": 9}, "too few to replay 9"),
         ({"test_periods": 0}, "whole number"),
         ({"review": "fortnight"}, "number of weeks"),
+        ({"test_period": 4}, "test_periods"),
+        ({"formulation": POISSON, "allow_for_error": True}, "does not use"),
         ({"opening": "empty"}, "opening"),
         ({"current": {"Q": "sku"}}, "r in no column"),
         ({"formulation": "vendor_buyer"}, "cannot be backtested: .*production_rate"),
