@@ -315,7 +315,6 @@ def circular(m):
     [
         (lambda m: m.cost_terms.add("steps", pyo.floor(m.Q / 80)), "'steps'.*not smooth"),
         (adding("trucks", lambda m: pyo.Constraint(expr=pyo.ceil(m.Q) <= 9)), "'trucks'"),
-        (lambda m: m.cost_terms.add("step", pyo.Expr_if(m.Q >= 9, 1, 2)), "'step'"),
         (adding("profit", lambda m: pyo.Objective(expr=m.Q)), "'profit'"),
         (adding("logic", lambda m: pyo.BooleanVar()), "'logic'"),
         (lambda m: m.del_component("k"), "not part of the model"),

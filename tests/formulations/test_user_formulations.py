@@ -149,9 +149,11 @@ def test_entry_points(write, tmp_path, monkeypatch, capsys):
 def test_an_example_is_short_public_and_valid(path, capsys):
     text = path.read_text()
     assert len(text.splitlines()) <= 60 and "from lotwise" not in text and "._" not in text
-    assert main(["solve", str(path)]) == 0 and main(["validate", str(path)]) == 0
-    expected = "agrees" if lw.formulation(path).analytical else "ipopt_only"
-    assert set(lw.validate(path).verdict) == {expected}
+    assert main(["solve", str(path)]) == 0
+    f = lw.formulation(path)
+    if f.printed:  # the others are compared with calculations of their own, in other tests
+        assert main(["validate", str(path)]) == 0
+        assert set(lw.validate(path).verdict) == {"agrees" if f.analytical else "ipopt_only"}
 
 
 def test_porteus_against_a_search_over_the_lot_size():
