@@ -56,8 +56,14 @@ def add_parsers(commands: common.Commands) -> None:
     parser.add_argument(
         "--changes", nargs="+", metavar="CHANGE", help="default: -50%% -25%% 25%% 50%%; 0.5 is 50%%"
     )
-    parser = add("elasticities", "exact response of the cost to each parameter", _parameters)
+    parser = add(
+        "elasticities", "exact response of cost or policy to each parameter", _elasticities
+    )
     parser.add_argument("--parameters", **some)
+    parser.add_argument(
+        "--of", nargs="+", metavar="VALUE",
+        help="what responds: values such as Q r, or decisions, or all (default: the cost)",
+    )  # fmt: skip
     parser = add("sweep", "solve over one or two parameters or decisions", _sweep, "regime_map")
     parser.add_argument(
         "--over", metavar="NAME=VALUES", action="append", required=True,
@@ -154,6 +160,10 @@ def _save(draw: Callable[[Any], object], path: Path) -> None:
 
 def _parameters(args: argparse.Namespace) -> dict[str, Any]:
     return {"parameters": args.parameters and ",".join(args.parameters).split(",")}
+
+
+def _elasticities(args: argparse.Namespace) -> dict[str, Any]:
+    return _parameters(args) | {"of": args.of and ",".join(args.of).split(",")}
 
 
 def _sensitivity(args: argparse.Namespace) -> dict[str, Any]:

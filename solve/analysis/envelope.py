@@ -5,6 +5,7 @@ alone. Where the multipliers are not unique, the largest rate applies; where sev
 the optimum, the least. Both make a kink, so each direction is taken by itself.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import casadi as ca
@@ -14,6 +15,7 @@ from scipy.optimize import linprog, nnls
 from ...data.schema import Array
 from ..compile.external_checks import refuse_wrong_derivatives
 from ..compile.kernel import Kernel, column
+from ..compile.translate import SX
 from .study import Study
 
 _TIGHT = 1e-8
@@ -22,9 +24,14 @@ _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_toleranc
 
 
 @dataclass
-class _Point:
+class Point:
     """The cost and the tight constraints near an optimum, per relative change of each decision."""
 
+    x: Array
+    p: Array
+    unit: Array  # of a relative change
+    free: Array  # the decisions that can move smoothly; the derivatives by x are by these
+    tight: Array  # places in `Envelope.excess`
     cost: float
     cost_by_x: Array
     cost_by_p: Array
@@ -45,12 +52,9 @@ class Envelope:
         for name, ((low,), (high,)) in asked:
             x = model.x[model.names.index(name)]
             excess += [low - x] * int(np.isfinite(low)) + [x - high] * int(np.isfinite(high))
-        both = column([model.program.cost, *excess])
-        # A column at a time, so that a derivative which does not exist spoils no other.
-        slopes = [
-            column([ca.jacobian(both, symbols[i]) for i in range(symbols.numel())])
-            for symbols in (model.x, model.p)
-        ]
+        self.excess = column(excess)
+        both = column([model.program.cost, self.excess])
+        slopes = [by_each(both, symbols) for symbols in (model.x, model.p)]
         self._kernel = Kernel([model.x, model.p], [both, *slopes])
         best = study.optimum
         tied = best.candidates[best.candidates["cost"] <= best.cost + _SAME_COST * abs(best.cost)]
@@ -62,18 +66,21 @@ class Envelope:
 
         NaN where the model's derivatives do not settle it.
         """
-        rates = []
-        for p, dp in zip(inputs.T, motion.T, strict=True):
-            for point in filter(None, (self._point(x, p) for x in self._optima)):
-                # A parameter that leaves zero can give an idle decision an effect.
-                rates.append(np.nan if point.idle and from_zero else _rate(point, dp))
+        rates = [rate_at(*pair, from_zero=from_zero) for pair in self.points(inputs, motion)]
         return float(np.min(rates)) if rates else np.nan
 
-    def _point(self, x: Array, p: Array) -> _Point | None:
+    def points(self, inputs: Array, motion: Array) -> Iterator[tuple[Point, Array]]:
+        """Each optimum on each segment that holds it, with the motion of that segment's inputs."""
+        for p, dp in zip(inputs.T, motion.T, strict=True):
+            for point in filter(None, (self._point(x, p) for x in self._optima)):
+                yield point, dp
+
+    def _point(self, x: Array, p: Array) -> Point | None:
         """None unless `x` is an optimum on the segment whose inputs are `p`."""
         values, by_x, by_p = (part[:, 0] for part in self._kernel(x[:, None], p[:, None]))
         by_x, by_p = (part.reshape(-1, len(values)).T for part in (by_x, by_p))
-        by_x = by_x * np.where(x == 0, 1, np.abs(x))
+        unit = np.where(x == 0, 1, np.abs(x))
+        by_x = by_x * unit
         smooth = np.isfinite(by_x).all(axis=0)
         reach = _TIGHT * np.where(np.isfinite(by_x) & (x != 0), np.abs(by_x), 0).sum(axis=1)
         cost, excess, reach = values[0], values[1:], reach[1:]
@@ -84,33 +91,44 @@ class Envelope:
         free = smooth & ~self.model.integer
         singular = (by_x[tight][:, ~smooth] != 0).any(axis=1)
         idle = bool((by_x[0, ~self.model.integer] == 0).any())
-        return _Point(
-            cost, by_x[0, free], by_p[0], by_x[tight][:, free], by_p[tight], singular, idle
-        )
+        slopes = by_x[0, free], by_p[0], by_x[tight][:, free], by_p[tight]
+        return Point(x, p, unit, free, tight - 1, cost, *slopes, singular, idle)
 
 
-def _rate(point: _Point, motion: Array) -> float:
+def by_each(values: SX, symbols: SX) -> SX:
+    """The Jacobian, column by column, so that a derivative that does not exist spoils no other."""
+    return column([ca.jacobian(values, symbols[i]) for i in range(symbols.numel())])
+
+
+def rate_at(point: Point, motion: Array, *, from_zero: bool) -> float:
+    """The rate of change of the least cost near one optimum."""
     moving = motion != 0
     direct = point.cost_by_p[moving] @ motion[moving]
     push = point.tight_by_p[:, moving] @ motion[moving]
-    if not np.isfinite(push).all() or push[point.singular].any():
+    # A parameter that leaves zero can give an idle decision an effect.
+    if (point.idle and from_zero) or not np.isfinite(push).all() or push[point.singular].any():
         return np.nan
-    return direct + _price(point, push) if push.any() else direct
+    return direct + priced(point, push)[0] if push.any() else direct
 
 
-def _price(point: _Point, push: Array) -> float:
-    """The most that multipliers * push can be; infinite if no nearby policy stays feasible."""
-    norms = np.abs(point.tight_by_x).max(axis=1, initial=0)
-    if (push[norms == 0] > 0).any():
-        return np.inf
-    normals, push = (
-        point.tight_by_x[norms > 0] / norms[norms > 0, None],
-        push[norms > 0] / norms[norms > 0],
-    )
-    if not push.any():
-        return 0.0
-    size, scale = np.abs(push).max(), abs(point.cost) or 1.0
-    multipliers = nnls(normals.T, -point.cost_by_x / scale)[0]
-    # Those that balance the same gradient; what is left of it is the solver's rounding.
-    best = linprog(-push / size, A_eq=normals.T, b_eq=normals.T @ multipliers, options=_TOLERANCES)
-    return -best.fun * size * scale if best.success else np.inf if best.status == 3 else np.nan
+def priced(point: Point, push: Array) -> tuple[float, Array]:
+    """The most that multipliers * push can be, and the multipliers that give it.
+
+    It is infinite if no nearby policy stays feasible.
+    """
+    norms, multipliers = np.abs(point.tight_by_x).max(axis=1, initial=0), np.zeros(len(push))
+    used, scale = norms > 0, abs(point.cost) or 1.0
+    if (push[~used] > 0).any():
+        return np.inf, multipliers
+    if not used.any():
+        return 0.0, multipliers
+    normals, push = point.tight_by_x[used] / norms[used, None], push[used] / norms[used]
+    found = nnls(normals.T, -point.cost_by_x / scale)[0]
+    if push.any():  # among those that balance the same gradient; the rest is the solver's rounding
+        aim = -push / np.abs(push).max()
+        best = linprog(aim, A_eq=normals.T, b_eq=normals.T @ found, options=_TOLERANCES)
+        if not best.success:
+            return np.inf if best.status == 3 else np.nan, multipliers
+        found = best.x
+    multipliers[used] = found * scale / norms[used]
+    return float(found @ push * scale), multipliers
