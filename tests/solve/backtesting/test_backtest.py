@@ -213,8 +213,8 @@ def test_the_command_prints_totals_and_writes_rows_and_a_report(tmp_path, capsys
     assert pd.read_csv(rows).current_delivered_cost[0] == pytest.approx(COST)
 
 
-@pytest.mark.filterwarnings("default::lotwise.InputWarning")
 def test_the_command_s_exit_status(tmp_path, capsys):
+    warnings.simplefilter("always", lw.InputWarning)
     source = tmp_path / "in.csv"
     command = ["backtest", "reorder_point", str(source), *FLAGS]
     WIDE.assign(unit_cost=[0, 8], **{MONTHS[8]: [-1, 7]}).to_csv(source, index=False)
