@@ -181,6 +181,8 @@ def conditions(point: Derivatives, lower: SX, upper: SX, given: SX, slack: SX) -
     residual, hessian = point.lagrangian(multipliers)
     pulls = ca.mtimes(ca.fabs(J).T, ca.fabs(multipliers))
     curvature = ca.densify(ca.fabs(ca.diag(hessian)) + ca.fabs(point.gradient) + pulls)
+    if equality.numel() and float(ca.mmax(equality)):
+        curvature += _borrowed_curvature(point, curvature, lower < upper)
     # Next to a singularity, as of sqrt(L) at 0, the curvature dwarfs even a steep slope.
     firmly = STATIONARITY * ca.fmin(
         curvature, ca.fabs(point.cost) + ca.fabs(point.gradient) + pulls
@@ -190,6 +192,18 @@ def conditions(point: Derivatives, lower: SX, upper: SX, given: SX, slack: SX) -
     flat = curvature + ca.sum2(ca.fabs(hessian)) + ca.sum1(ca.fabs(J)).T == 0
     held = ca.fmax(pressed, flat)
     return Conditions(multipliers, binding, residual, hessian, curvature, pressed, held)
+
+
+def _borrowed_curvature(point: Derivatives, curvature: SX, movable: SX) -> SX:
+    """For a variable that is in no cost term, the curvature of those that an equality ties it to.
+
+    Its own is only the equality's multiplier, which is mere rounding at an optimum that the
+    equality does not limit.
+    """
+    squares, costless = point.jacobian**2, movable * (point.gradient == 0)
+    compliance = ca.mtimes(squares, (movable - costless) / (curvature + TINY))
+    ties = point.equality * (ca.mtimes(squares > 0, costless) == 1) * (compliance > 0)
+    return costless * ca.densify(ca.mtimes(squares.T, ties / (compliance + TINY)))
 
 
 def _kernel(program: Program) -> Kernel:

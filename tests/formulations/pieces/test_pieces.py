@@ -239,6 +239,16 @@ def test_whole_units_where_the_lot_size_is_derived():
     assert solution.values["q"] * f.example["demand"] == approx(969)
 
 
+@pytest.mark.parametrize("demand", [40, 600, 7000])
+def test_a_decision_that_only_an_equality_ties_to_the_cost(demand):
+    def cycle(m):
+        pieces.add_decision(m, "T", domain=pyo.PositiveReals)
+        m.tie = pyo.Constraint(expr=m.T * m.demand == m.Q)
+
+    free, tied = solved(EOQ, demand=demand), solved(EOQ.extend(cycle), demand=demand)
+    assert tied.values["T"] == approx(free.values["Q"] / demand)  # the tie limits nothing
+
+
 def test_packs_respect_limits_from_before_and_after():
     def limits(m):
         m.Q.setlb(25)
