@@ -152,20 +152,23 @@ _OPERATIONS: list[tuple[type, Callable[..., sympy.Basic]]] = [
 ]
 
 
-def to_sympy(expr: Expr, kept: Container[str] = ()) -> sympy.Basic:
-    """`expr` with a symbol for each Var and mutable Param, and each named expression in `kept`."""
+def to_sympy(expr: Expr, kept: Container[str] = (), *, exact: bool = False) -> sympy.Basic:
+    """`expr` with a symbol for each Var and mutable Param, and each named expression in `kept`.
+
+    With `exact`, no number in it is a Float, so that SymPy rounds nothing.
+    """
     if not hasattr(expr, "is_expression_type") or not expr.is_expression_type():
         if hasattr(expr, "is_variable_type") and (
             expr.is_variable_type() or not expr.is_constant()
         ):
             return sympy.Symbol(expr.name)
-        return _number(float(pyo.value(expr)))
+        return (exact_number if exact else _number)(float(pyo.value(expr)))
     if expr.is_named_expression_type() and expr.name in kept:
         return sympy.Symbol(expr.name)
     if isinstance(expr, numeric.ExternalFunctionExpression):
-        args = [to_sympy(arg, kept) for arg in external_arguments(expr)]
+        args = [to_sympy(arg, kept, exact=exact) for arg in external_arguments(expr)]
         return _external(expr._fcn, len(args))(*args)
-    args = [to_sympy(arg, kept) for arg in expr.args]
+    args = [to_sympy(arg, kept, exact=exact) for arg in expr.args]
     if isinstance(expr, KnownCall):
         return _known(expr.function)(*args)
     if expr.is_named_expression_type():
@@ -175,7 +178,7 @@ def to_sympy(expr: Expr, kept: Container[str] = ()) -> sympy.Basic:
             return operation(*args)
     if isinstance(expr, logical.BooleanExpression):
         tests, holds = counted(expr)
-        return _logic([to_sympy(test, kept) for test in tests], holds)
+        return _logic([to_sympy(test, kept, exact=exact) for test in tests], holds)
     if isinstance(expr, relational.RelationalExpression):
         strict = expr.strict if isinstance(expr.strict, tuple) else (expr.strict,)
         pairs = zip(args, args[1:], strict, strict=False)
@@ -194,6 +197,12 @@ def _logic(tests: list[sympy.Basic], holds: Callable[[int], bool], true: int = 0
     if yes is sympy.true or no is sympy.true:
         return tests[0] | no if yes is sympy.true else ~tests[0] | yes
     return (tests[0] & yes) | (~tests[0] & no)
+
+
+def exact_number(value: float) -> sympy.Expr:
+    """The simple fraction that rounds to `value`, or else the shortest decimal that does."""
+    number = _number(value)
+    return sympy.Rational(repr(value)) if number.is_Float else number
 
 
 def _number(value: float) -> sympy.Expr:

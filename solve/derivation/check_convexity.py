@@ -11,6 +11,7 @@ from .arguments import Claimed, Ranges, policies, variable_names
 from .arithmetic import least_curvature
 from .formula import hessian
 from .language import Language
+from .proof.prover import TIME_LIMIT, prover_for
 from .report import Check, listed, run
 from .trial import Claim
 
@@ -28,17 +29,45 @@ def check_convexity(
     where: Claimed | None = None,
     let: Mapping[str, str | float] | None = None,
     fix: Mapping[str, str | float] | None = None,
+    prove: bool = False,
+    time_limit: float | None = TIME_LIMIT,
 ) -> Check:
-    """Check that the cost is jointly convex, or concave, in `variables` at sampled policies.
+    """Check that the cost is jointly convex, or concave, at sampled policies, or prove it.
 
-    If not, `witness` is a policy at which the Hessian has an eigenvalue of the wrong sign. The
-    other arguments are those of `check_derivative`.
+    Args:
+        formulation: A formulation, or its name.
+        params: The item around which the ranges lie.
+        variables: The names in which it is claimed, as a list or as "Q, k".
+        vary: (low, high) for parameters, decisions or multipliers. By default, every parameter
+            runs from half to twice its value. Other decisions are sampled around the optimum.
+        concave: Claim that it is concave instead.
+        of: "cost", "lagrangian", a derived value or `cost_<term>`.
+        samples: Random points, besides the given one and the corners of the ranges.
+        seed: The same seed gives the same samples.
+        where: A condition, such as "k > 0". The claim is only about the points that meet it.
+        let: Helper names for formulas, each defined from those before it.
+        fix: Decisions or multipliers to hold at a number or a formula.
+        prove: Also try to prove it for all values in the ranges. Needs the `symbolic` extra.
+        time_limit: Seconds for the proof of each claim, which runs in a process of its own. With
+            None, it runs in this process, for as long as it takes.
+
+    Returns:
+        A report like that of `check_derivation`. If the claim fails, `witness` is a policy at which
+        the Hessian has an eigenvalue of the wrong sign.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("defective_lots")
+        >>> lw.check_convexity(f, f.example, "L", concave=True, prove=True).proved
+        True
+        >>> lw.check_convexity(f, f.example, "Q, A, k", {"Q": (10, 500)}).holds
+        False
     """
     f, shape = for_item(named(formulation), params), "concave" if concave else "convex"
     language, names = Language(f, params, let), variable_names(variables)
     claim = Claim(language, f"{shape}({of}, {', '.join(names)})", True, where=where, rtol=0)
     space = policies(f, params, vary, fix, language)
-    check = run([claim], space, samples, seed)
+    check = run([claim], space, samples, seed, prover_for(prove, time_limit))
     finding = check.claims[claim.key]
     check.statement = finding.statement = f"{of} is {shape} in {', '.join(names)}"
     if space.model.segments is not None and space.model.segments.variable in names:

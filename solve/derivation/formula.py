@@ -20,7 +20,7 @@ _BINARY: dict[type, Any] = {
     ast.Mult: np.multiply,
     ast.Div: np.divide,
 }
-_SIGNS: dict[type, tuple[int, ...]] = {
+SIGNS: dict[type, tuple[int, ...]] = {
     ast.Lt: (-1,),
     ast.LtE: (-1, 0),
     ast.Eq: (0,),
@@ -50,6 +50,16 @@ class _Term:
     is_condition: bool = False
 
 
+@dataclass(frozen=True)
+class Parsed:
+    """A checked formula as plain data. `names` are those that it mentions itself."""
+
+    source: str
+    tree: ast.expr
+    names: set[str]
+    helpers: dict[str, "Parsed"]
+
+
 class Formula:
     """A checked formula. `defined` holds the helper formulas whose names it may use."""
 
@@ -57,10 +67,13 @@ class Formula:
         self.text = text if len(text) > MAX_LENGTH else " ".join(text.split())
         self.names: set[str] = set()  # what it mentions itself
         self._vocabulary, self._defined, self._mentions = vocabulary, defined, 0
-        term = self._read(self._parse(), 0, 0)
+        source, tree = self._parse()
+        term = self._read(tree, 0, 0)
         self._evaluate, self.is_condition = term.evaluate, term.is_condition
         needed = {n for name in self.names & set(defined) for n in (name, *defined[name].helpers)}
         self.helpers: dict[str, Formula] = {n: defined[n] for n in defined if n in needed}
+        own = {name: defined[name].parsed for name in self.names & set(defined)}
+        self.parsed: Parsed = Parsed(source, tree, self.names, own)
 
     def __call__(self, model: Scope) -> Value:
         """The value, with the model's names and derivatives taken from `model`."""
@@ -78,7 +91,7 @@ class Formula:
         shown = self.text if len(self.text) <= 60 else self.text[:57] + "..."
         return InputError(f"in the formula {shown!r}: {reason}")
 
-    def _parse(self) -> ast.expr:
+    def _parse(self) -> tuple[str, ast.expr]:
         if len(self.text) > MAX_LENGTH:
             raise self._refusal(
                 f"it is too long: {len(self.text):,} characters, and the limit is {MAX_LENGTH:,}."
@@ -90,7 +103,7 @@ class Formula:
             raise self._refusal("'#' is not allowed.")
         try:
             with warnings.catch_warnings(action="ignore"):
-                return ast.parse(source, mode="eval").body
+                return source, ast.parse(source, mode="eval").body
         except (RecursionError, MemoryError):
             raise self._refusal("it is nested too deeply.") from None
         except (SyntaxError, ValueError) as error:
@@ -133,9 +146,9 @@ class Formula:
                 return self._power(node, part, tower)
             case ast.BinOp() if type(node.op) in _BINARY:
                 return _chain(node, part)
-            case ast.Compare() if all(type(op) in _SIGNS for op in node.ops):
+            case ast.Compare() if all(type(op) in SIGNS for op in node.ops):
                 sides = [part(side) for side in (node.left, *node.comparators)]
-                return _comparison([_SIGNS[type(op)] for op in node.ops], sides)
+                return _comparison([SIGNS[type(op)] for op in node.ops], sides)
             case ast.BoolOp():
                 parts, decisive = [part(v, True) for v in node.values], isinstance(node.op, ast.Or)
                 return _Term(lambda s: arithmetic.connect(decisive, [p(s) for p in parts]), True)
@@ -152,10 +165,9 @@ class Formula:
         )
 
     def _spelled(self, node: ast.expr) -> str:
-        """A name, which for a part of a Pyomo component is like `x[1]` or `block.x`."""
         if sum(1 for _ in ast.walk(node)) > MAX_NESTING:
             raise self._refusal("attributes and subscripts are not allowed.")
-        return ast.unparse(node).replace(" ", "").replace("'", "")
+        return spelled(node)
 
     def _name(self, node: ast.expr) -> _Term:
         name = self._spelled(node)
@@ -217,6 +229,11 @@ class Formula:
             return arithmetic.truth(least >= 0, np.isnan(least))
 
         return _Term(curves, True)
+
+
+def spelled(node: ast.expr) -> str:
+    """A name, which for a part of a Pyomo component is like `x[1]` or `block.x`."""
+    return ast.unparse(node).replace(" ", "").replace("'", "")
 
 
 def hessian(scope: Scope, of: str, wrt: Sequence[str], negated: bool = False) -> list[Value]:

@@ -12,8 +12,12 @@ from ...data.items import Columns
 from ...data.schema import Array
 from ..display import Page, Shown, cell_text
 from .causes import likely_cause
+from .proof.prover import Prover, refutation
+from .proof.result import PROVED, REFUTED, UNDECIDED, Proof
 from .sampling import Space
 from .trial import Claim, Trial, simplest_failure
+
+_SUSPECT = "suspect"  # a point that an attempt at a proof led to
 
 
 @dataclass
@@ -30,11 +34,24 @@ class ClaimCheck:
     claimed: float | None = None
     actual: float | None = None
     _story: list[str] = field(default_factory=list, repr=False)
+    proof: Proof | None = field(default=None, kw_only=True)  # with prove=True
+
+    @property
+    def verdict(self) -> str:
+        """One of "proved", "refuted" and "undecided". Samples alone never prove."""
+        if self.proof is not None:
+            return self.proof.verdict
+        return UNDECIDED if self.counterexample is None else REFUTED
+
+    @property
+    def proved(self) -> bool:
+        """Whether it has been established for all values in the ranges."""
+        return self.verdict == PROVED
 
 
 @dataclass(repr=False)
 class Check(Shown, ClaimCheck):
-    """The outcome for all claims: that of the first that fails, if one does.
+    """The outcome for all claims: that of the first that fails, or else is not proved.
 
     `claims` has each claim's own, and `table` one row for each claim and checked sample.
     """
@@ -50,22 +67,38 @@ class Check(Shown, ClaimCheck):
     def _page(self) -> Page:
         lines = []
         for finding in self.claims.values():
-            lines += ["", finding.statement, *(f"  {line}" for line in finding._story)]
-        if any(finding.holds for finding in self.claims.values()):
+            story = [*finding._story, *(finding.proof.lines() if finding.proof else [])]
+            lines += ["", finding.statement, *(f"  {line}" for line in story)]
+        if any(finding.holds and not finding.proved for finding in self.claims.values()):
             lines += ["", "Passing is evidence, not proof: only these samples were tried."]
         return Page(self._title, [*self.notes, *lines])
 
 
-def run(claims: Sequence[Claim], space: Space, samples: int, seed: int) -> Check:
-    """Try the claims on one batch of points from `space`."""
+def run(
+    claims: Sequence[Claim], space: Space, samples: int, seed: int, prover: Prover | None = None
+) -> Check:
+    """Try the claims on one batch of points from `space`, and with `prover` on all of it."""
     inputs, kinds = space.draw(samples, seed)
     points = space.points(inputs)
     trials = [claim.at(points) for claim in claims]
-    findings = {c.key: _finding(c, t, space, inputs) for c, t in zip(claims, trials, strict=True)}
+    proofs, missed = prover.settle(claims, trials, space) if prover else ({}, [])
+    if missed:
+        inputs = {n: np.append(own, [point[n] for point in missed]) for n, own in inputs.items()}
+        kinds, points = np.append(kinds, [_SUSPECT] * len(missed)), space.points(inputs)
+        trials = [claim.at(points) for claim in claims]
+    findings = {}
+    for claim, trial in zip(claims, trials, strict=True):
+        is_narrow = not trial.failed[kinds != _SUSPECT].any()
+        findings[claim.key] = found = _finding(claim, trial, space, inputs, is_narrow)
+        if prover:
+            found.proof = refutation(space, is_narrow) if trial.failed.any() else proofs[claim.key]
     tables = [_table(c, t, space, kinds) for c, t in zip(claims, trials, strict=True)]
-    first = min(findings.values(), key=lambda found: (found.holds, found.counterexample is None))
-    if first.holds:
+    first = min(findings.values(), key=lambda c: (c.holds, c.counterexample is None, c.proved))
+    if first.proved:
+        verdict = "the claim is proved" if len(claims) == 1 else "all the claims are proved"
+    elif first.holds:
         verdict = "the claim holds" if len(claims) == 1 else "all the claims hold"
+        verdict += " in the samples, but the proof is undecided" if prover else ""
     else:
         verdict = "a claim does not hold" if first.counterexample else "nothing could be checked"
     return Check(
@@ -77,7 +110,7 @@ def run(claims: Sequence[Claim], space: Space, samples: int, seed: int) -> Check
     )
 
 
-def _finding(claim: Claim, trial: Trial, space: Space, inputs: Columns) -> ClaimCheck:
+def _finding(claim: Claim, trial: Trial, space: Space, inputs: Columns, is_narrow: bool) -> ClaimCheck:
     checked, failed = int(trial.checked.sum()), int(trial.failed.sum())
     found = ClaimCheck(claim.text, trial.holds, checked, failed / checked if checked else np.nan)
     scope = f" where {claim.where.text}" if claim.where else ""
@@ -89,6 +122,13 @@ def _finding(claim: Claim, trial: Trial, space: Space, inputs: Columns) -> Claim
     elif not failed:
         within = "" if claim.left.is_condition else f", to {claim.rtol:g} relative"
         found._story = [f"Holds in all {checked:,} samples{scope}{within}."]
+    elif is_narrow:
+        found.cause = "fails in a region that the samples miss"
+        found._story = [f"Fails{scope} in a region that the samples miss."]
+        _add_counterexample(found, claim, space, *simplest_failure(claim, space, inputs, trial))
+        point = (found.counterexample or {}) | (found.witness or {})
+        moved = [n for n, usual in space.base.items() if point.get(n, usual) != usual]
+        found._story[1] = f"Counterexample: {', '.join(f'{n} = {point[n]!r}' for n in moved)}."
     else:
         found.cause = likely_cause(claim, trial, space)
         found._story = [

@@ -1,0 +1,121 @@
+"""One claim: follow every path on which it fails, and show that each is empty."""
+
+import ast
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sympy import Expr, Symbol
+
+from ..formula import Parsed
+from .bisection import nearest_zero
+from .exact_model import ExactModel
+from .facts import Facts
+from .formulas import Evaluator, compared
+from .generators import Generators
+from .literals import ZERO, Unsupported
+from .optimality import optima
+from .paths import Outcomes, Path, each, resolved
+from .refutation import Refuter
+from .result import ALGEBRA, Attempt, Goal
+
+_OPEN_PATHS = 4  # that are followed for their suspect points, once the proof has failed
+_NOTABLE, _BOXES = 12, 300  # parts of a claim whose zeros are sought, and the effort for each
+_OTHER_FORM = "the model takes another form in part of the ranges, where a parameter is 0"
+_NO_VALUE = "it could not be shown that both sides have a value everywhere"
+_UNEQUAL = "neither algebra nor interval arithmetic settled it"
+
+
+def attempt(model: ExactModel, goal: Goal) -> Attempt:
+    """Try to prove it. This may take very long, so it is for a process that can be ended."""
+    prover = _Prover(model, goal)
+    try:
+        prover.run()
+    except Unsupported as error:
+        prover.found.reason = str(error)
+    except Exception as error:  # SymPy raises many kinds, and the samples still stand
+        prover.found.reason = f"the algebra failed with {type(error).__name__}: {error}"
+    return prover.found
+
+
+class _Prover:
+    def __init__(self, model: ExactModel, goal: Goal) -> None:
+        self.model, self.goal, self.found = model, goal, Attempt(given=model.rules)
+        self.generators = Generators(model.extents, model.decisions)
+        self.evaluate, self.refuter = Evaluator(model.names), Refuter(model, self.generators)
+
+    def run(self) -> None:
+        found, refuter = self.found, self.refuter
+        for _, reason in zip(range(_OPEN_PATHS), self._gaps(), strict=False):
+            found.reason = found.reason or reason
+        if not found.reason:
+            found.methods = refuter.methods or {ALGEBRA}
+            return
+        notable = [part for part in self.evaluate.notable if not part.is_Atom]
+        notable.sort(key=lambda part: len(part.free_symbols))
+        zeros = [nearest_zero(part, self.model.extents, _BOXES) for part in notable[:_NOTABLE]]
+        points = [point for point in (*refuter.points, *zeros) if point]
+        found.suspects = [{x.name: value for x, value in point.items()} for point in points]
+
+    def _gaps(self) -> Iterator[str]:
+        """A reason for each path on which the claim may fail."""
+        model, refuter = self.model, self.refuter
+        start = Path(Facts(self.generators))
+        for expr, signs in model.form:
+            for path, value in resolved(start, expr):
+                for end, holds in [(path, False)] if value is None else path.test(value, signs):
+                    if not holds and not refuter.anywhere(end.literals):
+                        yield _OTHER_FORM
+        for path in self._policies(start, list(model.fix.items())):
+            if not model.at_optimum:
+                for end, reason in self._failures(path):
+                    if not refuter.anywhere(end.literals):
+                        yield reason
+                continue
+            for inner, conditions in optima(path, model):
+                if conditions is None:
+                    yield from [_NO_VALUE] * (not refuter.anywhere(inner.literals))
+                    continue
+                for end, reason in self._failures(inner):
+                    if not refuter.at_optimum(end.literals, conditions, inner.literals):
+                        yield reason
+
+    def _policies(self, path: Path, fix: list[tuple[Symbol, Parsed | Expr]]) -> Iterator[Path]:
+        """The paths on which the fixed decisions have values, and the model's givens hold."""
+        if not fix:
+            paths = [path]
+            for literal in self.model.given:
+                paths = [after for before in paths for after in before.given(*literal)]
+            yield from paths
+            return
+        x, formula = fix[0]
+        evaluate = self.evaluate if isinstance(formula, Parsed) else resolved
+        for after, value in evaluate(path, formula):
+            if value is not None:
+                fixed = after.fixed | {x: value.xreplace(after.fixed)}
+                yield from self._policies(replace(after, fixed=fixed), fix[1:])
+            elif not self.refuter.anywhere(after.literals):
+                raise Unsupported(f"it could not be shown that the fixed {x} always has a value")
+
+    def _failures(self, path: Path) -> Iterator[tuple[Path, str]]:
+        goal = self.goal
+        for inside, applies in self.evaluate(path, goal.where) if goal.where else [(path, True)]:
+            if applies is False:
+                continue
+            for after, sides in each(inside, [goal.left, goal.right], self._side):
+                if sides is None:
+                    yield after, _NO_VALUE
+                elif isinstance(sides[0], bool):
+                    yield from [(after, _UNEQUAL)] * (sides[0] != sides[1])
+                else:
+                    outcomes = compared(after, sides[0], sides[1], ZERO)
+                    yield from ((end, _UNEQUAL) for end, is_equal in outcomes if not is_equal)
+
+    def _side(self, path: Path, formula: Parsed) -> Outcomes:
+        """A claim about a derivative says nothing of the edges at which the model has none."""
+        tree = formula.tree
+        is_slope = isinstance(tree, ast.Call) and ast.unparse(tree.func) == "diff"
+        for after, value in self.evaluate(path, formula):
+            if value is None and is_slope and formula is self.goal.left and not after.doubtful:
+                self.found.skips_edges = True
+            else:
+                yield after, value
