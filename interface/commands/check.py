@@ -11,16 +11,30 @@ from lotwise.data.errors import InputError
 from . import common, model_input
 
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
+_UNDECIDED = 3  # exit status
 _EXAMPLES = """examples:
   lotwise check service_level --claim 'A = capital_rate*setup_investment*Q/demand' \\
       --vary setup_cost=20:200
   lotwise check service_level --derivative 'Q, A = -demand/Q^2'
   lotwise check defective_lots --convex Q,A,k --vary Q=10:500
+  lotwise check defective_lots --concave L --prove
   lotwise check vendor_buyer --policy m=3,Q=124,L=6.21
 
-Exit status: 0 if the check passes, 1 if it does not, 2 if the input cannot be used."""
+Exit status: 0 if the check passes, 1 if it does not, 2 if the input cannot be used.
+With --prove, 0 means proved, and 3 that the samples pass but the proof is undecided."""
 # The flags that make sense with each kind of check.
-_SAMPLING = ("vary", "once", "samples", "seed", "where", "let", "fix", "output")
+_SAMPLING = (
+    "vary",
+    "once",
+    "samples",
+    "seed",
+    "where",
+    "let",
+    "fix",
+    "output",
+    "prove",
+    "time_limit",
+)
 _ALLOWED = {
     "claim": (*_SAMPLING, "bound", "anywhere", "rtol", "atol"),
     "derivative": (*_SAMPLING, "of", "rtol", "atol"),
@@ -58,6 +72,8 @@ def add_parsers(commands: common.Commands) -> None:
     add("--of", metavar="NAME", help="cost (default), lagrangian, cost_<term> or a derived value")
     add("--rtol", type=float, help="relative tolerance")
     add("--atol", type=float, help="absolute tolerance (default 0)")
+    add("--prove", action="store_true", help="also try to prove it over the whole of the ranges")
+    add("--time-limit", type=float, metavar="SECONDS", help="for each proof (default 30)")
     add("--output", "-o", metavar="FILE", help="write the table of samples")
     common.add_restriction_arguments(parser)
     parser.set_defaults(run=_check)
@@ -74,7 +90,9 @@ def _check(args: argparse.Namespace) -> int:
     kind = next(name for name in _ALLOWED if _is_given(getattr(args, name)))
     for flag in sorted({flag for flags in _ALLOWED.values() for flag in flags}):
         if flag not in _ALLOWED[kind] and _is_given(getattr(args, flag)):
-            raise InputError(f"--{flag} has no meaning with --{kind}.")
+            raise InputError(f"--{flag.replace('_', '-')} has no meaning with --{kind}.")
+    if args.time_limit is not None and not args.prove:
+        raise InputError("--time-limit has no meaning without --prove.")
     if args.once and args.vary:
         raise InputError("--once and --vary contradict each other; keep one.")
 
@@ -103,6 +121,8 @@ def _check(args: argparse.Namespace) -> int:
     print(result)
     if args.output and isinstance(result, Check):  # --policy refuses --output
         lw.write_table(result.table, args.output)
+    if args.prove and isinstance(result, Check) and result.holds and not result.proved:
+        return _UNDECIDED
     return 0 if result.holds else 1
 
 
@@ -112,7 +132,7 @@ def _is_given(value: Any) -> bool:
 
 def _settings(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments that the flags stand for."""
-    plain = ("samples", "seed", "where", "anywhere", "of", "rtol", "atol")
+    plain = ("samples", "seed", "where", "anywhere", "of", "rtol", "atol", "prove", "time_limit")
     settings = {name: getattr(args, name) for name in plain if _is_given(getattr(args, name))}
     settings |= {name: given for name, given in common.restrictions(args).items() if given}
     if args.vary or args.once:

@@ -58,6 +58,11 @@ def add_parsers(commands: Commands) -> None:
         default=10.0,
         help="how many times above or below the example's a parameter may be (default: 10)",
     )
+    parser.add_argument(
+        "--prove",
+        action="store_true",
+        help="also try to prove the papers' formulas, which takes some minutes",
+    )
     parser.set_defaults(run=_run)
 
 
@@ -67,6 +72,7 @@ def _run(args: argparse.Namespace) -> int:
     from lotwise.data.files.writers import check_output
     from lotwise.formulations.formulation import is_built_in
     from lotwise.formulations.registry import BUILT_IN, formulation
+    from lotwise.solve.derivation.proof.prover import prover_for
     from lotwise.solve.validation.causes import figure_causes, formula_causes
     from lotwise.solve.validation.cross_check import check_sampling, cross_check
     from lotwise.solve.validation.validate import COLUMNS, checked_figures, printed_rows
@@ -81,6 +87,13 @@ def _run(args: argparse.Namespace) -> int:
             "analytical solution, or both."
         )
 
+    if args.prove:
+        if f and not is_built_in(f):
+            raise InputError(
+                f"--prove is for the papers' formulas. For {f.name}, use `check --prove`."
+            )
+        prover_for(True, None)  # a missing extra is reported before the long work
+
     figures = pd.DataFrame(checked_figures(f), columns=[*COLUMNS, "text"])
     _show_figures(figures)
     papers = BUILT_IN if f is None else [f.name] * is_built_in(f)
@@ -93,10 +106,12 @@ def _run(args: argparse.Namespace) -> int:
             f, samples=args.samples, seed=args.seed, spread=args.spread
         )
         _show_instances(sections[_INSTANCES])
-    if (claims := _audit(f)) is not None:
+    if (claims := _audit(f, args.prove)) is not None:
         sections[_AUDIT] = claims
         _show_audit(_AUDIT, claims)
         _show_causes(map(formula_causes, papers))
+        if args.prove:
+            _show_proofs(claims)
         if (derived := _derived(papers)) is not None:
             sections[_DERIVED] = derived
             _show_audit(_DERIVED, derived)
@@ -108,13 +123,13 @@ def _run(args: argparse.Namespace) -> int:
     return 1 if failures else 0
 
 
-def _audit(f: "Formulation | None") -> "DataFrame | None":
+def _audit(f: "Formulation | None", prove: bool) -> "DataFrame | None":
     from lotwise.formulations.formulation import is_built_in
     from lotwise.solve.validation.audit import audit
 
     if f and not is_built_in(f):  # only the five papers have a list of formulas
         return None
-    return claims if len(claims := audit(f)) else None
+    return claims if len(claims := audit(f, prove=prove)) else None
 
 
 def _derived(papers: Iterable[str]) -> "DataFrame | None":
@@ -182,6 +197,17 @@ def _show_audit(title: str, claims: "DataFrame") -> None:
     _show(f"{title}: {len(claims):,}", _counts(claims, verdicts))
     for row in _mismatches(claims).itertuples():
         _show(f"Mismatch in {row.formulation}, {row.source}: {row.claim}. {row.note}")
+
+
+def _show_proofs(claims: "DataFrame") -> None:
+    proved, is_right = claims["proof"] == "proved", claims["verdict"] == "holds"
+    title = (
+        f"Proved: {(proved & is_right).sum()} of the {is_right.sum()} formulas that hold as "
+        f"printed, and {(proved & ~is_right).sum()} of the other {(~is_right).sum()} as corrected."
+    )
+    _show(
+        title, _counts(claims.assign(verdict=claims["proof"]), ["proved", "undecided", "refuted"])
+    )
 
 
 def _show_causes(by_paper: Iterable[Counter[str]]) -> None:

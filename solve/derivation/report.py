@@ -81,17 +81,17 @@ def run(
     inputs, kinds = space.draw(samples, seed)
     points = space.points(inputs)
     trials = [claim.at(points) for claim in claims]
-    proofs, missed = prover.settle(claims, trials, space) if prover else ({}, [])
+    proofs, missed = prover.settle(claims, trials, space) if prover else ([], [])
     if missed:
         inputs = {n: np.append(own, [point[n] for point in missed]) for n, own in inputs.items()}
         kinds, points = np.append(kinds, [_SUSPECT] * len(missed)), space.points(inputs)
         trials = [claim.at(points) for claim in claims]
     findings = {}
-    for claim, trial in zip(claims, trials, strict=True):
+    for i, (claim, trial) in enumerate(zip(claims, trials, strict=True)):
         is_narrow = not trial.failed[kinds != _SUSPECT].any()
         findings[claim.key] = found = _finding(claim, trial, space, inputs, is_narrow)
         if prover:
-            found.proof = refutation(space, is_narrow) if trial.failed.any() else proofs[claim.key]
+            found.proof = refutation(space, is_narrow) if trial.failed.any() else proofs[i]
     tables = [_table(c, t, space, kinds) for c, t in zip(claims, trials, strict=True)]
     first = min(findings.values(), key=lambda c: (c.holds, c.counterexample is None, c.proved))
     if first.proved:
@@ -110,7 +110,9 @@ def run(
     )
 
 
-def _finding(claim: Claim, trial: Trial, space: Space, inputs: Columns, is_narrow: bool) -> ClaimCheck:
+def _finding(
+    claim: Claim, trial: Trial, space: Space, inputs: Columns, is_narrow: bool
+) -> ClaimCheck:
     checked, failed = int(trial.checked.sum()), int(trial.failed.sum())
     found = ClaimCheck(claim.text, trial.holds, checked, failed / checked if checked else np.nan)
     scope = f" where {claim.where.text}" if claim.where else ""

@@ -9,6 +9,8 @@ from ...formulations.registry import formulation as named
 from ..derivation.arguments import policies
 from ..derivation.language import Language
 from ..derivation.points import Points
+from ..derivation.proof.prover import Prover
+from ..derivation.proof.result import Proof
 from ..derivation.sampling import Optima, Space
 from ..derivation.trial import AT_OPTIMUM, AT_POLICY, Claim, Trial
 
@@ -39,6 +41,21 @@ class Paper:
         where = " and ".join(f"({condition})" for condition in conditions)
         return self._read(claim, claim.corrected or claim.right, where)
 
+    def true_form(self, claim: PrintedClaim) -> Claim:
+        """As printed, or corrected if the register has it as wrong."""
+        return self.corrected(claim) if claim.erratum else self.printed(claim)
+
+    def prove(self, prover: Prover) -> dict[PrintedClaim, Proof]:
+        """An attempt at each claim's true form, over the ranges of its scene."""
+        found: dict[PrintedClaim, Proof] = {}
+        for scene, setting in self.register.scenes.items():
+            own = [claim for claim in self.register.claims if claim.scene == scene]
+            forms = [self.true_form(claim) for claim in own]
+            trials = [form.at(self._sampled(scene)) for form in forms]
+            space = self.space(scene, self.f.example, setting.vary, {})
+            found |= zip(own, prover.settle(forms, trials, space)[0], strict=True)
+        return found
+
     def claims_of(self, erratum: str) -> list[PrintedClaim]:
         """The claims that an erratum touches."""
         return [claim for claim in self.register.claims if claim.erratum == erratum]
@@ -55,7 +72,7 @@ class Paper:
         erratum = self.register.errata[claim.erratum] if claim.erratum else None
         if points.usable.mean() < 1 - _LOST:
             return "mismatch", f"only {points.usable.sum()} of {points.count} samples were solved."
-        trial = (self.corrected(claim) if erratum else self.printed(claim)).at(points)
+        trial = self.true_form(claim).at(points)
         checked, form = trial.checked.sum(), "corrected form" if erratum else "claim"
         if trial.failed.any():
             return "mismatch", f"the {form} fails in {trial.failed.sum()} of {checked} samples."
@@ -66,6 +83,13 @@ class Paper:
         if not self._is_refuted(claim):
             return "mismatch", f"registered as {erratum.verdict}, but no counterexample fails."
         return erratum.verdict, _note(claim, erratum)
+
+    def space(self, scene: str, params: Any, vary: Any, fix: dict[str, Any]) -> Space:
+        """Where the claims of a scene are tried."""
+        f, setting = self._models[scene], self.register.scenes[scene]
+        if setting.anywhere:
+            return policies(f, params, vary, fix | setting.fix, self.languages[scene])
+        return self.optima(f, params, vary, fix | setting.fix)
 
     def optima(self, f: Formulation, params: Any, vary: Any, fix: dict[str, Any]) -> Space:
         """Where claims about the optimum are tried."""
@@ -87,13 +111,7 @@ class Paper:
         return self._samples[scene]
 
     def _points(self, scene: str, params: Any, vary: Any, fix: dict[str, Any]) -> Points:
-        f, setting = self._models[scene], self.register.scenes[scene]
-        fix = fix | setting.fix
-        space = (
-            policies(f, params, vary, fix, self.languages[scene])
-            if setting.anywhere
-            else self.optima(f, params, vary, fix)
-        )
+        space = self.space(scene, params, vary, fix)
         return space.points(space.draw(self.samples, 0, self.corners)[0])
 
 

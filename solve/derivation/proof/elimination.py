@@ -45,7 +45,7 @@ class Elimination:
         self.facts, self.unknowns, self.only = facts, unknowns, only
         self._slacks = list(range(WIDTH - SPARE, WIDTH))
 
-    def run(self) -> list[Literal]:
+    def run(self, branches: int = _BRANCHES) -> list[Literal]:
         """Raises Absurd, or returns what is left of the facts, for interval arithmetic to try."""
         facts = self.facts
         facts.settle()
@@ -54,7 +54,7 @@ class Elimination:
         facts.definitions = []
         if not self.only:
             self._add_slacks(_SHORT)
-        self._solve(_BRANCHES)
+        self._solve(branches)
         if any(rule.degrees()[i] == 2 for i, rule in facts.rules.items()):
             for _ in range(2):
                 facts.square_roots_away()
@@ -86,9 +86,10 @@ class Elimination:
 
     def _cannot_vanish(self, factor: Factor, branches: int) -> bool:
         other = Elimination(self.facts.copy(), self.unknowns, only=self.only)
+        other._slacks = list(self._slacks)
         try:
             other.facts.assume(factor.polynomial, ZERO)
-            other._solve(branches)
+            other.run(branches)
         except Absurd:
             return True
         return False

@@ -25,8 +25,17 @@ from ....formulations.members import by_entry
 from ....formulations.symbolic import exact_number, to_sympy
 from ..formula import Parsed
 from ..sampling import Optima, Policies, Space
-from .literals import ANY, AT_LEAST_ZERO, NONZERO, POSITIVE, ZERO, Extent, Extents, Literal
-from .literals import Unsupported
+from .literals import (
+    ANY,
+    AT_LEAST_ZERO,
+    NONZERO,
+    POSITIVE,
+    ZERO,
+    Extent,
+    Extents,
+    Literal,
+    Unsupported,
+)
 from .polynomials import narrowed
 
 _UNDERSTOOD = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block)
@@ -89,7 +98,9 @@ class _Reader:
             Literal(self._read(expr), ZERO if zero else NONZERO)
             for expr, zero in self.told.zero_tests
         ]
-        self.bounds = by_entry("bounds", getattr(space, "bounds", None), space.model.names, pairs=True)
+        self.bounds = by_entry(
+            "bounds", getattr(space, "bounds", None), space.model.names, pairs=True
+        )
         self._read_decisions()
         self._read_functions()
         if isinstance(space, Policies):
@@ -125,7 +136,9 @@ class _Reader:
             if name in self.inputs and math.isfinite(sum(ends)):
                 self._declare(name, *ends)
         for rule in RULES:
-            if self.inputs.issuperset(rule.names) and not space.ranges.keys().isdisjoint(rule.names):
+            if self.inputs.issuperset(rule.names) and not space.ranges.keys().isdisjoint(
+                rule.names
+            ):
                 self._read_rule(rule)
         if segments is None:
             return

@@ -125,7 +125,9 @@ class Facts:
         for j, rule in others.items():
             lower = remainder(rule, i, self.rules[i])
             if lower.degrees()[j] == rule.degrees()[j] and self.rules[i].degrees()[j] < 1:
-                self.rules[j] = self._primitive(lower, j)  # the leading coefficient has kept its sign
+                self.rules[j] = self._primitive(
+                    lower, j
+                )  # the leading coefficient has kept its sign
             else:
                 del self.rules[j]
                 self.assume(rule, ZERO)
@@ -133,9 +135,8 @@ class Facts:
         if replaced is not None:
             self.assume(replaced, ZERO)
         for factors in list(self.products):
-            if any(factor.degrees.get(i, 0) >= degree for factor, _ in factors):
-                if (signs := self.products.pop(factors, None)) is not None:
-                    self.assume(expanded(factors), signs)
+            if factors in self.products and any(f.degrees.get(i, 0) >= degree for f, _ in factors):
+                self.assume(expanded(factors), self.products.pop(factors))
         if degree == 1:
             self._keep_extent(i)
         return True
@@ -197,7 +198,9 @@ class Facts:
                 return frozenset(s or t for s in first for t in second)
             found &= frozenset(
                 s * larger if s * t < 0 else s or t
-                for s, t, larger in itertools.product(first, second, self.sign(self.reduced(n), depth))
+                for s, t, larger in itertools.product(
+                    first, second, self.sign(self.reduced(n), depth)
+                )
                 if s * t or larger == abs(s) - abs(t)
             )
             if len(found) <= 1 or depth < _NESTED - 1:

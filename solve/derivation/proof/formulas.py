@@ -1,4 +1,4 @@
-"""Evaluate a formula exactly, on every path. It means what it does to `formula.py`, without ties."""
+"""Evaluate a formula exactly, on every path. No tolerance makes two sides of a test equal."""
 
 import ast
 from collections.abc import Callable, Sequence
@@ -11,8 +11,17 @@ from sympy import Expr
 
 from ....formulations.symbolic import normal_loss, normal_pdf, normal_quantile, normal_tail
 from ..formula import SIGNS, Parsed, spelled
-from .literals import ANY, AT_LEAST_ZERO, NEGATIVE, NONZERO, POSITIVE, ZERO, Signs, Unsupported
-from .literals import product
+from .literals import (
+    ANY,
+    AT_LEAST_ZERO,
+    NEGATIVE,
+    NONZERO,
+    POSITIVE,
+    ZERO,
+    Signs,
+    Unsupported,
+    product,
+)
 from .paths import Outcomes, Path, applied, connect, each, raised, resolved, slope
 
 _NORMAL: dict[str, Callable[[Expr], Expr]] = {
@@ -30,7 +39,7 @@ Matrix = list[list[Expr]]
 
 
 class Evaluator:
-    """Evaluates formulas in the model's `names`. `notable` collects what they divide by or raise."""
+    """Evaluates formulas in the model's `names`. `notable` collects parts whose zeros matter."""
 
     def __init__(self, names: dict[str, Expr]) -> None:
         self.names = names
@@ -58,7 +67,9 @@ class Evaluator:
             case ast.BoolOp():
                 yield from connect(path, isinstance(node.op, ast.Or), node.values, part)
             case ast.Compare():
-                links = list(zip([node.left, *node.comparators], node.comparators, node.ops))
+                links = list(
+                    zip([node.left, *node.comparators], node.comparators, node.ops, strict=False)
+                )
                 yield from connect(path, False, links, partial(self._link, formula))
             case ast.IfExp():
                 for after, truth in part(path, node.test):
@@ -125,7 +136,12 @@ class Evaluator:
             if name == "diff":
                 return slope(function, *sorted(xs, key=str))
             side = -1 if name == "concave" else 1
-            return sympy.Tuple(*(sympy.Tuple(*(side * slope(function, *sorted((x, y), key=str)) for y in xs)) for x in xs))
+            return sympy.Tuple(
+                *(
+                    sympy.Tuple(*(side * slope(function, *sorted((x, y), key=str)) for y in xs))
+                    for x in xs
+                )
+            )
 
         for after, found in self._derivatives(path, of, wrt, take):
             if found is None or name == "diff":

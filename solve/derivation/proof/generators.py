@@ -7,6 +7,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import sympy
 from sympy import Expr
@@ -191,7 +192,9 @@ class Generators:
             if max(abs(multiple.p), multiple.q) > _HIGHEST:
                 term, multiple = term * abs(multiple), sympy.sign(multiple)
             whole, part = divmod(int(multiple.p), int(multiple.q))
-            own = self.ratio(base) if term == 1 and base is not sympy.E else self._raised(base, term)
+            own = (
+                self.ratio(base) if term == 1 and base is not sympy.E else self._raised(base, term)
+            )
             found.append((own, whole))
             if part:
                 found.append((self._root(own, (base, term), int(multiple.q)), part))
@@ -200,7 +203,9 @@ class Generators:
     def _raised(self, base: Expr, term: Expr) -> Ratio:
         inside = _variables(*self.ratio(term), *(() if base is sympy.E else self.ratio(base)))
         generator = Generator(base**term, inside, power=(base, term))
-        return self._variable(generator, Extent(signs=AT_LEAST_ZERO if term.is_Rational else POSITIVE))
+        return self._variable(
+            generator, Extent(signs=AT_LEAST_ZERO if term.is_Rational else POSITIVE)
+        )
 
     def _root(self, radicand: Ratio, power: tuple[Expr, Expr], order: int) -> Ratio:
         (top, bottom), inside = radicand, _variables(*radicand)
@@ -218,7 +223,9 @@ class Generators:
         if power[0] in self._decisions and power[1] == 1:  # L is taken as the square of sqrt(L)
             generator.defines = self._places[power[0]]
         is_positive = all(is_strict(self.sign(f, self.extents)) for f, _ in self.factored(top)[1])
-        return self._variable(generator, Extent(signs=POSITIVE if top and is_positive else AT_LEAST_ZERO))
+        return self._variable(
+            generator, Extent(signs=POSITIVE if top and is_positive else AT_LEAST_ZERO)
+        )
 
     @property
     def _next(self) -> Polynomial:
@@ -250,11 +257,14 @@ def _variables(*polynomials: Polynomial) -> frozenset[int]:
     return frozenset(i for polynomial in polynomials for i in degrees(polynomial))
 
 
+@lru_cache(1024)
 def _terms(exponent: Expr) -> dict[Expr, sympy.Rational]:
-    """An exponent as a sum of rational multiples, in partial fractions if it has one symbol."""
-    if len(exponent.free_symbols) == 1 and exponent.is_rational_function() is True:
-        parts = sympy.Add.make_args(sympy.apart(exponent) if not exponent.has(sympy.pi) else exponent)
-        exponent = sympy.Add(*map(sympy.factor, parts))
-    elif not exponent.has(sympy.log):
-        exponent = sympy.expand_mul(exponent)
-    return dict(exponent.as_coefficients_dict())
+    """An exponent as a sum of rational multiples. With 1/(2*a + 1) in it, in partial fractions."""
+    if exponent.has(sympy.log):
+        return dict(exponent.as_coefficients_dict())
+    sums = [p.base for p in exponent.atoms(sympy.Pow) if p.base.is_Add and p.exp.is_negative]
+    below = set().union(*(part.free_symbols for part in sums))
+    if len(below) == 1 and exponent.is_rational_function() and not exponent.has(sympy.pi):
+        parts = sympy.Add.make_args(sympy.apart(exponent, below.pop()))
+        return dict(sympy.Add(*map(sympy.factor, parts)).as_coefficients_dict())
+    return dict(sympy.expand_mul(exponent).as_coefficients_dict())

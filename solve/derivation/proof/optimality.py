@@ -59,7 +59,7 @@ class Conditions:
             yield replace(self, cost=sympy.S.Zero), Literal(limit.multiplier, NONZERO)
 
     def without_curved(self) -> "Conditions":
-        """With the decisions held that a curved limit has. Linear limits always have multipliers."""
+        """With the decisions of curved limits held. Linear limits always have multipliers."""
         return self.holding(set().union(*(limit.excess.free_symbols for limit in self.curved)))
 
     def holding(self, held: Collection[Symbol | None]) -> "Conditions":
@@ -100,4 +100,6 @@ def _at_edges(path: Path, radicands: Sequence[Expr]) -> Iterator[Path]:
     for after, value in resolved(path, radicands[0]):
         cases = [(after, ZERO)] if value is None else after.cases(value, POSITIVE, ZERO, NEGATIVE)
         for end, sign in cases:
-            yield from _at_edges(end.roughened(radicands[0]) if sign == ZERO else end, radicands[1:])
+            yield from _at_edges(
+                end.roughened(radicands[0]) if sign == ZERO else end, radicands[1:]
+            )

@@ -161,7 +161,10 @@ def resolved(path: Path, expr: sympy.Basic) -> Outcomes:
             elif expr.is_Relational:
                 gap = parts[0] - parts[1]
                 for end, sign in after.cases(gap, POSITIVE, ZERO, NEGATIVE):
-                    yield end.roughened(gap) if sign == ZERO else end, sign <= _RELATIONS[expr.rel_op]
+                    yield (
+                        end.roughened(gap) if sign == ZERO else end,
+                        sign <= _RELATIONS[expr.rel_op],
+                    )
             elif not parts:
                 raise Unsupported(f"the model holds {expr}")
             else:

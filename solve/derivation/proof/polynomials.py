@@ -36,7 +36,7 @@ _CORNERS = 12  # tried first, since two that differ in sign save that work
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """A polynomial that is not split further, and whose leading coefficient is 1. `Factoring` makes one object for each."""
+    """A monic polynomial that is not split further. `Factoring` makes one object for each."""
 
     polynomial: Polynomial
     degrees: dict[int, int]  # of the variables that it has
@@ -50,13 +50,11 @@ class Factoring:
 
     def __init__(self) -> None:
         self._found: dict[str, Factors] = {}
-        self.work = 0
 
     def __call__(self, polynomial: Polynomial) -> tuple[Any, Factors]:
         """A number, and the irreducible factors with their powers."""
         if polynomial.is_constant():
             return polynomial.leading_coefficient() if polynomial else flint.fmpq(0), ()
-        self.work += 10 + len(polynomial)
         monic = polynomial / polynomial.leading_coefficient()
         if (key := str(monic)) not in self._found:
             self._found[key] = self._split(monic)

@@ -35,21 +35,22 @@ class Prover:
 
     def settle(
         self, claims: Sequence[Claim], trials: Sequence[Trial], space: Space
-    ) -> tuple[dict[str, Proof], list[Point]]:
-        """The outcome by key, and new points at which a claim fails though its samples hold."""
-        proofs, missed = {}, []
-        for claim, trial, found in zip(claims, trials, self._attempts(claims, trials, space)):
+    ) -> tuple[list[Proof], list[Point]]:
+        """Each outcome, and new points at which a claim fails though its samples hold."""
+        proofs, missed = [], []
+        attempts = self._attempts(claims, trials, space)
+        for claim, trial, found in zip(claims, trials, attempts, strict=True):
             failures = _failures(claim, space, found.suspects)
             missed += failures
             if failures or trial.failed.any():
-                proofs[claim.key] = refutation(space, bool(failures))
+                proofs.append(refutation(space, bool(failures)))
             elif found.reason:
-                proofs[claim.key] = Proof(UNDECIDED, reason=found.reason, ranges=dict(space.ranges))
+                proofs.append(Proof(UNDECIDED, reason=found.reason, ranges=dict(space.ranges)))
             else:
                 *others, last = (method for method in METHODS if method in found.methods)
                 method = " and ".join(filter(None, [", ".join(others), last]))
                 assumed = _assumptions(claim, space, found)
-                proofs[claim.key] = Proof(PROVED, method, "", dict(space.ranges), assumed)
+                proofs.append(Proof(PROVED, method, "", dict(space.ranges), assumed))
         return proofs, missed
 
     def _attempts(
@@ -95,7 +96,11 @@ def refutation(space: Space, is_narrow: bool) -> Proof:
 
 def _goal(claim: Claim) -> Goal | None:
     left, right, where = claim.left, claim.right, claim.where
-    if isinstance(left, Formula) and isinstance(right, Formula) and isinstance(where, Formula | None):
+    if (
+        isinstance(left, Formula)
+        and isinstance(right, Formula)
+        and isinstance(where, Formula | None)
+    ):
         return Goal(left.parsed, right.parsed, where and where.parsed)
     return None
 

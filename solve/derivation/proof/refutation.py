@@ -30,7 +30,8 @@ class Refuter:
         self._regular: dict[tuple[Conditions, tuple[Literal, ...]], Conditions] = {}
         self._failing: dict[Literal, bool] = {}
         self._numbers = {
-            x: sympy.Rational(low) for x, (low, high, _) in model.extents.items()
+            x: sympy.Rational(low)
+            for x, (low, high, _) in model.extents.items()
             if low is not None and low == high
         }
 
@@ -80,7 +81,11 @@ class Refuter:
         return self._divide(literals, conditions, waiting, slack)
 
     def _divide(
-        self, literals: list[Literal], conditions: Conditions, waiting: list[Limit], slack: list[Limit]
+        self,
+        literals: list[Literal],
+        conditions: Conditions,
+        waiting: list[Limit],
+        slack: list[Limit],
     ) -> bool:
         """Take the limits as slack or binding, one at a time, for as long as that is needed."""
         bends = conditions.second_order(slack)
@@ -147,7 +152,9 @@ class Refuter:
         """What elimination leaves of the literals, or None if it finds them absurd."""
         facts = Facts(self.generators)
         with suppress(Absurd):
-            for literal in _with(literals, _plain_solutions(literals, self._unknowns | {*self.model.decisions})):
+            for literal in _with(
+                literals, _plain_solutions(literals, self._unknowns | {*self.model.decisions})
+            ):
                 facts.state(literal)
             return Elimination(facts, self._unknowns, only=only).run()
         self.methods.add(ALGEBRA)
