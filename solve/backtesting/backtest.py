@@ -106,7 +106,7 @@ def backtest(
     checked, account = check_and_account(
         f, frame.drop(columns=list(data.current_columns)), defaults
     )
-    solving = {"method": method, "workers": workers, "fix": fix, "bounds": bounds}
+    solving: dict[str, Any] = {"method": method, "workers": workers, "fix": fix, "bounds": bounds}
     return run_backtest(f, frame, checked, account, data, rules, details=details, **solving)
 
 
