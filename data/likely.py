@@ -29,6 +29,8 @@ _PERIODS = {
 _IN_A_YEAR = {"day": "365", "week": "52", "month": "12", "quarter": "4", "year": "1"}
 _ONE_SLIP = 0.88  # the likeness of two names of nine letters, of which two are swapped
 _COMPOUND = re.compile(r"\b(jahres|monats|wochen|tages?|lead|set|stock)(?=[a-z]{2})")
+_SHORT_PERIOD = re.compile(r"(?:[(\[/]|(?<=\blt)[ _])([dwmy])[)\]]?\s*$")  # LT (d)
+_ACRONYMS = {"adu": "daily usage", "awd": "weekly demand", "amc": "monthly consumption"}
 _FILLERS = re.compile(
     r"avg|average|mean|expected|est|estimated?|target|desired|required|planned|of|the|in|per|for"
     r"|item|sku|units?|pcs|pieces|each|ea|first|last|median|x|y|calendar|usd|eur|gbp|chf|cad|aud"
@@ -56,7 +58,7 @@ _SPREAD = (
 _OTHER_SPREAD = r"(?:variance|var|cv|cov|mad|variability)"
 _LEAD = (
     r"(?:lead times?|lead$|lt|delai|lieferzeit|wiederbeschaffungszeit|plazo|levertijd"
-    r"|(?:delivery|replenishment|procurement|supply) time|delivery$|tiempo entrega)"
+    r"|(?:deliv(?:ery)?|replenishment|procurement|supply) time|plifz|delivery$|tiempo entrega)"
 )
 _HOLDING = r"(?:holding|carrying|carry|stock age|possession|lager\w*|almacenamiento|mantenimiento)"
 _COST = r"(?:costs?|charge|fee|cout|frais|kosten|costo|coste)"
@@ -77,7 +79,7 @@ _MEANINGS: list[tuple[str, tuple[str, ...]]] = [
     (r"review(?: period| interval| cycle| time)?|order (?:interval|cycle)", ("review_period",)),
     (
         rf"(?:(?:{_DEMAND}|{_AMOUNT}) )*{_SPREAD}(?: {_DEMAND}| {_AMOUNT})*"
-        rf"|{_DEMAND} {_OTHER_SPREAD}|{_OTHER_SPREAD} {_DEMAND}",
+        rf"|{_DEMAND} {_OTHER_SPREAD}|{_OTHER_SPREAD} {_DEMAND}|cv",
         ("demand_std",),
     ),
     (
@@ -96,9 +98,11 @@ _MEANINGS: list[tuple[str, tuple[str, ...]]] = [
         + rf"|(?:fixed|po) {_COST}|ordering|bestellkosten",
         ("ordering_cost", "setup_cost"),
     ),
-    (_anywhere(r"cycle service|csl"), ("cycle_service_level",)),
+    (_anywhere(r"cycle service|csl"), ("cycle_service_level", "fill_rate")),
     (
-        _anywhere(r"fill ?rate|service ?level|(?:taux|niveau) service|nivel servicio")
+        _anywhere(
+            r"fill ?rate|(?:service|svc|serv) ?(?:level|lvl)|(?:taux|niveau) service|nivel servicio"
+        )
         + r"|(?:service|sl|fill|servicegrad|lieferbereitschaft)(?: percent)?",
         ("fill_rate", "cycle_service_level"),
     ),
@@ -119,7 +123,8 @@ _MEANINGS: list[tuple[str, tuple[str, ...]]] = [
     (rf"(?:case|order) (?:pack|multiple)|pack {_AMOUNT}", ("pack_size",)),
     (r"z(?: score| value| factor)?", ("safety_factor",)),
     (
-        rf"(?:(?:purchase|buy|buying|std|standard|landed|net|supplier|cost) )?{_PRICE}(?: achat)?",
+        rf"(?:(?:purchase|buy|buying|std|standard|landed|net|supplier|cost) )?{_PRICE}(?: achat)?"
+        rf"(?: 10+)?",
         ("unit_cost", "purchase_cost"),
     ),
     (rf"(?:{_AMOUNT} )?{_DEMAND}(?: {_DEMAND}| {_AMOUNT}| rate| sum)*", ("demand",)),
@@ -147,6 +152,17 @@ class Meaning:
 def period_called(word: str) -> str | None:
     """The period that a word names: `wks` and `semaines` are both "week"."""
     return next((p for p, pattern in _PERIODS.items() if re.fullmatch(pattern, word)), None)
+
+
+def periods_in(texts: Iterable[object]) -> set[str]:
+    """The periods that cells such as `days` and `per month` name, if all of them do."""
+    found = set()
+    for text in texts:
+        rest, meaning = _split(_words(str(text)), "")
+        if rest or not meaning.period:
+            return set()
+        found.add(meaning.period)
+    return found
 
 
 def period_of(parameter: Parameter) -> str | None:
@@ -188,6 +204,8 @@ def likely_meaning(header: Hashable, known: Collection[str]) -> Meaning | None:
     meaning = stated_unit(header, name)
     if name == "demand_std" and re.search(rf"\b{_OTHER_SPREAD}\b", " ".join(words)):
         return Meaning(name, other_unit=True)
+    if name in ("unit_cost", "purchase_cost") and re.search(r"\bper 10+\b", " ".join(words)):
+        return Meaning(name, other_unit=True)
     if name == "setup_cost" and meaning.period:  # a year's ordering cost is a result
         return None
     return meaning
@@ -225,7 +243,7 @@ def _parameter(words: list[str], known: Collection[str]) -> str | None:
         if bare and bare == " ".join(own) and not unit.period and name != "unit_cost":
             return "holding_rate" if (name, bare != phrase) == ("holding_cost", True) else name
     if re.fullmatch(rf"{_AMOUNT}|", phrase) and (meaning.period or "mean" in words):
-        phrase = "demand" if phrase or "units" in words else ""
+        phrase = "demand" if phrase or "units" in words or words == ["mean"] else ""
     phrase = "cost" if phrase == "value" and "unit" in words else phrase
     names = next((names for pattern, names in _MEANINGS if re.fullmatch(pattern, phrase)), None)
     if names is None:
@@ -258,6 +276,8 @@ def _words(header: Hashable) -> list[str]:
     text = " ".join(map(str, header)) if isinstance(header, tuple) else str(header)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|\.\d$", " ", text)
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text).casefold())
+    text = _SHORT_PERIOD.sub(lambda m: " " + next(p for p in ADJECTIVES if p[0] == m[1]), text)
+    text = _ACRONYMS.get(text.strip(), text)
     text = re.sub(r"%|(?<![a-z])(?:pct|perc|percentage)\b", " percent ", text)
     text = re.sub(r"\bp\.a\b|(?<=000)s", lambda m: "pa" * (m[0] != "s"), text.replace("_", " "))
     return re.findall(r"[^\W\d_]+|\d+", _COMPOUND.sub(r"\1 ", text))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import replace
+from itertools import islice
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from ..headers import find_headers, name_of, normalise
 from ..histories.allowance import ALLOWANCE
 from ..histories.history import ESTIMATES
 from ..items import is_blank
-from ..likely import Meaning, likely_meaning, period_of, stated_unit, unit_of
+from ..likely import Meaning, likely_meaning, period_of, periods_in, stated_unit, unit_of
 from ..remarks import Remarks, note, warn
 from ..schema import LEAD_TIME, Params
 from .account import Account
@@ -27,7 +28,9 @@ from .values import Stated, list_defaults, tell_unused
 _IDENTIFIER = re.compile(
     r"(?:.*_)?(?:sku|id|r[eé]f|r[eé]f[eé]rence|no|nr|number|code|part|item|material|article|product|index|ean|upc)"
 )
+_OF_UNITS = re.compile(r"(?:.*_)?(?:units?|uom|per|period|basis|einheit|unit[eé]|unidad)")
 _UNREAD_NAMED = 12
+_MOST_UNITS = 20
 _FACTORS = ("unit_cost", "holding_rate")
 
 
@@ -68,6 +71,10 @@ class Audit:
         meanings = {at: likely_meaning(head.columns[at], self._needed) for at in self._others}
         self._meanings = {at: meaning for at, meaning in meanings.items() if meaning}
         self._numeric: dict[int, pd.Series] = {}
+        # Columns that may give the unit of another, such as `lead_time_unit`, and their texts.
+        self._units: dict[int, set[object]] = {
+            at: set() for at in self._others if _OF_UNITS.fullmatch(normalise(head.columns[at]))
+        }
         self._count = 0
 
     def see(self, frame: pd.DataFrame, converted: pd.DataFrame, defaults: Params) -> None:
@@ -75,6 +82,10 @@ class Audit:
         self._count += len(frame)
         self._sources.see(frame)
         self._doubts.see(frame, converted, defaults)
+        for at, texts in self._units.items():
+            texts.update(
+                islice({str(c) for c in frame.iloc[:, at] if not is_blank(c)}, _MOST_UNITS)
+            )
         for at in self._others:
             lenient = at in self._meanings  # `2-3` is no number, but may well be a lead time
             if at not in self._numeric and is_numeric(frame.iloc[:, at], lenient=lenient):
@@ -181,13 +192,17 @@ class Audit:
                 shown = label if str(header).startswith("#") else header
                 yield meaning.parameter, f"column {shown!r}", self._step(label, cells, meaning)
 
-    def _step(self, label: Hashable, cells: pd.Series, meaning: Meaning) -> str:
+    def _demand_period(self) -> str | None:
+        """The period of the table's demand, unless it is a year."""
         periods = [
             period_of(self._known[route.names[0]])
             for route in self._sources.row_routes("demand")
             if route.names[0] in self._known and route.names[0] not in ("demand", "annual_demand")
         ]
-        period = next(iter(periods), None)
+        return next(iter(periods), None)
+
+    def _step(self, label: Hashable, cells: pd.Series, meaning: Meaning) -> str:
+        period = self._demand_period()
         how = mapping_advice(
             label, cells, meaning, self._known, self._origins, demand_period=period
         )
@@ -227,7 +242,32 @@ class Audit:
                 f"{origins.header(label)} states no unit, so it is read as weeks. If it is in "
                 f"days, {origins.mapping(label, 'lead_time_days')}."
             )
+        if "demand_std" in assumed and (period := self._demand_period()) not in (None, "week"):
+            label = self._columns["demand_std"]
+            step = origins.mapping(label, Meaning("demand_std", period).name(self._known) or "")
+            note(
+                f"{origins.header(label)} is read as the deviation of one week's demand. If it is "
+                f"that of one {period}'s, {step}."
+            )
+        for at, texts in self._units.items():
+            self._check_units(at, periods_in(texts), assumed)
         return assumed
+
+    def _check_units(self, at: int, periods: set[str], assumed: dict[str, str]) -> None:
+        """Warn if column `at` gives other periods than were assumed for the one it describes."""
+        header, columns = self._origins.header(self._head.columns[at]), self._head.columns
+        meaning = likely_meaning(re.sub(r"_[^_]+$", "", normalise(header)), assumed)
+        left = next(
+            (n for n, label in self._columns.items() if at and label == columns[at - 1]), ""
+        )
+        name = meaning.parameter if meaning else left
+        if name in assumed and (others := periods - {period_of(self._known[name])}):
+            right = len(periods) == 1 and Meaning(name, min(periods)).name(self._known)
+            step = self._origins.mapping(self._columns[name], right) if right else "convert it"
+            warn(
+                f"{self._origins.at()}column {header!r} speaks of {min(others)}s, but is not read, "
+                f"and {name} is taken in {assumed[name]}. If it gives the unit of {name}, {step}."
+            )
 
     def _check_mapping(self, name: str, label: Hashable) -> None:
         """Warn if the user mapped a header that states one unit to a name that has another."""

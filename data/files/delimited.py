@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..remarks import warn
 from . import table
 from .encoding import find_encoding, open_text
-from .header_row import find_header
+from .header_row import Header, find_header
 from .limits import HEADER_SEARCH_ROWS, check_columns
 from .table import Recognises, Row, Table
 
@@ -39,13 +39,13 @@ def read_delimited(
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f"delimiter is {delimiter!r}; it must be one character, or 'tab'.")
 
-    def header(padded: bool) -> Row:
+    def header(padded: bool) -> Header:
         rows = text.rows(delimiter, padded=padded, strict=False)
         return find_header(rows, recognises, header_row, path.name)
 
     # Spaces after a delimiter are padding only if the header has them too.
-    padded = any(cell.startswith(" ") for cell in header(False)[1][1:])
-    start, headers = header(padded)
+    padded = any(cell.startswith(" ") for cell in header(False).cells[1:])
+    start, headers, above = header(padded)
     check_columns(len(headers))
     warned = False
 
@@ -80,7 +80,7 @@ def read_delimited(
                 return
 
     names = [table.header_text(name) for name in headers]
-    return Table(names, chunks, "." if delimiter == "," else None)
+    return Table(names, chunks, "." if delimiter == "," else None, above=above)
 
 
 class _Text:

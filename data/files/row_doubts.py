@@ -18,7 +18,7 @@ from .origins import Origins
 from .totals import Totals
 
 TEMPLATE_ROW = "example"  # the name of the item in a sheet from `lotwise template`
-_TOTAL = "This row looks like a total, but is solved as an item."
+TOTAL_MARK = "This row looks like a total, but is solved as an item."
 _EXAMPLE = "This row is the template's example, with the paper's figures."
 _LONGEST_WEEKS = 52  # a longer lead time under a header without a unit is more likely in days
 _MOST_WEEKS_IN_YEAR = 54
@@ -93,15 +93,15 @@ class RowDoubts:
             if mark not in self.origins.doubted:
                 warn(self._first[mark] + more * (len(rows) > 1))
         if totals := self._totals.found():
-            marks[_TOTAL] = np.array(list(totals))
-            if _TOTAL not in self.origins.doubted:
+            marks[TOTAL_MARK] = np.array(list(totals))
+            if TOTAL_MARK not in self.origins.doubted:
                 self._warn_of(totals)
         return marks
 
     def _warn_of(self, totals: dict[int, str]) -> None:
         index = self._indexes[0].append(self._indexes[1:])
         for position, label in list(totals.items())[:_TOTALS_NAMED]:
-            which = repr(label) if label else "it has no name, and is the sum of the rows above"
+            which = repr(label) if label else "it has no name, and is the sum of other rows"
             where = self.origins.at(index[position])
             warn(f"{where}this looks like a total ({which}), but is read as an item.")
         if (more := len(totals) - _TOTALS_NAMED) > 0:

@@ -25,6 +25,7 @@ class Table:
     chunks: Callable[[int], Iterator[pd.DataFrame]]
     usual_mark: str | None = "."  # the decimal mark to assume when no cell shows another
     file: LocalFile | None = None  # that the chunks come from, which keeps a temporary copy alive
+    above: Sequence[str] = ()  # the row above the headers, which may group them, as by year
 
     @classmethod
     def of(cls, headers: Sequence[Cell], rows: Sequence[Row], usual_mark: str | None) -> "Table":

@@ -2,6 +2,7 @@
 
 A label such as `Subtotal` is enough. One such as `Hardware Total` could also name a product, and a
 blank one could be an oversight, so those count only if the row's figure is the sum of its group.
+One such as `Average` counts if it is the mean of the items above.
 """
 
 import re
@@ -19,13 +20,21 @@ _WORD = (
     r"|(?:gesamt|zwischen|end)?summe|(?:ins)?gesamt|(?:gesamt|teil)?ergebnis|sum|somme|suma|soma"
     r"|summa|razem|celkem|toplam|итого|всего|[合小总總][计計]"
 )
-_ALONE = re.compile(rf"(?:{_WORD})(?: (?:general|generale|geral|all))?(?: \d+ \w+| items)?")
+_ALONE = re.compile(
+    rf"(?:{_WORD})(?: (?:general|generale|geral|all))?(?: \d+ \w+| items)?|(?:overall )?result"
+)
 _PART = re.compile(
     rf"(?:{_WORD}) .*|.* (?:{_WORD})(?: \d+ \w+)?|(?:sub ?|grand )totals?\d*|all(?: \w+)?|overall"
+    r"|\d+ (?:items|skus|products|rows|records)"
 )
 _SURE_PART = re.compile(r"\b(?:sub ?total|sous total|grand total|zwischensumme)\b")
+_STARS = re.compile(r"\*+")  # SAP's label for a total
+_MEAN = re.compile(r"average|avg|mean|moyenne|durchschnitt|mittelwert|promedio")
 _HINT = re.compile(
-    r"tota|sum|som|gesamt|ergebnis|razem|celkem|toplam|итого|всего|[计計]|all", re.IGNORECASE
+    r"\*|result|\d (?:items|skus|products|rows|records)|"
+    + _MEAN.pattern
+    + r"|tota|sum|som|gesamt|ergebnis|razem|celkem|toplam|итого|всего|[计計]|all",
+    re.IGNORECASE,
 )
 _ROUNDING = 1e-3  # a sum of figures that are shown rounded
 _GROUPS_BACK = 50  # a total may cover several groups that have subtotals
@@ -33,6 +42,8 @@ _GROUPS_BACK = 50  # a total may cover several groups that have subtotals
 
 def is_total(text: object) -> bool:
     """Whether a label reads like that of a total, as `Subtotal` and `Hardware Total` do."""
+    if isinstance(text, str) and _STARS.fullmatch(text.strip()):
+        return True
     plain = _words(text)
     return bool(_ALONE.fullmatch(plain) or _SURE_PART.search(plain) or _PART.fullmatch(plain))
 
@@ -60,7 +71,9 @@ class Totals:
             if not _HINT.search("\n".join([cell for cell in cells if isinstance(cell, str)])):
                 continue
             for at, cell in enumerate(cells):
-                if isinstance(cell, str) and _HINT.search(cell) and is_total(cell):
+                if not (isinstance(cell, str) and _HINT.search(cell)):
+                    continue
+                if is_total(cell) or _MEAN.fullmatch(_words(cell)):
                     self._labels.setdefault(self._count + at, cell.strip())
                     if _is_sure(cell, at, cells, columns):
                         self._sure.add(self._count + at)
@@ -85,7 +98,10 @@ class Totals:
                 (row - start, before[row] - taken - earlier)
                 for start, earlier in (starts[0], *starts[-_GROUPS_BACK:])
             ]
-            if self._labels[row]:  # it may stand above its group
+            if _MEAN.fullmatch(_words(self._labels[row])):
+                count = row - len(totals)
+                spans = [(count, spans[0][1] / count)] if count > 1 else []
+            elif self._labels[row] or row == 0:  # it may stand above its group
                 ends = (following, self._count)
                 spans += [(end - row - 1, before[end] - before[row + 1]) for end in ends]
             figure, fewest = figures[row], 1 if self._labels[row] else 2

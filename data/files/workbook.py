@@ -35,8 +35,10 @@ def read_workbook(
             raise
         kind = suffix[1:] if (suffix := path.suffix.lower()) in (".xls", ".ods") else "xlsx"
         raise InputError(f"it is not an {kind} workbook, or it is damaged ({error}).") from error
-    start, headers = find_header(rows, cache(recognises), header_row, path.name)
-    return Table.of(headers, [row for row in rows if row[0] > start and row[1] != headers], None)
+    start, headers, above = find_header(rows, cache(recognises), header_row, path.name)
+    table = Table.of(headers, [row for row in rows if row[0] > start and row[1] != headers], None)
+    table.above = above
+    return table
 
 
 def _open(path: Path) -> Book:

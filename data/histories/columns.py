@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..files.header_row import YEAR
 from ..files.naming import position_of
 from ..files.numbers import readings
 from ..files.table import header_text
@@ -15,7 +18,7 @@ from ..items import is_blank
 from ..remarks import note, warn
 from ..schema import Array
 from .keys import is_item
-from .labels import all_readings, period_like
+from .labels import Labels, all_readings, period_like, with_year
 from .layout import Headers, Layout, column_range, listed
 from .words import tokens, unit_in
 
@@ -30,6 +33,7 @@ _SUMMARIES = {
     "durchschnitt",
     "promedio",
 }
+_PLANS = {"forecast", "fcst", "budget", "plan", "planned", "prognose", "prevision"}
 _OF_LOGS = {"qty", "quantity", "sales", "sold", "demand", "units", "price", "amount", "order"}
 _LONGER = {"day": ("quarter", "year"), "week": ("month", "quarter", "year")}
 _LONGER |= {"month": ("quarter", "year"), "quarter": ("year",)}
@@ -60,6 +64,36 @@ def period_columns(layout: Layout, headers: Sequence[str], top: pd.DataFrame) ->
             "--history-date, --history-quantity)."
         )
     return found
+
+
+def wide_labels(
+    headers: Sequence[str], above: Sequence[str], columns: Sequence[int], source: str
+) -> Labels:
+    """The labels of a wide history, with the years that the row `above` its headers gives."""
+    texts, places = [headers[i] for i in columns], [f"column {i + 1}" for i in columns]
+    labels = Labels(texts, places, in_order=True, source=source)
+    merged = list(accumulate([*above, *[""] * len(headers)], lambda left, own: own or left))
+    groups = [merged[i] for i in columns]
+    plans = [at for at, group in enumerate(groups) if _PLANS & {*tokens(group)}]
+    if 0 < len(plans) < len(columns):
+        labels.warn(
+            f"{labels.at(plans[0])} stands under {groups[plans[0]]!r}, but is read as demand. "
+            f"Leave such columns out with periods= (--history FIRST:LAST)."
+        )
+    if not (all(texts) and all(map(YEAR.fullmatch, groups))):
+        return labels
+    dated = [with_year(year, text) for year, text in zip(groups, texts, strict=True)]
+    stamps = [next(iter(one.stamps.values()), None) for one in all_readings(dated)]
+    for year in set(groups):
+        own = [stamp for stamp, group in zip(stamps, groups, strict=True) if group == year]
+        numbers = [stamp.number for stamp in own if stamp and stamp.year == int(year)]
+        # A fiscal year runs over New Year, so its number is not the year of each month.
+        if len(numbers) < len(own) or sorted(set(numbers)) not in (numbers, numbers[::-1]):
+            return labels
+    if any(stamp.year for one in all_readings(texts) for stamp in one.stamps.values()):
+        return labels
+    note("The year of each period is in the row above the headers.")
+    return replace(labels, texts=dated)
 
 
 def product_columns(

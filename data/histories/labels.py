@@ -47,10 +47,22 @@ def all_readings(texts: Sequence[str], date_format: str | None = None) -> list[R
     if date_format:
         return [by_format(text, date_format) for text in texts]
     months = months_among({word for text in texts for word in tokens(text) if word.isalpha()})
+    if any(
+        re.fullmatch(r"\d{4}\.0[1-9]", text) for text in texts
+    ):  # as a number, 2024.10 is 2024.1
+        texts = [re.sub(r"^(\d{4}\.\d)$", r"\g<1>0", text) for text in texts]
     known = set(texts)
     # pandas reads a second "Jan" as "Jan.1".
     plain = [re.sub(r"(?<=[^\W\d])\.[1-9]$", "", text) for text in texts]
     return [readings(p if p in known else t, months) for p, t in zip(plain, texts, strict=True)]
+
+
+def with_year(year: str, label: str) -> str:
+    """One label from a year and the rest of a date: `24` and `3` give `202403`."""
+    if digits := re.fullmatch(r"\D{0,3}(\d\d|\d{4})", year):
+        year = digits[1] if len(digits[1]) == 4 else f"20{digits[1]}"
+        return f"{year}{int(label):02}" if re.fullmatch(r"\d\d?", label) else f"{year} {label}"
+    return f"{year} {label}"
 
 
 def period_like(headers: Sequence[str], date_format: str | None = None) -> list[int]:

@@ -13,8 +13,9 @@ from ..remarks import note, warn
 from ..schema import Array
 from .columns import year_column
 from .keys import is_item, is_site, item_option, shown, tidy
-from .labels import Labels, all_readings
+from .labels import Labels, all_readings, with_year
 from .layout import Wanted
+from .periods import LEFT_OUT, Periods
 from .stamps import without_time
 from .words import tokens, unit_in
 
@@ -22,8 +23,12 @@ from .words import tokens, unit_in
 _NOT_DEMAND = re.compile(
     r"(?:goods |customer |sales |stock )?(?:receipts?|received|returns?|returned|refunds?"
     r"|purchases?|inbound|in|credit note|wareneingang|zugang|retoure?|reception|entree|entrada"
-    r"|devolucion|reso)"
+    r"|devolucion|reso|cancell?ed|voided|void|storno|storniert|annule|transfers?|adjustments?"
+    r"|scrap|scrapped|forecast|budget)"
 )
+_MEASURES = {"uom", "unit", "unit of measure", "um", "meins", "einheit", "mengeneinheit", "unite"}
+_MOST_KINDS = 500
+_CHANCE = 0.01  # below which an item's late start or early end is taken for no accident
 
 
 def wanted_rows(cells: pd.DataFrame, headers: Sequence[str], where: Wanted | None) -> pd.DataFrame:
@@ -51,19 +56,8 @@ def total_rows(cells: pd.DataFrame, keys: Array | None, dates: Array, values: Ar
     for position in cells if undated.any() else ():
         labelled[undated] |= _each(tidy(cells[position][undated]))
     totals = undated & (labelled | np.isnan(values))
-    if keys is not None:  # a total for each date, under a name that an item could have too
-        for key in pd.unique(keys[~undated & ((keys == "") | _each(keys))]):
-            own = ~undated & (keys == key)
-            sums = (
-                pd.Series(np.where(own, -values, values))[~undated].groupby(dates[~undated]).sum()
-            )
-            if np.allclose(sums[np.unique(dates[own])], 0):
-                totals |= own
-            elif key and is_total(key) and len(tokens(key)) == 1:
-                warn(
-                    f"row {cells.index[own][0]}: {key!r} looks like a total, but is read as "
-                    f"an item."
-                )
+    if keys is not None:
+        totals[~undated] = _dated_totals(*(part[~undated] for part in (cells, keys, dates, values)))
     figures = np.where(undated | totals, 0, np.nan_to_num(values))
     since = 0
     for at in np.flatnonzero(undated).tolist():  # a bare sum of the rows above
@@ -77,6 +71,44 @@ def total_rows(cells: pd.DataFrame, keys: Array | None, dates: Array, values: Ar
         more = f" and {len(rows) - 5:,} more" * (len(rows) > 5)
         note(f"Skipped as a total or a remark: row {', '.join(rows[:5])}{more} of the history.")
     return totals
+
+
+def _dated_totals(cells: pd.DataFrame, keys: Array, dates: Array, values: Array) -> Array:
+    """Mask of the rows that add up all items of a date, or all sites of an item and date.
+
+    Their label could be a name too, so they count only if the figures agree.
+    """
+    texts = [tidy(cells[i]) for i in cells if cells[i].dtype.kind in "OU" and _are_few(cells[i])]
+    totals = np.zeros(len(cells), dtype=bool)
+    days = pd.factorize(dates)[0]
+
+    def adds_up(own: Array, within: Array | None) -> bool:
+        groups = days if within is None else days + len(days) * pd.factorize(within)[0]
+        groups = pd.factorize(groups)[0]
+        rest = np.bincount(groups, np.nan_to_num(np.where(own, -values, values)) * ~totals)
+        return np.allclose(rest[groups[own]], 0)
+
+    for labels in (*texts, keys):
+        is_blank_key = (keys == "") & (labels is keys)
+        for label in pd.unique(labels[~totals & (_each(labels) | is_blank_key)]):
+            own, is_bare = ~totals & (labels == label), len(tokens(label)) == 1
+            if is_bare and np.nansum(values[own]):
+                groups = [None, keys, *texts]
+            else:  # `All Purpose` is more likely a name, and so gets fewer chances to fit
+                groups = [None] * (labels is keys)
+            if any(adds_up(own, within) for within in groups):
+                totals |= own
+            elif labels is keys and is_bare:
+                warn(
+                    f"row {cells.index[own][0]}: {label!r} looks like a total, but is read as "
+                    f"an item."
+                )
+    return totals
+
+
+def _are_few(cells: pd.Series) -> bool:
+    """Whether a column sorts the rows into kinds, as an order number does not."""
+    return len(set(map(str, cells.iloc[: 2 * _MOST_KINDS]))) <= _MOST_KINDS
 
 
 def _each(texts: Array) -> Array:
@@ -116,14 +148,6 @@ def calendar_columns(
             note(f"The year of each row is in the column {headers[year]!r}.")
     order = {"year": 0, "day": 2}
     return sorted(dates, key=lambda i: order.get(unit_in(headers[i]) or "", 1))
-
-
-def with_year(year: str, label: str) -> str:
-    """One label from a year and the rest of a date: `24` and `3` give `202403`."""
-    if digits := re.fullmatch(r"\D{0,3}(\d\d|\d{4})", year):
-        year = digits[1] if len(digits[1]) == 4 else f"20{digits[1]}"
-        return f"{year}{int(label):02}" if re.fullmatch(r"\d\d?", label) else f"{year} {label}"
-    return f"{year} {label}"
 
 
 def labels_of(
@@ -175,6 +199,11 @@ def warn_of_mixtures(
 ) -> None:
     """Warn of the `dropped` columns that show an item's rows to be of several items or kinds."""
     for name in dropped:
+        if " ".join(tokens(name)) in _MEASURES:
+            warn(
+                f"{source}: an item's rows differ in {name}, but their quantities are summed as "
+                f"they stand. Convert them to one unit."
+            )
         if is_site(name) or (not key and is_item(name)):
             text = f"rows that differ in {name} are summed as one item"
             if joined:  # and the table of items does not tell them apart
@@ -187,7 +216,7 @@ def warn_of_mixtures(
 
 
 def warn_of_movements(frame: pd.DataFrame, values: Array, source: str) -> None:
-    """Warn if a column calls some rows with positive quantities returns or receipts."""
+    """Warn if a column says that some rows with positive quantities are no demand."""
     for name in frame:
         texts = tidy(frame[name])
         kinds = pd.unique(texts)
@@ -203,6 +232,24 @@ def warn_of_movements(frame: pd.DataFrame, values: Array, source: str) -> None:
                 f"all) count as demand. Pick the others with where={{{name!r}: {rest}}} "
                 f"(--history-where '{name}={','.join(rest)}')."
             )
+
+
+def warn_of_short_lives(
+    names: Sequence[str], items: Array, places: Array, periods: Periods, source: str
+) -> None:
+    """Warn of items whose rows crowd into one end of the history: they are new, or have ended."""
+    rows = pd.DataFrame({"item": items, "place": places})[places != LEFT_OUT].drop_duplicates()
+    own = rows.groupby("item")["place"].agg(["min", "max", "size"])
+    share = np.minimum(len(periods) - own["min"], own["max"] + 1) / len(periods)
+    short = own[(share <= 3 / 4) & (share ** own["size"] * len(own) < _CHANCE)]
+    if len(short):
+        first, last = (periods.labels[at] for at in short.iloc[0][["min", "max"]])
+        warn(
+            f"{source}: {shown([names[short.index[0]]])} has rows only from {first} to {last}, but "
+            f"its demand is spread over all {periods}. If such items ({len(short):,} in all) are "
+            f"new or have ended, give their own span= (--history-span). Else confirm it with "
+            f"gaps='zero' (--gaps zero)."
+        )
 
 
 def warn_of_repeats(

@@ -18,9 +18,9 @@ from ..remarks import note, warn
 from ..schema import PARAMETERS, Array, Numbers
 from . import keys, log
 from .allowance import with_allowance
-from .columns import period_columns, plain_headers, product_columns, year_column
+from .columns import period_columns, plain_headers, product_columns, wide_labels, year_column
 from .history import ESTIMATES, Fault, History
-from .labels import Labels, all_readings
+from .labels import Labels, all_readings, with_year
 from .layout import Layout, listed
 from .records import NO_ITEM, Reading, Records, Tally
 
@@ -186,16 +186,25 @@ class OwnHistory(HistoryTable):
             spacers = {i for i in spacers if not keys.tidy(cells[i]).any()}
         self._quantities = [i for i in self._quantities if i not in spacers]
         tally = Tally(self._layout, len(self._quantities))
+        names = [self.column_called(name) for name in self.key]
+        if not names and any(map(keys.is_item, self.passed_through)):
+            names = self.passed_through
+        parts = []
         for cells in self._table.chunks(self.count if self._joined else self._survey_rows):
             tally.see(records := self._grid(cells))
-        texts = [headers[i] for i in self._quantities]
-        places = [f"column {i + 1}" for i in self._quantities]
-        self.reading = tally.settle(Labels(texts, places, in_order=True, source=self.label))
+            parts += [keys.keys_of(self._named(cells), names)] if names else []
+        labels = wide_labels(headers, self._table.above, self._quantities, self.label)
+        self.reading = tally.settle(labels)
+        own = pd.concat(parts) if parts else pd.Series([], dtype=object)
+        if (twice := own[own.duplicated() & (own != "")]).size:
+            text = f"row {twice.index[0]}: {keys.shown(twice[:1])} is there twice"
+            if self._joined:
+                raise InputError(f"{text}.")
+            labels.warn(f"{text}, and each row is read as an item with a demand of its own.")
         if self._joined:
-            self.records, own = records, self._keys(self._named(cells))
-            if (twice := own[own.duplicated() & (own != "")]).size:
-                raise InputError(f"row {twice.index[0]}: {keys.shown(twice[:1])} is there twice.")
-            self.item_keys = list(own)
+            self.records, self.item_keys = records, list(own)
+        elif self.key and (own == "").any():
+            labels.warn(f"row {(own == '').idxmax()}: {self.key[0]} is blank, but it is an item.")
 
     def _read_years(self, year: int) -> None:
         """A row for each item and year, and a column for each month or week."""
@@ -203,7 +212,7 @@ class OwnHistory(HistoryTable):
         cells = cells[~self._totals(cells, keys.tidy(cells[year]))]
         frame, grid = self._named(cells), self._grid(cells)
         years, rows = log.labels_of(cells, headers, [year], self.label)
-        texts = [log.with_year(y, headers[i]) for y in years.texts for i in self._quantities]
+        texts = [with_year(y, headers[i]) for y in years.texts for i in self._quantities]
         places = [place for place in years.places for _ in self._quantities]
         items, columns = self._number_items(frame), len(self._quantities)
         grid.items, grid.labels = items[grid.items], rows[grid.items] * columns + grid.labels
@@ -235,6 +244,9 @@ class OwnHistory(HistoryTable):
         self._settle(records, labels, is_log=is_log)
         if is_log:
             self._describe(frame, items, self.reading.places[codes])
+            if self.key and self._layout.gaps is None:
+                places, periods = self.reading.places[codes], self.reading.periods
+                log.warn_of_short_lives(self.item_keys, items, places, periods, self.label)
             log.warn_of_movements(frame, records.demands(self._layout.negatives), self.label)
         else:
             self.item_keys = [" ".join(headers[i].split()) for i in self._quantities]

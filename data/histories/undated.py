@@ -72,7 +72,9 @@ def rounds(labels: Labels, stamps: Sequence[Stamp]) -> Array:
     forwards, backwards = ((np.diff(way) - 1) % size + 1 for way in (numbers, numbers[::-1]))
     newest_first = backwards.sum() < forwards.sum()
     ordered, steps = (numbers[::-1], backwards) if newest_first else (numbers, forwards)
-    if labels.in_order:
+    # A pivot table may sort its columns as text: Apr, Feb, Jan, Mar.
+    is_sorted = len(set(numbers)) == len(numbers) and list(labels.texts) == sorted(labels.texts)
+    if labels.in_order and not (is_sorted and steps.sum() >= size):
         years = np.cumsum([0, *(np.diff(ordered) <= 0)])
         return years[::-1] if newest_first else years
 
