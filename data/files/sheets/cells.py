@@ -8,7 +8,7 @@ silence. It knows no number formats either. Each format therefore finds such cel
 
 import datetime
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Protocol
 
@@ -23,7 +23,7 @@ DENSE_CELLS = 20_000_000  # calamine keeps every cell of the rectangle around a 
 class Book(Protocol):
     """A workbook of any format."""
 
-    sheets: Mapping[str, bool]  # whether each is visible, by name
+    sheets: dict[str, bool]  # whether each is visible, by name
 
     def rows(self, name: str) -> Iterator[list[Cell]]:
         """Every row of a sheet from the first, with None for a blank."""

@@ -17,6 +17,7 @@ COMMANDS = {
     f"sensitivity {ITEM} --plot": "png",
     f"plot {ITEM} breakdown -o": "png",
     f"simulate {ITEM} -o": "csv",
+    "backtest reorder_point items.csv --history auto -o": "csv",
     f"trace {ITEM} -o": "csv",
     f"check {ITEM} --convex Q -o": "csv",
     f"derive {ITEM} -o": "tex",
