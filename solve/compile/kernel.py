@@ -13,6 +13,7 @@ from .translate import SX
 
 # CasADi's interpreter has no overhead per instruction, NumPy is faster per column.
 NUMPY_FROM = 200
+_KEPT_BELOW = 48  # columns; for so few, binding arrays to a function costs more than running it
 
 
 def column(entries: Sequence[SX]) -> SX:
@@ -37,7 +38,7 @@ class Kernel:
         ends = np.cumsum([output.numel() for output in flat]).tolist()
         self._slices = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
         self._size = ends[-1]
-        self._mapped: dict[int, ca.Function] = {}
+        self._idle: dict[int, _Bound] = {}  # by the number of columns
 
     def __call__(self, *inputs: Array) -> list[Array]:
         count = inputs[0].shape[-1]
@@ -46,7 +47,7 @@ class Kernel:
         if count == 0 or self._size == 0:
             result = np.empty((self._size, count))
         elif count < NUMPY_FROM or self._tape is None:
-            result = self._by_casadi(np.vstack(inputs), count)
+            result = self._by_casadi(inputs, count)
         else:
             result = np.empty((self._size, count))
             self._tape([row for array in inputs for row in np.atleast_2d(array)], result)
@@ -59,17 +60,27 @@ class Kernel:
             yield from zip(calls, given, strict=True)
             inputs += tuple(evaluate(calls, given))
 
-    def _by_casadi(self, stacked: Array, count: int) -> Array:
-        function = self._mapped.get(count) or self._function.map(count)
-        if count < NUMPY_FROM:
-            self._mapped[count] = function
-        given, result = np.ascontiguousarray(stacked.T, float), np.empty((count, self._size))
-        buffer, run = function.buffer()
-        buffer.set_arg(0, given.data)
-        buffer.set_res(0, result.data)
-        run()
-        return result.T
+    def _by_casadi(self, inputs: Sequence[Array], count: int) -> Array:
+        # It is taken out while in use, so another thread gets one of its own.
+        bound = self._idle.pop(count, None) or _Bound(self._function, count)
+        np.concatenate([a if a.ndim == 2 else a[None] for a in inputs], out=bound.given.T)
+        bound.run()
+        result = bound.result.copy().T
+        if count < _KEPT_BELOW:
+            self._idle[count] = bound
+        return result
 
     @cached_property
     def _tape(self) -> Tape | None:
         return Tape(self._function) if Tape.can_replay(self._function) else None
+
+
+class _Bound:
+    """A function for `count` columns, with the arrays that it reads and writes."""
+
+    def __init__(self, function: ca.Function, count: int) -> None:
+        self.given = np.empty((count, function.nnz_in(0)))
+        self.result = np.empty((count, function.nnz_out(0)))
+        self._buffer, self.run = function.map(count).buffer()
+        self._buffer.set_arg(0, self.given.data)
+        self._buffer.set_res(0, self.result.data)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, Protocol
 
 import casadi as ca
@@ -50,17 +51,19 @@ class Nodes:
         """A copy of the nodes at some indices, or where a mask is true."""
         at = np.arange(len(self))[which]
         # Unlike indexing, `take` keeps each row contiguous, which is how kernels read them.
-        return Nodes(*(getattr(self, f.name).take(at, axis=-1) for f in fields(self)))
+        return Nodes(*[array.take(at, -1) for array in _arrays(self)])
 
     def __setitem__(self, which: Array | list[int], other: "Nodes") -> None:
-        for f in fields(self):
-            getattr(self, f.name)[..., which] = getattr(other, f.name)
+        for array, given in zip(_arrays(self), _arrays(other), strict=True):
+            array[..., which] = given
 
     @staticmethod
     def join(*parts: "Nodes") -> "Nodes":
         """All of `parts`, in order."""
-        names = [f.name for f in fields(Nodes)]
-        return Nodes(*(np.concatenate([getattr(n, name) for n in parts], -1) for name in names))
+        return Nodes(*[np.concatenate(each, -1) for each in zip(*map(_arrays, parts), strict=True)])
+
+
+_arrays = attrgetter(*(f.name for f in fields(Nodes)))
 
 
 @dataclass
