@@ -47,8 +47,9 @@ def cross_check(
 
     Args:
         formulation: A formulation or its name. By default, every built-in one.
-        samples: The number of instances under each combination of options. By default 300,
-            and 24 for `reorder_point`, each of whose instances is a search over two integers.
+        samples: The number of instances under each combination of options. By default 300.
+            The five papers get 40 under each combination other than their default, and
+            `reorder_point` gets 24, since each of its instances is a search over two integers.
         seed: The same seed gives the same instances.
         spread: Each parameter is up to this many times above or below the example's.
 
@@ -70,12 +71,13 @@ def cross_check(
     for f in chosen(formulation):
         if f.analytical is None:
             raise InputError(f"{f.name} has no analytical solution to compare IPOPT with.")
-        for values in itertools.product(*f.choices.values()):
+        for number, values in enumerate(itertools.product(*f.choices.values())):
             variant = f.with_options(**dict(zip(f.choices, values, strict=True)))
-            rng = np.random.default_rng(seed)
-            frame = random_items(
-                variant if is_built_in(f) else f, samples or usual_samples(f), rng, spread
-            )
+            count = samples or usual_samples(variant)
+            # Small samples differ from one variant to the next, and so add up to a large one.
+            is_small = samples is None and count < usual_samples(f)
+            rng = np.random.default_rng([seed, number] if is_small else seed)
+            frame = random_items(variant if is_built_in(f) else f, count, rng, spread)
             # A declared share is that of the usual spread's instances.
             records += _check(variant, frame, _declared_share(variant) if spread == SPREAD else 0)
     return pd.DataFrame(records, columns=_COLUMNS)

@@ -9,10 +9,11 @@ from ...data.indexed import spread as spread_cells
 from ...data.members import family_of
 from ...data.papers import read_file
 from ...data.schema import COMPONENTS, Array, Parameter, Params, range_ends
-from ...formulations.formulation import Formulation, checked_item, is_built_in
+from ...formulations.formulation import Formulation, checked_item, is_built_in, with_default_options
 from ..optimize_batch import check_frame
 
 SAMPLES = 300
+_OF_A_VARIANT = 40  # a paper has up to 11 further combinations of options, which share their pieces
 SPREAD = 10.0  # by default, a parameter is up to this many times above or below the example's
 _ON_LIMIT = 0.03  # the share of values put on each limit that a parameter may reach
 _ROUNDS = 50
@@ -20,7 +21,8 @@ _ROUNDS = 50
 
 def usual_samples(f: Formulation) -> int:
     """How many instances to draw if the caller does not say."""
-    return _plan(f).get("samples", SAMPLES)
+    is_variant = is_built_in(f) and f.options != with_default_options(f).options
+    return _plan(f).get("samples", _OF_A_VARIANT if is_variant else SAMPLES)
 
 
 def random_items(
