@@ -66,16 +66,18 @@ class PluginProblem:
         multipliers, weight = ca.SX.sym("multipliers", rows.numel()), ca.SX.sym("weight")
         jacobian = ca.jacobian(rows, x)
         on_time()
-        hessian = ca.tril(ca.hessian(weight * cost + ca.dot(multipliers, rows), x)[0])
-        hessian += ca.diag(ca.SX.zeros(x.numel()))  # cyipopt reads an empty pattern as dense
+        gradient = ca.densify(ca.gradient(cost, x))
+        slope = weight * gradient + ca.mtimes(jacobian.T, multipliers)
+        hessian = ca.tril(ca.jacobian(slope, x, {"symmetric": True}))
+        hessian += ca.SX.zeros(ca.Sparsity.diag(x.numel()))  # cyipopt takes no pattern as dense
         on_time()
         self.jacobian_at, self.hessian_at = _pattern(jacobian), _pattern(hessian)
         self._cost = _function([x], cost)
-        self.gradient = _function([x], ca.densify(ca.gradient(cost, x)))
+        self.gradient = _function([x], gradient)
         self.jacobian = _function([x], jacobian)
         self.hessian = _function([x, multipliers, weight], hessian)
         if self._externals:
-            used = [cost, ca.gradient(cost, x), rows, jacobian, hessian]
+            used = [cost, gradient, rows, jacobian, hessian]
             self._used = Kernel([x, multipliers, weight], [column(u.nonzeros()) for u in used])
 
     def fault_at(self, x: Array, *, solved: bool) -> str:

@@ -74,10 +74,11 @@ class Runs:
         program, ever_held = SparseProgram(problem, start), np.zeros(len(start), dtype=bool)
         if program.equality.sum() > 1:  # one may repeat others
             options.setdefault("perturb_always_cd", "yes")
+        infinite = self.options.get("diverging_iterates_tol", _INFINITE)
         for rounds_left in reversed(range(MOST_ROUNDS)):
             if self._cut_short(answer) or answer.status not in (*_CONVERGED, *_STALLED):
                 return answer
-            if np.abs(answer.x).max() > self.options.get("diverging_iterates_tol", _INFINITE):
+            if np.abs(answer.x).max() > infinite:
                 message = "The variables grow without limit; the problem may be unbounded."
                 return replace(answer, status=call.DIVERGING, message=message)
             verdict = Verdict(program, answer, self.asked)
@@ -91,6 +92,10 @@ class Runs:
                 if rounds_left:
                     answer = self._run(problem, point, options, verdict.scaling(), held=held)
                 continue
+            if (far := verdict.endless_descent(infinite)) is not None:
+                name = problem.variables[far].name
+                message = f"The objective improves without end in {name}, however slowly."
+                return replace(answer, status=call.DIVERGING, message=message)
             for _, beside in doubts(program, verdict.node, verdict.here) if verdict.scale else ():
                 point = beside.x[:, 0]
                 held = verdict.on_singularities()[1] & (point == answer.x)

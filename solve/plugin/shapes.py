@@ -6,11 +6,12 @@ is translated once, and CasADi itself repeats it.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from typing import Any
 
 import casadi as ca
 import numpy as np
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as numeric
 
 from ...formulations.declarations import Component, Expr
@@ -92,59 +93,71 @@ class Shapes:
                 stack[-node.nargs() :] = [translate.exitNode(node, stack[-node.nargs() :])]
         return stack[0]
 
-    def _new_place(self, level: int = 0) -> int:
-        self._levels.append(level)
+    def _new_place(self) -> int:
+        self._levels.append(0)
         return len(self._levels) - 1
 
     def _piece(self, expr: Expr, depth: int) -> int:
         self._on_time()
         shape: list[Hashable] = []
         own: dict[int, int] = {}  # the number of each leaf, by its place
-        self._walk(expr, shape, own, depth)
-        return next(iter(own)) if shape == [0] else self._recorded(tuple(shape), list(own))
+        self._walk((expr,), shape, own, depth)
+        return next(iter(own)) if shape == [0] else self._recorded(tuple(shape), own)
 
-    def _recorded(self, shape: Shape, places: list[int]) -> int:
-        level = 1 + max(map(self._levels.__getitem__, places), default=0)
-        self._pieces[level, shape].append([place := self._new_place(level), *places])
+    def _recorded(self, shape: Shape, places: Collection[int]) -> int:
+        levels = self._levels
+        level = 1 + max(map(levels.__getitem__, places)) if places else 1
+        self._pieces[level, shape].append([place := len(levels), *places])
+        levels.append(level)
         return place
 
-    def _walk(self, node: Any, shape: list[Hashable], own: dict[int, int], depth: int) -> None:
-        if (place := self._places.get(id(node))) is None:
+    def _walk(self, nodes: Any, shape: list[Hashable], own: dict[int, int], depth: int) -> None:
+        """Add each of `nodes` to a shape. This runs for every node, so it makes few calls."""
+        places = self._places
+        for node in nodes:
             kind = node.__class__
             if kind is float or kind is int:
-                return self._number(node, shape, own)
-            if self._is_operation(node, kind) and depth < _DEEPEST:
-                args = node.args
-                if len(args) < (
-                    _LONG_LINEAR_SUM if kind is numeric.LinearExpression else _LONG_SUM
-                ):
-                    return self._operation(node, args, shape, own, depth)
-                place = self._recorded(_SUM, [self._piece(term, depth + 1) for term in args])
-            elif (number := _fixed_value(node)) is not None:
-                return self._number(number, shape, own)
-            else:
-                place = self._places[id(node)] = self._leaf(node, depth)
-        shape.append(own.setdefault(place, len(own)))
+                self._number(node, shape, own)
+                continue
+            if (self._plain.get(kind) or self._is_plain(node, kind)) and depth < _DEEPEST:
+                count = len(args := node.args)
+                if count >= (_LONG_LINEAR_SUM if kind is numeric.LinearExpression else _LONG_SUM):
+                    place = self._recorded(_SUM, [self._piece(term, depth + 1) for term in args])
+                    shape.append(own.setdefault(place, len(own)))
+                    continue
+                if count:
+                    if kind is numeric.PowExpression and args[1].__class__ in (int, float):
+                        self._walk(args[:1], shape, own, depth + 1)
+                        shape.append(repr(args[1]))
+                    else:
+                        self._walk(args, shape, own, depth + 1)
+                    token = (kind, count if count > 1 else node.getname())
+                    self._operations[token] = node
+                    shape.append(token)
+                    continue
+            if (known := places.get(id(node))) is None:
+                if kind is VarData and not node.fixed:
+                    known = self._variable(node)
+                elif (number := _fixed_value(node)) is not None:
+                    self._number(number, shape, own)
+                    continue
+                else:
+                    known = self._leaf(node, depth)
+                places[id(node)] = known
+            shape.append(own.setdefault(known, len(own)))
 
-    def _is_operation(self, node: Any, kind: type) -> bool:
-        if (known := self._plain.get(kind)) is None:
-            known = is_plain(node)
-            if not isinstance(node, numeric.UnaryFunctionExpression):  # whose name decides
-                self._plain[kind] = known
-        return known and node.nargs() > 0
+    def _is_plain(self, node: Any, kind: type) -> bool:
+        if kind in self._plain:
+            return self._plain[kind]
+        if not isinstance(node, numeric.UnaryFunctionExpression):  # whose name decides
+            return self._plain.setdefault(kind, is_plain(node))
+        return is_plain(node)
 
-    def _operation(
-        self, node: Any, args: Any, shape: list[Hashable], own: dict[int, int], depth: int
-    ) -> None:
-        if node.__class__ is numeric.PowExpression and args[1].__class__ in (int, float):
-            self._walk(args[0], shape, own, depth + 1)
-            shape.append(repr(args[1]))
-        else:
-            for arg in args:
-                self._walk(arg, shape, own, depth + 1)
-        token = (node.__class__, len(args) if len(args) > 1 else node.getname())
-        self._operations[token] = node
-        shape.append(token)
+    def _variable(self, var: Component) -> int:
+        self.variables.append(var)
+        self._of_variables.append(place := len(self._levels))
+        self._levels.append(0)
+        return place
 
     def _number(self, number: float, shape: list[Hashable], own: dict[int, int]) -> None:
         """Ones and signs belong to the shape, so that `digits.py` sees what cancels."""
@@ -161,9 +174,7 @@ class Shapes:
         """The place of a variable, a named expression, or something for the translator."""
         if hasattr(node, "is_expression_type") and not node.is_indexed():
             if node.is_variable_type() and not node.fixed:
-                self.variables.append(node)
-                self._of_variables.append(place := self._new_place())
-                return place
+                return self._variable(node)
             if node.is_named_expression_type() and node.expr is not None and depth < _DEEPEST:
                 return self._piece(node.expr, depth + 1)
             for leaf in leaves([node]):

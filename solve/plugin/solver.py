@@ -4,7 +4,7 @@ import importlib.util
 import logging
 import shlex
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -174,20 +174,22 @@ def _results(model: Any, problem: "PluginProblem", outcome: "Answer") -> SolverR
     solution, symbols = Solution(), pyo.SymbolMap()
     solution.status = SolutionStatus.optimal
 
-    def put(table: Any, component: Any, **entry: float) -> None:
-        symbol = f"s{len(symbols.bySymbol)}"
-        symbols.addSymbol(component, symbol)
-        table[symbol] = {name: float(value) for name, value in entry.items()}
+    def put(table: Any, components: list[Any], entries: Iterable[dict[str, float]]) -> None:
+        first = len(symbols.bySymbol)
+        names = [f"s{i}" for i in range(first, first + len(components))]
+        symbols.addSymbols(list(zip(components, names, strict=True)))
+        table.update(zip(names, entries, strict=True))
 
     # Pyomo's multipliers are the objective's change per unit rise of a bound. IPOPT's are not.
-    sign, (rows, *bounds) = problem.sign, outcome.multipliers
-    for var, x, low, high in zip(problem.variables, outcome.x, *bounds, strict=True):
-        put(solution.variable, var, Value=x, ipopt_zL_out=sign * low, ipopt_zU_out=-sign * high)
-    duals = iter(-sign * rows)
-    for constraint, moving in zip(problem.components, problem.moving, strict=True):
-        put(solution.constraint, constraint, Dual=next(duals) if moving else 0)
-    for objective in problem.objectives:
-        put(solution.objective, objective, Value=sign * problem.objective(outcome.x))
+    sign, (rows, lower, upper) = problem.sign, outcome.multipliers
+    found = zip(outcome.x.tolist(), (sign * lower).tolist(), (-sign * upper).tolist(), strict=True)
+    entries = ({"Value": x, "ipopt_zL_out": low, "ipopt_zU_out": high} for x, low, high in found)
+    put(solution.variable, problem.variables, entries)
+    duals = iter((-sign * rows).tolist())
+    entries = ({"Dual": next(duals) if moving else 0.0} for moving in problem.moving.tolist())
+    put(solution.constraint, problem.components, entries)
+    entries = ({"Value": sign * problem.objective(outcome.x)} for _ in problem.objectives)
+    put(solution.objective, problem.objectives, entries)
     results.solution.insert(solution)
     results._smap = symbols
     return results

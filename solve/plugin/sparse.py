@@ -23,6 +23,7 @@ from .problem import PluginProblem
 _GIVE = 1e-8  # how far a binding row yields in the test of curvature, so that rows may repeat
 _OF_A_LIMIT = 1e-6  # a row's reach is at least this share of its limit, which is rounded too
 _SOLVES = 3  # the first gives Newton's step, and each further one leans it more along a valley
+_DENSE = 10  # times the root of a matrix's size: COLAMD's measure of a dense row
 _STEEP = 10  # times the slope at a neighbour
 
 
@@ -173,10 +174,11 @@ def _newton(
     rows = sparse.diags_array(1 / np.where(lengths > 0, lengths, 1), shape=(m, m)) @ rows
     top = scale @ hessian @ scale + NEGATIVE_PIVOT * sparse.eye_array(n)
     matrix = sparse.block_array([[top, rows.T], [rows, -_GIVE * sparse.eye_array(m)]])
+    matrix = matrix.tocsc()
+    # Minimum degree takes quadratic time on a dense row, which COLAMD sets aside.
+    order = "COLAMD" if np.diff(matrix.indptr).max() > _DENSE * (n + m) ** 0.5 else "MMD_AT_PLUS_A"
     try:
-        factors = splu(
-            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        factors = splu(matrix, order, diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:  # singular
         return False, np.zeros(n)
     step = -shrink * residual

@@ -18,6 +18,8 @@ from .sparse import SparseProgram
 _FEASIBILITY, _STATIONARITY = 1e-8, 1e-5  # what IPOPT's own default tolerance of 1e-8 leaves
 _NEXT_TO = 1e-2  # in unit steps: how far from a singularity IPOPT may stall
 _ROUNDING = 1e-12
+_STRIDE = 10  # the factor between the points at which a descent is followed
+_UNFADED = 0.99  # of the gain from the last such stride; that of a logarithm stays the same
 
 
 class Verdict:
@@ -69,6 +71,36 @@ class Verdict:
         overstep = np.abs(other.here.multipliers) * self.program.violation(other.here.rows)
         margin = 4 * (self._gaps.sum() + overstep.sum() + saving) + _ROUNDING * abs(self.cost)
         return not other.here.broken.any() and other.cost < self.cost - margin
+
+    def endless_descent(self, infinite: float) -> int | None:
+        """A variable whose slope is negligible here, but does not fade on the way to `infinite`.
+
+        Slopes are exact where a change in the cost is lost to rounding, as beside a far larger
+        term. A variable is let go once its slope turns, or a row that holds it is broken.
+        """
+        here, program, node = self.here, self.program, self.node
+        x, unit, residual = node.x[:, 0], here.unit[:, 0], here.residual[:, 0]
+        going = np.isinf(np.where(residual < 0, program.upper, program.lower))
+        going &= np.abs(residual) > self.within.stationarity * here.curvature[:, 0]
+        step, before = -np.sign(residual) * unit, np.abs(residual)
+        allowed = self.within.feasibility * here.reach
+        rows, columns = program.problem.jacobian_at
+        while going.any():
+            point = np.where(going, x + step, x)
+            (cost,), values = program.values(point[:, None], node.p)
+            broken = program.by_constraint(~(program.violation(values) <= allowed)[:, 0]) > 0
+            fall = -step * program.problem.gradient(point)
+            onward = going & (fall > 0)
+            onward[columns[broken[rows]]] = False
+            if (onward == going).all():
+                if broken.any() or not cost[0] <= self.cost + _ROUNDING * abs(self.cost):
+                    return None
+                arrived = going & (np.abs(point) > infinite)
+                if (endless := arrived & (fall >= _UNFADED * before)).any():
+                    return int(endless.argmax())
+                onward, step, before = going & ~arrived, _STRIDE * step, fall
+            going = onward
+        return None
 
     def scaling(self) -> Scaling:
         """Factors under which IPOPT's own tests see what is left to do."""

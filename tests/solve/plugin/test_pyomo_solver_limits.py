@@ -55,6 +55,28 @@ def test_a_fall_without_end_among_terms_1e12_times_its_size(cost):
     assert not pyo.check_optimal_termination(solved(lambda a, b: [cost(a, b)])[1])
 
 
+@pytest.mark.parametrize("slope", [1e-9, 1e-30])
+def test_a_fall_without_end_that_is_lost_in_the_rounding_of_the_cost(slope):
+    """-log(a) has no lower bound, whatever it is multiplied by."""
+    m, results = solved(lambda a, b: [1e3 * sin(b) - slope * log(a)])
+    assert results.solver.termination_condition == pyo.TerminationCondition.unbounded
+    assert "in a" in results.solver.message and m.a.value == 1
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [  # the least cost of each is within 1e-7 of the sine's -1000
+        lambda a, b: [1e3 * sin(b) - 1e-9 * log(a), a**2 <= 1e12],
+        lambda a, b: [1e3 * sin(b) - 1e-9 * log(a) + 1e-21 * a],
+        lambda a, b: [1e3 * sin(b) + 1e-9 / a**2],
+    ],
+)
+def test_a_slight_fall_that_ends_is_not_called_unbounded(parts):
+    m, results = solved(parts)
+    pyo.assert_optimal_termination(results)
+    assert m.cost() == pytest.approx(-1000, abs=1e-7)
+
+
 def test_the_floor_of_a_steep_valley():
     m, results = solved(lambda a, b: [0.1 * (a - b) ** 2 + 1e-9 * (a - 4) ** 2])
     pyo.assert_optimal_termination(results)
