@@ -72,6 +72,14 @@ class _WatchedEntry(ParamData):
         return super().__call__(*args, **kwargs)
 
 
+def as_plain_params(m: Model) -> None:
+    """Give a finished model Pyomo's own classes of Param, since some solvers know no others."""
+    plain = {_WatchedParam: ScalarParam, _WatchedEntry: ParamData}
+    for param in m.component_data_objects(pyo.Param):
+        if type(param) in plain:
+            param.__class__ = plain[type(param)]
+
+
 def _checking_a_bound(frame: FrameType | None) -> bool:
     """Whether Pyomo itself reads the value, only to warn of a start outside a Var's bounds."""
     while frame and frame.f_globals.get("__name__", "").startswith("pyomo."):

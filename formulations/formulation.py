@@ -23,6 +23,7 @@ from .declarations import Algorithm, Model
 from .draft import Draft, Step, make_draft
 from .frozen import without_frozen_decisions
 from .latex import for_notebook, model_as_latex
+from .other_solvers import explain_to_other_solvers
 from .pieces.quantities import add_whole_policy
 from .stand_ins import open_stand_ins, restate
 from .usage import load_starts, mentioned
@@ -202,6 +203,7 @@ class Formulation:
         item = checked_item(self, params).columns
         model = draft_of(self, item, segment=segment, watch=False).model
         load_starts(model)
+        explain_to_other_solvers(model)
         return model
 
     def __repr__(self) -> str:
