@@ -28,7 +28,7 @@ _ONE: Monomial = frozenset()
 _TAYLOR: dict[int, Callable[[int], float]] = {  # the coefficient of each power
     ca.OP_EXP: lambda k: 1 / math.factorial(k),
     ca.OP_EXPM1: lambda k: (k > 0) / math.factorial(k),
-    ca.OP_LOG: lambda k: -((-1) ** k) / k if k else 0,  # of 1 + x
+    ca.OP_LOG1P: lambda k: -((-1) ** k) / k if k else 0,
     ca.OP_COS: lambda k: (1, 0, -1, 0)[k % 4] / math.factorial(k),
     ca.OP_SIN: lambda k: (0, 1, 0, -1)[k % 4] / math.factorial(k),
     ca.OP_COSH: lambda k: (1 - k % 2) / math.factorial(k),
@@ -56,6 +56,12 @@ def careful_sum(terms: list[SX]) -> SX:
     return ca.if_else(small, expansion.written_out(total), plain)
 
 
+def careful_log(x: SX) -> SX:
+    """The logarithm, which for 1 + x keeps the digits of a small x."""
+    small = _less_one(ca.SX(x))
+    return ca.log(x) if small is None else ca.log1p(small)
+
+
 def _has_series(node: SX, depth: int) -> bool:
     if node.op() in _TAYLOR:
         return True
@@ -74,9 +80,7 @@ class _Expansion:
             return {_ONE: float(node)}
         op, operands = node.op(), [node.dep(i) for i in range(node.n_dep())]
         if op in _TAYLOR and depth:
-            argument = _less_one(operands[0]) if op == ca.OP_LOG else operands[0]
-            if argument is not None:
-                return self._series(_TAYLOR[op], argument)
+            return self._series(_TAYLOR[op], operands[0])
         is_sum = op in (ca.OP_ADD, ca.OP_SUB)
         # Any other sum stays whole: multiplied out, (T - t)**2 would cancel where T is near t.
         opens = is_sum and (_less_one(node) is not None or _has_series(node, depth))

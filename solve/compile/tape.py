@@ -48,6 +48,7 @@ def _copy(source: Array, target: Array) -> None:
 _ARITHMETIC = _numpy(
     ADD="add", SUB="subtract", MUL="multiply", DIV="divide", NEG="negative", SQ="square",
     SQRT="sqrt", INV="reciprocal", POW="power", CONSTPOW="power", EXP="exp", EXPM1="expm1",
+    LOG1P="log1p",
     LOG="log", FABS="absolute", SIGN="sign", FMIN="fmin", FMAX="fmax", FLOOR="floor", CEIL="ceil",
     SIN="sin", COS="cos", TAN="tan", ASIN="arcsin", ACOS="arccos", ATAN="arctan", SINH="sinh",
     COSH="cosh", TANH="tanh", ASINH="arcsinh", ACOSH="arccosh", ATANH="arctanh",

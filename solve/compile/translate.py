@@ -18,7 +18,7 @@ from ...formulations.external_function import as_known, external_arguments
 from ...formulations.known_function import KnownCall
 from ...formulations.pieces.loss import UNDERFLOW, algebraic_loss, algebraic_tail
 from .calls import Placeholder
-from .digits import careful_sum
+from .digits import careful_log, careful_sum
 from .powers import power, root
 from .scale import ROUNDING, scale_of
 
@@ -42,10 +42,10 @@ def _normal_tail(k: SX) -> SX:
 _SMOOTH: dict[str, Callable[[SX], SX]] = {
     name: getattr(ca, name)
     for name in (
-        *("exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan"),
+        *("exp", "log10", "sin", "cos", "tan", "asin", "acos", "atan"),
         *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
     )
-} | {"sqrt": root, "normal_loss": _normal_loss, "normal_tail": _normal_tail}
+} | {"log": careful_log, "sqrt": root, "normal_loss": _normal_loss, "normal_tail": _normal_tail}
 _KINKED: dict[str, Callable[..., SX]] = {
     "abs": ca.fabs,
     "floor": ca.floor,
