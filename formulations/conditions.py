@@ -9,13 +9,16 @@ from typing import NamedTuple
 import pyomo.environ as pyo
 from pyomo.core.expr import logical_expr as logical
 from pyomo.core.expr import relational_expr as relational
+from pyomo.core.expr.numeric_expr import ExternalFunctionExpression
 from pyomo.core.expr.visitor import replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from ..data.errors import ModelError
 from .declarations import Expr
+from .external_function import external_arguments
 from .usage import leaves, nodes
 
+_UNSHOWN = "lotwise_callback"
 _REVERSED = {"<": ">", "<=": ">=", "==": "="}
 
 
@@ -158,9 +161,15 @@ def quoted(expr: Expr) -> str:
         return f"{expr:.12g}"
     named = [n for n in nodes([expr], named=False) if n.is_named_expression_type()]
     stand_ins = {id(n): pyo.Var(name=n.name) for n in named}
+    for call in nodes([expr], named=False):
+        # Pyomo appends a number to the arguments of a callback, and it differs from build to build.
+        if isinstance(call, ExternalFunctionExpression):
+            extra = call.args[len(external_arguments(call)) :]
+            stand_ins |= {id(number): pyo.Var(name=_UNSHOWN) for number in extra}
     for stand_in in stand_ins.values():
         stand_in.construct()
     text = str(replace_expressions(expr, stand_ins)).replace("'", "")
+    text = text.replace(f", {_UNSHOWN}", "")
     return " ".join(text.split())
 
 

@@ -1,0 +1,54 @@
+"""Models that have several shapes at once, against enumeration and grids."""
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+
+import lotwise as lw
+
+pytestmark = pytest.mark.slow
+SETUPS = pd.DataFrame({"setup_cost": [10, 60, 500]})
+DEMAND = lw.Parameter("buyer_demand", index="buyers", above=0)
+
+
+def costs(model, item, parameters):
+    f = lw.Formulation(model.__name__, model, parameters=["setup_cost", *parameters])
+    out = lw.optimize_batch(f, SETUPS, item)
+    assert set(out.status) == {"optimal"}
+    return out
+
+
+def test_an_external_function_in_the_conditions_of_indexed_cases():
+    def capped(m):
+        Q = lw.pieces.add_decision(m, "Q", index=m.buyers, start=50)
+        m.root = pyo.ExternalFunction(
+            fgh=lambda x, *_: (x[0] ** 0.5, [0.5 * x[0] ** -0.5], [-0.25 * x[0] ** -1.5])
+        )
+        for i in m.buyers:
+            fee = lw.pieces.minimum(8 * m.root(Q[i]), 100)
+            m.cost_terms[f"buyer_{i}"] = m.buyer_demand[i] / Q[i] * (m.setup_cost + fee) + 4 * Q[i]
+
+    out, Q = costs(capped, {"buyer_demand": [1000, 300]}, [DEMAND]), np.geomspace(5, 2000, 50_000)
+    for A, cost in zip(SETUPS.setup_cost, out.cost, strict=True):
+        each = [d / Q * (A + np.minimum(8 * Q**0.5, 100)) + 4 * Q for d in (1000, 300)]
+        assert cost == pytest.approx(np.min(each, axis=1).sum(), rel=1e-8)
+    assert out.case[1] == "8*root(Q[1]) >= 100 and 8*root(Q[2]) <= 100"
+
+
+def test_a_profit_with_price_breaks_in_whole_packs():
+    def shop(m):
+        lw.pieces.add_decision(m, "Q", start=100)
+        price = lw.pieces.add_decision(m, "price", start=20, bounds=(None, 37))
+        sales = lw.pieces.add_output(m, "demand", 3000 - 80 * price)
+        lw.pieces.add_pack_size(m)
+        lw.pieces.add_quantity_discount(m, kind="all_units")
+        m.cost_terms["stock"] = m.setup_cost * sales / m.Q + 1.5 * m.Q
+        profit = price * sales - sum(m.cost_terms.values())
+        m.profit = pyo.Objective(expr=profit, sense=pyo.maximize)
+
+    item = {"pack_size": 48, "break_quantity": [0, 400, 900], "break_price": [12, 11.8, 11.4]}
+    Q = 48 * np.arange(1, 100)
+    for A, profit in zip(SETUPS.setup_cost, costs(shop, item, item).objective, strict=True):
+        unit = np.select([Q >= 900, Q >= 400], [11.4, 11.8], 12) + A / Q
+        assert profit == pytest.approx((20 * (37.5 - unit) ** 2 - 1.5 * Q).max(), rel=1e-9)
