@@ -13,6 +13,8 @@ from ..aim import aim_of
 from ..compile.model import reference_model
 from ..optimize import optimize
 from ..solution import Solution
+from .algebra.bisection import lower_end
+from .algebra.brackets import below, has_cancelling_bracket
 from .algebra.cases import read_cases
 from .algebra.intervals import INF, Box, Empty, Ranges, hull
 from .algebra.problem import AlgebraicProblem, read_limits
@@ -131,7 +133,7 @@ class _Search:
             )
         run = None
         try:
-            problem = problem.below(goal.cutoff)
+            problem = below(problem, goal.cutoff)
             if open_ended := [n for n in problem.used if INF in map(abs, problem.box[n])]:
                 # SCIP can branch on a half line, but not safely where exp() of it overflows.
                 if not problem.positive.intersection(open_ended) or seconds <= 0:
@@ -139,7 +141,7 @@ class _Search:
                 if run is None or (
                     run.bound < goal.enough and run.cost > goal.better and seconds > 0
                 ):
-                    problem, run = self._limited(problem, open_ended).below(goal.cutoff), None
+                    problem, run = below(self._limited(problem, open_ended), goal.cutoff), None
         except Empty:
             self.bounds[segment] = goal.cutoff
             return "infeasible"
@@ -159,9 +161,16 @@ class _Search:
         self, segment: int, problem: AlgebraicProblem, goal: Goal, seconds: float, nodes: int = -1
     ) -> ScipResult:
         run = ScipResult("timelimit", -INF)
+        margin = TOLERANCE * goal.unit
+        plain = Ranges(problem.box).of(problem.cost)[0] - margin
+        if seconds > 0 and has_cancelling_bracket(problem):  # on which SCIP gains very slowly
+            plain = (
+                lower_end(problem.cost, problem.box, lambda _: goal.enough + 2 * margin) - margin
+            )
+            if plain >= goal.enough:
+                run, seconds = ScipResult("bisected", min(plain, goal.cutoff)), 0
         if seconds > 0:
             run = run_scip(problem, goal, seconds, nodes=nodes, tee=self.tee)
-        plain = Ranges(problem.box).of(problem.cost)[0] - TOLERANCE * goal.unit
         self.bounds[segment] = max(self.bounds[segment], run.bound, min(plain, goal.cutoff))
         self.boxes[segment] = {
             name: (problem.value(name, low), problem.value(name, high))

@@ -8,6 +8,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 from ...data.errors import require
+from .algebra.brackets import with_named_brackets
 from .algebra.intervals import INF
 from .algebra.nl import ScaledModel
 from .algebra.problem import AlgebraicProblem, Point
@@ -51,7 +52,9 @@ def run_scip(
     """Bound the problem's cost from below."""
     scip = require("pyscipopt", "global").Model()
     scip.hideOutput(not tee)
-    scaled = ScaledModel(elementary(problem, safe=True), goal.unit, goal.cutoff)
+    scaled = ScaledModel(
+        elementary(with_named_brackets(problem), safe=True), goal.unit, goal.cutoff
+    )
     scaled.add("cost", pyo.Objective(expr=scaled.cost))
     with tempfile.TemporaryDirectory() as folder:
         scaled.write(Path(folder) / "problem.nl")

@@ -15,7 +15,7 @@ from ...compile.cases import Cases, Restrictions
 from ...compile.compiled_models import compiled_models
 from ...compile.model import CompiledModel
 from .intervals import Box, Empty, hull
-from .problem import AlgebraicProblem, read_problem
+from .problem import EDGES, AlgebraicProblem, read_problem
 from .sums import Atom, Sum, symbol, total
 
 
@@ -102,12 +102,13 @@ def _in_each_region(m: Model, regions: Regions) -> Iterator[bool]:
     for region, selectors in enumerate(regions.selectors.T):
         for choice, selector in zip(choices.all, selectors.tolist(), strict=True):
             choice.selector.set_value(selector)
-        m.del_component("lotwise_edges")
-        m.lotwise_edges, possible = pyo.ConstraintList(), True
+        edges, possible = pyo.ConstraintList(), True
+        m.del_component(EDGES)
+        m.add_component(EDGES, edges)
         for condition in regions.conditions(region):
             excess = choices.smooth(condition.left) - choices.smooth(condition.right)
             if depends_on_decisions(excess):
-                m.lotwise_edges.add(excess == 0 if condition.relation == "==" else excess <= 0)
+                edges.add(excess == 0 if condition.relation == "==" else excess <= 0)
             elif possible:
                 value = pyo.value(excess)
                 possible = {"<": value < 0, "<=": value <= 0, "==": value == 0}[condition.relation]

@@ -22,6 +22,7 @@ from .intervals import INF, Box, Empty, Interval, Ranges, Row, tightened
 from .sums import LINEAR, POSITIVE, Sum, apply, number, symbol, total
 
 Point = dict[str, float]
+EDGES = "lotwise_edges"  # the constraints that keep a policy in one region
 _SLICES = 6  # tries at each end of each variable
 
 _OPERATIONS: list[tuple[Any, Callable[..., Sum]]] = [
@@ -216,7 +217,8 @@ def _add_variable(
 def _add_constraint(
     problem: AlgebraicProblem, reader: "_Reader", constraint: ConstraintData
 ) -> None:
-    owner = f"constraint {constraint.name!r}"
+    is_edge = constraint.parent_component().name == EDGES
+    owner = "the condition of a case" if is_edge else f"constraint {constraint.name!r}"
     sides = [("", constraint.upper, (0.0, 0.0))]
     if not constraint.equality:
         sides = [("", constraint.upper, (-INF, 0.0)), ("_lower", constraint.lower, (0.0, INF))]
