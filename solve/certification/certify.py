@@ -164,9 +164,8 @@ class _Search:
         margin = TOLERANCE * goal.unit
         plain = Ranges(problem.box).of(problem.cost)[0] - margin
         if seconds > 0 and has_cancelling_bracket(problem):  # on which SCIP gains very slowly
-            plain = (
-                lower_end(problem.cost, problem.box, lambda _: goal.enough + 2 * margin) - margin
-            )
+            wanted = goal.enough + 2 * margin
+            plain = lower_end(problem.cost, problem.box, lambda _: wanted) - margin
             if plain >= goal.enough:
                 run, seconds = ScipResult("bisected", min(plain, goal.cutoff)), 0
         if seconds > 0:
