@@ -1,39 +1,40 @@
-"""xlsx workbooks, written a row at a time."""
+"""xlsx workbooks of plain tables.
+
+The XML is written here, a column at a time. The libraries take a cell at a time, and even
+XlsxWriter then needs longer to write a batch's results than the solver needs to find them.
+"""
 
 import datetime
 import math
 import re
 import tempfile
-from collections.abc import Mapping
+import zipfile
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING
+from xml.sax.saxutils import escape
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, require
+from ..errors import InputError
 from ..items import Cell
 from . import limits
 from .plain_values import Frames, as_text, values_of
-
-if TYPE_CHECKING:
-    from xlsxwriter import Workbook
+from .sheets.xlsx_parts import SHEET_END, Style, fixed_parts, sheet_part, sheet_start
+from .table import slices
 
 _EXCEL_DIGITS = 10**15
 _FIRST_SAFE_DAY = (1900, 3)  # Excel counts a 29 February 1900, and no day before that year
-_TIME_FORMATS = {
-    datetime.datetime: "yyyy-mm-dd hh:mm:ss",  # before date, of which it is a kind
-    datetime.date: "yyyy-mm-dd",
-    datetime.time: "hh:mm:ss",
-}
-# In a workbook, _x0010_ stands for a character. Programs differ on how that is escaped, but all
+_DAY_ZERO, _DAY = datetime.datetime(1899, 12, 30), datetime.timedelta(days=1)
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")  # XML cannot hold these
+# In a workbook, _x0010_ stands for a character. Programs differ on how that is escaped, but they
 # leave it alone if it is cut into two runs of text, after its first underscore.
-_INSIDE_ESCAPE = re.compile(r"(?<=_)(?=x[0-9A-Fa-f]{4}_)")
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")  # XlsxWriter garbles these in runs
-_SURROGATE = re.compile(r"[\ud800-\udfff]")
+_INSIDE_ESCAPE = re.compile(r"(?<=_)(?=x[0-9A-Fa-f]{4})")
 _WIDTHS = (9, 70)  # of a column, in characters
 _ROWS_MEASURED = 50
+_CELLS_AT_A_TIME = 300_000
+_BLANK = "/>"
 
 
 def check_sheet_size(rows: int, columns: int = 0) -> None:
@@ -51,78 +52,91 @@ def check_sheet_size(rows: int, columns: int = 0) -> None:
 
 def write_workbook(sheets: Mapping[str, Frames], path: Path) -> None:
     """Text stays text, even if it looks like a formula, an error or a number."""
-    xlsxwriter = require("xlsxwriter", "excel")
-    with tempfile.TemporaryDirectory() as folder:
-        options = {"constant_memory": True, "tmpdir": folder, "use_zip64": True}
-        book = xlsxwriter.Workbook(path, options)
-        try:
-            for title, frames in sheets.items():
-                sheet = _Sheet(book, title)
-                for frame in frames:
-                    sheet.append(frame)
-            book.close()
-        except xlsxwriter.exceptions.FileCreateError as error:
-            raise OSError(f"the workbook cannot be written ({error}).") from error
-        finally:
-            for unfinished in book.worksheets():
-                unfinished.row_data_fh.close()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive,
+    ):
+        for name, content in fixed_parts(list(sheets)).items():
+            archive.writestr(name, content)
+        scratch = Path(folder, "sheet.xml")  # its size decides whether the archive needs Zip64
+        for number, frames in enumerate(sheets.values(), 1):
+            with scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
+                file.writelines(_sheet(frames))
+            archive.write(scratch, sheet_part(number))
 
 
-class _Sheet:
-    def __init__(self, book: "Workbook", title: str) -> None:
-        self._sheet, self._rows = book.add_worksheet(title), 0
-        self._plain, self._bold = book.add_format(), book.add_format({"bold": True})
-        self._times = {t: book.add_format({"num_format": f}) for t, f in _TIME_FORMATS.items()}
-
-    def append(self, frame: pd.DataFrame) -> None:
-        check_sheet_size(max(self._rows - 1, 0) + len(frame), frame.shape[1])
-        if not self._rows:
-            self._write_header(frame)
-        writers = [
-            self._sheet.write_number if _is_numbers(cells) else self._write_cell
-            for _, cells in frame.items()
-        ]
-        columns = [values_of(cells) for _, cells in frame.items()]
-        for row, values in enumerate(zip(*columns, strict=True), self._rows):
-            for column, value in enumerate(values):
-                if value is not None:
-                    writers[column](row, column, value)
-        self._rows += len(frame)
-
-    def _write_header(self, frame: pd.DataFrame) -> None:
-        self._sheet.freeze_panes(1, 0)
-        for column, (name, cells) in enumerate(frame.head(_ROWS_MEASURED).items()):
-            texts = [as_text(name), *(str(c) for c in cells if isinstance(c, str | datetime.date))]
-            width = min(max(_WIDTHS[0], *map(len, texts)), _WIDTHS[1])
-            self._sheet.set_column(column, column, width + 3)
-            self._write_text(0, column, texts[0], self._bold)
-        self._rows = 1
-
-    def _write_cell(self, row: int, column: int, value: Cell) -> None:
-        if isinstance(value, bool):
-            self._sheet.write_boolean(row, column, value)
-        elif isinstance(value, str) or not _fits_a_cell(value):
-            self._write_text(row, column, as_text(value))
-        elif isinstance(value, datetime.date | datetime.time):
-            style = next(style for kind, style in self._times.items() if isinstance(value, kind))
-            self._sheet.write_datetime(row, column, value, style)
-        else:
-            self._sheet.write_number(row, column, value)
-
-    def _write_text(self, row: int, column: int, text: str, style: object = None) -> None:
-        if len(text) > limits.CELL_CHARACTERS:
-            raise InputError(f"the text {text[:30]!r}... is too long for a workbook. Write CSV.")
-        text = _SURROGATE.sub("?", text)
-        first, *others = _INSIDE_ESCAPE.split(text)
-        if others and not _CONTROL.search(text):
-            runs = [part for run in others for part in (style or self._plain, run)]
-            self._sheet.write_rich_string(row, column, first, *runs, *filter(None, [style]))
-        elif text:
-            self._sheet.write_string(row, column, text, style)
+def _sheet(frames: Frames) -> Iterator[str]:
+    done, row = 0, ""
+    for frame in frames:
+        check_sheet_size(done + len(frame), frame.shape[1])
+        if not row:
+            cells = (f'<c r="{_letters(at)}{{0}}"{{{at + 1}}}' for at in range(frame.shape[1]))
+            row = f'<row r="{{0}}">{"".join(cells)}</row>'
+            yield sheet_start([_width(*pair) for pair in frame.head(_ROWS_MEASURED).items()])
+            yield row.format(1, *(f' s="{Style.BOLD}"' + _text(as_text(n)) for n in frame.columns))
+        for part in slices(frame, _CELLS_AT_A_TIME // max(frame.shape[1], 1)):
+            numbers = range(done + 2, done + 2 + len(part))
+            yield "".join(map(row.format, numbers, *(_column(c) for _, c in part.items())))
+            done += len(part)
+    yield SHEET_END
 
 
-def _is_numbers(cells: pd.Series) -> bool:
-    return cells.dtype == np.float64 and not np.isinf(cells).any()
+def _letters(position: int) -> str:
+    """A for 0, and AA for 26."""
+    before, last = divmod(position, 26)
+    return (_letters(before - 1) if before else "") + chr(ord("A") + last)
+
+
+def _width(name: object, cells: pd.Series) -> int:
+    texts = [as_text(name), *(str(c) for c in cells if isinstance(c, str | datetime.date))]
+    return min(max(_WIDTHS[0], *map(len, texts)), _WIDTHS[1]) + 3
+
+
+def _column(cells: pd.Series) -> list[str]:
+    if cells.dtype != np.float64 or np.isinf(cells).any():
+        return [_cell(value) for value in values_of(cells)]
+    codes, distinct = pd.factorize(cells)  # NaN gets -1, the last of these
+    xml = [f"><v>{repr(value).removesuffix('.0')}</v></c>" for value in distinct.tolist()]
+    return np.array([*xml, _BLANK], dtype=object)[codes].tolist()
+
+
+def _cell(value: Cell) -> str:
+    """The XML of a cell, from after its place."""
+    if value is None:
+        return _BLANK
+    if isinstance(value, bool):
+        return f' t="b"><v>{value:d}</v></c>'
+    if isinstance(value, str) or not _fits_a_cell(value):
+        return _text(as_text(value))
+    if isinstance(value, datetime.datetime):
+        style, moment = (
+            Style.MOMENT,
+            value.to_pydatetime(False) if isinstance(value, pd.Timestamp) else value,
+        )
+    elif isinstance(value, datetime.date):
+        style, moment = Style.DAY, datetime.datetime.combine(value, datetime.time())
+    elif isinstance(value, datetime.time):
+        style, moment = Style.TIME, datetime.datetime.combine(_DAY_ZERO, value)
+    else:
+        return f"><v>{as_text(value)}</v></c>"
+    return f' s="{style}"><v>{(moment - _DAY_ZERO) / _DAY}</v></c>'
+
+
+def _text(text: str) -> str:
+    if len(text) > limits.CELL_CHARACTERS:
+        raise InputError(f"the text {text[:30]!r}... is too long for a workbook. Write CSV.")
+    if not text:
+        return _BLANK
+    runs = [
+        f'<t xml:space="preserve">{_CONTROL.sub(_escaped, run)}</t>'
+        for run in _INSIDE_ESCAPE.split(escape(text))
+    ]
+    content = runs[0] if len(runs) == 1 else "".join(f"<r>{run}</r>" for run in runs)
+    return f' t="inlineStr"><is>{content}</is></c>'
+
+
+def _escaped(control: re.Match[str]) -> str:
+    return f"_x{ord(control[0]):04X}_"
 
 
 def _fits_a_cell(value: Cell) -> bool:

@@ -31,7 +31,6 @@ def check_output(
     if suffix == ".parquet":
         require("pyarrow", "parquet")
     if suffix == ".xlsx":
-        require("xlsxwriter", "excel")
         check_sheet_size(rows)
 
 

@@ -2,7 +2,7 @@
 
 import csv
 import json
-from datetime import datetime
+from datetime import date, datetime, time
 from decimal import Decimal
 
 import numpy as np
@@ -101,8 +101,7 @@ def test_text_that_looks_like_an_escape_stays_intact(tmp_path):
 @settings(derandomize=True, deadline=None, max_examples=25, phases=[Phase.generate])
 @given(
     st.lists(
-        st.lists(st.sampled_from([*"_ <&é\n", "x0010", "_x0041", "_x005F_"])).map("".join)
-        | st.lists(st.sampled_from([*"_ \0\x01\r\n", "_x0010_"])).map("".join),
+        st.lists(st.sampled_from([*"_ <&{é\0\r\n", "x0010", "_x0041", "_x005F_"])).map("".join),
         min_size=8,
     )
 )
@@ -116,6 +115,13 @@ def test_a_sheet_wider_than_excels_limit_is_refused(tmp_path):
     with pytest.raises(lw.InputError, match=r"16,385 columns; Excel's limit is 16,384"):
         lw.write_table(pd.DataFrame(np.zeros((1, 16_385))), tmp_path / "out.xlsx")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_wide_workbook_keeps_every_digit_in_its_place(tmp_path):
+    frame = pd.DataFrame(np.random.default_rng(0).lognormal(0, 30, (2, 710)))
+    frame["day"], frame["time"] = date(2024, 3, 4), time(5, 6, 7)
+    expected = frame.assign(day=datetime(2024, 3, 4)).to_numpy().tolist()
+    assert rows_of(lw.write_table(frame, tmp_path / "out.xlsx")) == expected
 
 
 def test_a_workbook_has_dates_and_truth_values(tmp_path):
