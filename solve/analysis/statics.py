@@ -92,14 +92,18 @@ class Statics:
         hessian = by_x.reshape(n, n)[np.ix_(free, free)] * np.outer(unit, unit)
         pull = _times(by_p.reshape(-1, n).T, dp).sum(axis=1)[free] * unit
         dx, normals = np.zeros(n), point.tight_by_x
-        # A decision without effect, as k at L = 0, may get 0 times an infinite curvature.
-        absent = (point.cost_by_x == 0) & ~np.isfinite(hessian.diagonal())
+        # Curvature need not exist in a decision that a bound keeps still, as L at 0, or in one
+        # that has no effect, as k there.
+        pulls = np.abs(normals) * prices[:, None]
+        own = np.abs(point.cost_by_x) + np.nan_to_num(np.abs(hessian.diagonal()), posinf=0)
+        is_still_bound = (push == 0) & ((normals != 0).sum(axis=1) == 1)
+        absent = (pulls[is_still_bound] > _PRICED * own).any(axis=0)
+        absent |= (point.cost_by_x == 0) & ~np.isfinite(hessian.diagonal() + pull)
         hessian[absent], hessian[:, absent], pull[absent] = 0, 0, 0
         if not np.isfinite(hessian.sum() + pull.sum()):
             return dx + np.nan, np.zeros((n, 0))
 
         # Each decision is measured so that the terms of its own condition come to 1.
-        pulls = np.abs(normals) * prices[:, None]
         terms = np.abs(hessian).max(axis=0, initial=0) + np.abs(point.cost_by_x) + pulls.sum(axis=0)
         binds = (pulls > _PRICED * terms).any(axis=1)
         is_idle = (terms == 0) & (pull == 0)  # and so moves only if a limit pushes it
