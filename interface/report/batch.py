@@ -96,7 +96,7 @@ def batch_page(
     _add_attention(page, table[[*labels, aim.column, "message"]], reasons, explained, units, aim)
     page.section("All items")
     first = [*labels, "status", aim.column, *[aim.gain] * bool(baseline), *policy]
-    first.append("achieved_fill_rate")
+    first += ["achieved_fill_rate", "case"]
     order = np.argsort([first.index(c) if c in first else len(first) for c in table], kind="stable")
     page.table(table.iloc[:, order], shown=first, units=units, facets=["status"])
     if f:

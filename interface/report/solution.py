@@ -76,6 +76,8 @@ def _add_optimum(page: Document, solution: Solution) -> None:
         page.paragraph(f"Warning: {warning}", alert=True)
 
     page.section("Policy")
+    if solution.case:
+        page.paragraph(f"It lies in the case {solution.case}.")
     rows = [(n, value, units.get(n, ""), meanings.get(n, "")) for n, value in values.items()]
     page.listing(("Name", "Value", "Unit", "Meaning"), rows)
     page.section(f"Parts of the {aim.name}" if aim.maximised else "Cost terms")
@@ -95,7 +97,7 @@ def _add_optimum(page: Document, solution: Solution) -> None:
     if len(solution.candidates):
         page.section("Candidates")
         method = "IPOPT" if solution.method == "ipopt" else "the analytical solution"
-        text = f"The best policy of each case, from {method}."
+        text = f"The policies that were compared, from {method}."
         table = solution.candidates.dropna(axis=1, how="all").astype(object)
         table = table.drop(columns=["cost"] * aim.maximised)
         if model.segments:
