@@ -57,6 +57,8 @@ class Declarations:
     baseline: dict[str, float] = field(default_factory=dict)  # see `add_decision`
     assumptions: list[tuple[Expr, str]] = field(default_factory=list)
     optional: set[str] = field(default_factory=set)  # Params that no assumption makes required
+    # The values at the points of each Piecewise that has Params among them.
+    heights: dict[str, list[Expr]] = field(default_factory=dict)
     zero_tests: list[tuple[Expr, bool]] = field(default_factory=list)
     distribution: str | None = None  # of lead-time demand, once there is a safety factor
     coarse_integer: str | None = None  # one that the search takes value by value

@@ -1,15 +1,11 @@
-"""Pyomo's `Disjunction`, and its `Piecewise` restated as one."""
-
-from itertools import pairwise
+"""Pyomo's `Disjunction`."""
 
 import pyomo.environ as pyo
-from pyomo.core.base.piecewise import Bound, PiecewiseData
 from pyomo.core.base.var import VarData
 from pyomo.gdp import Disjunct, Disjunction
 
 from ..data.errors import ModelError
-from .conditions import conditions_of, worded
-from .declarations import Component, Expr, Model
+from .declarations import Component, Model
 from .usage import EVERYWHERE, leaves
 
 MOST_CASES = 1024  # in one segment of one item
@@ -44,7 +40,7 @@ def disjunct_name(disjunct: Component) -> str:
 
 def check_disjunctions(m: Model) -> None:
     """Refuse what would be passed over if one disjunct of each disjunction were simply imposed."""
-    used = {id(leaf) for leaf in _used_outside(m, set())}
+    used = {id(leaf) for leaf in used_outside(m, set())}
     listed = set()
     for either in m.component_data_objects(Disjunction, descend_into=EVERYWHERE):
         listed |= {id(disjunct) for disjunct in either.disjuncts}
@@ -83,49 +79,7 @@ def implied_variables(m: Model) -> set[str]:
     return found
 
 
-def restate_piecewise(m: Model) -> None:
-    """Replace each `Piecewise` by a disjunction of its straight pieces, whatever its `pw_repn`.
-
-    One whose own weights or binaries the model uses elsewhere is left as it is.
-    """
-    found = [p for p in m.component_objects(pyo.Block, active=True) if isinstance(p, pyo.Piecewise)]
-    for whole in found:
-        inner = {id(var) for one in whole.values() for var in one.component_data_objects(pyo.Var)}
-        if any(id(leaf) in inner for leaf in _used_outside(m, set(map(id, whole.values())))):
-            continue
-        pieces = {index: _pieces(one) for index, one in whole.items() if one.active}
-        parent, name, is_indexed = whole.parent_block(), whole.local_name, whole.is_indexed()
-        parent.del_component(whole)
-        either = Disjunction(pyo.Any) if is_indexed else Disjunction()
-        parent.add_component(name, either)
-        for index, own in pieces.items():
-            either[index] = [constraints for _, constraints, _ in own]
-            for disjunct, (text, _, is_riser) in zip(either[index].disjuncts, own, strict=True):
-                disjunct.doc, disjunct.is_riser = text, is_riser
-
-
-def _pieces(function: PiecewiseData) -> list[tuple[str, list[Expr], bool]]:
-    """Each piece's name, its constraints, and whether it is a step's riser, as Pyomo allows."""
-    x, y = function.referenced_variables()
-    xs, ys = ([pyo.value(v) for v in pts] for pts in (function._domain_pts, function._range_pts))
-    if len(xs) - 1 > MOST_CASES:
-        raise too_many_cases(function.name)
-    pieces, kind = [], function._bound_type
-    for (x0, y0), (x1, y1) in pairwise(zip(xs, ys, strict=True)):
-        if x0 == x1:
-            where = [x == x0]
-            holds = [y >= min(y0, y1)] * (kind != Bound.Upper)
-            holds += [y <= max(y0, y1)] * (kind != Bound.Lower)
-        else:
-            where, line = [x >= x0, x <= x1], y0 + (y1 - y0) / (x1 - x0) * (x - x0)
-            line = y0 if y0 == y1 else line
-            holds = [{Bound.Lower: y >= line, Bound.Upper: y <= line, Bound.Equal: y == line}[kind]]
-        (text,) = worded(condition for one in where for condition in conditions_of(one))
-        pieces.append((text, where + holds, x0 == x1))
-    return sorted(pieces, key=lambda piece: piece[2])  # so that a tie is named after no riser
-
-
-def _used_outside(m: Model, blocks: set[int]) -> list[Component]:
+def used_outside(m: Model, blocks: set[int]) -> list[Component]:
     """The Vars and Params in all that the model states outside the blocks of given ids."""
     stated = m.component_data_objects((pyo.Expression, pyo.Constraint), True, False, EVERYWHERE)
     return list(leaves(data.expr for data in stated if id(data.parent_block()) not in blocks))

@@ -27,6 +27,7 @@ from ..data.members import Member, Members, cell_name, indexes_of, members_of
 from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter
 from .declarations import Component, Declarations, Expr, Model, Segments
 from .objective import add_objective, following_terms
+from .piecewise import follow_points, is_reading_listed_points
 from .replacing import following_replacements, put, settle_segments, substituted
 from .usage import leaves, used
 
@@ -48,7 +49,7 @@ class Draft:
 class _WatchedParam(ScalarParam):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         reads = _reads.get()
-        if reads is not None and not _checking_a_bound(sys._getframe(1)):
+        if reads is not None and not _is_harmless(sys._getframe(1)):
             reads.add(self.local_name)
         return super().__call__(*args, **kwargs)
 
@@ -67,7 +68,7 @@ class _WatchedEntry(ParamData):
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         reads = _reads.get()
-        if reads is not None and not _checking_a_bound(sys._getframe(1)):
+        if reads is not None and not _is_harmless(sys._getframe(1)):
             reads.add(self.local_name)
         return super().__call__(*args, **kwargs)
 
@@ -80,12 +81,14 @@ def as_plain_params(m: Model) -> None:
             param.__class__ = plain[type(param)]
 
 
-def _checking_a_bound(frame: FrameType | None) -> bool:
-    """Whether Pyomo itself reads the value, only to warn of a start outside a Var's bounds."""
+def _is_harmless(frame: FrameType | None) -> bool:
+    """Whether Pyomo itself reads the value, to check a start or to build a `Piecewise`."""
     while frame and frame.f_globals.get("__name__", "").startswith("pyomo."):
         if frame.f_globals["__name__"].endswith(".var") and frame.f_code.co_name == "set_value":
             given = frame.f_locals.get("val")
             return given is None or isinstance(given, int | float)
+        if is_reading_listed_points(frame):
+            return True
         frame = frame.f_back
     return False
 
@@ -180,6 +183,10 @@ def make_draft(
                     params[key] = put(m, key, mutable_param(given[key], schema[key].meaning))
             with following_terms(m):
                 _run(step, m, options)
+        with watching(None):
+            frozen = follow_points(m)
+        for point in frozen:
+            pyo.value(point)  # which records its Params as read
         _evaluate_own_params(m)
     settle_segments(m)
     m.declared.first_segment = None

@@ -10,10 +10,10 @@ from pyomo.core.expr import relational_expr as relational
 from pyomo.gdp import Disjunction
 
 from .declarations import Expr, Model
-from .disjunctions import restate_piecewise
 from .external_function import external_arguments, external_name
 from .known_function import KnownCall
 from .latex_cases import branches, disjunction
+from .piecewise import restate_piecewise
 
 Row = tuple[str, Sequence[str]]  # what stands left of the margin, and the parts that follow it
 _SUM, _PRODUCT, _FRACTION, _ATOM = range(4)  # how tightly a piece of LaTeX holds together

@@ -10,7 +10,8 @@ from ..data.errors import ModelError
 from .choices import UNREACHED, Choice, Choices, Forks
 from .conditions import Condition, contradictory, worded
 from .declarations import Model
-from .disjunctions import MOST_CASES, check_disjunctions, restate_piecewise, too_many_cases
+from .disjunctions import MOST_CASES, check_disjunctions, too_many_cases
+from .piecewise import restate_piecewise
 
 Taken = dict[Choice, int]  # the alternative of each choice that is reached
 

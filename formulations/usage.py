@@ -45,6 +45,7 @@ def used(m: Model) -> list[Component]:
     told = declared(m)
     expressions = [*statements(m), *told.starts.values(), *told.sizes.values()]
     expressions += [expr for expr, _ in told.zero_tests]
+    expressions += [y for heights in told.heights.values() for y in heights]
     assumed = leaves(holds for holds, _ in told.assumptions)
     return list(leaves([*expressions, *(n for n in assumed if n.name not in told.optional)]))
 

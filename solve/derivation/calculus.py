@@ -11,7 +11,7 @@ from pyomo.gdp import Disjunction
 
 from ...data.errors import InputError, require, unknown
 from ...data.schema import Params
-from ...formulations.disjunctions import restate_piecewise
+from ...formulations.piecewise import restate_piecewise
 from ...formulations.formulation import Formulation, checked_item, draft_of, sample_item
 from ...formulations.latex import Notation, aligned, decisions, for_notebook
 from ...formulations.registry import formulation as named

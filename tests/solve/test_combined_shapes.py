@@ -52,3 +52,46 @@ def test_a_profit_with_price_breaks_in_whole_packs():
     for A, profit in zip(SETUPS.setup_cost, costs(shop, item, item).objective, strict=True):
         unit = np.select([Q >= 900, Q >= 400], [11.4, 11.8], 12) + A / Q
         assert profit == pytest.approx((20 * (37.5 - unit) ** 2 - 1.5 * Q).max(), rel=1e-9)
+
+
+def test_a_piecewise_of_params_is_built_once_for_many_items():
+    builds = []
+
+    def tariff(m):
+        builds.append(1)
+        Q = lw.pieces.add_decision(m, "Q", start=100, bounds=(1, 2000))
+        m.fee = pyo.Var()
+        m.tariff = pyo.Piecewise(
+            m.fee,
+            Q,
+            pw_pts=[1, 80, 400, 400, 2000],
+            f_rule=[5, m.top, m.top, m.full, m.top],
+            pw_constr_type="EQ",
+            warning_tol=-1.0,
+        )
+        m.cost_terms["all"] = 900 * (20 + m.fee) / Q + 2 * Q
+
+    f = lw.Formulation("tariff", tariff, parameters=["full", "top"])
+    rng = np.random.default_rng(0)
+    items = pd.DataFrame(rng.uniform([0, 10], [100, 200], (60, 2)), columns=["full", "top"])
+    out = lw.optimize_batch(f, items)
+    assert len(builds) < 20
+    Q = np.r_[np.geomspace(1, 2000, 20_000), 400]
+    for (full, top), cost in zip(items.to_numpy(), out.cost, strict=True):
+        fee = np.where(
+            Q < 400, np.interp(Q, [1, 80], [5, top]), np.interp(Q, [400, 2000], [full, top])
+        )
+        assert cost == pytest.approx((900 * (20 + fee) / Q + 2 * Q).min(), rel=1e-7)
+    assert len(set(out.case)) > 1
+
+
+def test_reports_name_the_case(tmp_path):
+    def free_above(m):
+        Q = lw.pieces.add_decision(m, "Q", start=100)
+        m.cost_terms["all"] = 600 * (m.setup_cost + pyo.Expr_if(Q == 150, 0, 90)) / Q + 2 * Q
+
+    f = lw.Formulation("free_above", free_above, parameters=["setup_cost"])
+    page = lw.write_report(lw.optimize(f, {"setup_cost": 20}), tmp_path / "one.html")
+    assert "It lies in the case Q = 150." in page.read_text(encoding="utf-8")
+    page = lw.write_report(lw.optimize_batch(f, SETUPS), tmp_path / "all.html", f)
+    assert ">Q = 150<" in page.read_text(encoding="utf-8")
