@@ -7,7 +7,7 @@ from dataclasses import replace
 from sympy import Expr, Symbol
 
 from ..formula import Parsed
-from .bisection import nearest_zero
+from .bisection import along_axes, nearest_zero
 from .exact_model import ExactModel
 from .facts import Facts
 from .formulas import Evaluator, compared
@@ -20,6 +20,7 @@ from .result import ALGEBRA, Attempt, Goal
 
 _OPEN_PATHS = 4  # that are followed for their suspect points, once the proof has failed
 _NOTABLE, _BOXES = 12, 300  # parts of a claim whose zeros are sought, and the effort for each
+_ON_A_LINE = 80  # boxes for a search that moves one variable
 _OTHER_FORM = "the model takes another form in part of the ranges, where a parameter is 0"
 _NO_VALUE = "it could not be shown that both sides have a value everywhere"
 _UNEQUAL = "neither algebra nor interval arithmetic settled it"
@@ -40,6 +41,7 @@ def attempt(model: ExactModel, goal: Goal) -> Attempt:
 class _Prover:
     def __init__(self, model: ExactModel, goal: Goal) -> None:
         self.model, self.goal, self.found = model, goal, Attempt(given=model.rules)
+        self._is_reached = False  # by a path that is not skipped
         self.generators = Generators(model.extents, model.decisions)
         self.evaluate, self.refuter = Evaluator(model.names), Refuter(model, self.generators)
 
@@ -47,13 +49,18 @@ class _Prover:
         found, refuter = self.found, self.refuter
         for _, reason in zip(range(_OPEN_PATHS), self._gaps(), strict=False):
             found.reason = found.reason or reason
+        if found.skips_edges and not self._is_reached:
+            found.reason = "all of the ranges lie on an edge at which the model may have no slope"
         if not found.reason:
             found.methods = refuter.methods or {ALGEBRA}
             return
         notable = [part for part in self.evaluate.notable if not part.is_Atom]
         notable.sort(key=lambda part: len(part.free_symbols))
         zeros = [nearest_zero(part, self.model.extents, _BOXES) for part in notable[:_NOTABLE]]
-        points = [point for point in (*refuter.points, *zeros) if point]
+        points = [*refuter.points, *zeros]
+        for at in refuter.points[-1:]:
+            points += along_axes(refuter.stuck_on, self.model.extents, at, _ON_A_LINE)
+        points = [point for point in points if point]
         found.suspects = [{x.name: value for x, value in point.items()} for point in points]
 
     def _gaps(self) -> Iterator[str]:
@@ -118,4 +125,5 @@ class _Prover:
             if value is None and is_slope and formula is self.goal.left and not after.doubtful:
                 self.found.skips_edges = True
             else:
+                self._is_reached = True
                 yield after, value

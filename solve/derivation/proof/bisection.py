@@ -5,12 +5,13 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 
 from sympy import Expr, Symbol
 
 from .intervals import EVERYTHING, Doubt, Interval, enclose, magnitude
-from .literals import Extents, Literal
+from .literals import Extent, Extents, Literal
 
 Point = dict[Symbol, float]
 _Box = dict[Expr, Interval]
@@ -46,6 +47,13 @@ def search(literals: Sequence[Literal], extents: Extents, boxes: int) -> Search:
         if not waiting:
             return Search(True, {})
     return Search(False, {x: ends.middle for x, ends in box.items()})
+
+
+def along_axes(literals: Sequence[Literal], extents: Extents, at: Point, boxes: int) -> list[Point]:
+    """Where searches end that move one variable each. A thin sheet is soon found on a line."""
+    pinned = {x: Extent(Fraction(value), Fraction(value)) for x, value in at.items()}
+    wide = [x for x in at if extents[x].low != extents[x].high]
+    return [search(literals, pinned | {x: extents[x]}, boxes).point for x in wide]
 
 
 def nearest_zero(expr: Expr, extents: Extents, boxes: int) -> Point:

@@ -26,6 +26,7 @@ class Refuter:
         self.model, self.generators = model, generators
         self.methods: set[str] = set()
         self.points: list[Point] = []
+        self.stuck_on: list[Literal] = []  # at the last of those points
         self._unknowns = {*model.free, *(limit.multiplier for limit in model.limits)}
         self._regular: dict[tuple[Conditions, tuple[Literal, ...]], Conditions] = {}
         self._failing: dict[Literal, bool] = {}
@@ -146,6 +147,7 @@ class Refuter:
             self.methods.add(INTERVALS)
         else:
             self.points.append(found.point)
+            self.stuck_on = list(literals)
         return found.ruled_out
 
     def _left(self, literals: Sequence[Literal], *, only: bool) -> list[Literal] | None:

@@ -153,6 +153,18 @@ def test_an_optimum_at_zero_that_is_not_stationary_is_not_overlooked(f):
     assert not is_proved(f, "x != 0", vary={"c": (1, 2)})
 
 
+def test_a_derivative_is_proved_between_the_edges_of_cases_but_not_by_skipping_everything():
+    f, span = of_x(lambda x, c: x**2 + abs(c * x)), {"x": (-1, 1), "c": (1, 2)}
+    found = lw.check_derivative(f, f.example, {"x": "2*x + (c if x >= 0 else -c)"}, span, **QUICK)
+    assert found.proved and "edge" in found.proof.assumptions[-1]
+    assert not is_proved(f, "diff(cost, x)", "7", span | {"c": (0, 0)}, anywhere=True)
+
+
+def test_an_equalitys_multiplier_has_the_sign_that_the_solver_reports():
+    f = of_x(lambda x, c: x**2, lambda x, c: x**3 == c**3)  # 2*x + 3*multiplier*x^2 = 0
+    assert check(f, {"limit_0": "-2/(3*x)"}, {"c": (1, 2)}, where="x > 0").proved
+
+
 def test_a_model_whose_form_varies_in_the_ranges_is_undecided():
     def reading(m):
         m.cost_terms["extra"] = m.Q if 777 < pyo.value(m.demand) < 777.001 else 0
@@ -208,6 +220,13 @@ def test_convexity_is_proved_and_a_dent_a_kink_or_a_pole_prevents_it():
     for cost in (lambda x, c: x**2 - c * abs(x - 0.7), lambda x, c: x**2 + c / (x - 0.7) ** 2):
         assert not is_proved(of_x(cost, start=2), "convex(cost, x)", vary=span, anywhere=True)
         assert is_proved(of_x(cost, start=2), "convex(cost, x)", vary={"x": (1, 5)}, anywhere=True)
+
+
+def test_a_thin_sheet_between_two_borders_is_found():
+    f, span = of_x(lambda x, c: (x - c) ** 2), {"x": (1, 50), "c": (1, 5)}
+    found = check(f, {"x <= c^2": True}, span, anywhere=True, where="x <= 1.000001*c^2")
+    assert found.verdict == "refuted"
+    assert 1 < found.witness["x"] / found.counterexample["c"] ** 2 <= 1.000001
 
 
 def test_a_semidefinite_hessian_needs_more_than_its_leading_minors():
