@@ -25,13 +25,13 @@ from ..compile.interrupts import handlers_wrapped
 from . import casadi_build
 from .options import Value, readings, refusal, with_file_read
 
-SOLVED, ACCEPTABLE, INFEASIBLE_PROBLEM, DIVERGING = 0, 1, 2, 4  # IPOPT's return codes
+SOLVED, ACCEPTABLE, INFEASIBLE_PROBLEM, TINY_STEP, DIVERGING = 0, 1, 2, 3, 4  # IPOPT's return codes
 ITERATION_LIMIT, CPU_TIME_LIMIT, WALL_TIME_LIMIT, INVALID_OPTION = -1, -4, -5, -12
 _MESSAGES = {
     SOLVED: "IPOPT found a local optimum.",
     ACCEPTABLE: "IPOPT met only its looser, acceptable tolerances.",
     INFEASIBLE_PROBLEM: "IPOPT found no feasible point nearby; the problem may be infeasible.",
-    3: "IPOPT's steps became too small to go on.",
+    TINY_STEP: "IPOPT's steps became too small to go on.",
     DIVERGING: "IPOPT's iterates diverge; the problem may be unbounded.",
     5: "IPOPT was told to stop.",
     6: "IPOPT found a feasible point of a problem with as many equations as variables.",

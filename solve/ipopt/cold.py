@@ -13,7 +13,7 @@ import numpy as np
 from ...data.schema import Array
 from ..compile.linear import TINY
 from ..compile.program import Nodes, Program, State
-from .call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED
+from .call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED, TINY_STEP
 from .feasible import seek_feasibility
 from .recheck import ACTIVE, mark_runaways, recheck, runaway
 from .run import Settings, run_ipopt, stacks
@@ -22,8 +22,7 @@ from .stack import Run
 _STACKS = (300, 40, 8)  # sub-problems to a call, round by round
 _NUDGES = (0.1, -1.0, 2.0)  # how far the further starts lie from the model's own, in unit steps
 _POLISHES = 3
-_TINY_STEP = 3  # IPOPT's return code when rounding stops it
-_CAME_TO_REST = (SOLVED, ACCEPTABLE, _TINY_STEP)
+_CAME_TO_REST = (SOLVED, ACCEPTABLE, TINY_STEP)
 _NEXT_TO = 1e-2  # in unit steps: how far inside a bound the barrier may hold a variable
 _ROUGH_STEP = 1e-4  # the relative Newton step that may remain in a located node
 _ROUGH_SAVING = 1e-9  # and the share of its cost that this step may save
@@ -50,17 +49,17 @@ def descend(program: Program, nodes: Nodes, settings: Settings) -> None:
     nodes.state[:] = State.OPEN
     # To go on from where a call stopped would get round a limit that the caller has set.
     for size in _STACKS[:1] if settings.limited else _STACKS:
-        left = np.flatnonzero(nodes.state == State.OPEN)
+        if not len(left := np.flatnonzero(nodes.state == State.OPEN)):
+            return
         if len(left) > size and not settings.tee:  # like with like: a segment's ends are easier
             left = left[np.argsort((nodes.lower < nodes.upper).sum(axis=0)[left], kind="stable")]
         for part in stacks(left, size, settings):
             stack = nodes[part]
             run_ipopt(program, stack, settings, Run.STACKED)
             nodes[part] = stack
-        if len(left):
-            moved = nodes[left]
-            _settle(program, moved, settings)
-            nodes[left] = moved
+        moved = nodes[left]
+        _settle(program, moved, settings)
+        nodes[left] = moved
 
 
 def alone(program: Program, node: Nodes, start: Array, settings: Settings) -> Nodes:
@@ -124,6 +123,8 @@ def _settle(program: Program, nodes: Nodes, settings: Settings) -> None:
         onto_bounds(program, part)
         _judge(program, part)
         nodes[left] = part
+        if (part.state != State.OPEN).all():
+            return
         left = left[(part.state == State.OPEN) & np.isin(part.outcome, _CAME_TO_REST)]
         if polish == _POLISHES or not len(left):
             return

@@ -31,6 +31,7 @@ STATIONARITY = 1e-8  # the relative Newton step that may remain in a variable
 ACTIVE = 1e-4  # short of the optimum, a row this close to its limit counts as binding
 _FAR = 1e15  # a variable that has grown or shrunk by this factor has no finite optimum
 _BEYOND_DOUBT = 1e25  # and by this factor, need not be followed any further
+_WAY_BACK = 1e3  # the factor by which such a variable is taken back, to see that the cost rises
 
 
 class Tolerances(NamedTuple):
@@ -146,9 +147,19 @@ def runaway(program: Program, node: Nodes, flat: float = 1e-11) -> tuple[int, bo
     fading &= np.abs(residual) > 1e-4 * here.curvature[:, 0]
     for found, grows in ((grown, x > 0), (shrunk, ~shrunk), (fading, residual < 0)):
         found = found & ~program.is_offset  # far from where it matters, the cost is flat in one
-        if found.any():
-            return int(found.argmax()), bool(grows[found.argmax()])
+        for i in np.flatnonzero(found).tolist():
+            if not ((grown | shrunk)[i] and _strayed(program, node, here, i)):
+                return i, bool(grows[i])
     return None
+
+
+def _strayed(program: Program, node: Nodes, here: Recheck, i: int) -> bool:
+    """Whether variable i is far out although a feasible point on the way back is cheaper."""
+    back = node.x.copy()
+    back[i] *= _WAY_BACK if abs(back[i, 0]) < node.size[i, 0] else 1 / _WAY_BACK
+    (cost,), rows = program.values(np.clip(back, node.lower, node.upper), node.p)
+    feasible = (program.violation(rows) <= program.violation(here.rows)).all()
+    return bool(feasible and cost[0] < here.cost[0] - STATIONARITY * abs(here.cost[0]))
 
 
 def mark_runaways(program: Program, nodes: Nodes, starts: Array) -> None:
@@ -180,7 +191,8 @@ def conditions(point: Derivatives, lower: SX, upper: SX, given: SX, slack: SX) -
         binding = ca.fmax(equality, multipliers > 0)
     residual, hessian = point.lagrangian(multipliers)
     pulls = ca.mtimes(ca.fabs(J).T, ca.fabs(multipliers))
-    curvature = ca.densify(ca.fabs(ca.diag(hessian)) + ca.fabs(point.gradient) + pulls)
+    diagonal = ca.sum2(ca.project(hessian, ca.Sparsity.diag(x.numel())))  # `ca.diag` is far slower
+    curvature = ca.densify(ca.fabs(diagonal) + ca.fabs(point.gradient) + pulls)
     if equality.numel() and float(ca.mmax(equality)):
         curvature += _borrowed_curvature(point, curvature, lower < upper)
     # Next to a singularity, as of sqrt(L) at 0, the curvature dwarfs even a steep slope.

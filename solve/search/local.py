@@ -12,7 +12,7 @@ import numpy as np
 from ...data.schema import Array
 from ..compile.program import Nodes, Program, State
 from ..ipopt import cold
-from ..ipopt.call import INFEASIBLE_PROBLEM, SOLVED
+from ..ipopt.call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED, TINY_STEP
 from ..ipopt.feasible import seek_feasibility
 from ..ipopt.recheck import mark_runaways, recheck, runaway
 from ..ipopt.run import Settings, run_ipopt, stacks
@@ -76,6 +76,9 @@ def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
             cold.onto_bounds(program, again, steps)
             nodes[left] = again
             _confirm(program, nodes, settings, left, Run.SHARP, size)
+    # On a scale of its own, a slope's rounding can exceed IPOPT's tolerance at the very optimum.
+    stalled = (nodes.state != State.VERIFIED) & np.isin(nodes.outcome, (ACCEPTABLE, TINY_STEP))
+    _confirm(program, nodes, settings, np.flatnonzero(stalled), Run.NEAR, 1)
     alone = _alone if settings.warm_start else cold.alone
     for index in np.flatnonzero(nodes.state != State.VERIFIED).tolist():
         node = nodes[[index]]

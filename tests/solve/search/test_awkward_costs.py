@@ -3,6 +3,7 @@
 import math
 from decimal import Decimal, localcontext
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
@@ -11,6 +12,12 @@ from hypothesis import strategies as st
 from pyomo.environ import exp, log, sqrt
 
 import lotwise as lw
+from lotwise.solve.compile.cases import UNRESTRICTED, Cases
+from lotwise.solve.compile.model import reference_model
+from lotwise.solve.compile.program import State
+from lotwise.solve.ipopt.recheck import runaway
+from lotwise.solve.search import branching
+from lotwise.solve.search.starts import first_nodes
 
 pytestmark = pytest.mark.slow
 
@@ -129,3 +136,49 @@ def test_the_price_of_a_limit_on_a_root(limit, price):
     f = beside_a_lot_size(lambda z, n: -sqrt(z), 1, bounds=(0, None))
     g = f.extend(lambda m: m.add_component("cap", pyo.Constraint(expr=m.z <= m.n)))
     assert lw.optimize(g, {"n": limit}).duals["cap"] == pytest.approx(price)
+
+
+def test_a_gamma_optimum_whose_slopes_are_rounded_coarsely():
+    """The shape is near 4e11, so demand is all but normal, and that model gives the cost."""
+    params = dict(
+        demand=144759.79113804083, demand_std=0.09154126406682475, holding_cost=4471.372973605128,
+        setup_cost=14912.571306181897, capital_rate=0.5717936644164305,
+        setup_investment=252.86413883205276, backorder_fraction=0, shortage_cost=4997.297910758168,
+        lost_sale_cost=1599.2055405584642, defective_holding_cost=25.621785454177505,
+        inspection_cost=2.7174108261611742, defect_rate_mean=0.0018033402075452992,
+        defect_rate_variance=0.0014047279139896944,
+        lead_time_components=[
+            (4320.147309911684, 3770.8181429632605, 17.111070577181273),
+            (0.47629582388079267, 0.44760654992825416, 0.05276449117533168),
+        ],
+    )  # fmt: skip
+    gamma, normal = (
+        lw.optimize(lw.formulation("defective_lots", distribution=name), params)
+        for name in ("gamma", "normal")
+    )
+    assert gamma.status == "optimal" and gamma.cost == pytest.approx(normal.cost, rel=1e-6)
+
+
+@pytest.mark.parametrize(("sign", "expected"), [(1, (1, False)), (-1, None)])
+def test_a_variable_far_out_is_a_runaway_only_if_the_cost_falls_that_way(sign, expected):
+    """log(z) falls without end as z shrinks, and -log(z) rises."""
+    f = beside_a_lot_size(lambda z, n: n * sign * log(z), 1, within=pyo.PositiveReals)
+    model = reference_model(f)
+    with np.errstate(all="ignore"):
+        node = first_nodes(Cases(model, {"n": np.ones(1)}, 1, UNRESTRICTED))
+        node.x[:, 0] = 6, 1e-190
+        assert runaway(model.program, node) == expected
+
+
+def test_the_second_best_does_not_win_when_the_best_is_lost(monkeypatch):
+    """Chang's best lead time is 4 weeks (Table 2), so no other may be called optimal."""
+    finish = branching.finish
+
+    def stray(program, nodes, settings):
+        finish(program, nodes, settings)
+        best = nodes.cost < 2860.22
+        nodes.state[best], nodes.cost[best] = State.UNBOUNDED, 1e6
+
+    monkeypatch.setattr(branching, "finish", stray)
+    f = lw.formulation("service_level")
+    assert lw.optimize(f, f.example).status == "failed"
