@@ -1,20 +1,33 @@
 """SolverFactory("lotwise") against Pyomo's .nl file solved by the `ipopt` executable.
 
-    python benchmarks/plugin.py [VARIABLES ...]
+    python benchmarks/plugin.py [--same-ipopt] [VARIABLES ...]
 
-The executable must be on the PATH. Times are CPU seconds, its own included, and the best of three.
+The executable must be on the PATH, and runs with its default options. Each side is timed from the
+built model to the loaded solution, in CPU seconds that include the executable's. The two take
+turns; the table has the median of each one's times, and of the ratios within a turn.
+
+Builds of IPOPT differ in speed. With --same-ipopt, lotwise drives the executable's own library
+instead of the one that it installs, so the ratio shows lotwise's work alone. That needs the library
+in ../lib from the executable, as conda-forge has it.
 """
 
+import argparse
+import gc
 import os
+import resource
+import shutil
+import statistics
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import pyomo.environ as pyo
 
-import lotwise  # noqa: F401  (registers the solver)
+from lotwise.solve.ipopt import call, casadi_build
 
 TARGET = 1.5
+TURNS = 5
 
 
 def shared_budget(m: pyo.ConcreteModel, n: int) -> None:
@@ -43,33 +56,69 @@ def chain(m: pyo.ConcreteModel, n: int) -> None:
     m.cost = pyo.Objective(expr=sum(terms))
 
 
+def clock() -> float:
+    """CPU time, with that of the processes that have ended. `os.times` counts only hundredths."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 def timed(
     solver: str, fill: Callable[[pyo.ConcreteModel, int], None], n: int
 ) -> tuple[float, float]:
     """The time of one solve, and its objective."""
     m = pyo.ConcreteModel()
     fill(m, n)
-    began = time.process_time() + sum(os.times()[2:4])
+    gc.collect()  # so that neither side pays for the other's models
+    began = clock()
     pyo.assert_optimal_termination(pyo.SolverFactory(solver).solve(m))
-    return time.process_time() + sum(os.times()[2:4]) - began, pyo.value(m.cost)
+    return clock() - began, pyo.value(m.cost)
 
 
-def main(sizes: list[int]) -> int:
+def use_library_of(executable: str) -> None:
+    """Have lotwise call the executable's IPOPT, as it calls CasADi's."""
+    folder = Path(executable).resolve().parents[1] / "lib"
+    files = [*folder.glob("libipopt.so.3"), *folder.glob("libipopt.3.dylib")]
+    if not files:
+        sys.exit(f"There is no IPOPT library in {folder}.")
+    runtime = folder / "libstdc++.so.6"  # it may be newer than the one that Python has loaded
+    if runtime.exists() and os.environ.get("LD_PRELOAD") != str(runtime):
+        os.execve(sys.executable, sys.orig_argv, os.environ | {"LD_PRELOAD": str(runtime)})
+    library, version = casadi_build.load(files[0]), pyo.SolverFactory("ipopt").version()[:3]
+    casadi_build.library = lambda: library
+    same = call.Build("the executable", version, casadi_build.Problem, casadi_build.EvaluationError)
+    call.build = lambda: same
+
+
+def main() -> int:
     """Print the table. The exit status is 1 if a ratio misses the target."""
-    if not pyo.SolverFactory("ipopt").available(exception_flag=False):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sizes", nargs="*", type=int, default=[1000, 8000], metavar="VARIABLES")
+    parser.add_argument("--same-ipopt", action="store_true")
+    args = parser.parse_args()
+    if not (executable := shutil.which("ipopt")):
         sys.exit("The ipopt executable is not on the PATH; conda-forge's ipopt package has one.")
+    if args.same_ipopt:
+        use_library_of(executable)
+    versions = call.build().version, pyo.SolverFactory("ipopt").version()[:3]
+    own, other = (".".join(map(str, version)) for version in versions)
+    print(f"lotwise calls IPOPT {own} from {call.build().source}. The executable is {other}.\n")
+    solvers = ("lotwise", "ipopt")
+    for solver in solvers:  # imports are not timed
+        timed(solver, chain, 10)
     print("| Model | Variables | lotwise | ipopt | Ratio |\n|---|---|---|---|---|")
     worst = 0.0
     for fill in (shared_budget, production_plan, chain):
-        for n in sizes:
-            (ours, cost), (theirs, expected) = (
-                min(timed(solver, fill, n) for _ in range(3)) for solver in ("lotwise", "ipopt")
-            )
-            assert abs(cost - expected) <= 1e-6 * abs(expected), (cost, expected)
-            worst = max(worst, ours / theirs)
-            print(f"| {fill.__name__} | {n} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.1f} |")
+        for n in args.sizes:
+            turns = []
+            for _ in range(TURNS):
+                (ours, cost), (theirs, expected) = (timed(solver, fill, n) for solver in solvers)
+                assert abs(cost - expected) <= 1e-6 * abs(expected), (cost, expected)
+                turns.append((ours, theirs, ours / theirs))
+            ours, theirs, ratio = map(statistics.median, zip(*turns, strict=True))
+            worst = max(worst, ratio)
+            print(f"| {fill.__name__} | {n} | {ours:.3f} | {theirs:.3f} | {ratio:.2f} |")
     return int(worst > TARGET)
 
 
 if __name__ == "__main__":
-    sys.exit(main([int(word) for word in sys.argv[1:]] or [1000, 8000]))
+    sys.exit(main())

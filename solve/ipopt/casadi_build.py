@@ -51,7 +51,12 @@ def library() -> ctypes.CDLL:
     files = [folder / name for name in _FILES if folder and (folder / name).exists()]
     if not files:
         raise OSError("this CasADi carries no IPOPT library")
-    loaded = ctypes.CDLL(str(files[0]))
+    return load(files[0])
+
+
+def load(file: Path) -> ctypes.CDLL:
+    """Any build of IPOPT's library, with the signatures of its C interface."""
+    loaded = ctypes.CDLL(str(file))
     for name, (result, *arguments) in _SIGNATURES.items():
         function = getattr(loaded, name)
         function.restype, function.argtypes = result, arguments

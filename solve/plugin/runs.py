@@ -17,6 +17,9 @@ from .sparse import SparseProgram
 from .verdict import Verdict
 
 _DEFAULTS = {"bound_relax_factor": 0.0, "check_derivatives_for_naninf": "yes"}
+_LARGE = 500  # variables, from which the factorisations take most of IPOPT's time
+# MUMPS still scales and pivots, and IPOPT still refines any step whose residual is too large.
+_IF_LARGE = {"min_refinement_steps": 0, "mumps_permuting_scaling": 0, "mumps_mem_percent": 100}
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 _AGAIN = {"nlp_scaling_method": "user-scaling", "tol": 1e-12, "mu_init": 1e-8, "s_max": 1e30}
 _AGAIN |= dict.fromkeys(_PUSHES, 1e-6)
@@ -62,7 +65,7 @@ class Runs:
         answer = self._run(
             problem,
             start,
-            _DEFAULTS | dict(self.options),
+            _DEFAULTS | (_IF_LARGE if len(start) >= _LARGE else {}) | dict(self.options),
             problem.given_scaling() if scaled else None,
             problem.given_multipliers() if warm else None,
         )
