@@ -80,6 +80,11 @@ def _read(
     items: Items, parameter: Parameter, required: bool, cells: Array | None, default: Cell
 ) -> None:
     name = parameter.name
+    # The usual case, which needs none of the work on arrays below.
+    is_plain = isinstance(default, float) or (type(default) is int and default.bit_length() < 64)
+    if cells is None and is_plain and parameter.allows(default):
+        items.columns[name] = np.full(items.count, default, dtype=float)
+        return
     shared = Items(1, {}, {})
     fallback, no_fallback = shared.numbers(name, repeated(default, 1))
     if shared.problems:

@@ -1,6 +1,7 @@
 """`lotwise validate`: printed figures, random instances and the audit of printed formulas."""
 
 import argparse
+import gc
 import sys
 import textwrap
 from collections import Counter
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _FIGURES, _INSTANCES, _AUDIT = "Printed figures", "Random instances", "Audit of printed formulas"
 _DERIVED = "Printed formulas at the derived optima"
+_BETWEEN_COLLECTIONS = 200_000  # new objects; each full collection walks all of SymPy and Pyomo
 _PAGES = (".html", ".htm")
 
 
@@ -49,7 +51,8 @@ def add_parsers(commands: Commands) -> None:
     parser.add_argument(
         "--samples",
         type=int,
-        help="random instances of each variant (default: 300; 24 for reorder_point)",
+        help="random instances of each variant (default: 300; 40 for a paper under other than its "
+        "default options; 24 for reorder_point)",
     )
     parser.add_argument("--seed", type=int, default=0, help="of the random instances (default: 0)")
     parser.add_argument(
@@ -67,6 +70,15 @@ def add_parsers(commands: Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
+    usual = gc.get_threshold()
+    gc.set_threshold(_BETWEEN_COLLECTIONS)
+    try:
+        return _validate(args)
+    finally:
+        gc.set_threshold(*usual)
+
+
+def _validate(args: argparse.Namespace) -> int:
     import pandas as pd
 
     from lotwise.data.files.writers import check_output

@@ -40,6 +40,7 @@ _PREDICTOR_CORRECTOR = {  # Mehrotra's rule for the barrier, which suits a stack
     "corrector_type": "affine",
     "skip_corr_if_neg_curv": "no",
 }
+_UNREFINED = {"fast_step_computation": "yes"}  # a stack's blocks are damped, and judged afterwards
 _WITHOUT_BARRIER = {"warm_start_init_point": "yes", "mu_init": _BARRIER} | {
     f"warm_start_{push}": 1e-14 for push in _PUSHES
 }
@@ -53,7 +54,7 @@ _LIMITS = {
 
 
 _OPTIONS: dict[Run, dict[str, Any]] = {
-    Run.STACKED: _TINY_BLOCKS | _PREDICTOR_CORRECTOR | {"max_iter": 40},
+    Run.STACKED: _TINY_BLOCKS | _PREDICTOR_CORRECTOR | _UNREFINED | {"max_iter": 40},
     Run.ALONE: {"max_iter": 300, "mu_strategy": "adaptive"},
     Run.NEAR: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 8},
     Run.SHARP: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 20} | _NO_BARRIER_LEFT,
