@@ -140,18 +140,25 @@ def test_the_price_of_a_limit_on_a_root(limit, price):
 
 def test_a_gamma_optimum_whose_slopes_are_rounded_coarsely():
     """The shape is near 4e11, so demand is all but normal, and that model gives the cost."""
-    params = dict(
-        demand=144759.79113804083, demand_std=0.09154126406682475, holding_cost=4471.372973605128,
-        setup_cost=14912.571306181897, capital_rate=0.5717936644164305,
-        setup_investment=252.86413883205276, backorder_fraction=0, shortage_cost=4997.297910758168,
-        lost_sale_cost=1599.2055405584642, defective_holding_cost=25.621785454177505,
-        inspection_cost=2.7174108261611742, defect_rate_mean=0.0018033402075452992,
-        defect_rate_variance=0.0014047279139896944,
-        lead_time_components=[
+    params = {
+        "demand": 144759.79113804083,
+        "demand_std": 0.09154126406682475,
+        "holding_cost": 4471.372973605128,
+        "setup_cost": 14912.571306181897,
+        "capital_rate": 0.5717936644164305,
+        "setup_investment": 252.86413883205276,
+        "backorder_fraction": 0,
+        "shortage_cost": 4997.297910758168,
+        "lost_sale_cost": 1599.2055405584642,
+        "defective_holding_cost": 25.621785454177505,
+        "inspection_cost": 2.7174108261611742,
+        "defect_rate_mean": 0.0018033402075452992,
+        "defect_rate_variance": 0.0014047279139896944,
+        "lead_time_components": [
             (4320.147309911684, 3770.8181429632605, 17.111070577181273),
             (0.47629582388079267, 0.44760654992825416, 0.05276449117533168),
         ],
-    )  # fmt: skip
+    }
     gamma, normal = (
         lw.optimize(lw.formulation("defective_lots", distribution=name), params)
         for name in ("gamma", "normal")
