@@ -11,9 +11,9 @@ from pyomo.gdp import Disjunction
 
 from ...data.errors import InputError, require, unknown
 from ...data.schema import Params
-from ...formulations.piecewise import restate_piecewise
 from ...formulations.formulation import Formulation, checked_item, draft_of, sample_item
 from ...formulations.latex import Notation, aligned, decisions, for_notebook
+from ...formulations.piecewise import restate_piecewise
 from ...formulations.registry import formulation as named
 
 Expression = Any  # of SymPy

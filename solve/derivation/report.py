@@ -12,12 +12,10 @@ from ...data.items import Columns
 from ...data.schema import Array
 from ..display import Page, Shown, cell_text
 from .causes import likely_cause
-from .proof.prover import Prover, refutation
+from .proof.prover import Prover
 from .proof.result import PROVED, REFUTED, UNDECIDED, Proof
 from .sampling import Space
 from .trial import Claim, Trial, simplest_failure
-
-_SUSPECT = "suspect"  # a point that an attempt at a proof led to
 
 
 @dataclass
@@ -81,18 +79,17 @@ def run(
     inputs, kinds = space.draw(samples, seed)
     points = space.points(inputs)
     trials = [claim.at(points) for claim in claims]
-    proofs, missed = prover.settle(claims, trials, space) if prover else ([], [])
-    if missed:
-        inputs = {n: np.append(own, [point[n] for point in missed]) for n, own in inputs.items()}
-        kinds, points = np.append(kinds, [_SUSPECT] * len(missed)), space.points(inputs)
-        trials = [claim.at(points) for claim in claims]
-    findings = {}
-    for i, (claim, trial) in enumerate(zip(claims, trials, strict=True)):
-        is_narrow = not trial.failed[kinds != _SUSPECT].any()
-        findings[claim.key] = found = _finding(claim, trial, space, inputs, is_narrow)
-        if prover:
-            found.proof = refutation(space, is_narrow) if trial.failed.any() else proofs[i]
-    tables = [_table(c, t, space, kinds) for c, t in zip(claims, trials, strict=True)]
+    outcomes = prover.settle(claims, trials, space) if prover else [(None, None)] * len(claims)
+    findings, tables = {}, []
+    for claim, trial, (proof, missed) in zip(claims, trials, outcomes, strict=True):
+        tables.append(_table(claim, trial, space, kinds))
+        if missed is None:
+            findings[claim.key] = _finding(claim, trial, space, inputs)
+        else:
+            there = claim.at(space.points({n: np.array([value]) for n, value in missed.items()}))
+            findings[claim.key] = _narrow_finding(claim, trial, space, there)
+            tables.append(_table(claim, there, space, np.array(["counterexample"])))
+        findings[claim.key].proof = proof
     first = min(findings.values(), key=lambda c: (c.holds, c.counterexample is None, c.proved))
     if first.proved:
         verdict = "the claim is proved" if len(claims) == 1 else "all the claims are proved"
@@ -110,9 +107,7 @@ def run(
     )
 
 
-def _finding(
-    claim: Claim, trial: Trial, space: Space, inputs: Columns, is_narrow: bool
-) -> ClaimCheck:
+def _finding(claim: Claim, trial: Trial, space: Space, inputs: Columns) -> ClaimCheck:
     checked, failed = int(trial.checked.sum()), int(trial.failed.sum())
     found = ClaimCheck(claim.text, trial.holds, checked, failed / checked if checked else np.nan)
     scope = f" where {claim.where.text}" if claim.where else ""
@@ -124,13 +119,6 @@ def _finding(
     elif not failed:
         within = "" if claim.left.is_condition else f", to {claim.rtol:g} relative"
         found._story = [f"Holds in all {checked:,} samples{scope}{within}."]
-    elif is_narrow:
-        found.cause = "fails in a region that the samples miss"
-        found._story = [f"Fails{scope} in a region that the samples miss."]
-        _add_counterexample(found, claim, space, *simplest_failure(claim, space, inputs, trial))
-        point = (found.counterexample or {}) | (found.witness or {})
-        moved = [n for n, usual in space.base.items() if point.get(n, usual) != usual]
-        found._story[1] = f"Counterexample: {', '.join(f'{n} = {point[n]!r}' for n in moved)}."
     else:
         found.cause = likely_cause(claim, trial, space)
         found._story = [
@@ -138,6 +126,19 @@ def _finding(
         ]
         found._story += [f"Likely cause: {found.cause}."] if checked > 1 else []
         _add_counterexample(found, claim, space, *simplest_failure(claim, space, inputs, trial))
+    return found
+
+
+def _narrow_finding(claim: Claim, samples: Trial, space: Space, there: Trial) -> ClaimCheck:
+    """For a claim that fails `there`, at one point, and at none of the samples."""
+    checked, cause = int(samples.checked.sum()) + 1, "fails in a region that the samples miss"
+    found = ClaimCheck(claim.text, False, checked, 1 / checked, cause)
+    scope = f" where {claim.where.text}" if claim.where else ""
+    found._story = [f"Fails{scope} in a region that the samples miss."]
+    _add_counterexample(found, claim, space, there, 0)
+    point = {name: float(there.points.values[name][0]) for name in space.ranges}
+    moved = [f"{name} = {at!r}" for name, at in point.items() if at != space.base[name]]
+    found._story[1] = f"Counterexample: {', '.join(moved)}."  # with every digit
     return found
 
 

@@ -53,7 +53,8 @@ class Paper:
             forms = [self.true_form(claim) for claim in own]
             trials = [form.at(self._sampled(scene)) for form in forms]
             space = self.space(scene, self.f.example, setting.vary, {})
-            found |= zip(own, prover.settle(forms, trials, space)[0], strict=True)
+            proofs = [proof for proof, _ in prover.settle(forms, trials, space)]
+            found |= zip(own, proofs, strict=True)
         return found
 
     def claims_of(self, erratum: str) -> list[PrintedClaim]:

@@ -1,26 +1,32 @@
 """One claim: follow every path on which it fails, and show that each is empty."""
 
 import ast
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 
 from sympy import Expr, Symbol
 
+from ....formulations.symbolic import exact_number
 from ..formula import Parsed
 from .bisection import along_axes, nearest_zero
 from .exact_model import ExactModel
 from .facts import Facts
 from .formulas import Evaluator, compared
 from .generators import Generators
-from .literals import ZERO, Unsupported
+from .intervals import Interval
+from .literals import ANY, ZERO, Unsupported
 from .optimality import optima
 from .paths import Outcomes, Path, each, resolved
+from .polynomials import narrowed
 from .refutation import Refuter
 from .result import ALGEBRA, Attempt, Goal
 
 _OPEN_PATHS = 4  # that are followed for their suspect points, once the proof has failed
 _NOTABLE, _BOXES = 12, 300  # parts of a claim whose zeros are sought, and the effort for each
 _ON_A_LINE = 80  # boxes for a search that moves one variable
+_SOLVED = 1e-6  # the relative error allowed for in what IPOPT returns
 _OTHER_FORM = "the model takes another form in part of the ranges, where a parameter is 0"
 _NO_VALUE = "it could not be shown that both sides have a value everywhere"
 _UNEQUAL = "neither algebra nor interval arithmetic settled it"
@@ -36,6 +42,27 @@ def attempt(model: ExactModel, goal: Goal) -> Attempt:
     except Exception as error:  # SymPy raises many kinds, and the samples still stand
         prover.found.reason = f"the algebra failed with {type(error).__name__}: {error}"
     return prover.found
+
+
+def confirms(model: ExactModel, goal: Goal, values: dict[str, float]) -> bool:
+    """Whether the claim certainly fails at a point, with an optimum's values known only roughly.
+
+    A search ends on a border, where rounding alone can make a true claim seem to fail.
+    """
+    solved = {*model.free, *(limit.multiplier for limit in model.limits if model.at_optimum)}
+    extents, fixed = dict(model.extents), {}
+    for x in extents.keys() - model.fix.keys():
+        if not math.isfinite(value := values.get(x.name, math.nan)):
+            continue
+        if x in solved:
+            error = Fraction(abs(value) * _SOLVED or _SOLVED**2)
+            extents[x] = narrowed(extents[x], Fraction(value) - error, Fraction(value) + error, ANY)
+        else:
+            fixed[x] = exact_number(value)
+    try:
+        return _Prover(replace(model, extents=extents), goal).fails_throughout(fixed)
+    except Unsupported:
+        return False
 
 
 class _Prover:
@@ -104,18 +131,29 @@ class _Prover:
                 raise Unsupported(f"it could not be shown that the fixed {x} always has a value")
 
     def _failures(self, path: Path) -> Iterator[tuple[Path, str]]:
+        return ((end, reason) for end, reason in self._outcomes(path) if reason)
+
+    def _outcomes(self, path: Path) -> Iterator[tuple[Path, str]]:
+        """Each path, with the reason to report if the claim fails on it."""
         goal = self.goal
         for inside, applies in self.evaluate(path, goal.where) if goal.where else [(path, True)]:
             if applies is False:
+                yield inside, ""
                 continue
             for after, sides in each(inside, [goal.left, goal.right], self._side):
                 if sides is None:
                     yield after, _NO_VALUE
                 elif isinstance(sides[0], bool):
-                    yield from [(after, _UNEQUAL)] * (sides[0] != sides[1])
+                    yield after, _UNEQUAL * (sides[0] != sides[1])
                 else:
-                    outcomes = compared(after, sides[0], sides[1], ZERO)
-                    yield from ((end, _UNEQUAL) for end, is_equal in outcomes if not is_equal)
+                    for end, is_equal in compared(after, sides[0], sides[1], ZERO):
+                        yield end, "" if is_equal else _UNEQUAL
+
+    def fails_throughout(self, fixed: dict[Symbol, Expr]) -> bool:
+        box = {x: Interval.of(extent) for x, extent in self.model.extents.items()}
+        start = Path(Facts(self.generators), fixed=fixed, box=box)
+        paths = self._policies(start, list(self.model.fix.items()))
+        return {bool(reason) for path in paths for _, reason in self._outcomes(path)} == {True}
 
     def _side(self, path: Path, formula: Parsed) -> Outcomes:
         """A claim about a derivative says nothing of the edges at which the model has none."""

@@ -1,6 +1,7 @@
 """Evaluate the model's expressions exactly, with one path for each way that their tests can go."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -10,6 +11,7 @@ from sympy import Expr, Symbol
 
 from ....formulations.symbolic import normal_loss, normal_pdf, normal_quantile, normal_tail
 from .facts import Absurd, Facts
+from .intervals import Doubt, Interval, enclose
 from .literals import (
     ANY,
     AT_LEAST_ZERO,
@@ -40,10 +42,15 @@ class Path:
     fixed: dict[Symbol, Expr] = field(default_factory=dict)  # put in after differentiating
     rough: frozenset[Symbol] = frozenset()  # the last expression may have no derivative in these
     doubtful: bool = False  # something that was taken to have no value may have one
+    box: dict[Expr, Interval] | None = None  # if it is so small that enclosures settle most signs
 
     def given(self, expr: Expr, signs: Signs) -> Iterator["Path"]:
         """The part of the path on which `expr` has one of `signs`, unless it plainly has none."""
         literal, facts = Literal(expr.xreplace(self.fixed), signs), self.facts.copy()
+        if self.box is not None:
+            with suppress(Doubt):
+                if not enclose(literal.expr, self.box).signs & signs:
+                    return
         try:
             facts.state(literal)
             facts.settle()

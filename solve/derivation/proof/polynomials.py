@@ -143,9 +143,9 @@ def _changes_sign(polynomial: Polynomial, extents: Sequence[Extent]) -> bool:
     ends = {}
     for i in degrees(polynomial):
         low, high, _ = extents[i]
-        far = 1000 * (1 + abs(low or 0) + abs(high or 0))
-        low, high = -far if low is None else low, far if high is None else high
-        ends[i] = [exact(Fraction(end)) for end in (low or high / 10**9, high)]
+        far = 1000 * sum((abs(end) for end in (low, high) if end is not None), Fraction(1))
+        least, most = -far if low is None else low, far if high is None else high
+        ends[i] = [exact(least or most / 10**9), exact(most)]
     pick, seen, corner = random.Random(0).choice, set[int](), [flint.fmpq(0)] * WIDTH
     for _ in range(_CORNERS):
         for i, pair in ends.items():
@@ -195,6 +195,7 @@ def _in_basis(
     parts, t = coefficients(polynomial, i), VARIABLES[i]
     if low is None and high is None:
         return None if any(parts[1::2]) else parts[::2], True, False
+    reaches: tuple[Fraction | None, Fraction | None]
     if low is None or high is None:
         end = low if high is None else high
         assert end is not None

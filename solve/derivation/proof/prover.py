@@ -2,22 +2,29 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from functools import partial
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....data.errors import InputError, require
-from ...running.time_limit import Worker
+from ....data.items import Columns
+from ...running.time_limit import Answer, Worker
 from ..formula import Formula
 from ..sampling import Space
 from ..trial import Claim, Trial
 from .result import METHODS, PROVED, REFUTED, UNDECIDED, Attempt, Goal, Proof
 
+if TYPE_CHECKING:
+    from .exact_model import ExactModel
+
 TIME_LIMIT = 30.0  # seconds for one claim
+_DIGITS = (4, 7, 10, 17)
+_CONFIRMED = 10  # failing points that are looked at exactly
 Point = dict[str, float]
 _CALCULUS = re.compile(r"\b(diff|minor|convex|concave)\(")
 
@@ -35,60 +42,58 @@ class Prover:
 
     def settle(
         self, claims: Sequence[Claim], trials: Sequence[Trial], space: Space
-    ) -> tuple[list[Proof], list[Point]]:
-        """Each outcome, and new points at which a claim fails though its samples hold."""
-        proofs, missed = [], []
-        attempts = self._attempts(claims, trials, space)
-        for claim, trial, found in zip(claims, trials, attempts, strict=True):
-            failures = _failures(claim, space, found.suspects)
-            missed += failures
-            if failures or trial.failed.any():
-                proofs.append(refutation(space, bool(failures)))
-            elif found.reason:
-                proofs.append(Proof(UNDECIDED, reason=found.reason, ranges=dict(space.ranges)))
-            else:
-                *others, last = (method for method in METHODS if method in found.methods)
-                method = " and ".join(filter(None, [", ".join(others), last]))
-                assumed = _assumptions(claim, space, found)
-                proofs.append(Proof(PROVED, method, "", dict(space.ranges), assumed))
-        return proofs, missed
-
-    def _attempts(
-        self, claims: Sequence[Claim], trials: Sequence[Trial], space: Space
-    ) -> list[Attempt]:
-        from .attempt import attempt
+    ) -> list[tuple[Proof, Point | None]]:
+        """Each outcome, with the counterexample if the samples have missed it."""
         from .exact_model import exact_model
         from .literals import Unsupported
 
+        model: ExactModel | str
         try:
             model = exact_model(space)
         except Unsupported as error:
-            return [Attempt(reason=str(error))] * len(claims)
-        found = []
+            model = str(error)
         with closing(Worker()) as worker:
-            for claim, trial in zip(claims, trials, strict=True):
-                if not (goal := _goal(claim)):
-                    found.append(Attempt(reason="a Python function can only be sampled"))
-                elif trial.failed.any():
-                    found.append(Attempt(reason="a sample fails"))
-                else:
-                    found.append(self._within_limit(worker, partial(attempt, model, goal)))
-                    if not trial.holds:  # a claim about no point at all would be true
-                        found[-1].reason = "no sample shows that the claim is about any point"
-        return found
+            pairs = zip(claims, trials, strict=True)
+            return [self._outcome(claim, trial, space, model, worker) for claim, trial in pairs]
 
-    def _within_limit(self, worker: Worker, call: "partial[Attempt]") -> Attempt:
+    def _outcome(
+        self, claim: Claim, trial: Trial, space: Space, model: "ExactModel | str", worker: Worker
+    ) -> tuple[Proof, Point | None]:
+        from .attempt import attempt, confirms
+
+        def undecided(reason: str) -> tuple[Proof, None]:
+            return Proof(UNDECIDED, reason=reason, ranges=dict(space.ranges)), None
+
+        if trial.failed.any():
+            return _refutation(space, "the samples"), None
+        if isinstance(model, str):
+            return undecided(model)
+        if not (goal := _goal(claim)):
+            return undecided("a Python function can only be sampled")
         try:
-            return call() if self.time_limit is None else worker.call(call, self.time_limit)
+            found = self._call(worker, partial(attempt, model, goal))
+            for point, values in _failures(claim, space, found.suspects):
+                if self._call(worker, partial(confirms, model, goal, values)):
+                    return _refutation(space, "the attempt at a proof"), point
         except TimeoutError:
-            return Attempt(reason=f"it was not finished within the limit of {self.time_limit:g} s")
+            return undecided(f"it was not finished within the limit of {self.time_limit:g} s")
         except BrokenProcessPool:
-            return Attempt(reason="the process that worked on it died")
+            return undecided("the process that worked on it died")
+        if not trial.holds:  # a claim about no point at all would be true
+            return undecided("no sample shows that the claim is about any point")
+        if found.reason:
+            return undecided(found.reason)
+        *others, last = (method for method in METHODS if method in found.methods)
+        method = " and ".join(filter(None, [", ".join(others), last]))
+        return Proof(
+            PROVED, method, "", dict(space.ranges), _assumptions(claim, space, found)
+        ), None
+
+    def _call(self, worker: Worker, call: Callable[[], Answer]) -> Answer:
+        return call() if self.time_limit is None else worker.call(call, self.time_limit)
 
 
-def refutation(space: Space, is_narrow: bool) -> Proof:
-    """The outcome for a claim that fails at a sample, or only at a suspect point."""
-    origin = "the attempt at a proof" if is_narrow else "the samples"
+def _refutation(space: Space, origin: str) -> Proof:
     against = "IPOPT's optimum" if space.at_optimum else "the model"
     method = f"a counterexample from {origin}, compared with {against}"
     return Proof(REFUTED, method, ranges=dict(space.ranges))
@@ -105,16 +110,27 @@ def _goal(claim: Claim) -> Goal | None:
     return None
 
 
-def _failures(claim: Claim, space: Space, suspects: Sequence[Point]) -> list[Point]:
-    """The suspects at which the claim fails by more than its tolerance."""
+def _failures(claim: Claim, space: Space, suspects: Sequence[Point]) -> list[tuple[Point, Point]]:
+    """The suspects at which the claim fails by more than its tolerance, with all values there.
+
+    Each is also tried with fewer digits, and those come first.
+    """
     if not suspects or not (base := space.base):
         return []
-    inputs = {
-        name: np.clip([point.get(name, usual) for point in suspects], *space.ranges[name])
-        for name, usual in base.items()
-    }
-    rows = np.flatnonzero(claim.at(space.points(inputs)).failed)
-    return [{name: float(values[row]) for name, values in inputs.items()} for row in rows]
+    rounded = dict.fromkeys(
+        tuple(float(f"{point[n]:.{digits}g}") if n in point else usual for n, usual in base.items())
+        for digits in _DIGITS
+        for point in suspects
+    )
+    columns = zip(base, np.transpose(list(rounded)), strict=True)
+    inputs = {name: np.clip(values, *space.ranges[name]) for name, values in columns}
+    points = space.points(inputs)
+
+    def row_of(table: Columns, row: int) -> Point:
+        return {name: float(values[row]) for name, values in table.items()}
+
+    rows = np.flatnonzero(claim.at(points).failed)[:_CONFIRMED]
+    return [(row_of(inputs, row), row_of(points.values, row)) for row in rows]
 
 
 def _assumptions(claim: Claim, space: Space, found: Attempt) -> list[str]:

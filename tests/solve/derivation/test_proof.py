@@ -229,6 +229,14 @@ def test_a_thin_sheet_between_two_borders_is_found():
     assert 1 < found.witness["x"] / found.counterexample["c"] ** 2 <= 1.000001
 
 
+def test_rounding_at_a_border_does_not_refute_a_true_claim():
+    # The same condition twice, since x + exp(x) rises.
+    f, span = of_x(lambda x, c: (x - c) ** 2), {"x": (1, 3)}
+    claim = {"x + exp(x) > 1.7 + exp(1.7)": "1e3*(x - 1.7)^3 > 0"}
+    assert check(f, claim, span, anywhere=True).verdict != "refuted"
+    assert check(f, claim, {"c": (1, 3)}).verdict != "refuted"
+
+
 def test_a_semidefinite_hessian_needs_more_than_its_leading_minors():
     def model(m):
         m.x, m.y = pyo.Var(bounds=(0, 1), initialize=0.5), pyo.Var(bounds=(0, 1), initialize=0.5)
