@@ -24,6 +24,7 @@ from .draft import Draft, Step, make_draft
 from .frozen import without_frozen_decisions
 from .latex import for_notebook, model_as_latex
 from .other_solvers import explain_to_other_solvers
+from .pickles import current_state
 from .pieces.quantities import add_whole_policy
 from .stand_ins import open_stand_ins, restate
 from .usage import load_starts, mentioned
@@ -205,6 +206,9 @@ class Formulation:
         load_starts(model)
         explain_to_other_solvers(model)
         return model
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(current_state(state))
 
     def __repr__(self) -> str:
         options = "".join(f", {option}={value!r}" for option, value in self.options.items())

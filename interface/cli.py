@@ -27,6 +27,7 @@ from .commands import (
     trace,
     validate,
 )
+from .commands.abbreviations import spelled_out
 from .commands.version import ShowVersion
 
 _COMMANDS = (
@@ -58,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         module.add_parsers(commands)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console's code page may lack a character
         sys.stdout.reconfigure(errors="backslashreplace")
-    args = parser.parse_args(arguments)
+    args = parser.parse_args(spelled_out(sys.argv[1:] if arguments is None else arguments))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_: print(f"lotwise: {text}", file=sys.stderr)

@@ -114,6 +114,9 @@ class Solution(_Policy):
     warm_start: bool = False
     ipopt_options: dict[str, Any] = field(default_factory=dict)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"ipopt_options": {}} | state)  # which a pickle of 0.1.0 lacks
+
     @cached_property
     def candidates(self) -> "pd.DataFrame":
         """The best policy at each breakpoint of the lead time, and for each integer value tried.
