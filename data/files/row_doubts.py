@@ -148,6 +148,13 @@ class RowDoubts:
                 )
 
 
+def marked_as_totals(results: pd.DataFrame) -> Array:
+    """Mask of the solved rows of `results` that look like totals."""
+    marks = results["warnings"] if "warnings" in results else [""] * len(results)
+    is_marked = np.array([TOTAL_MARK in str(text) for text in marks], dtype=bool)
+    return np.asarray(is_marked & (results["status"] == "optimal").to_numpy(dtype=bool))
+
+
 def value_doubts(known: Schema, values: Callable[[str], Array]) -> Iterator[Doubt]:
     """Values that are allowed, yet more likely a slip of the unit than meant."""
     for name in (name for name, parameter in known.items() if parameter.unit == "1/year"):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lotwise.data.account.sources import DEFAULT
+from lotwise.data.files.row_doubts import marked_as_totals
 from lotwise.data.headers import match_headers
 from lotwise.data.items import is_blank
 from lotwise.data.schema import PARAMETERS, Array
@@ -60,6 +61,13 @@ def batch_page(
     unsolved = f"{(~solved).sum():,} of them not solved" if not solved.all() else ""
     cards.append(("Need attention", f"{flagged:,}", unsolved))
     page.cards(cards)
+    if (totals := marked_as_totals(batch)).any():
+        rest = amount(aim.of(cost[solved & ~totals].sum()))
+        page.paragraph(
+            f"Rows that look like totals ({totals.sum():,} in all) are in every sum on this page. "
+            f"Without them, the total {aim.name} is {rest}.",
+            alert=True,
+        )
     if baseline:
         page.paragraph(f"The baseline is the same item with {baseline.description}.")
     add_account(page, batch.attrs)

@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from ...data.errors import InputError
 from ...data.files.conversions import with_sources
+from ...data.files.row_doubts import marked_as_totals
 from ...data.items import Items
 from ...data.members import have_members, indexes_of, members_of, places_of
 from ...data.schema import Params
@@ -81,12 +82,14 @@ def optimize_shared(
 
     Example:
         >>> import lotwise as lw
-        >>> f = lw.formulation("service_level")
         >>> import pandas as pd
-        >>> items = pd.DataFrame({"demand": [600, 1200]})
-        >>> plan = lw.optimize_shared(f, items, "investment", 3000, f.example)
+        >>> f = lw.formulation("service_level", reduce_setup=False, improve_quality=False)
+        >>> items = pd.DataFrame({"demand": [900, 1500], "demand_std": [4, 6]})
+        >>> defaults = {"holding_cost": 3, "setup_cost": 80, "lead_time": 2, "fill_rate": 0.95}
+        >>> defaults |= {"backorder_fraction": 1, "out_of_control_probability": 0, "defect_cost": 0}
+        >>> plan = lw.optimize_shared(f, items, "storage", 400, defaults)
         >>> plan.status, round(plan.used)
-        ('optimal', 3000)
+        ('optimal', 400)
     """
     _check_number("limit", limit, math.isfinite, "a finite number")
     _check_number("gap", gap, lambda value: 1e-9 <= value <= 1, "between 1e-9 and 1")
@@ -134,6 +137,12 @@ def optimize_shared(
     table = {n: v for n, v in table.items() if n != f"cost_{CHARGE}" and not n.startswith("dual_")}
     policies = joined(frame, table | {"warnings": account.marked(table["warnings"])})
     policies.attrs |= account.attrs
+    if (totals := marked_as_totals(policies)).any():
+        summary["message"] = (
+            f"{summary['message']} Rows that look like totals ({totals.sum():,} in all) are in "
+            f"the sums, and take {policies['resource_use'][totals].sum():.6g} of the limit from "
+            f"the items. Delete them if they are totals."
+        ).strip()
     if (aim := aim_of(f)).maximised:
         policies.attrs["maximised"] = aim.name
     return SharedSolution(policies=policies, limit=float(limit), cost_unit=f.cost_unit, **summary)

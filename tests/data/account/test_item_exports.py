@@ -70,3 +70,13 @@ def test_a_summary_of_the_other_rows_is_marked(label, figure, at):
 def test_a_scenario_called_average_is_no_summary():
     out = solve({"case": ["low", "average", "high"], "demand": [300, 300, 500]})
     assert out.attrs["input_warnings"] == []
+
+
+@pytest.mark.slow
+def test_sums_say_that_a_total_is_in_them(tmp_path):
+    items = pd.DataFrame({"sku": ["a", "b", "Total"], "demand": [300, 200, 500]})
+    with pytest.warns(lw.InputWarning, match="looks like a total"):
+        plan = lw.optimize_shared(MODEL, items, "storage", 250, DEFAULTS)
+    assert f"take {plan.policies.resource_use[2]:.6g} of the limit" in plan.message
+    page = lw.write_report(plan.policies, tmp_path / "page.html").read_text(encoding="utf-8")
+    assert f"Without them, the total cost is {plan.policies.cost[:2].sum():.4g}" in page
