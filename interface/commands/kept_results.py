@@ -47,6 +47,8 @@ def confirmed_rows(f: Formulation, items: Items, results: Columns) -> Array:
     for excess in again.violations.values():
         fits &= ~(excess > 0)
     confirmed[rows] = fits
+    warnings = again.texts(again.warnings, " ")  # the model may have gained some since
+    results["warnings"][rows] = np.where(warnings == "", results["warnings"][rows], warnings)
     return confirmed
 
 
