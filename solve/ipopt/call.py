@@ -47,6 +47,8 @@ _MESSAGES = {
     -102: "IPOPT ran out of memory.",
 }
 _ALWAYS = {"sb": "yes", "option_file_name": ""}  # a stray ipopt.opt must not change results
+# IPOPT is stuck once this many steps in a row were each halved so often for want of a cost.
+_STUCK, _HALVINGS = 5, 25
 _SUMMARY = 5  # the print level with one line for each iteration
 
 _turn = threading.RLock()
@@ -146,17 +148,20 @@ def call_ipopt(
     *,
     tee: bool = False,
     scaling: Scaling | None = None,
+    gives_up: bool = False,
 ) -> Answer:
     """Run IPOPT once. It reads `multipliers` only under `warm_start_init_point="yes"`.
 
     A user's options come through `checked_options`. Whatever a callback raises, and Ctrl-C, stop
-    IPOPT and are raised here.
+    IPOPT and are raised here. If it `gives_up`, it stops once it is stuck at the edge of the
+    points at which the problem has a value.
     """
     given: dict[str, Any] = _ALWAYS | {"print_level": _SUMMARY if tee else 0} | dict(options)
     with _turn, _log_shown(given) as show, _opened(callbacks, bounds, show) as (problem, watch):
         for name, value in given.items():
             if not _accepts(problem, name, value):
                 problem.add_option(name, checked_options({name: value})[name])
+        watch.gives_up = gives_up
         if scaling is not None:
             problem.set_problem_scaling(*scaling)
         x, info = problem.solve(start, *(multipliers or ()))
@@ -297,6 +302,7 @@ class _Watch:
     ) -> None:
         self.iterations, self._show, self._no_value = 0, show, no_value
         self.error: BaseException | None = None
+        self.gives_up, self._missing, self._stuck = False, 0, 0
         for name in ("objective", "gradient", "constraints", "jacobian", "hessian"):
             setattr(self, name, partial(self._evaluate, getattr(callbacks, name)))
         self.jacobianstructure = callbacks.jacobianstructure
@@ -314,9 +320,12 @@ class _Watch:
         value = None if self.error else self.keeping(function, *arguments)
         if self.error:
             raise self._no_value
+        if self.gives_up and isinstance(value, float) and np.isnan(value):
+            self._missing += 1
         return value
 
     def intermediate(self, mode: int, iteration: int, *_: float) -> bool:
         self.iterations = iteration
         self.keeping(self._show)
-        return self.error is None
+        self._stuck, self._missing = (self._stuck + 1) * (self._missing >= _HALVINGS), 0
+        return self.error is None and self._stuck < _STUCK

@@ -135,7 +135,15 @@ def _solve(
         what = f"minus the {settings.maximised}" if settings.maximised else "the cost"
         print(f"The objective is {what}, in {settings.cost_unit}.", flush=True)
         options = _with_cost_scaled(options, stack.left_to_ipopt)
-    answer = call_ipopt(stack, bounds, np.zeros(len(lower)), options, start, tee=settings.tee)
+    answer = call_ipopt(
+        stack,
+        bounds,
+        np.zeros(len(lower)),
+        options,
+        start,
+        tee=settings.tee,
+        gives_up=len(nodes) == 1,
+    )
     nodes.x[:] = np.clip(stack.point(answer.x), nodes.lower, nodes.upper)
     found = spread(answer.multipliers.rows, stack.kept) * ratio
     nodes.multipliers[:] = np.where(stack.kept, found, stack.multipliers)

@@ -95,3 +95,23 @@ def test_reports_name_the_case(tmp_path):
     assert "It lies in the case Q = 150." in page.read_text(encoding="utf-8")
     page = lw.write_report(lw.optimize_batch(f, SETUPS), tmp_path / "all.html", f)
     assert ">Q = 150<" in page.read_text(encoding="utf-8")
+
+
+def test_a_function_that_ends_before_the_optimum_is_soon_given_up():
+    calls = []
+
+    def table(x, *_):
+        calls.append(1)
+        if x[0] > 100:
+            raise ValueError("beyond the table")
+        return x[0], [1.0], [0.0]
+
+    def model(m):  # the optimum would be at 110
+        Q = lw.pieces.add_decision(m, "Q", start=50)
+        m.table = pyo.ExternalFunction(fgh=table)
+        m.cost_terms["all"] = 605 * m.setup_cost / Q + 10 * m.table(Q)
+
+    s = lw.optimize(lw.Formulation("short", model, parameters=["setup_cost"]), {"setup_cost": 200})
+    assert s.status == "failed"
+    assert "beyond the table" in s.message
+    assert len(calls) < 10_000  # four starts of 300 iterations, each with 40 halvings, take 48,000
