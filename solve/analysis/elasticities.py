@@ -109,13 +109,13 @@ class _Slopes:
             steps = sign * size * _STEPS
             steps = steps[self.study.check({name: value + 3 * steps}).valid]
             if not len(steps):
-                for own in notes:
-                    own.append(f"{name} cannot {'rise' if sign > 0 else 'fall'} from here.")
+                for said in notes:
+                    said.append(f"{name} cannot {'rise' if sign > 0 else 'fall'} from here.")
                 continue
             slopes = self._exact(name, value, steps)
             if (missing := np.isnan(slopes)).any():
                 slopes[missing] = self._by_differences(name, value, sign * size)[missing]
-            for at in np.flatnonzero(missing):
+            for at in np.flatnonzero(missing).tolist():
                 outcome = "none was found" if np.isnan(slopes[at]) else "it is estimated"
                 notes[at].append(f"The model gives no derivative here; by differences, {outcome}.")
             sides[sign] = slopes + 0.0

@@ -1,5 +1,7 @@
 """r in place of k, and whole units for both Q and r, against the papers' costs written in r."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -31,7 +33,7 @@ def least_at(f, p, r):
             bounds=[(1, 1000), (low, high)],
             options={"xatol": 1e-8, "fatol": 1e-10},
         ).fun
-        for low, high in zip(ends, ends[1:], strict=False)
+        for low, high in pairwise(ends)
     )
 
 
