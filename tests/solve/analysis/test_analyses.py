@@ -268,7 +268,7 @@ def test_a_value_that_a_swept_decision_cannot_take_has_its_own_row():
         (lambda: lw.sweep(CHANG, {}, {"demand": [1]}), "holding_cost is missing"),
         (lambda: lw.sweep(CHANG, CHANG.example, {}), "one or two parameters"),
         (lambda: lw.sweep(CHANG, CHANG.example, {"L": [4]}, fix={"L": 6}), "both fixed and swept"),
-        (lambda: lw.sweep(CHANG, CHANG.example, {"r": [4]}), "also takes a decision: Q, k"),
+        (lambda: lw.sweep(CHANG, CHANG.example, {"x": [4]}), "also takes a decision: Q, k"),
         (lambda: lw.sensitivity(CHANG, CHANG.example, parameters=["L"]), "L is a decision"),
         (lambda: lw.sweep(CHANG, CHANG.example, {"demand": []}), "is empty"),
         (lambda: lw.sweep(CHANG, CHANG.example, {"demand": [math.nan]}), "finite numbers"),
