@@ -39,7 +39,7 @@ def tell_unused(f: Needs, sources: Sources, stated: Stated, origins: Origins) ->
     for name, is_column in [*((n, True) for n in columns), *((n, False) for n in values)]:
         parameter = parameter_of(f.parameters, name)
         parameter = parameter if parameter in sources.required else targets.get(name, parameter)
-        if name == YEAR or name in origins.supplied or not sources.rows.total():
+        if name == YEAR or (is_column and name in origins.supplied) or not sources.rows.total():
             continue
         found = _reason(f, sources, name, parameter, origins, is_column=is_column)
         if found is None:
@@ -109,6 +109,8 @@ def _reason(
         return "it is blank", False
     if not routes:
         return None
+    if parameter in origins.supplied and not is_column:
+        return f"the history gives {parameter}", False
     computed = all(len(route.names) > 1 and not route.cells for route in routes)
     if computed and name == parameter:
         factors = routes[0].names

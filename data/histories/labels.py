@@ -93,6 +93,7 @@ def stamps_of(labels: Labels, period: str | None, date_format: str | None) -> li
         raise InputError(
             f"{labels.at(odd[0])} is not a date {kind}. Correct it, or give {_FORMAT_OPTION}."
         )
+    _warn_if_half_converted(labels)
     conventions = dict.fromkeys(name for one in options for name in one)
     ways = {name: [one.get(name) or one.get(ANY) for one in options] for name in conventions}
     whole: dict[str, list[Stamp]] = {}
@@ -105,6 +106,22 @@ def stamps_of(labels: Labels, period: str | None, date_format: str | None) -> li
     if {"month", "week"} <= set(whole):
         return whole[_months_or_weeks(labels, whole["month"], period)]
     return _likeliest(labels, whole)
+
+
+def _warn_if_half_converted(labels: Labels) -> None:
+    """A spreadsheet of another country swaps day and month where it can, and leaves the rest."""
+    dates, texts = (
+        {i: found for i, text in enumerate(labels.texts) if (found := re.match(pattern, text))}
+        for pattern in (r"\d{4}-(\d\d)-(\d\d)", r"(\d\d?)[/.-](\d\d?)[/.-]\d\d")
+    )
+    can_swap = [[max(map(int, m.groups())) <= 12 for m in own.values()] for own in (dates, texts)]
+    swapped = [i for i, found in dates.items() if found[1] != found[2]]
+    if swapped and texts and all(can_swap[0]) and not any(can_swap[1]):
+        labels.warn(
+            f"{labels.at(swapped[0])} may have day and month swapped: a spreadsheet seems to have "
+            f"converted only the dates up to the 12th, and not {labels.texts[min(texts)]!r}. "
+            f"Export the history again."
+        )
 
 
 def _are_counters(labels: Labels, options: list[dict[str, Stamp]], period: str | None) -> bool:

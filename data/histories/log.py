@@ -8,9 +8,11 @@ import pandas as pd
 
 from ..errors import InputError
 from ..files.naming import position_of
+from ..files.row_doubts import is_numeric
 from ..files.totals import is_total
+from ..likely import likely_meaning
 from ..remarks import note, warn
-from ..schema import Array
+from ..schema import LEAD_TIME, Array
 from .columns import year_column
 from .keys import is_item, is_site, item_option, shown, tidy
 from .labels import Labels, all_readings, with_year
@@ -27,6 +29,7 @@ _NOT_DEMAND = re.compile(
     r"|scrap|scrapped|forecast|budget)"
 )
 _MEASURES = {"uom", "unit", "unit of measure", "um", "meins", "einheit", "mengeneinheit", "unite"}
+_OF_ITEMS = ("unit_cost", "holding_cost", "setup_cost", LEAD_TIME)  # which a log may have too
 _MOST_KINDS = 500
 _CHANCE = 0.01  # below which an item's late start or early end is taken for no accident
 
@@ -182,7 +185,12 @@ def describe_items(
     varying = [name for name in frame if varies(tidy(frame[name]), items)]
     if changing := [name for name in varying if name in parameters]:
         warn(f"{source}: an item's {', '.join(changing)} varies; its latest row counts.")
-    dropped = [name for name in varying if name not in changing]
+    numeric = [name for name in varying if name not in changing and is_numeric(frame[name])]
+    # Such a column stays, so that the account can say how to have it read.
+    likely = [name for name in numeric if likely_meaning(name, _OF_ITEMS)]
+    dropped = [name for name in varying if name not in (*changing, *likely)]
+    if unread := [name for name in numeric if name in dropped]:
+        note(f"Numeric columns of the history that are not read: {shown(unread)}.")
     kept, order = frame.drop(columns=dropped), np.argsort(times, kind="stable")
     described = kept.iloc[order].groupby(items[order]).last()
     for name in described:

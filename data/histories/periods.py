@@ -83,6 +83,9 @@ def find_periods(labels: Labels, layout: Layout, busy: Array) -> tuple[Periods, 
             f"{labels.at(0)} is a whole {unit}, but period is {layout.period!r}.{advice}"
         )
     has_year = stamps[0].year is not None
+    if has_year and labels.in_order and len(set(stamps)) < len(stamps):
+        again = next(i for i, stamp in enumerate(stamps) if stamps.index(stamp) < i)
+        labels.warn(f"{labels.at(again)} repeats an earlier column's {unit}, and is added to it.")
     if not has_year:
         stamps = _in_some_year(stamps, rounds(labels, stamps))
     days = np.array([_first_day(stamp) for stamp in stamps])

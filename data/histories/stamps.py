@@ -15,6 +15,9 @@ _LAST_CENTURY_FROM = 50  # for a year of two digits
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _TIME = re.compile(r"[ T,]+\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp][Mm])? ?[A-Z]{0,4}[-+:\d]*")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b", re.IGNORECASE)
+_WEEK_OF = re.compile(  # before the date that names a week
+    r"^(?:w/?[ce]|(?:week|wk) (?:of|ending|commencing|starting|beginning))\b", re.IGNORECASE
+)
 _WEEKDAY = re.compile(r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b", re.I)
 
 
@@ -72,7 +75,7 @@ def readings(label: str, months: Mapping[str, int]) -> Readings:
     if re.fullmatch(r"[3-5]\d{4}(\.\d+)?", label):  # a spreadsheet's date without its format
         day = _SPREADSHEET_EPOCH + timedelta(int(float(label)))
         return Readings({ANY: Stamp("day", day.year, day.toordinal())})
-    parts = tokens(_ORDINAL.sub("", _WEEKDAY.sub("", without_time(label))))
+    parts = tokens(_ORDINAL.sub("", _WEEKDAY.sub("", _WEEK_OF.sub("", without_time(label)))))
     numbers = [part for part in parts if part.isdecimal()]
     words = [part for part in parts if not part.isdecimal()]
     if any(len(number) > 8 for number in numbers):

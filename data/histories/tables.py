@@ -276,6 +276,12 @@ class OwnHistory(HistoryTable):
         own = self._keys(frame)
         if (own == "").any():
             raise InputError(f"row {(own == '').idxmax()}: {self.key[0]} is blank.")
+        for name in self.key if len(self.key) > 1 else ():
+            if (blank := keys.tidy(frame[self.column_called(name)]) == "").any():
+                warn(
+                    f"{self.label}, row {frame.index[blank][0]}: {name} is blank. Such rows "
+                    f"({blank.sum():,} in all) are read as items of their own."
+                )
         items, distinct = pd.factorize(own)
         self.item_keys = list(distinct)
         keys.warn_of_lookalikes(self.label, self.item_keys)

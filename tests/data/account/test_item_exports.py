@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import lotwise as lw
+from lotwise.cli import main
 
 pytestmark = pytest.mark.filterwarnings("error::lotwise.InputWarning")
 MODEL = lw.formulation("service_level", reduce_setup=False, improve_quality=False)
@@ -65,6 +66,14 @@ def test_a_summary_of_the_other_rows_is_marked(label, figure, at):
     demands.insert(at, figure)
     with pytest.warns(lw.InputWarning, match=f"row {at}: this looks like a total"):
         solve({"sku": names, "demand": demands})
+
+
+def test_a_value_that_a_history_overrides_is_said_to_be_unused(tmp_path, capsys):
+    (tmp_path / "sales.csv").write_text("sku,Jan,Feb\nbolt,9,11\n")
+    values = "demand_std=5 holding_cost=2 setup_cost=9 lead_time=1 fill_rate=0.9"
+    command = ["solve", "reorder_point", str(tmp_path / "sales.csv"), "--history", "auto"]
+    assert main([*command, "--strict", *(f"--set={value}" for value in values.split())]) == 2
+    assert "demand_std is not used, since the history gives" in capsys.readouterr().err
 
 
 def test_a_scenario_called_average_is_no_summary():

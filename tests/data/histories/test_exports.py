@@ -71,6 +71,13 @@ def test_a_pivot_table_with_totals_of_years(tmp_path):
         (",Actual,,Budget|sku,Jan,Feb,Mar|bolt,7,7,90", {}, "'Mar' stands under 'Budget'"),
         ("sku,Jan,Feb|bolt,7,7|bolt,3,3", {}, "row 3: 'bolt' is there twice"),
         ("ref,kind,Jan,Feb|bolt,sales,7,7|bolt,stock,90,83", {"item": "ref"}, "there twice"),
+        ("sku,Jan-24,Feb-24,Feb-24|bolt,7,7,7", {}, "column 4: 'Feb-24' repeats"),
+        ("sku,when,sold|a,2024-08-01,7|a,15/01/2024,7|a,22/01/2024,7", LONG, "month swapped"),
+        (
+            "sku,site,when,sold|bolt,N,2024-01,7|bolt,,2024-02,7",
+            LONG | {"item": "sku,site"},
+            "row 3: site is blank",
+        ),
         ("sku,Jan,Feb|bolt,7,7|,3,3", {"item": "sku"}, "row 3: sku is blank"),
         ("sku,when,sold,UoM|bolt,2024-01,70,EA|bolt,2024-02,1,BOX", LONG, "differ in UoM"),
         ("sku,when,sold,s|bolt,2024-01,7,Sent|bolt,2024-02,9,Cancelled", LONG, "'s=Sent'"),
@@ -79,6 +86,20 @@ def test_a_pivot_table_with_totals_of_years(tmp_path):
 def test_what_may_not_be_an_items_demand_is_doubted(estimate, text, options, doubt):
     with pytest.warns(lw.InputWarning, match=doubt):
         estimate(text, **options)
+
+
+@pytest.mark.parametrize("words", ["w/c", "Week ending"])
+def test_weeks_that_are_named_by_a_date(estimate, words):
+    headers = ",".join(f"{words} {day} Jan 2024" for day in (8, 15, 22))
+    assert list(estimate(f"sku,{headers}|bolt,7,7,7").demand) == [364]
+
+
+def test_numbers_that_vary_in_a_log_are_accounted_for(estimate):
+    out = estimate("sku,when,sold,price,back|bolt,2024-02,7,6,1|bolt,2024-01,7,5,0", **LONG)
+    defaults = {"holding_cost": 2, "setup_cost": 9, "lead_time": 1, "fill_rate": 0.9}
+    with pytest.warns(lw.InputWarning, match="'price' is not read"):
+        solved = lw.optimize_batch("reorder_point", out.assign(demand_std=1), defaults)
+    assert "not read: 'back'" in solved.attrs["account"]
 
 
 def test_an_item_at_two_sites_is_not_repeated(estimate):
