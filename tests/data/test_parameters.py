@@ -66,7 +66,7 @@ def test_unknown_names_suggest_the_nearest():
         lw.formulation("service_levl")
     with pytest.raises(lw.InputError, match="'reduce_setup'"):
         lw.formulation("service_level", reduce_setups=False)
-    with pytest.raises(lw.InputError, match="'distribution_free'.*'normal'.*'gamma'"):
+    with pytest.raises(lw.InputError, match=r"'distribution_free'.*'normal'.*'gamma'"):
         lw.formulation("service_level", distribution="lognormal")
     with pytest.raises(lw.InputError, match="'analytical'"):
         lw.optimize("vendor_buyer", lw.formulation("vendor_buyer").example, "analytic")
