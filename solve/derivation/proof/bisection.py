@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
-from sympy import Expr, Symbol
+from sympy import Expr, Rational, Symbol
 
 from .intervals import EVERYTHING, Doubt, Interval, enclose, magnitude
-from .literals import Extent, Extents, Literal
+from .literals import ZERO, Extent, Extents, Literal
 
 Point = dict[Symbol, float]
 _Box = dict[Expr, Interval]
@@ -28,7 +28,10 @@ class Search:
 def search(literals: Sequence[Literal], extents: Extents, boxes: int) -> Search:
     """Whether no point meets all the literals. Those with an unbounded symbol are left out."""
     whole = _bounded(extents)
+    exactly = {x: Rational(low) for x, (low, high, _) in extents.items() if low and low == high}
     usable = [one for one in literals if _symbols(one.expr) <= whole.keys()]
+    # A number such as 1/10 has an enclosure of some width, in which x = 1/10 would stay open.
+    usable = [one for one in usable if one.signs != ZERO or one.expr.xreplace(exactly) != 0]
     whole = {x: whole[x] for x in _ordered(x for one in usable for x in _symbols(one.expr))}
     waiting, box = [(whole, usable)], whole
     for _ in range(boxes):
@@ -38,10 +41,8 @@ def search(literals: Sequence[Literal], extents: Extents, boxes: int) -> Search:
             open_ = [one for found, one in zip(signs, open_, strict=True) if found - one.signs]
             centre = {x: Interval(ends.middle, ends.middle) for x, ends in box.items()}
             unmet = [one for one in open_ if _loose(one.expr, centre).signs - one.signs]
-            if not unmet:
-                break
-            expr = min(unmet, key=lambda one: len(_symbols(one.expr))).expr
-            if not (halves := _halves(expr, box)):
+            unmet.sort(key=lambda one: len(_symbols(one.expr)))
+            if not (halves := next(filter(None, (_halves(one.expr, box) for one in unmet)), None)):
                 break
             waiting += [(half, open_) for half in halves]
         if not waiting:
@@ -51,8 +52,8 @@ def search(literals: Sequence[Literal], extents: Extents, boxes: int) -> Search:
 
 def along_axes(literals: Sequence[Literal], extents: Extents, at: Point, boxes: int) -> list[Point]:
     """Where searches end that move one variable each. A thin sheet is soon found on a line."""
-    pinned = {x: Extent(Fraction(value), Fraction(value)) for x, value in at.items()}
     wide = [x for x in at if extents[x].low != extents[x].high]
+    pinned = extents | {x: Extent(Fraction(at[x]), Fraction(at[x])) for x in wide}
     return [search(literals, pinned | {x: extents[x]}, boxes).point for x in wide]
 
 

@@ -38,9 +38,9 @@ from .literals import (
 )
 from .polynomials import narrowed
 
-_UNDERSTOOD = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block)
-_UNDERSTOOD += (pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.ExternalFunction)
-_UNDERSTOOD += (pyo.BuildAction, pyo.BuildCheck)
+_UNDERSTOOD = {pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective, pyo.Block}
+_UNDERSTOOD |= {pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.ExternalFunction}
+_UNDERSTOOD |= {pyo.BuildAction, pyo.BuildCheck}
 
 
 class Limit(NamedTuple):
@@ -123,9 +123,9 @@ class _Reader:
         )
 
     def _declare(self, name: str, low: float | None, high: float | None) -> Symbol:
-        ends = (None if end is None else Fraction(str(_number(end))) for end in (low, high))
+        least, most = (None if e is None else Fraction(str(_number(e))) for e in (low, high))
         symbol = self.model.names[name] = Symbol(name)
-        self.model.extents[symbol] = narrowed(Extent(), *ends, ANY)  # type: ignore[call-arg]
+        self.model.extents[symbol] = narrowed(Extent(), least, most, ANY)
         return symbol
 
     def _read_parameters(self) -> None:
@@ -215,8 +215,8 @@ class _Reader:
             for end in ends:
                 if end.is_Rational:
                     at = Fraction(str(end))
-                    pair = (at, None) if side < 0 else (None, at)
-                    model.extents[x] = narrowed(model.extents[x], *pair, ANY)
+                    least, most = (at, None) if side < 0 else (None, at)
+                    model.extents[x] = narrowed(model.extents[x], least, most, ANY)
                 if not (is_positive and side < 0 and end == 0):
                     price = Symbol(f"price of bound {len(model.limits)}")
                     model.limits.append(Limit(price, side * (x - end)))
@@ -246,7 +246,7 @@ class _Reader:
             model.names[f"dual_{name}"] = price
             model.limits.append(Limit(price, sides[0], constraint.equality))
             lagrangian += price * sides[0]
-            if isinstance(space, Policies) and name not in space.ranges | space.fix:
+            if isinstance(space, Policies) and name not in {*space.ranges, *space.fix}:
                 model.fix[price] = sympy.S.Zero
         model.names |= terms | {"cost": cost, "lagrangian": lagrangian}
         if self.told.maximised:

@@ -115,7 +115,9 @@ class Evaluator:
     def _link(self, formula: Parsed, path: Path, link: tuple[ast.expr, ...]) -> Outcomes:
         for after, sides in each(path, link[:2], partial(self._node, formula)):
             signs = frozenset(SIGNS[type(link[2])])
-            yield from [(after, None)] if sides is None else compared(after, *sides, signs)
+            yield from (
+                [(after, None)] if sides is None else compared(after, sides[0], sides[1], signs)
+            )
 
     def _derivatives(
         self, path: Path, of: str, wrt: Sequence[str], take: Callable[[Expr], object]

@@ -106,7 +106,7 @@ def _goal(claim: Claim) -> Goal | None:
         and isinstance(right, Formula)
         and isinstance(where, Formula | None)
     ):
-        return Goal(left.parsed, right.parsed, where and where.parsed)
+        return Goal(left.parsed, right.parsed, where.parsed if where else None)
     return None
 
 

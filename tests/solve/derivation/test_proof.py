@@ -224,6 +224,9 @@ def test_convexity_is_proved_and_a_dent_a_kink_or_a_pole_prevents_it():
 
 def test_a_thin_sheet_between_two_borders_is_found():
     f, span = of_x(lambda x, c: (x - c) ** 2), {"x": (1, 50), "c": (1, 5)}
+    # No float holds c = 0.1, and that must not stall the search.
+    near = {"anywhere": True, "where": "x <= 1.000001*300*c"}
+    assert check(f, {"x <= 300*c": True}, span | {"c": (0.1, 0.1)}, **near).verdict == "refuted"
     found = check(f, {"x <= c^2": True}, span, anywhere=True, where="x <= 1.000001*c^2")
     assert found.verdict == "refuted"
     assert 1 < found.witness["x"] / found.counterexample["c"] ** 2 <= 1.000001

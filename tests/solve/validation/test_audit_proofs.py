@@ -1,27 +1,33 @@
 """Proofs of the papers' formulas. The register of errata says which are true."""
 
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
 
 import pytest
 
 import lotwise as lw
+from lotwise.data.papers.claims import read_register
 from lotwise.formulations.registry import PAPERS
 from lotwise.solve.derivation.proof.attempt import attempt
 from lotwise.solve.derivation.proof.exact_model import exact_model
 from lotwise.solve.derivation.proof.result import Goal
 from lotwise.solve.running.time_limit import Worker
+from lotwise.solve.validation import claims
 from lotwise.solve.validation.claims import open_paper
 
 pytestmark = pytest.mark.slow
-SECONDS = 1  # for each wrong formula; most of the corrected ones are proved in less
+SECONDS = 1  # for each wrong formula
 
 
-def test_most_of_a_papers_formulas_are_proved():
-    table = lw.audit("defective_lots", prove=True, time_limit=3)
-    assert set(table["proof"]) <= {"proved", "undecided"}
-    assert (table["proof"] == "proved").mean() >= 2 / 3
-    assert "first-order" in table.set_index("source").loc["(12)", "method"]
+def test_the_audit_proves_a_papers_derivatives_and_conditions(monkeypatch):
+    register = read_register("defective_lots")
+    quick = [c for c in register.claims if c.kind != "convexity" and "free" not in c.scene]
+    monkeypatch.setattr(claims, "read_register", lambda _: replace(register, claims=quick))
+    table = lw.audit("defective_lots", prove=True, time_limit=None).set_index("source")
+    assert list(table["proof"]) == ["proved"] * len(quick)
+    assert table.loc["(7)", "method"] == "algebra"
+    assert "first-order" in table.loc["(12)", "method"]
 
 
 @pytest.mark.parametrize("name", PAPERS)
