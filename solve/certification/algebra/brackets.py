@@ -19,9 +19,8 @@ _CLOSE = 0.5  # a lower end this near to a value that the bracket takes is sharp
 
 def with_named_brackets(problem: AlgebraicProblem) -> AlgebraicProblem:
     """The same problem on the same box, with a further coordinate and row for each such bracket."""
-    box, start, sizes, rows = (
-        dict(part) for part in (problem.box, problem.start, problem.sizes, problem.rows)
-    )
+    box, rows = dict(problem.box), dict(problem.rows)
+    start, sizes = dict(problem.start), dict(problem.sizes)
     named: dict[Atom, Sum | None] = {}
 
     def variable(bracket: Sum) -> Sum | None:
