@@ -37,6 +37,15 @@ def displaced(f: Formulation) -> list[str]:
     return [s.decision for s in reference_model(f).told.stand_ins.values() if s.is_decided]
 
 
+def with_both(f: Formulation) -> Formulation:
+    """`f` with each displaced decision beside its stand-in, tied by an equation.
+
+    That has the same policies and no division, so a global solver bounds it far better.
+    """
+    decided = [name for name, s in reference_model(f).told.stand_ins.items() if s.is_decided]
+    return posed(f, decided, displaced(f)) if decided else f
+
+
 def disagreements(
     f: Formulation, policy: Mapping[str, object], values: Mapping[str, float]
 ) -> list[str]:

@@ -12,6 +12,7 @@ from ...formulations.formulation import Formulation
 from ..aim import aim_of
 from ..compile.model import reference_model
 from ..optimize import optimize
+from ..posing import with_both
 from ..solution import Solution
 from .algebra.bisection import lower_end
 from .algebra.brackets import below, has_cancelling_bracket
@@ -79,7 +80,7 @@ class _Search:
     def __init__(self, local: Solution, limits: Box, gap: float, tee: bool) -> None:
         self.local = self.best = local
         self.limits, self.gap, self.tee = limits, gap, tee
-        self.cases = read_cases(local.formulation, local.params, limits)
+        self.cases = read_cases(with_both(local.formulation), local.params, limits)
         self.problems = [case.problem for case in self.cases]
         self.bounds = [INF if problem is None else -INF for problem in self.problems]
         self.boxes: dict[int, Box] = {}  # both in the model's own variables
