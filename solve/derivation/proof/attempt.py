@@ -3,14 +3,16 @@
 import ast
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 
 from sympy import Expr, Symbol
 
 from ....formulations.symbolic import exact_number
 from ..formula import Parsed
-from .bisection import along_axes, nearest_zero
+from .bisection import Point, along_axes, nearest_zero, search
 from .exact_model import ExactModel
 from .facts import Facts
 from .formulas import Evaluator, compared
@@ -41,6 +43,14 @@ def attempt(model: ExactModel, goal: Goal) -> Attempt:
         prover.found.reason = str(error)
     except Exception as error:  # SymPy raises many kinds, and the samples still stand
         prover.found.reason = f"the algebra failed with {type(error).__name__}: {error}"
+    return prover.found
+
+
+def glance(model: ExactModel, goal: Goal) -> Attempt:
+    """No proof, but the suspect points that the claim's own conditions lead to."""
+    prover = _Prover(model, goal)
+    with suppress(Exception):  # as in `attempt`
+        prover.glance()
     return prover.found
 
 
@@ -81,14 +91,22 @@ class _Prover:
         if not found.reason:
             found.methods = refuter.methods or {ALGEBRA}
             return
+        points = list(refuter.points)
+        for at in refuter.points[-1:]:
+            points += along_axes(refuter.stuck_on, self.model.extents, at, _ON_A_LINE)
+        self._suspect(points)
+
+    def glance(self) -> None:
+        paths = self._policies(Path(Facts(self.generators)), list(self.model.fix.items()))
+        ends = islice((end for path in paths for end, _ in self._failures(path)), _NOTABLE)
+        self._suspect([search(end.literals, self.model.extents, _ON_A_LINE).point for end in ends])
+
+    def _suspect(self, points: list[Point]) -> None:
         notable = [part for part in self.evaluate.notable if not part.is_Atom]
         notable.sort(key=lambda part: len(part.free_symbols))
         zeros = [nearest_zero(part, self.model.extents, _BOXES) for part in notable[:_NOTABLE]]
-        points = [*refuter.points, *zeros]
-        for at in refuter.points[-1:]:
-            points += along_axes(refuter.stuck_on, self.model.extents, at, _ON_A_LINE)
-        points = [point for point in points if point]
-        found.suspects = [{x.name: value for x, value in point.items()} for point in points]
+        points = [point for point in (*points, *zeros) if point]
+        self.found.suspects = [{x.name: value for x, value in point.items()} for point in points]
 
     def _gaps(self) -> Iterator[str]:
         """A reason for each path on which the claim may fail."""

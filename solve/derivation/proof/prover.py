@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .exact_model import ExactModel
 
 TIME_LIMIT = 30.0  # seconds for one claim
+_AFTERWARDS = 0.25  # of that, for each later step in the search for a counterexample
 _DIGITS = (4, 7, 10, 17)
 _CONFIRMED = 10  # failing points that are looked at exactly
 Point = dict[str, float]
@@ -59,7 +60,7 @@ class Prover:
     def _outcome(
         self, claim: Claim, trial: Trial, space: Space, model: "ExactModel | str", worker: Worker
     ) -> tuple[Proof, Point | None]:
-        from .attempt import attempt, confirms
+        from .attempt import attempt, confirms, glance
 
         def undecided(reason: str) -> tuple[Proof, None]:
             return Proof(UNDECIDED, reason=reason, ranges=dict(space.ranges)), None
@@ -70,13 +71,18 @@ class Prover:
             return undecided(model)
         if not (goal := _goal(claim)):
             return undecided("a Python function can only be sampled")
+        late = f"it was not finished within the limit of {self.time_limit or math.inf:g} s"
         try:
-            found = self._call(worker, partial(attempt, model, goal))
+            try:
+                found = self._call(worker, partial(attempt, model, goal))
+            except TimeoutError:
+                found = self._call(worker, partial(glance, model, goal), _AFTERWARDS)
+                found.reason = late
             for point, values in _failures(claim, space, found.suspects):
-                if self._call(worker, partial(confirms, model, goal, values)):
+                if self._call(worker, partial(confirms, model, goal, values), _AFTERWARDS):
                     return _refutation(space, "the attempt at a proof"), point
         except TimeoutError:
-            return undecided(f"it was not finished within the limit of {self.time_limit:g} s")
+            return undecided(late)
         except BrokenProcessPool:
             return undecided("the process that worked on it died")
         if not trial.holds:  # a claim about no point at all would be true
@@ -89,8 +95,8 @@ class Prover:
             PROVED, method, "", dict(space.ranges), _assumptions(claim, space, found)
         ), None
 
-    def _call(self, worker: Worker, call: Callable[[], Answer]) -> Answer:
-        return call() if self.time_limit is None else worker.call(call, self.time_limit)
+    def _call(self, worker: Worker, call: Callable[[], Answer], share: float = 1) -> Answer:
+        return call() if self.time_limit is None else worker.call(call, share * self.time_limit)
 
 
 def _refutation(space: Space, origin: str) -> Proof:

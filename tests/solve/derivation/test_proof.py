@@ -275,6 +275,15 @@ def test_the_time_limit_ends_a_proof_and_keeps_the_samples():
         check(EOQ, {"Q": HARRIS}, time_limit=0)
 
 
+def test_a_counterexample_is_still_sought_when_the_proof_overruns(monkeypatch):
+    def overrun(*_):
+        raise TimeoutError
+
+    monkeypatch.setattr("lotwise.solve.derivation.proof.attempt.attempt", overrun)
+    assert check(EOQ, {"Q": NARROW[0]}).verdict == "refuted"
+    assert check(EOQ, {"Q": HARRIS}).verdict == "undecided"
+
+
 @pytest.mark.slow
 def test_the_exit_status_tells_the_three_verdicts_apart(capsys):
     start = ["check", "service_level", "--once", "--prove", "--derivative"]
