@@ -72,7 +72,8 @@ def wide_labels(
     """The labels of a wide history, with the years that the row `above` its headers gives."""
     texts, places = [headers[i] for i in columns], [f"column {i + 1}" for i in columns]
     labels = Labels(texts, places, in_order=True, source=source)
-    merged = list(accumulate([*above, *[""] * len(headers)], lambda left, own: own or left))
+    padded: list[str] = [*above, *[""] * len(headers)]
+    merged: list[str] = list(accumulate(padded, lambda left, own: own or left))
     groups = [merged[i] for i in columns]
     plans = [at for at, group in enumerate(groups) if _PLANS & {*tokens(group)}]
     if 0 < len(plans) < len(columns):

@@ -40,6 +40,18 @@ def test_the_headers_of_four_months(estimate, top, span):
     assert out.attrs["history"] == f"4 months, from {span}"
 
 
+@pytest.mark.parametrize(
+    ("labels", "span"),
+    [
+        (["DEC96", "JAN97"], "1996-12 to 1997-01"),
+        (["45292", "45299"], "2024-01-01 to 2024-01-08"),  # Excel's numbers for these days
+    ],
+)
+def test_short_years_and_serial_numbers_give_the_right_dates(labels, span):
+    sales = pd.DataFrame({"sku": "bolt", "when": labels, "sold": 7})
+    assert lw.estimate_demand(sales, **LONG).attrs["history"].endswith(span)
+
+
 def test_a_range_keeps_its_headers_under_a_row_of_years(estimate):
     out = estimate(",2023,,2024,|sku,Nov,Dec,Jan,Feb|bolt,1,7,7,7", periods="Dec:Feb")
     assert list(out.demand) == [84]
@@ -96,6 +108,7 @@ def test_weeks_that_are_named_by_a_date(estimate, words):
 
 def test_numbers_that_vary_in_a_log_are_accounted_for(estimate):
     out = estimate("sku,when,sold,price,back|bolt,2024-02,7,6,1|bolt,2024-01,7,5,0", **LONG)
+    assert list(out.price) == [6]  # the latest, though not the last row's
     defaults = {"holding_cost": 2, "setup_cost": 9, "lead_time": 1, "fill_rate": 0.9}
     with pytest.warns(lw.InputWarning, match="'price' is not read"):
         solved = lw.optimize_batch("reorder_point", out.assign(demand_std=1), defaults)
