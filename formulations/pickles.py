@@ -12,7 +12,7 @@ _PAPERS = (
     "variable_backorder",
     "vendor_buyer",
 )
-_LATER_ATTRIBUTES = {
+_LATER_ATTRIBUTES: dict[str, Any] = {
     "algorithm": None,
     "analytical_coverage": 0.0,
     "_members": {},

@@ -108,7 +108,7 @@ def test_weeks_that_are_named_by_a_date(estimate, words):
 
 def test_numbers_that_vary_in_a_log_are_accounted_for(estimate):
     out = estimate("sku,when,sold,price,back|bolt,2024-02,7,6,1|bolt,2024-01,7,5,0", **LONG)
-    assert list(out.price) == [6]  # the latest, though not the last row's
+    assert list(out.price) == ["6"]  # the latest, though not the last row's
     defaults = {"holding_cost": 2, "setup_cost": 9, "lead_time": 1, "fill_rate": 0.9}
     with pytest.warns(lw.InputWarning, match="'price' is not read"):
         solved = lw.optimize_batch("reorder_point", out.assign(demand_std=1), defaults)
