@@ -126,7 +126,7 @@ def test_a_report_has_all_three_sections(run, tmp_path):
 def test_a_mismatch_in_the_audit_exits_1(run, monkeypatch):
     claim = {"formulation": "defective_lots", "source": "(11)", "kind": "closed form"}
     claims = pd.DataFrame([claim | {"claim": "Q", "verdict": "mismatch", "note": "Off by 2."}])
-    monkeypatch.setattr("lotwise.solve.validation.audit.audit", lambda _: claims)
+    monkeypatch.setattr("lotwise.solve.validation.audit.audit", lambda _, prove: claims)
     status, out, _ = run(name="defective_lots")
     assert status == 1
     assert "Off by 2." in out

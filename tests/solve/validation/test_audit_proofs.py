@@ -1,23 +1,18 @@
 """Proofs of the papers' formulas. The register of errata says which are true."""
 
-from contextlib import closing, suppress
 from dataclasses import replace
-from functools import partial
 
 import pytest
 
 import lotwise as lw
 from lotwise.data.papers.claims import read_register
-from lotwise.formulations.registry import PAPERS
 from lotwise.solve.derivation.proof.attempt import attempt
 from lotwise.solve.derivation.proof.exact_model import exact_model
 from lotwise.solve.derivation.proof.result import Goal
-from lotwise.solve.running.time_limit import Worker
 from lotwise.solve.validation import claims
 from lotwise.solve.validation.claims import open_paper
 
 pytestmark = pytest.mark.slow
-SECONDS = 1  # for each wrong formula
 
 
 def test_the_audit_proves_a_papers_derivatives_and_conditions(monkeypatch):
@@ -30,21 +25,22 @@ def test_the_audit_proves_a_papers_derivatives_and_conditions(monkeypatch):
     assert "first-order" in table.loc["(12)", "method"]
 
 
-@pytest.mark.parametrize("name", PAPERS)
-def test_no_wrong_formula_is_proved_even_without_the_samples(name):
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [  # those on which the prover comes to an end; a time limit would show nothing
+        ("service_level", "(A.1), last line"),
+        ("variable_backorder", "assumption 2"),
+        *(("vendor_buyer", source) for source in ("(2)", "(3)", "(5)", "after (5)", "(7)")),
+    ],
+)
+def test_a_wrong_formula_is_not_proved_even_without_the_samples(name, source):
     paper = open_paper(name)
-    wrong = [claim for claim in paper.register.claims if claim.erratum]
-    assert wrong
-    for claim in wrong:
-        vary = dict(paper.register.scenes[claim.scene].vary)
-        for key, value in paper.register.errata[claim.erratum].set.items():
-            ends = (*vary.get(key, [paper.f.example[key]]), value)
-            vary[key] = min(ends), max(ends)  # so that the registered counterexample is inside
-        model = exact_model(paper.space(claim.scene, paper.f.example, vary, {}))
-        printed = paper.printed(claim)
-        goal = Goal(
-            *(side and side.parsed for side in (printed.left, printed.right, printed.where))
-        )
-        with closing(Worker()) as worker, suppress(TimeoutError):
-            reason = worker.call(partial(attempt, model, goal), SECONDS).reason
-            assert reason and "algebra failed" not in reason, claim.source
+    (claim,) = (c for c in paper.register.claims if c.erratum and c.source == source)
+    vary = dict(paper.register.scenes[claim.scene].vary)
+    for key, value in paper.register.errata[claim.erratum].set.items():
+        ends = (*vary.get(key, [paper.f.example[key]]), value)
+        vary[key] = min(ends), max(ends)  # so that the registered counterexample is inside
+    model = exact_model(paper.space(claim.scene, paper.f.example, vary, {}))
+    printed = paper.printed(claim)
+    goal = Goal(*(side and side.parsed for side in (printed.left, printed.right, printed.where)))
+    assert "neither algebra nor interval arithmetic" in attempt(model, goal).reason

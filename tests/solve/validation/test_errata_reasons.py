@@ -74,7 +74,7 @@ def test_the_readme_repeats_the_counts_of_the_page():
     totals = re.search(r"\| All \|.*", PAGE.read_text(encoding="utf-8"))[0]
     counts = re.findall(r"\d+", totals)  # checked, agreeing, then causes and figures by verdict
     readme = (PAGE.parents[1] / "README.md").read_text(encoding="utf-8")
-    stated = re.search(r"- Of \d+ printed results.*?errata\.md", readme, re.DOTALL)[0]
+    stated = re.search(r"- Of the papers' \d+ printed results.*?errata\.md", readme, re.DOTALL)[0]
     assert re.findall(r"\d+", stated) == [counts[0], *counts[1::2], counts[-2]]
 
 
