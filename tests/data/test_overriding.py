@@ -16,6 +16,7 @@ REST = {name: value for name, value in F.example.items() if name not in PARTS}
 FORMS = st.sampled_from([{"lead_time": 5}, PARTS, flatten(PARTS)])
 
 
+@pytest.mark.slow
 @given(FORMS, FORMS)
 @settings(derandomize=True, deadline=None)
 def test_the_later_form_gives_the_policy_that_it_gives_alone(first, later):

@@ -43,6 +43,7 @@ def test_refusals(name, change, words):
         assert all(word in str(caught.value) for word in words), caught.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_no_value_of_the_paper_is_filled_in(name):
     f = lw.formulation(name)

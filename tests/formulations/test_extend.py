@@ -28,6 +28,7 @@ def freight(m):
     m.cost_terms["freight"] = 3 * m.demand / pyo.sqrt(m.Q)
 
 
+@pytest.mark.slow
 def test_extensions_chain_and_leave_their_parents_alone():
     first = F.extend(freight)
     second = first.extend(storage, parameters={"capacity": 100.0})
@@ -65,6 +66,7 @@ def by_a_new_output(m):
     m.crash_cost = pyo.Expression(expr=2 * old)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit", [by_assignment, in_place, by_deleting, through_an_output, by_a_new_output]
 )
@@ -144,6 +146,7 @@ def by_an_expression_of_the_old(m):
     m.holding_cost = pyo.Expression(expr=old * m.demand / 400)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit",
     [
@@ -163,6 +166,7 @@ def test_a_replaced_parameter_follows_each_row(edit):
     assert list(lw.optimize_batch(F.extend(edit), frame, P).cost) == approx(list(expected.cost))
 
 
+@pytest.mark.slow
 def test_an_edit_that_branches_on_a_value_does_so_for_each_row():
     def edit(m):
         if pyo.value(m.demand) > 700:
@@ -181,6 +185,7 @@ def test_an_edit_that_raises_for_one_row_stops_no_other():
     assert list(out.status) == ["failed", "optimal"] and "ValueError" in out.message[0]
 
 
+@pytest.mark.slow
 def test_new_parameters_are_checked_columns():
     g = F.extend(storage, [lw.Parameter("capacity", above=0, default=100)])
     out = lw.optimize_batch(g, pd.DataFrame({"capacity": [80, None, -1, 1000]}), P)
@@ -191,6 +196,7 @@ def test_new_parameters_are_checked_columns():
         lw.optimize(F.extend(storage, ["capacity"]), P)
 
 
+@pytest.mark.slow
 def test_indexed_components_and_blocks():
     def split(m):  # two carriers at quadratic costs x^2 and 3 x^2 take 3/4 and 1/4
         m.road = pyo.Block()
@@ -256,6 +262,7 @@ CONSTRAINTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CONSTRAINTS)
 def test_a_shadow_price_is_what_one_more_unit_saves(kind):
     rule, side, direction = CONSTRAINTS[kind]
@@ -275,6 +282,7 @@ def test_an_extension_has_no_analytical_solution_or_figures_of_its_parent():
     assert g.analytical is None and lw.validate(g).empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second"),
     [

@@ -55,6 +55,7 @@ EIGHTH_OF_DEMAND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", EIGHTH_OF_DEMAND)
 def test_a_limit_follows_the_item(way):
     """The limit is below Harris's lot size, so it is the optimum."""

@@ -99,6 +99,7 @@ def test_an_unusable_file_is_explained(write, tmp_path, capsys, text, words):
     assert words in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_formulation_travels_without_its_files(write):
     neighbour = write("def fee():\n    return 4", "tariffs.py")
     path = write(MODEL.replace("FEE", "tariffs.fee()") + "import tariffs")
@@ -113,6 +114,7 @@ def test_a_formulation_travels_without_its_files(write):
     assert b"demand" in fresh.stdout
 
 
+@pytest.mark.slow
 def test_a_files_model_runs_on_workers_and_on_dask(write):
     distributed = pytest.importorskip("distributed")
     path, frame = write(MODEL + "FEE = 4"), pd.DataFrame({"demand": [1, 4, 9, 16]})
@@ -145,6 +147,7 @@ def test_entry_points(write, tmp_path, monkeypatch, capsys):
     assert all(words in err for words in ("no licence", "not a Formulation", "a built-in one"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)
 def test_an_example_is_short_public_and_valid(path, capsys):
     text = path.read_text()

@@ -30,6 +30,7 @@ def test_each_paper_has_a_notebook():
     assert set(PAPERS) <= {path.stem for path in NOTEBOOKS}
 
 
+@pytest.mark.slow
 @each_notebook
 def test_a_notebook_runs_and_shows_what_is_stored(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)

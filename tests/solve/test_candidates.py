@@ -39,6 +39,7 @@ def test_an_optimum_inside_a_segment_stands_between_its_ends():
     assert s.candidates["cost"][1] == s.cost == s.candidates["cost"].min()
 
 
+@pytest.mark.slow
 def test_a_breakpoint_that_is_infeasible_says_so():
     f = CHANG.extend(lambda m: m.add_component("room", pyo.Constraint(expr=m.L**2 + m.k <= 50)))
     table = lw.optimize(f, f.example).candidates.set_index("L")
@@ -61,6 +62,7 @@ def test_a_cost_that_jumps_at_a_breakpoint_has_a_row_for_each_side():
     assert table["cost"][2] - table["cost"][1] == pytest.approx(8.4 - 2.8)
 
 
+@pytest.mark.slow
 @settings(max_examples=12, derandomize=True, deadline=None, database=None)
 @given(
     st.sampled_from([CHUANG, SARKAR]),

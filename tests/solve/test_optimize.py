@@ -30,6 +30,7 @@ def assert_optimal(f, params):
     return s
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", every_variant(QR_NAMES), ids=repr)
 def test_no_grid_finds_a_cheaper_policy(f):
     frame = random_items(f, 12, 30, seed=3, most_components=10)
@@ -37,6 +38,7 @@ def test_no_grid_finds_a_cheaper_policy(f):
         assert_optimal(f, params_of(frame, row))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QR_NAMES)
 @pytest.mark.parametrize("factor", [30, 1 / 30])
 def test_each_parameter_thirty_times_off(name, factor):
@@ -71,6 +73,7 @@ def test_a_dip_just_above_a_lead_time_of_zero():
     assert 0 < assert_optimal(f, params).values["L"] < 0.01
 
 
+@pytest.mark.slow
 @quick
 @given(st.permutations([(20, 6, 0.4), (20, 6, 1.2), (16, 9, 5.0), (5, 5, 0.1), (9, 2, 1.2)]))
 def test_the_order_of_components_does_not_matter(components):
@@ -78,6 +81,7 @@ def test_the_order_of_components_does_not_matter(components):
     assert_optimal(f, f.example | {"lead_time_components": components})
 
 
+@pytest.mark.slow
 @quick
 @given(st.sampled_from(QR_NAMES), st.floats(-6, 6))
 def test_the_currency_does_not_matter(name, exponent):
@@ -120,6 +124,7 @@ def test_the_cheaper_of_two_minima_in_m_is_found(values, best, method):
     assert s.values["m"] == best and s.cost == pytest.approx(min(costs), rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("well", [1, 3, 12, 50, 200])
 def test_any_integer_is_searched_beyond_a_hump(well):
     def model(m):
@@ -146,6 +151,7 @@ def test_a_search_that_is_cut_short_is_not_optimal(monkeypatch):
     assert "search over integers" in s.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["service_level", "variable_backorder"])
 def test_a_wrong_point_that_ipopt_calls_optimal_is_caught(monkeypatch, name):
     real = ipopt.call_ipopt
@@ -209,6 +215,7 @@ def test_a_plain_variable_of_any_magnitude(size):
     assert s.values["x"] == pytest.approx(size, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_fix_and_bounds():
     f = lw.formulation("service_level")
     fixed = lw.optimize(f, f.example, fix={"L": 6})
@@ -264,6 +271,7 @@ def test_evaluate_against_the_papers_formula():
     assert not lw.evaluate(g, g.example, {"m": 2.5, "Q": 120, "L": 6}).feasible
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", every_variant(), ids=repr)
 def test_a_solutions_values_evaluate_to_its_cost(f):
     s = lw.optimize(f, f.example)

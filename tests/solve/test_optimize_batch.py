@@ -89,6 +89,7 @@ def test_defaults_of_another_formulation_are_passed_over_with_a_warning():
     assert out["status"][0] == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_a_row_is_the_same_whatever_its_neighbours(name):
     g = lw.formulation(name)
@@ -104,6 +105,7 @@ def test_a_row_is_the_same_whatever_its_neighbours(name):
         )
 
 
+@pytest.mark.slow
 def test_rows_without_an_optimum_are_isolated():
     def edit(m):
         m.storage = pyo.Constraint(expr=m.Q + m.safety_stock <= m.capacity)

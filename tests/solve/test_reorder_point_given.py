@@ -37,6 +37,7 @@ def least_at(f, p, r):
     )
 
 
+@pytest.mark.slow
 def test_a_policy_may_give_r():
     """r = 60 is (60 - mean) / 14 standard deviations up."""
     by_r = lw.evaluate(SARKAR, ITEM, REST | {"r": 60})
@@ -64,6 +65,7 @@ def test_an_r_below_the_mean_is_explained():
     assert "reorder_point" in s.message
 
 
+@pytest.mark.slow
 @slow
 @pytest.mark.parametrize("distribution", ["normal", "gamma"])
 def test_the_lead_time_stays_a_decision(distribution):
@@ -87,6 +89,7 @@ def test_bounds_and_analyses_take_r():
     assert lw.optimize(SARKAR, ITEM, "analytical", fix={"r": 60}).status == "not_applicable"
 
 
+@pytest.mark.slow
 @slow
 def test_certify_takes_r():
     pytest.importorskip("pyscipopt")
@@ -95,6 +98,7 @@ def test_certify_takes_r():
     assert proof.lower_bound <= least_at(SARKAR, ITEM, 60) <= proof.lower_bound * 1.011
 
 
+@pytest.mark.slow
 @slow
 def test_fixing_r_and_k_settles_the_lead_time():
     """r = 5 weeks' demand and one standard deviation of it."""
@@ -105,6 +109,7 @@ def test_fixing_r_and_k_settles_the_lead_time():
     assert "r follows" in s.message
 
 
+@pytest.mark.slow
 @slow
 @pytest.mark.parametrize(("deviation", "weeks"), [(0, 4), (7, 0)])
 def test_certain_demand_holds_what_r_adds(deviation, weeks):
@@ -119,6 +124,7 @@ def test_certain_demand_holds_what_r_adds(deviation, weeks):
     assert lw.simulate(f, p, s, years=5).formula.values["r"] == 50
 
 
+@pytest.mark.slow
 @slow
 def test_what_an_edit_says_of_k_still_holds():
     def careful(m):
@@ -155,6 +161,7 @@ def assert_best_whole_pairs(f, paper, items, **how):
         assert s.cost <= least * (1 + 1e-8)
 
 
+@pytest.mark.slow
 @slow
 @pytest.mark.filterwarnings("ignore::lotwise.InputWarning")
 @pytest.mark.parametrize(
@@ -167,6 +174,7 @@ def test_whole_units_beat_every_other_pair(name, distribution, warm_start, count
     assert_best_whole_pairs(f, f, small_items(f, count, count), warm_start=warm_start)
 
 
+@pytest.mark.slow
 @slow
 @pytest.mark.filterwarnings("ignore::lotwise.InputWarning")
 def test_the_piece_does_the_same():
@@ -186,6 +194,7 @@ def test_the_option_leaves_the_papers_own_choices_alone():
         lw.formulation("vendor_buyer").extend(lw.pieces.add_whole_policy).required  # noqa: B018
 
 
+@pytest.mark.slow
 @slow
 def test_command_line(tmp_path):
     out = tmp_path / "out.csv"
@@ -207,6 +216,7 @@ def test_lumpy_demand_is_warned_of(name):
     assert all(word in warning for word in ("lumpy", "reorder_point", "review_period", "backtest"))
 
 
+@pytest.mark.slow
 @slow
 def test_the_warning_marks_where_the_fill_rate_is_missed():
     """Against the simulation of gamma demand, which shares no formula with the model."""

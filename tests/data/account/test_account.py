@@ -31,6 +31,7 @@ def cost(**changes):
     return pytest.approx(lw.optimize(F, DEFAULTS | changes, warm_start=True).cost)
 
 
+@pytest.mark.slow
 def test_a_clean_frame_gets_an_account_and_no_warning():
     frame = {"sku": [7, 8], "monthly_demand": [100, 50], "unit_cost": [4, 8], "on_hand": [3, 1]}
     out, said = solve(frame | {"lead_time": [3, None], "order_cost_id": [1, 2]}, BY_RATE)
@@ -46,6 +47,7 @@ def test_a_clean_frame_gets_an_account_and_no_warning():
     assert json.loads(json.dumps(out.attrs)) == out.attrs  # or pandas could not write Parquet
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "value", "meant"),
     [
@@ -151,6 +153,7 @@ def test_one_item_is_never_told_to_drop_a_unit(name):
         lw.optimize(F, DEFAULTS | {name: 1})
 
 
+@pytest.mark.slow
 def test_a_file_is_accounted_for_under_its_own_headers(tmp_path):
     path = tmp_path / "a.csv"
     path.write_text("Ref,Ventes,Prix,sd\nA,900,8,4\n")

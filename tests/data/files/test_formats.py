@@ -136,6 +136,7 @@ def test_any_format_may_be_compressed_or_piped(tmp_path, pipe, suffix):
         assert lw.read_items(source).to_dict("list") == TABLE
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
 def test_a_named_pipe_is_read_and_its_copy_removed(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))

@@ -140,6 +140,7 @@ def test_the_last_row_settles_the_first_chunk(tmp_path, last, first):
         assert frame["demand"].iloc[0] == first
 
 
+@pytest.mark.slow
 @quick
 @given(
     st.integers(0, 10**12),
@@ -274,6 +275,7 @@ def test_a_damaged_file_is_refused(read, name, content, complaint):
         read(content, name)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @quick
 @given(

@@ -113,6 +113,7 @@ def test_a_parameter_that_parquet_keeps_only_in_its_metadata(tmp_path):
     assert list(lw.read_items(tmp_path / "a.parquet").demand) == [100, 200, 300]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cell", "value"),
     [

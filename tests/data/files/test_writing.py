@@ -43,6 +43,7 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path, suffix):
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=100)
 @given(st.lists(st.tuples(st.text(), st.floats(allow_nan=False)), min_size=1, max_size=4))
 def test_csv_keeps_any_text_and_every_digit(tmp_path_factory, rows):
@@ -117,6 +118,7 @@ def test_a_sheet_wider_than_excels_limit_is_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_wide_workbook_keeps_every_digit_in_its_place(tmp_path):
     frame = pd.DataFrame(np.random.default_rng(0).lognormal(0, 30, (2, 710)))
     frame["day"], frame["time"] = date(2024, 3, 4), time(5, 6, 7)

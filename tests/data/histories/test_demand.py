@@ -104,6 +104,7 @@ def test_the_period_of_a_wide_history_comes_from_its_headers(labels, in_year):
     assert out.loc["row", ["sku", "history_periods"]].tolist() == ["007", 4]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the dates cover")
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(st.lists(st.integers(0, 3), min_size=2, max_size=15), st.randoms(use_true_random=False))

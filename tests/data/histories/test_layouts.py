@@ -42,6 +42,7 @@ def doubted(match, frame, **options):
     return out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("labels", "in_year"),
     [
@@ -89,6 +90,7 @@ def test_labels_give_four_periods_in_the_order_of_time(labels, in_year, step):
         assert found["demand_std"] == approx(statistics.stdev(sales) * (in_year / 52) ** 0.5)
 
 
+@pytest.mark.slow
 def test_six_digits_are_weeks_or_months_by_the_header_or_the_period():
     frame = log([202403, 202404, 202405])
     assert lw.estimate_demand(frame, period="week", **LONG)["demand"][0] == 260
@@ -202,6 +204,7 @@ def test_totals_in_a_log_are_skipped():
         lw.estimate_demand(log(["2024-01", None, "2024-03"]), **LONG)
 
 
+@pytest.mark.slow
 def test_returns_and_receipts():
     frame = log("2024-01|2024-02|2024-03", ["(1,200.0)", "30-", "1,500"])
     assert doubted("row 0: sold is -1200. 2 negative", frame, **LONG)["demand"][0] == 4 * 270
@@ -232,6 +235,7 @@ def test_what_pandas_makes_is_read():
         assert lw.estimate_demand(pivot)["demand"].to_dict() == {"A": 24}
 
 
+@pytest.mark.slow
 def test_keys_of_several_columns_and_stray_spaces():
     sales = log("2024-01|2024-02|2024-01|2024-02", [1, 3, 10, 30], site=["N", "N\xa0", "S", " S"])
     sales = sales.assign(sku=["A 1", "A  1", "A 1 ", "A 1"], name=["Peg", "Peg ", "Peg", "Peg"])

@@ -31,6 +31,7 @@ def test_optimum_of_each_example(name, method):
     assert sum(s.breakdown.values()) == pytest.approx(s.cost, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", every_variant(), ids=repr)
 def test_pyomo_itself_gives_the_same_cost_at_the_optimum(f):
     s = lw.optimize(f, f.example)
@@ -51,6 +52,7 @@ def test_segments_of_changs_table_1():
         f.build(f.example, segment=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", every_variant(), ids=repr)
 def test_ipopt_and_the_analytical_solution_agree_on_every_value(f):
     frame = random_items(f, 150, 30, seed=2, most_components=10)
@@ -103,6 +105,7 @@ def test_changs_best_lead_time_lies_inside_a_segment_once_k_is_zero():
     assert all(map(math.isnan, closed.values.values()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ipopt", "analytical"])
 @pytest.mark.parametrize("certain", [{"lead_time": 0}, {"lead_time": 5, "demand_std": 0}, {}])
 @pytest.mark.parametrize("name", QR_NAMES)
@@ -127,6 +130,7 @@ def test_a_certain_lead_time_gives_the_eoq_with_backorders(weeks, method):
     assert (s.values["V"], s.values["mean_lead_time"]) == pytest.approx((0, weeks))
 
 
+@pytest.mark.slow
 def test_vendor_buyer_limits():
     f = lw.formulation("vendor_buyer")
     free = f.example | {"crash_coefficient": 0, "out_of_control_probability": 0}

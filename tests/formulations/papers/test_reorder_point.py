@@ -38,6 +38,7 @@ def fill_rate(f, item, Q, r):
     return lw.evaluate(f, item, {"Q": Q, "r": r}).values["achieved_fill_rate"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ipopt", "analytical"])
 def test_snyder_and_shen_example_5_8(method):
     s = lw.optimize(POISSON, SNYDER, method)
@@ -124,6 +125,7 @@ def replayed(draw, Q, r, lead, start, periods=60, runs=40_000):
     return met / asked
 
 
+@pytest.mark.slow
 def test_a_replay_delivers_the_promise_under_gamma_demand():
     def draw(rng, runs):  # mean 2 and variance 25
         return rng.gamma(4 / 25, 25 / 2, runs)

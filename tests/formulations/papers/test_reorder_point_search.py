@@ -36,6 +36,7 @@ def random_items(count, seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distribution", ["gamma", "normal", "poisson"])
 def test_both_methods_find_the_best_whole_pair(distribution):
     f, items = F.with_options(distribution=distribution), random_items(50, 1)
@@ -48,6 +49,7 @@ def test_both_methods_find_the_best_whole_pair(distribution):
         assert (found["r"] < 0).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distribution", ["gamma", "poisson"])
 @pytest.mark.parametrize("spread", [0, 300])
 def test_a_very_fast_item(distribution, spread):
@@ -59,6 +61,7 @@ def test_a_very_fast_item(distribution, spread):
     assert [s.cost, lw.optimize(f, item, "analytical").cost] == pytest.approx([least] * 2, rel=2e-8)
 
 
+@pytest.mark.slow
 def test_the_best_pair_is_no_rounding():
     real = lw.optimize(F.with_options(whole_units=False), ITEM).values
     whole = lw.optimize(F, ITEM).values
@@ -66,6 +69,7 @@ def test_the_best_pair_is_no_rounding():
     assert abs(whole["Q"] - real["Q"]) > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distribution", ["gamma", "normal", "poisson"])
 def test_the_methods_agree_on_random_lead_times(distribution):
     f = F.with_options(distribution=distribution, whole_units=False)
@@ -75,6 +79,7 @@ def test_the_methods_agree_on_random_lead_times(distribution):
     assert ours.tolist() == pytest.approx(theirs.tolist(), rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distribution", ["gamma", "poisson"])
 def test_crashing_beats_every_lead_time_of_a_grid(distribution):
     f = F.with_options(distribution=distribution)
@@ -97,6 +102,7 @@ def investment(Q, r):  # Porteus: the best setup cost for a lot size
     return 0.1 * 5800 * np.log(200 / A) + (A - 200) * 600 / Q
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("piece", "added", "extra"),
     [

@@ -9,6 +9,7 @@ from instances import params_of, random_items
 import lotwise as lw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distribution", ["normal", "distribution_free"])
 def test_infeasible_exactly_when_a_grid_finds_no_room(distribution):
     def storage(m):
@@ -31,6 +32,7 @@ def test_infeasible_exactly_when_a_grid_finds_no_room(distribution):
     assert out["message"][share < 1].str.contains("service_level.*storage").all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["service_level", "defective_lots", "variable_backorder"])
 def test_a_budget_of_zero_costs_what_no_investment_does_and_has_a_price(name):
     def budget(m):

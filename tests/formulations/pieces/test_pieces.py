@@ -93,6 +93,7 @@ def composed(piece, parameters):
     return lw.Formulation("new", model, parameters=[*example, "weeks_per_year"], example=example)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("piece", CASES, ids=lambda piece: piece.__name__)
 def test_a_piece_as_an_edit_and_in_a_new_model(piece):
     parameters, by_hand = CASES[piece]
@@ -120,6 +121,7 @@ def test_an_investment_takes_the_place_of_the_parameter_that_it_reduces():
     assert solution.cost == approx(solved(f, setup_cost=A).cost + charge)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES[:3])
 def test_power_law_crashing_needs_no_components_and_has_no_segments(name):
     f = lw.formulation(name)
@@ -153,6 +155,7 @@ def test_a_cycle_service_level_without_a_distribution_is_cantellis():
     assert (values["k"], values["achieved_cycle_service_level"]) == approx((math.sqrt(99), 0.99))
 
 
+@pytest.mark.slow
 def test_service_pieces_cost_nothing_when_demand_is_certain():
     g = F.extend(pieces.add_cycle_service_level, {"cycle_service_level": 0.99})
     solution = solved(g.extend(pieces.add_fill_rate_constraint, {"fill_rate": 0.99}), demand_std=0)
@@ -160,6 +163,7 @@ def test_service_pieces_cost_nothing_when_demand_is_certain():
     assert solution.values["achieved_cycle_service_level"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES[:4])
 def test_a_budget_of_zero_is_the_model_without_investment(name):
     f = lw.formulation(name)
@@ -169,6 +173,7 @@ def test_a_budget_of_zero_is_the_model_without_investment(name):
     assert list(out.cost) == approx(list(lw.optimize_batch(off, frame).cost))
 
 
+@pytest.mark.slow
 def test_the_shadow_price_of_a_zero_budget_is_the_first_dollars_saving():
     g = F.extend(pieces.add_investment_budget, {"investment_budget": 0})
     saving = (solved(g).cost - solved(g, investment_budget=0.01).cost) / 0.01
@@ -211,6 +216,7 @@ def test_rounding_is_not_the_answer():
     assert solved(PACKED, demand=14.5**2, pack_size=10).values["Q"] == 20
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(st.floats(1e-2, 1e6), st.sampled_from([0.5, 1, 6, 144]))
 def test_packs_match_enumeration(demand, size):
@@ -218,6 +224,7 @@ def test_packs_match_enumeration(demand, size):
     assert solved(PACKED, demand=demand, pack_size=size).cost == approx(min(demand / lots + lots))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_packs_match_enumeration_over_segments_and_other_integers(name):
     f = lw.formulation(name)

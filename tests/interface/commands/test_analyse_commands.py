@@ -11,6 +11,7 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "column", "expected"),
     [
@@ -46,6 +47,7 @@ def test_a_row_without_an_optimum_exits_1_with_the_output_whole(capsys):
     assert "fill_rate is 1.2" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["lead-time", "contours --axes Q L", "breakdown"])
 def test_plot(kind, tmp_path):
     assert main(["plot", "vendor_buyer", *kind.split(), "--output", "p.svg"]) == 0

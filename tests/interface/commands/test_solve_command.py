@@ -161,6 +161,7 @@ def test_a_history_reaches_a_policy(run, layout):
     assert ("row 3: demand is missing" in err) == (layout == "separate")
 
 
+@pytest.mark.slow
 def test_certify(run):
     status, out, _ = run("solve variable_backorder --certify --gap 1e-3 --output one.csv")
     assert (status, "certified" in out) == (0, True)
@@ -172,6 +173,7 @@ def test_certify(run):
         assert SARKAR * (1 - 1.001e-3) <= bound <= SARKAR
 
 
+@pytest.mark.slow
 def test_reports(run):
     assert run(f"{SOLVE} --chunk-size 4 --output batch.html")[0] == 0
     assert "7 items" in Path("batch.html").read_text("utf-8")
@@ -210,6 +212,7 @@ def solved(monkeypatch):
     return skus
 
 
+@pytest.mark.slow
 def test_a_killed_run_keeps_the_old_output_and_its_finished_chunks(run, solved):
     Path("out.csv").write_text("old")
     script = (
@@ -248,6 +251,7 @@ def test_a_damaged_chunk_is_solved_again(run, interrupted, solved):
     assert solved == ["000", "001", "004", "005", "006"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new", "more", "complaint"),
     [
@@ -275,6 +279,7 @@ def test_resume_refuses_a_change(run, interrupted, file, old, new, more, complai
     assert not Path("out.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_dask_scheduler(run, monkeypatch):
     distributed = pytest.importorskip("distributed")
     options = {"processes": False, "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}

@@ -114,6 +114,7 @@ def test_unusable_input_exits_2_before_any_result(run, arguments, edits, complai
     assert complaint in err
 
 
+@pytest.mark.slow
 def test_a_report_has_all_three_sections(run, tmp_path):
     status, out, _ = run("--output", "report.html", name="vendor_buyer")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -123,6 +124,7 @@ def test_a_report_has_all_three_sections(run, tmp_path):
         assert words in page.replace("33,891", "33891")
 
 
+@pytest.mark.slow
 def test_a_mismatch_in_the_audit_exits_1(run, monkeypatch):
     claim = {"formulation": "defective_lots", "source": "(11)", "kind": "closed form"}
     claims = pd.DataFrame([claim | {"claim": "Q", "verdict": "mismatch", "note": "Off by 2."}])
@@ -132,6 +134,7 @@ def test_a_mismatch_in_the_audit_exits_1(run, monkeypatch):
     assert "Off by 2." in out
 
 
+@pytest.mark.slow
 def test_the_audit_needs_no_extra(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "sympy", None)
     status, out, _ = run(name="defective_lots")

@@ -40,6 +40,7 @@ def within(artists, frame):
     return all(frame.contains(*p) for a in artists for p in a.get_window_extent().get_points())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_no_label_of_a_tornado_touches_another_or_a_bar(name):
     f = lw.formulation(name)
@@ -53,6 +54,7 @@ def test_no_label_of_a_tornado_touches_another_or_a_bar(name):
     pyplot.close(ax.figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(7.5, 4.5), (5, 3.5)])
 @pytest.mark.parametrize(
     ("name", "axes"), list(zip(NAMES, ["Qk", "Qk", "QL", "qt", "QL"], strict=True))
@@ -93,6 +95,7 @@ def test_the_contours_show_changs_constraint(ax):
     assert "Ruled out by service_level" in legend(ax)
 
 
+@pytest.mark.slow
 def test_each_contour_has_its_cost_even_across_segments(ax):
     lines = lw.plots.cost_contours(SARKAR, SARKAR.example, ax, y="L").collections[0]
     best = lw.optimize(SARKAR, SARKAR.example).values
@@ -108,6 +111,7 @@ def test_each_contour_has_its_cost_even_across_segments(ax):
             assert cost == pytest.approx(level, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_breakdown_adds_up_and_keeps_a_users_text(ax):
     f = CHANG.extend(lambda m: m.cost_terms.__setitem__(r"a $\b$ rebate", -100))
     lw.plots.cost_breakdown(lw.optimize(f, f.example), ax)
@@ -131,6 +135,7 @@ def test_the_tornado_is_sorted_and_says_what_is_missing(ax):
     assert any(text.get_text().endswith("(at -25%)") for text in ax.texts)
 
 
+@pytest.mark.slow
 def test_the_frontier(ax):
     lw.plots.frontier(lw.frontier(CHANG, CHANG.example, [0.995, 0.985, 1.2]), ax)
     expected = [[0.985, 2860.21], [0.995, 3601.21]]  # Table 3
@@ -147,6 +152,7 @@ def test_a_regime_map_puts_each_cell_in_its_place(ax):
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("lead_time_max (weeks)", "capital_rate (1/year)")
 
 
+@pytest.mark.slow
 def test_a_map_of_one_parameter_with_very_many_regimes(ax):
     lw.plots.regime_map(lw.sweep(JOU, JOU.example, {"setup_cost": np.geomspace(400, 1e6, 20)}), ax)
     assert ax.get_xscale() == "log" and legend(ax)[-1].endswith("more: see the table")

@@ -47,6 +47,7 @@ def batch_of(f, items=ITEMS, **options):
     return lw.optimize_batch(f, items, f.example, details=True, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_a_solution_shows_its_cost_values_terms_and_inputs(report, name):
     f = lw.formulation(name)
@@ -63,6 +64,7 @@ def test_a_solution_without_an_optimum_says_why(report):
     assert solution.message in text
 
 
+@pytest.mark.slow
 def test_a_curve_for_other_limits_says_so(report):
     solution = lw.optimize(CHANG, CHANG.example, fix={"Q": 300})
     assert "other limits" in words(report(solution))
@@ -208,6 +210,7 @@ def test_a_model_declares_its_own_baseline(report):
     assert tables(html)[-1]["saving"].tolist() == ["32.00"]  # 100/2 + 2, less 100/10 + 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limit", "expected"),
     [

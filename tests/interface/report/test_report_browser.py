@@ -59,6 +59,7 @@ def column(table, name):
     return table.locator(f"tr:not(.remark) td:nth-child({position})").all_text_contents()
 
 
+@pytest.mark.slow
 def test_five_thousand_rows_can_be_searched_sorted_and_paged(opened):
     f = lw.formulation("variable_backorder")
     items = random_items(f, 5000, 2, seed=1)
@@ -93,6 +94,7 @@ def test_five_thousand_rows_can_be_searched_sorted_and_paged(opened):
     assert page.evaluate("document.documentElement.scrollWidth") <= 400
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(opened):
     f = lw.formulation("service_level")
     f = f.extend(lambda m: operator.setitem(m.cost_terms, MARKUP, m.Q / 100), name=MARKUP)
@@ -109,6 +111,7 @@ def test_users_text_stays_text(opened):
     assert page.evaluate("window.ran") is None
 
 
+@pytest.mark.slow
 def test_a_solution_shows_its_picture(opened):
     f = lw.formulation("service_level")
     page = opened(lw.optimize(f, f.example))
@@ -116,6 +119,7 @@ def test_a_solution_shows_its_picture(opened):
     assert page.locator("img").evaluate("image => image.naturalWidth") > 300
 
 
+@pytest.mark.slow
 def test_a_validation_run_can_be_narrowed_to_its_errata(opened):
     figures = lw.validate("lead_time_variance")
     table = opened(figures).locator(".explorer").last
@@ -126,6 +130,7 @@ def test_a_validation_run_can_be_narrowed_to_its_errata(opened):
     assert table.locator(".remark").first.text_content().split(". ", 1)[1] in set(figures["note"])
 
 
+@pytest.mark.slow
 def test_a_note_is_written_once_on_a_page_and_found_from_every_row(opened):
     notes = ["One cause.", "One cause.", "Another.", "One cause.", ""]
     figures = pd.DataFrame({"formulation": "f", "verdict": "erratum", "note": notes})

@@ -84,6 +84,7 @@ def test_a_sweep_marks_and_locates_a_change_of_segment():
     assert table["change_at"][2] == pytest.approx(brentq(gap, 0.985, 0.99), abs=2e-7)
 
 
+@pytest.mark.slow
 def test_a_sweep_marks_a_bound_and_an_integer():
     table = lw.sweep(CHANG, CHANG.example, {"setup_cost": [200, 150, 100]})
     assert list(table["regime_change"]) == ["", "", "setup_limit starts to bind"]
@@ -133,6 +134,7 @@ def test_a_sweep_of_two_with_invalid_rows_and_a_parameter_that_the_item_lacks():
     )
 
 
+@pytest.mark.slow
 def test_compare_reproduces_changs_table_4():
     table = lw.compare(CHANG, CHANG.example).set_index("investments")
     printed = table.loc[["none", "setup", "setup + quality"]]
@@ -146,6 +148,7 @@ def test_compare_reproduces_changs_table_4():
     assert table.loc["quality", "cost"] == pytest.approx(alone.cost, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_compare_reproduces_nasris_table_2_and_leaves_out_what_is_closed():
     np.testing.assert_allclose(
         lw.compare(NASRI, NASRI.example)["cost"], [7308.25, 7248.16], atol=0.005
@@ -154,6 +157,7 @@ def test_compare_reproduces_nasris_table_2_and_leaves_out_what_is_closed():
         assert list(lw.compare(f, f.example, fix=fix)["investments"]) == ["none", "quality"]
 
 
+@pytest.mark.slow
 def test_compare_finds_an_investment_that_an_extension_adds():
     def edit(m):
         lw.pieces.add_log_investment(m, "tooling", "S", m.setup_cost, 4000)
@@ -195,6 +199,7 @@ def test_evai_of_chuang_et_al():
     assert "EVAI" in repr(found) and "<table>" in found._repr_html_()
 
 
+@pytest.mark.slow
 def test_evai_has_no_value_if_the_policy_does_not_carry_over():
     def edit(m):
         m.exact = pyo.Constraint(expr=m.achieved_fill_rate == 0.99)
@@ -208,6 +213,7 @@ def test_the_frontier_of_service_level_is_changs_table_3():
     np.testing.assert_allclose(table["cost"], [2860.21, 3098.94, 3601.21], atol=0.005)
 
 
+@pytest.mark.slow
 def test_the_frontier_by_constraint_is_changs_without_shortage_costs():
     f = SARKAR.with_options(distribution="distribution_free")
     params = f.example | {"shortage_cost": 0, "backorder_sensitivity": 0}
@@ -229,6 +235,7 @@ def test_the_frontier_and_its_piece_need_only_an_achieved_fill_rate():
     assert lw.frontier(f, params, [0.995])["cost"][0] == pytest.approx(600 / 400 + 400)
 
 
+@pytest.mark.slow
 def test_the_default_frontier_rises_from_the_free_optimum():
     table = lw.frontier(CHUANG, CHUANG.example)
     assert table["cost"][0] == pytest.approx(analytical(CHUANG, {}).cost, rel=1e-9)

@@ -42,6 +42,7 @@ def nasri_thresholds(params):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parameter", "side"),
     [
@@ -59,6 +60,7 @@ def test_nasri(parameter, side):
     assert f"pays {side}" in repr(found)
 
 
+@pytest.mark.slow
 @settings(max_examples=6, derandomize=True, deadline=None)
 @given(st.lists(st.floats(0.2, 5), min_size=4, max_size=4))
 def test_nasri_at_random(factors):
@@ -81,6 +83,7 @@ def chang(L, tau=0.015, A0=None):
     return Q, 600 * (A + ENDS[L]) / Q + holding + 40 - 580 * math.log(A) - 40 * math.log(eta)
 
 
+@pytest.mark.slow
 def test_changs_setup_investment_in_the_capital_rate():
     # (22) gives theta Q = A0 D / b at the threshold, which makes (19) linear in Q^2.
     Q = math.sqrt((2 * 200 * 600 * 5400 / 5800 + 20 * 49 * 4 / 0.03 + 1200 * 22.4) / (20 * 0.97))
@@ -89,12 +92,14 @@ def test_changs_setup_investment_in_the_capital_rate():
     assert (found.side, found.pays) == ("below", True)
 
 
+@pytest.mark.slow
 def test_changs_quality_investment_in_the_original_probability():
     found = lw.break_even(CHANG, CHANG.example, "out_of_control_probability", "quality")
     assert found.value == pytest.approx(80 / (75 * 600 * chang(4)[0]), rel=1e-8)  # (21)
     assert found.side == "above"
 
 
+@pytest.mark.slow
 def test_a_jump_in_packs_gives_three_crossings():
     def packed(m):
         lw.pieces.add_lot_size(m)
@@ -140,6 +145,7 @@ OWN = lw.Formulation(
 )
 
 
+@pytest.mark.slow
 def test_a_users_own_power_law_investment():
     # The first step costs i * scale * exponent / A0 a dollar of A, and saves D / Q at the EOQ.
     expected = 200 * 600 / math.sqrt(2 * 600 * 200 / 20) / (0.1 * 0.5)

@@ -38,12 +38,14 @@ def assert_matches_differences(f, params, step=1e-4, **keywords):
     return table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_examples(name):
     f = lw.formulation(name)
     assert assert_matches_differences(f, f.example)["elasticity"].notna().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "changes", "binding"),
     [
@@ -60,6 +62,7 @@ def test_bound_cases(f, changes, binding):
     assert_matches_differences(f, f.example | changes)
 
 
+@pytest.mark.slow
 @settings(max_examples=8, derandomize=True, deadline=None)
 @given(st.sampled_from(NAMES[1:]), st.integers(0, 1000))
 def test_random_items(name, seed):
@@ -67,6 +70,7 @@ def test_random_items(name, seed):
     assert_matches_differences(f, params_of(random_items(f, 1, 5, seed), 0))
 
 
+@pytest.mark.slow
 def test_fill_rate_acts_through_changs_multiplier():
     # The constraint's right side is 2 (1 - fill_rate) Q, and (23) gives its multiplier.
     s = lw.optimize(CHANG, CHANG.example, "analytical")
@@ -74,6 +78,7 @@ def test_fill_rate_acts_through_changs_multiplier():
     assert found == pytest.approx(2 * s.values["Q"] * s.duals["service_level"], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_parameters_in_constraints_and_bounds_of_an_extension():
     def edit(m):
         m.storage = pyo.Constraint(expr=m.Q + m.safety_stock <= m.capacity)
@@ -84,6 +89,7 @@ def test_parameters_in_constraints_and_bounds_of_an_extension():
     assert table.loc["capacity", "elasticity"] < 0 < table.loc["least_k", "elasticity"]
 
 
+@pytest.mark.slow
 def test_a_fixed_lead_time_on_a_shared_end_is_a_kink():
     table = assert_matches_differences(
         SARKAR, SARKAR.example, fix={"L": 4}, bounds={"Q": (90, None)}
@@ -93,6 +99,7 @@ def test_a_fixed_lead_time_on_a_shared_end_is_a_kink():
     assert table.loc["demand", "note"] == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "components",
     [
@@ -124,6 +131,7 @@ def test_the_square_root_law():
     np.testing.assert_allclose(exact(EOQ, EOQ.example)["elasticity"], 0.5, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_parameter_that_the_model_reads_is_estimated_and_not_zero():
     def edit(m):
         m.cost_terms["fee"] = 3 * pyo.value(m.fee)
@@ -134,6 +142,7 @@ def test_a_parameter_that_the_model_reads_is_estimated_and_not_zero():
     assert "estimated" in row["note"]
 
 
+@pytest.mark.slow
 def test_a_whole_number_at_its_limit_jumps():
     f = lw.formulation("vendor_buyer").extend(lambda m: m.m.setub(m.most), {"most": 2.0})
     row = exact(f, f.example).loc["most"]
@@ -141,6 +150,7 @@ def test_a_whole_number_at_its_limit_jumps():
     assert np.isnan(row["elasticity"]) and "jumps" in row["note"]
 
 
+@pytest.mark.slow
 def test_an_infinite_slope_is_not_reported_as_a_number():
     # With free crashing L is 0; the cost then rises like a root of the coefficient.
     f = lw.formulation("vendor_buyer")

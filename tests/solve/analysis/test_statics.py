@@ -34,6 +34,7 @@ def sides(table, *row):
     return table.loc[row, ["from_below", "from_above"]].tolist()
 
 
+@pytest.mark.slow
 @settings(max_examples=5, deadline=None, derandomize=True)
 @given(st.lists(st.floats(1e-3, 1e6), min_size=3, max_size=3))
 def test_the_square_root_law(numbers):
@@ -58,6 +59,7 @@ def test_investment_on_the_point_of_paying_has_a_kink():
     assert np.isnan(table.loc[("Q", "demand"), "elasticity"])
 
 
+@pytest.mark.slow
 def test_two_limits_that_meet():
     """Q is the larger of a minimum order and the caller's bound."""
     f = EOQ.extend(lw.pieces.add_minimum_order, {"minimum_order_quantity": 150})
@@ -80,6 +82,7 @@ def test_a_derived_value_with_a_corner_of_its_own():
     assert sides(exact(f, PLAIN, "off"), "off", "demand") == pytest.approx([-1, 1])
 
 
+@pytest.mark.slow
 @slow
 def test_a_breakpoint_moves_with_its_components():
     """Two components are at their minimum, and the third at its normal length."""
@@ -116,6 +119,7 @@ def example_file(name):
 TO_ZERO = {"lead_time_components": [(20, 0, 0.4), (20, 0, 0.5)]}
 
 
+@pytest.mark.slow
 @slow
 @pytest.mark.parametrize(
     ("name", "options", "changes", "keywords"),

@@ -31,6 +31,7 @@ def backtest(table=WIDE, f="reorder_point", defaults=MONTHLY, **options):
     return lw.backtest(f, table, None, defaults, 4, **options)
 
 
+@pytest.mark.slow
 def test_a_fixed_policy_delivers_what_was_worked_by_hand():
     out = backtest(
         fix={"Q": 3, "r": [2, 40]}, opening="full", defaults=MONTHLY | {"fill_rate": 0.51}
@@ -60,6 +61,7 @@ def test_the_test_periods_do_not_reach_the_policies(allow):
     assert (out.delivered_fill_rate < 0.5).all()
 
 
+@pytest.mark.slow
 def test_every_way_to_give_the_history_has_the_same_result(tmp_path):
     log = WIDE.melt("sku", MONTHS, "month", "sold")
     WIDE.to_csv(tmp_path / "all.csv", index=False)
@@ -110,6 +112,7 @@ def test_a_bad_policy_of_today_spoils_only_itself():
     assert list(out.current_delivered_cost.notna()) == [False, False, False, True]
 
 
+@pytest.mark.slow
 def test_a_paper_is_replayed_at_its_own_prices_and_today_s_policy_has_no_investment():
     defaults = COSTS | {"backorder_fraction": 1, "capital_rate": 0.1, "setup_investment": 30}
     defaults |= {"out_of_control_probability": 0, "defect_cost": 0}
@@ -125,6 +128,7 @@ def test_a_paper_is_replayed_at_its_own_prices_and_today_s_policy_has_no_investm
     assert "delivered as promised: setup_investment" in out.attrs["summary"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["variable_backorder", "defective_lots", "lead_time_variance"])
 def test_a_long_steady_history_delivers_what_the_simulation_finds(name):
     f = lw.formulation(name)

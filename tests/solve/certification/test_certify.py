@@ -32,6 +32,7 @@ def one_variable(cost, **declared):
     return lw.Formulation("own", model, parameters=[])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", EXAMPLES, ids=repr)
 def test_each_example_is_certified_without_a_box(f):
     found = lw.certify(f, f.example, gap=1e-4)
@@ -44,6 +45,7 @@ def test_each_example_is_certified_without_a_box(f):
     assert optimum * (1 - 1.01e-4) <= found.lower_bound <= optimum
 
 
+@pytest.mark.slow
 @settings(max_examples=8, deadline=None, derandomize=True, database=None)
 @given(st.sampled_from([f for f in EXAMPLES if f.name in QR_NAMES]), st.integers(0, 1000))
 def test_the_bound_is_below_every_policy_of_a_random_item(f, seed):
@@ -52,6 +54,7 @@ def test_the_bound_is_below_every_policy_of_a_random_item(f, seed):
     assert found.certified and found.lower_bound <= oracle.least_cost(f, params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("at", "width", "depth"), [(900, 0.5, 12_000), (12, 0.2, 40_000)])
 def test_a_narrow_deeper_well_far_from_the_start_is_found(at, width, depth):
     def well(m):
@@ -67,6 +70,7 @@ def test_a_narrow_deeper_well_far_from_the_start_is_found(at, width, depth):
     assert found.solution.values["Q"] == pytest.approx(at, abs=0.01)
 
 
+@pytest.mark.slow
 def test_an_m_that_the_local_search_misses_is_found(monkeypatch):
     monkeypatch.setattr(local_search, "probe", lambda cases, best, *_: (best[:0], best[:0]))
     f = lw.formulation("vendor_buyer")
@@ -78,6 +82,7 @@ def test_an_m_that_the_local_search_misses_is_found(monkeypatch):
     assert found.box["m"][1] < math.inf and not found.limited_to
 
 
+@pytest.mark.slow
 def test_a_time_limit_gives_the_gap_reached():
     found = lw.certify(SARKAR, SARKAR.example, time_limit=1e-6)
     assert not found.certified and "time limit" in found.message
@@ -93,6 +98,7 @@ def test_a_box_that_cannot_be_derived_is_reported():
     assert not lw.certify(f, {}, bounds={"x": (0.1, 10)}).limited_to
 
 
+@pytest.mark.slow
 def test_restrictions_and_integers_hold():
     packed = SARKAR.extend(lw.pieces.add_pack_size, {"pack_size": 24})
     found = lw.certify(packed, packed.example, fix={"L": 8})
@@ -106,6 +112,7 @@ def test_no_optimum_is_no_certificate():
     assert not lw.certify(one_variable(lambda x: 1 / x), {}).certified
 
 
+@pytest.mark.slow
 def test_a_bound_above_a_known_policy_is_not_claimed(monkeypatch):
     monkeypatch.setattr(
         search, "run_scip", lambda _, goal, *a, **k: scip.ScipResult("ok", goal.cutoff)

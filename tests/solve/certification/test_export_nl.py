@@ -20,6 +20,7 @@ def solved(path):
     return scip.getObjVal(), {var.name: scip.getVal(var) for var in scip.getVars()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "f", [f for f in every_variant() if False not in f.options.values()], ids=repr
 )
@@ -31,12 +32,14 @@ def test_scip_reaches_the_same_optimum(f, tmp_path):
         assert values[name] == pytest.approx(best.values[name], rel=0.02)
 
 
+@pytest.mark.slow
 def test_one_segment_with_a_fixed_decision(tmp_path):
     path = lw.export_nl(SARKAR, SARKAR.example, tmp_path / "model.nl", segment=2, fix={"A": 150})
     expected = lw.optimize(SARKAR, SARKAR.example, fix={"A": 150}, bounds={"L": (3, 4)})
     assert solved(path)[0] == pytest.approx(expected.cost, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_an_extension_keeps_its_constraint(tmp_path):
     f = SARKAR.extend(lw.pieces.add_storage_limit, {"storage_capacity": 70})
     cost, _ = solved(lw.export_nl(f, f.example, tmp_path / "model.nl"))
@@ -44,6 +47,7 @@ def test_an_extension_keeps_its_constraint(tmp_path):
     assert "storage" in (tmp_path / "model.row").read_text().split()
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path, capsys):
     assert main(["export", "vendor_buyer", "--output", str(tmp_path / "jou.nl")]) == 0
     assert solved(tmp_path / "jou.nl")[1]["m"] == pytest.approx(3)  # Jou et al., Table 1

@@ -48,6 +48,7 @@ def interpreted(x, outputs, columns):
     return function.map(columns.shape[1])(columns).full()
 
 
+@pytest.mark.slow
 @settings(max_examples=150, deadline=None, derandomize=True)
 @given(st.lists(st.tuples(st.sampled_from(OPERATIONS), PICK, PICK, PICK), min_size=1, max_size=30))
 def test_numpy_replays_any_expression_as_casadi_interprets_it(instructions):

@@ -30,6 +30,7 @@ def test_calculus_writes_changs_11_in_his_symbols():
     assert "A" not in lw.calculus(CHANG.with_options(reduce_setup=False)).conditions
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", lw.formulation_names())
 def test_sympy_agrees_with_the_cost_and_its_finite_differences(name):
     f = lw.formulation(name, **({"whole_units": False} if name == "reorder_point" else {}))
@@ -134,6 +135,7 @@ def test_second_order_tells_stationary_points_apart(x, verdict):
     assert found.multipliers == {"link": pytest.approx(-0.5)}  # -2y / (1 + 3y^2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", lw.formulation_names())
 def test_each_papers_optimum_passes_also_when_rounded(name):
     f = lw.formulation(name)

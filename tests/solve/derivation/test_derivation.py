@@ -227,6 +227,7 @@ _TREES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(_TREES)
 def test_a_formula_means_what_python_arithmetic_means(tree):
@@ -234,6 +235,7 @@ def test_a_formula_means_what_python_arithmetic_means(tree):
     assert check(text, vary={}).table["claimed"][0] == pytest.approx(value, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_checks_and_the_audit_need_no_sympy():
     script = (
         "import sys; sys.modules['sympy'] = None; import lotwise as lw\n"

@@ -84,6 +84,7 @@ def test_every_case_of_a_storage_limit_is_covered(left, right, where):
     assert is_proved(LIMITED, left, right, where=where)
 
 
+@pytest.mark.slow
 def test_a_case_counts_only_if_it_can_occur_in_the_ranges():
     # Q = sqrt(demand * 50 / 3) reaches the capacity of 150 at a demand of exactly 1350.
     assert is_proved(LIMITED, "Q", HARRIS, {"demand": (100, 1350)})
@@ -114,6 +115,7 @@ def test_a_claim_that_is_wrong_in_a_tiny_region_passes_the_samples_and_is_refute
     assert not lw.check_derivation(EOQ, found.counterexample, {"Q": claimed}, {}).holds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "claimed",
     [
@@ -165,6 +167,7 @@ def test_an_equalitys_multiplier_has_the_sign_that_the_solver_reports():
     assert check(f, {"limit_0": "-2/(3*x)"}, {"c": (1, 2)}, where="x > 0").proved
 
 
+@pytest.mark.slow
 def test_a_model_whose_form_varies_in_the_ranges_is_undecided():
     def reading(m):
         m.cost_terms["extra"] = m.Q if 777 < pyo.value(m.demand) < 777.001 else 0
@@ -180,6 +183,7 @@ def test_a_model_whose_form_varies_in_the_ranges_is_undecided():
     assert is_proved(EOQ.extend(testing), "Q", HARRIS, {"demand": (700, 776)})
 
 
+@pytest.mark.slow
 def test_logarithms_quantiles_and_powers():
     porteus = EOQ.extend(
         lw.pieces.add_setup_investment, {"capital_rate": 0.1, "setup_investment": 5800}
@@ -209,6 +213,7 @@ def test_an_inequality_is_proved_by_interval_arithmetic():
     assert found.witness["x"] == pytest.approx(1, abs=2e-4)
 
 
+@pytest.mark.slow
 def test_convexity_is_proved_and_a_dent_a_kink_or_a_pole_prevents_it():
     assert lw.check_convexity(EOQ, EOQ.example, "Q", **QUICK).proved
     span = {"x": (-3, 5)}
@@ -232,6 +237,7 @@ def test_a_thin_sheet_between_two_borders_is_found():
     assert 1 < found.witness["x"] / found.counterexample["c"] ** 2 <= 1.000001
 
 
+@pytest.mark.slow
 def test_rounding_at_a_border_does_not_refute_a_true_claim():
     # The same condition twice, since x + exp(x) rises.
     f, span = of_x(lambda x, c: (x - c) ** 2), {"x": (1, 3)}

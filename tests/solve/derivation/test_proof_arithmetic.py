@@ -3,6 +3,7 @@
 from fractions import Fraction
 from unittest import mock
 
+import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -44,6 +45,7 @@ def setting(ends):
     return point, dict(zip(SYMBOLS, extents, strict=True))
 
 
+@pytest.mark.slow
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(spans, st.data())
 def test_an_enclosure_holds_the_value(ends, data):
@@ -56,6 +58,7 @@ def test_an_enclosure_holds_the_value(ends, data):
     assert low - sympy.Float(1e-30, 50) <= value(expr, point) <= high + sympy.Float(1e-30, 50)
 
 
+@pytest.mark.slow
 @settings(max_examples=80, deadline=None, derandomize=True)
 @given(spans, st.data())
 def test_what_is_true_at_a_point_is_never_refuted(ends, data):

@@ -203,6 +203,7 @@ print(json.dumps([build().source, lw.optimize(f, f.example).cost, m.x.value]))
 """
 
 
+@pytest.mark.slow
 def test_the_package_works_where_cyipopt_cannot_be_imported(tmp_path):
     (tmp_path / "cyipopt.py").write_text("raise ImportError('blocked')")
     blocked = os.environ | {"PYTHONPATH": str(tmp_path)}

@@ -68,6 +68,7 @@ def test_a_warm_start_is_reported_and_is_the_default_of_a_batch():
     assert cold.attrs["iterations"] == cold["iterations"].sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 @settings(max_examples=2, derandomize=True, deadline=None)
 @given(seed=st.integers(0, 2**32 - 1))
@@ -183,6 +184,7 @@ def test_the_log_has_one_labelled_solve_at_a_time_in_the_models_units(capfd):
     assert min(costs) == closed_form(F)
 
 
+@pytest.mark.slow
 def test_the_command_is_cold_for_one_item_and_warm_for_a_table(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     TWO.to_csv("items.csv", index=False)

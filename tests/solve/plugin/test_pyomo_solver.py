@@ -188,6 +188,7 @@ def test_scaling_cannot_hide_a_point_that_is_not_stationary():
     assert abs(math.sinh(x) + 4 * (x - 1) ** 3 - 1) < 1e-6
 
 
+@pytest.mark.slow
 @settings(max_examples=10, derandomize=True, deadline=None)
 @given(st.integers(-12, 9), st.sampled_from([100, 1000, 10**6]))
 def test_the_objectives_unit_does_not_move_the_optimum(power, start):
@@ -197,6 +198,7 @@ def test_the_objectives_unit_does_not_move_the_optimum(power, start):
     assert values(m) == pytest.approx([math.sqrt(200 * 60000 / 0.01)], rel=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e-9])
 @pytest.mark.parametrize(
     ("start", "bounds", "parts", "least"),
@@ -221,6 +223,7 @@ def test_awkward_points_and_rows(start, bounds, parts, least, unit):
     assert m.objective() / unit == pytest.approx(least, rel=1e-6, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e-6])
 @pytest.mark.parametrize(
     "cost",
@@ -330,6 +333,7 @@ def test_refusals_name_the_component():
         solve(m)
 
 
+@pytest.mark.slow
 def test_three_thousand_variables():
     """Minimising sum(i / x_i) with sum(x) <= 1 gives sum(sqrt(i))**2, by Cauchy-Schwarz."""
     n = 3000
@@ -340,6 +344,7 @@ def test_three_thousand_variables():
     assert m.objective() == pytest.approx(sum(math.sqrt(i + 1) for i in range(n)) ** 2 / n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["lotwise, pyomo.environ", "pyomo.environ, lotwise"])
 def test_registered_in_either_order_of_import(order, tmp_path):
     code = (

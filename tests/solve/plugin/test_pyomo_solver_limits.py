@@ -106,6 +106,7 @@ SHAPES = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=15, derandomize=True, deadline=None)
 @given(
     st.lists(

@@ -45,6 +45,7 @@ print(out["cost"].round(2).tolist())
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plain", "threads"])
 def test_a_script_without_a_main_guard_survives_a_dead_worker(tmp_path, kind):
     (tmp_path / "script.py").write_text(SCRIPT)
@@ -54,6 +55,7 @@ def test_a_script_without_a_main_guard_survives_a_dead_worker(tmp_path, kind):
     assert (tmp_path / "died").exists()
 
 
+@pytest.mark.slow
 def test_workers_and_threads_give_the_same_rows():
     alone = lw.optimize_batch(f, frame)
     shared = lw.optimize_batch(f, frame, workers=2, chunk_size=100)
@@ -65,6 +67,7 @@ def test_workers_and_threads_give_the_same_rows():
         lw.optimize_batch(f, frame, workers=0)
 
 
+@pytest.mark.slow
 def test_a_dask_worker_is_killed_mid_run():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
@@ -97,6 +100,7 @@ def solve(tmp_path, monkeypatch):
     return ["solve", "variable_backorder", "items.csv", "--defaults", "costs.toml", "-o", "out.csv"]
 
 
+@pytest.mark.slow
 def test_certificates_from_workers_reach_their_own_rows(solve):
     assert main([*solve, "--certify", "--workers", "2"]) == 1
     out = pd.read_csv("out.csv")
@@ -127,6 +131,7 @@ main(sys.argv[1:])
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the stand-in reaches the workers by fork")
 def test_certifying_workers_end_when_the_command_is_terminated(solve):
     command = [sys.executable, "-c", BUSY, *solve, "--certify", "--workers", "2"]
@@ -154,12 +159,14 @@ print(_can_fork())
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_the_threads_of_pyarrow_prevent_a_fork_and_those_of_openblas_do_not():
     env = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
     assert subprocess.check_output([sys.executable, "-c", THREADS], env=env) == b"True\nFalse\n"
 
 
+@pytest.mark.slow
 def test_a_scheduler_lost_between_chunks_is_an_error_and_the_run_resumes(
     solve, monkeypatch, capsys
 ):
@@ -194,6 +201,7 @@ os._exit(1)
 """
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_dies_with_the_work_gives_no_traceback(solve):
     with subprocess.Popen([sys.executable, "-c", SCHEDULER], stdout=subprocess.PIPE) as scheduler:
         try:

@@ -62,6 +62,7 @@ def brute_force(frame, usage, limit, lead_times):
     return min(costs)
 
 
+@pytest.mark.slow
 def test_three_items_under_a_budget():
     shared = lw.optimize_shared(F, THREE, "investment", 8000, P, details=True)
     expected = brute_force(THREE, invested, 8000, itertools.product(WEEKS, repeat=3))
@@ -77,6 +78,7 @@ def test_three_items_under_a_budget():
     assert shared.shadow_price == approx((less - more) / 10, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_three_items_with_a_duality_gap():
     same = pd.DataFrame({"demand_std": [7.0] * 3})  # all three jump at one price
     by_price = lw.optimize_shared(F, same, "storage", 151, P, time_limit=0)
@@ -91,6 +93,7 @@ def test_three_items_with_a_duality_gap():
     assert shared.shadow_price == approx((less - more) / 0.02, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_optimum_inside_a_segment():
     # Under a limit on the lead time itself, one item takes all of it, which no price would give.
     shared = lw.optimize_shared(F, THREE[:1], "L", 3.7, P)
@@ -98,6 +101,7 @@ def test_an_optimum_inside_a_segment():
     assert shared.policies.crash_cost["a"] == approx(np.interp(3.7, WEEKS, CRASH_COSTS), rel=1e-3)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=10)
 @given(
     st.lists(st.sampled_from([3, 10, 10, 47, 90]), min_size=3, max_size=3),
@@ -122,6 +126,7 @@ def test_many_items_against_the_closed_form():
     assert list(shared.policies.Q) == approx(list(roots / 3), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_many_equal_items_split_between_two_lots():
     shared = lw.optimize_shared(WHOLE, pd.DataFrame({"demand": [90] * 100}), "Q", 437)
     assert shared.status == "optimal"
@@ -137,6 +142,7 @@ def test_usage_as_a_function_with_parameters_of_its_own():
     assert list(shared.policies.Q) == approx([5, 10 / 3])
 
 
+@pytest.mark.slow
 def test_fix_and_bounds_apply_to_each_item():
     frame = pd.DataFrame({"demand": [100, 100]})
     shared = lw.optimize_shared(EOQ, frame, "Q", 10, bounds={"Q": ([7, 0], None)})
@@ -144,12 +150,14 @@ def test_fix_and_bounds_apply_to_each_item():
     assert set(lw.optimize_shared(F, THREE, "Q", 150, P, fix={"L": 5}).policies.L) == {5}
 
 
+@pytest.mark.slow
 def test_a_slack_limit_has_no_price():
     shared = lw.optimize_shared(F, THREE, "investment", 1e9, P)
     assert (shared.status, shared.shadow_price, shared.gap) == ("optimal", 0, approx(0))
     assert list(shared.policies.cost) == approx(list(lw.optimize_batch(F, THREE, P).cost))
 
 
+@pytest.mark.slow
 def test_a_zero_budget_is_the_model_without_investment():
     shared = lw.optimize_shared(F, THREE, "investment", 0, P)
     off = lw.optimize_batch(F.with_options(reduce_setup=False, improve_quality=False), THREE, P)
@@ -200,6 +208,7 @@ def test_unusable_arguments(changes, words):
         lw.optimize_shared(EOQ, pd.DataFrame({"demand": [9]}), **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("weight", "each"), [("volume", [1.5, 2]), ("unit_cost", [80, 40])])
 def test_the_command(tmp_path, capsys, weight, each):
     items, output = tmp_path / "items.csv", tmp_path / "out.csv"

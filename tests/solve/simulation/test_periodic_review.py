@@ -29,6 +29,7 @@ def covers(simulation, row, value):
     return low <= value <= high and high - low < 0.25 * value
 
 
+@pytest.mark.slow
 def test_a_steady_history_reviewed_each_week_runs_as_worked_by_hand():
     # Each review orders 2, which lifts the position to 7. Three weeks later 1 is left for the 2
     # that the week asks for: the shelf is empty after half a week.
@@ -38,6 +39,7 @@ def test_a_steady_history_reviewed_each_week_runs_as_worked_by_hand():
     assert found.statistics["orders_per_year"] == pytest.approx(104, rel=0.01)
 
 
+@pytest.mark.slow
 def test_resampled_months_match_the_sum_over_all_pairs_of_months():
     months, positions = np.array([0, 0, 1, 7]), np.arange(4, 8)[:, None, None]
     left = np.maximum(positions - months[:, None], 0)  # after a lead time of one month
@@ -48,6 +50,7 @@ def test_resampled_months_match_the_sum_over_all_pairs_of_months():
     assert covers(found, "fill_rate", exact)
 
 
+@pytest.mark.slow
 def test_poisson_demand_under_review_matches_a_direct_sum():
     positions, counts = np.arange(7, 13)[:, None], np.arange(80)
 

@@ -20,6 +20,7 @@ def short_run(f=F, policy=POLICY, params=None, **options):
     return lw.simulate(f, params or f.example, policy, **{"years": 20} | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", list(every_variant(NAMES[:4]))[::3], ids=repr)
 def test_every_term_stands_beside_the_formula_at_the_optimum(f):
     best, simulation = lw.optimize(f, f.example), short_run(f, None)
@@ -41,6 +42,7 @@ def test_the_seed_fixes_the_result():
     assert first.cost != other.cost
 
 
+@pytest.mark.slow
 def test_a_solution_its_values_and_a_reorder_point_are_the_same_policy():
     best = lw.optimize(F, F.example)
     by_r = {name: best.values[name] for name in ("Q", "r", "A", "eta", "L")}
@@ -66,6 +68,7 @@ def test_a_fault_in_a_cost_term_shows_and_no_term_is_dropped():
     assert edited.cost == pytest.approx(plain.cost + 3 * 600 / 10)
 
 
+@pytest.mark.slow
 def test_an_extensions_own_decisions_and_constants_are_used():
     packed = F.extend(lw.pieces.add_pack_size, {"pack_size": 25})
     assert short_run(packed).table.equals(short_run().table)
@@ -157,6 +160,7 @@ def command(tmp_path, monkeypatch):
     return lambda text: main(["simulate", "variable_backorder", *text.split(), "--years", "20"])
 
 
+@pytest.mark.slow
 def test_the_command_gives_what_the_function_gives(command, tmp_path):
     typed = " ".join(f"--policy {name}={value}" for name, value in POLICY.items())
     assert command(f"{typed} --demand gamma --seed 3 --output t.csv --output p.png") == 0

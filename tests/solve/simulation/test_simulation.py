@@ -54,6 +54,7 @@ def test_constant_demand_gives_the_economic_order_quantity_costs():
     assert simulation.statistics["most_orders_outstanding"] == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fraction", "sensitivity"), [(1, 0), (0.4, 0), (0, 0), (1, 0.1)])
 def test_partial_backorders_under_constant_demand(fraction, sensitivity):
     # By hand: 40 units in a lead time against r = 25 leaves 15 short in each cycle. The part lost
@@ -82,6 +83,7 @@ def poisson_exact(mean, Q, r):
     return on_hand, backordered, ((positions > x) @ chance).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("Q", "r"), [(20, 6), (3, 7), (1, 9), (12, -2)])
 def test_poisson_demand_with_full_backorders(Q, r):
     on_hand, backordered, filled = poisson_exact(8, Q, r)
@@ -92,6 +94,7 @@ def test_poisson_demand_with_full_backorders(Q, r):
     assert simulation.statistics["mean_backordered"] == pytest.approx(backordered, rel=0.15)
 
 
+@pytest.mark.slow
 def test_poisson_demand_with_lost_sales():
     # Hadley and Whitin, 4-11: with r < Q one order is outstanding, and a cycle sees Q + b units.
     x = np.arange(200)
@@ -102,6 +105,7 @@ def test_poisson_demand_with_lost_sales():
     assert_covers(simulation, "holding", 50 / (50 + b) * (51 / 2 + 38 - 40 + b), 0.01)
 
 
+@pytest.mark.slow
 def test_poisson_demand_one_for_one_with_lost_sales_is_erlangs_loss_system():
     # Karush (1957): with 6 units and 4 demanded in a lead time, the share lost is Erlang's B(6, 4).
     blocked = stats.poisson.pmf(6, 4) / stats.poisson.cdf(6, 4)
@@ -110,6 +114,7 @@ def test_poisson_demand_one_for_one_with_lost_sales_is_erlangs_loss_system():
     assert_covers(simulation, "fill_rate", 1 - blocked, 0.02)
 
 
+@pytest.mark.slow
 def test_normal_demand_with_full_backorders():
     # The position is r + uniform(0, Q) + exponential with mean variance / (2 * drift), as in
     # Bather (1966); a cycle's shortage is E(X - r)+ less the backorders that it starts with.
@@ -127,6 +132,7 @@ def test_normal_demand_with_full_backorders():
     assert_covers(simulation, "fill_rate", 1 - (loss(r) - loss(r + Q)) / Q, 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("Q", [40, 4])
 def test_gamma_demand_with_full_backorders(Q):
     # Under an (r, nQ) policy the position is uniform on (r, r + Q] (Zipkin, 2000, 6.2).
@@ -158,6 +164,7 @@ def test_the_time_to_reach_a_level_has_its_exact_distribution(name, passed):
     assert stats.kstest([passage() for _ in range(5000)], passed).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_a_history_is_drawn_from_with_its_own_distribution():
     # With Q far below a month's demand and a lead time of one month, the lead-time demand is
     # u * a + (1 - u) * b for independent months a and b and a uniform u.
@@ -204,6 +211,7 @@ def test_defective_lots_with_no_lead_time(variance):
         assert_covers(simulation, "defective_holding", 50 * (0.16 - variance) / 0.8, 0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["uniform", "truncated_normal"])
 def test_nasris_cost_where_orders_cannot_cross(shape):
     # Nasri et al. (2.9), with the true variance of a normal that is cut at three deviations.
@@ -217,6 +225,7 @@ def test_nasris_cost_where_orders_cannot_cross(shape):
     assert simulation.statistics["share_of_orders_crossing"] == 0
 
 
+@pytest.mark.slow
 def test_orders_that_cross():
     # At phase u of a cycle, the order placed u + j cycles ago is still out with chance
     # P(lead time > that age), independently of the others: a Poisson-binomial count.
@@ -243,6 +252,7 @@ def test_investment_narrows_the_lead_time():
     assert_covers(simulation, "total", simulation.formula.cost, 0.005)
 
 
+@pytest.mark.slow
 def test_intervals_cover_as_often_as_they_claim(monkeypatch):
     # Of 100 intervals at 80%, between 68 and 91 cover with a chance of 99.7%.
     monkeypatch.setattr("lotwise.solve.simulation.simulate._PATH_POINTS", 1)
@@ -263,6 +273,7 @@ def test_intervals_cover_as_often_as_they_claim(monkeypatch):
     assert all(68 <= count <= 91 for count in hits.values()), hits
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(
     Q=st.floats(3, 300),

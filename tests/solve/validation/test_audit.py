@@ -20,6 +20,7 @@ def audited():
     return lw.audit()
 
 
+@pytest.mark.slow
 def test_every_result_is_the_registered_one(audited):
     assert list(audited) == ["formulation", "source", "kind", "claim", "verdict", "note"]
     assert set(audited["formulation"]) == set(PAPERS)
@@ -65,6 +66,7 @@ def test_an_extension_has_no_paper_to_audit():
     assert lw.audit(lw.formulation("vendor_buyer").extend(lambda m: None)).empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PAPERS)
 def test_each_erratums_command_shows_its_counterexample(name, capsys):
     paper = open_paper(name)

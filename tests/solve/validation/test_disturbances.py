@@ -98,6 +98,7 @@ def model_cases():
                 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "label", "edit"), list(model_cases()))
 def test_a_disturbed_model_is_caught(name, label, edit):
     f = edited(name, label, edit)
@@ -105,6 +106,7 @@ def test_a_disturbed_model_is_caught(name, label, edit):
     assert "by the analytical solution" in notes or "the analytical solution breaks" in notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_the_same_edits_with_a_factor_of_one_pass(name):
     parts = dict(model_parts(name))
@@ -159,6 +161,7 @@ def returned_values():
             yield from ((name, table, key) for key in getattr(answer, table))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("ipopt_once")
 @pytest.mark.parametrize(("name", "table", "key"), list(returned_values()))
 def test_a_disturbed_or_undefined_analytical_value_is_caught(name, table, key):
@@ -191,6 +194,7 @@ def test_a_solution_that_declines_too_much_is_caught(name, kept, words):
     assert words in mismatches(with_answer(name, decline))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize(
     "change",
@@ -204,6 +208,7 @@ def test_a_printed_figure_without_its_analytical_value_is_a_mismatch(name, chang
     assert figures.ipopt.notna().all()
 
 
+@pytest.mark.slow
 def test_a_figure_that_only_the_model_computes_is_not_confirmed():
     f = with_answer("vendor_buyer", lambda answer: answer.pop("r"))
     assert lw.cross_check(f, samples=2).left_out[0] == "r"
@@ -240,6 +245,7 @@ def test_nothing_agrees_if_ipopt_returns_its_start(monkeypatch, name):
     assert set(lw.cross_check(default_variant(name), samples=1).verdict) == {"mismatch"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["cost", "Q", "cost_holding", "status"])
 def test_a_disturbed_warm_start_is_caught_where_no_analytical_solution_applies(monkeypatch, column):
     def disturbed(f, frame, **how):

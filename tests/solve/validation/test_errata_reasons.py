@@ -57,6 +57,7 @@ def best(cost):
     return found.fun, exp(found.x[0]), found.x[1]
 
 
+@pytest.mark.slow
 def test_the_errata_page_is_current():
     page = PAGE.read_text(encoding="utf-8")
     assert page == errata_page(), "run: python -m lotwise.solve.validation.errata docs/errata.md"
@@ -78,6 +79,7 @@ def test_the_readme_repeats_the_counts_of_the_page():
     assert re.findall(r"\d+", stated) == [counts[0], *counts[1::2], counts[-2]]
 
 
+@pytest.mark.slow
 def test_the_command_counts_causes_and_sets_quoted_figures_apart(capsys):
     assert main(["validate", "defective_lots", "--samples", "5"]) == 0
     assert "Distinct causes: quoted 1, rounding 3." in capsys.readouterr().out

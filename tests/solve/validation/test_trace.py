@@ -197,6 +197,7 @@ def test_an_iteration_has_a_cap(f, text, monkeypatch):
     assert math.isnan(result(table)["cost"])
 
 
+@pytest.mark.slow
 @settings(max_examples=20, derandomize=True, deadline=None, database=None)
 @given(st.sampled_from([CHANG, CHUANG, SARKAR, NASRI, JOU]), st.data())
 def test_a_feasible_end_has_the_models_cost_and_never_beats_the_optimum(f, data):

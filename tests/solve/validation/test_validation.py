@@ -63,6 +63,7 @@ def rows_of(name, *sources):
     return [row for row in files.read_printed(name) if row.source in sources]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "tables"),
     list(zip(NAMES, ["234", "23", "3456", "12345", "123"], strict=True)),  # those with results
@@ -101,6 +102,7 @@ def test_a_figure_damaged_in_conversion_agrees_and_says_so():
     assert "converted text" in row.note
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "term", "source"),
     [
@@ -126,6 +128,7 @@ def test_the_register_does_not_excuse_a_broken_model_that_nothing_else_contradic
     assert row.note.startswith("The register expects 28422.60")
 
 
+@pytest.mark.slow
 def test_the_analytical_evai_does_not_use_the_model():
     name = "variable_backorder"
     broken = lw.validate(rebuilt(name, scaling("holding", 1.1), printed=rows_of(name, "Section 4")))
@@ -142,6 +145,7 @@ def test_ipopt_does_not_depend_on_the_analytical_solution():
     assert set(alone.verdict) == {"ipopt_only"}
 
 
+@pytest.mark.slow
 def test_a_constraint_that_the_analytical_solution_breaks_is_no_excuse():
     def tighter(m):
         m.service_level.set_value(m.expected_shortage <= 0.9999 * (1 - m.fill_rate) * m.Q)
@@ -169,6 +173,7 @@ def test_a_register_entry_for_no_figure_or_a_second_one_is_refused(monkeypatch, 
         files.read_printed.__wrapped__("vendor_buyer")
 
 
+@pytest.mark.slow
 def test_the_analyses_give_the_recomputed_figures():
     for name, source in (("defective_lots", "Section 6"), ("variable_backorder", "Section 4")):
         f = lw.formulation(name)
@@ -214,6 +219,7 @@ def test_the_tolerance_follows_the_printed_digits(text, verdict):
     assert judged({"Q": text}).verdict == verdict
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=20)
 @given(st.floats(1, 1e6), st.integers(0, 3), st.sampled_from([-2, 0, 2]))
 def test_a_print_agrees_exactly_when_it_is_rounded_rightly(demand, places, units_off):
@@ -298,6 +304,7 @@ BOUND_CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_random_instances_reach_every_bound_case_and_agree(name):
     f = lw.formulation(name)  # gamma demand is compared in test_gamma_demand.py
@@ -312,6 +319,7 @@ def test_random_instances_reach_every_bound_case_and_agree(name):
         assert (default.dual_gap < 1e-5).all()
 
 
+@pytest.mark.slow
 def test_a_wrong_multiplier_is_caught_and_its_instance_can_be_rerun():
     chang = lw.formulation("service_level").analytical
 
@@ -333,6 +341,7 @@ def test_a_wrong_decision_with_the_right_cost_is_caught():
     assert lw.cross_check(wrong, samples=5).verdict.tolist() == ["mismatch"]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=10)
 @given(st.integers(0, 2**32), st.sampled_from([0.5, 0.95]))
 def test_chance_does_not_fail_a_true_share_nor_pass_a_false_one(seed, declared):
@@ -353,6 +362,7 @@ def test_no_number_is_a_failure_and_only_a_stated_reason_declines():
     assert status(Q=np.nan, not_applicable={"Too hard.": True}) == "not_applicable"
 
 
+@pytest.mark.slow
 def test_the_seed_decides_the_instances():
     def run(seed):
         return lw.cross_check("lead_time_variance", samples=30, seed=seed)
