@@ -73,9 +73,8 @@ def estimate_demand(
     Example:
         >>> import pandas as pd
         >>> import lotwise as lw
-        >>> sales = pd.DataFrame(
-        ...     {"sku": "A", "month": ["2024-11", "2024-12", "2025-01"], "sold": [40, 50, 60]}
-        ... )
+        >>> months = ["2024-11", "2024-12", "2025-01"]
+        >>> sales = pd.DataFrame({"sku": "A", "month": months, "sold": [40, 50, 60]})
         >>> out = lw.estimate_demand(sales, item="sku", date="month", quantity="sold")
         >>> out["demand"].tolist(), out.attrs["history"]
         ([600.0], '3 months, from 2024-11 to 2025-01')
