@@ -89,6 +89,7 @@ def test_one_column_changes_one_member_of_the_defaults_and_says_so():
     assert row == {"need[1]": 5, "need[2]": 9, "rent[1]": 1, "rent[2]": 2}
 
 
+@pytest.mark.slow
 @settings(max_examples=30, derandomize=True, deadline=None)
 @given(st.lists(st.lists(st.floats(0.1, 1e6), min_size=1, max_size=4), min_size=1, max_size=4))
 def test_a_row_of_a_table_is_read_as_its_list_would_be(rows):

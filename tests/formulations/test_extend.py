@@ -85,11 +85,13 @@ def test_replacing_a_constraint_is_silent(capfd, caplog):
     assert capfd.readouterr() == ("", "") and not caplog.records
 
 
+@pytest.mark.slow
 def test_a_deactivated_constraint_is_gone():
     g = F.extend(storage, {"capacity": 60}).extend(lambda m: m.storage.deactivate())
     assert solved(g).cost == approx(solved(F).cost) and "storage" not in solved(g).duals
 
 
+@pytest.mark.slow
 def test_replacing_a_variable():
     def edit(m):
         m.del_component("Q")
@@ -98,6 +100,7 @@ def test_replacing_a_variable():
     assert solved(F.extend(edit)).cost == approx(least(P, Q=(150, 400)), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_new_variable():
     def edit(m):  # 50 (x + 4 / x) is least at x = 2
         m.x = pyo.Var(domain=pyo.PositiveReals)
@@ -107,6 +110,7 @@ def test_a_new_variable():
     assert (solution.values["x"], solution.cost) == approx((2, solved(F).cost + 200))
 
 
+@pytest.mark.slow
 def test_a_parameter_becomes_a_decision():
     def edit(m):
         m.safety_factor = pyo.Var(bounds=(1, 3))
@@ -177,6 +181,7 @@ def test_an_edit_that_branches_on_a_value_does_so_for_each_row():
     assert list(extra) == approx([0, 100, 0, 100], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_an_edit_that_raises_for_one_row_stops_no_other():
     def edit(m):
         m.cost_terms["root"] = math.sqrt(pyo.value(m.demand) - 500)
@@ -230,6 +235,7 @@ def new_lead_time(m):
     m.L = pyo.Var(bounds=(4.5, 5.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edit", "ends"),
     [

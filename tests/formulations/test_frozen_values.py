@@ -109,6 +109,7 @@ def test_pythons_if_on_a_decision_points_to_cases():
         lw.optimize(eoq(term(lambda m: 5 if m.Q > 100 else 0)), EXAMPLE)
 
 
+@pytest.mark.slow
 def test_harmless_reads_are_allowed():
     """A start, a fixed variable and another model's variable. Harris's cost is 400."""
     other = pyo.ConcreteModel()

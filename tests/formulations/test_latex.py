@@ -88,6 +88,7 @@ def test_a_usual_symbol_gives_way_to_the_users_own():
     assert r"A+\sigma+h+H+A_0+\sigma_D" in bare(lw.to_latex(f))
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=20)
 @given(st.sets(st.sampled_from([*"AbDhikLpPsw", "alpha", "pi", "sigma"]), min_size=1))
 def test_no_two_names_share_a_symbol(decisions):

@@ -180,6 +180,7 @@ def test_porteus_against_a_search_over_the_lot_size():
         assert list(lw.optimize_batch(f, frame, method=method).cost) == approx(expected)
 
 
+@pytest.mark.slow
 def test_vendor_buyer_with_quality_against_scipy():
     def present_value(z, m):  # Jou et al.'s (3) with their example's data, plus the investment
         (Q, L, eta), D, i = np.exp(z), 1000, 0.1

@@ -44,6 +44,7 @@ def test_a_table_is_printed_in_utf8(printed, command, name):
     assert name in printed(command).decode("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["describe", "solve"])
 def test_other_text_keeps_the_code_page_and_escapes_what_it_lacks(printed, command):
     assert r"café \u6a21\u578b" in printed(f"{command} own.py").decode("cp1252")

@@ -167,6 +167,7 @@ def test_a_wrong_point_that_ipopt_calls_optimal_is_caught(monkeypatch, name):
     assert math.isnan(s.cost)
 
 
+@pytest.mark.slow
 def test_ipopt_alone_reaches_the_optimum_when_the_newton_start_fails(monkeypatch):
     real, calls = local.locate, []
 
@@ -235,6 +236,7 @@ def test_fix_and_bounds():
             lw.optimize(f, f.example, **wrong)
 
 
+@pytest.mark.slow
 def test_ipopt_is_silent_unless_asked(capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "ipopt.opt").write_text("print_level 5\n")

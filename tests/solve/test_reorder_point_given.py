@@ -55,6 +55,7 @@ def test_k_counts_when_a_policy_gives_both():
     assert not lw.evaluate(SARKAR, ITEM, both.values).warnings
 
 
+@pytest.mark.slow
 def test_an_r_below_the_mean_is_explained():
     low = lw.evaluate(SARKAR, ITEM, REST | {"r": 30})
     assert low.violations == {"k >= 0": pytest.approx(4 * WEEKLY - 30)}
@@ -182,6 +183,7 @@ def test_the_piece_does_the_same():
     assert_best_whole_pairs(f, SARKAR, small_items(SARKAR, 4, 0))
 
 
+@pytest.mark.slow
 def test_the_option_leaves_the_papers_own_choices_alone():
     whole = SARKAR.with_options(whole_units=True)
     assert whole.options == SARKAR.options | {"whole_units": True}

@@ -84,6 +84,7 @@ def test_a_brand_called_total_beside_a_code_is_an_item(read):
     assert read("sku,brand,demand\nA1,Shell,5\nA2,Total,9\n")[1] == ""
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=40)
 @given(
     st.lists(st.lists(st.integers(1, 999), min_size=1, max_size=4), min_size=1, max_size=4),

@@ -106,6 +106,7 @@ def test_weeks_that_are_named_by_a_date(estimate, words):
     assert list(estimate(f"sku,{headers}|bolt,7,7,7").demand) == [364]
 
 
+@pytest.mark.slow
 def test_numbers_that_vary_in_a_log_are_accounted_for(estimate):
     out = estimate("sku,when,sold,price,back|bolt,2024-02,7,6,1|bolt,2024-01,7,5,0", **LONG)
     assert list(out.price) == ["6"]  # the latest, though not the last row's

@@ -143,6 +143,7 @@ def test_vendor_buyer_limits():
     assert lw.optimize(f, f.example | {"demand_std": 0}, fix={"L": 6}).status == "optimal"
 
 
+@pytest.mark.slow
 def test_broken_assumptions_give_warnings():
     f = lw.formulation("lead_time_variance", reduce_variance=False)
     for method in ("ipopt", "analytical"):  # Nasri et al.'s seven weeks break (2.5)-(2.7)

@@ -45,6 +45,7 @@ def test_snyder_and_shen_example_5_8(method):
     assert (s.values["r"], s.values["Q"], round(s.cost, 5), s.warnings) == (3, 5, 107.92358, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ipopt", "analytical"])
 def test_rossetti(method):
     s = lw.optimize(POISSON, ROSSETTI, method)
@@ -141,6 +142,7 @@ def test_a_replay_delivers_the_promise_under_gamma_demand():
     assert fill_rate(GAMMA, LUMPY, 6, 14.5) == pytest.approx(whole, abs=0.004)
 
 
+@pytest.mark.slow
 def test_a_replay_delivers_the_promise_under_poisson_demand():
     def start(rng, runs):
         return rng.integers(1, 4, runs) * 1.0

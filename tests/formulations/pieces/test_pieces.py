@@ -103,6 +103,7 @@ def test_a_piece_as_an_edit_and_in_a_new_model(piece):
     assert solved(composed(piece, parameters)).cost == approx(expected, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_power_law_investment_keeps_the_names_and_tends_to_the_logarithm():
     # scale * (x^e - 1) tends to scale * e * ln(x) as e tends to 0.
     g = F.extend(
@@ -136,6 +137,7 @@ def test_power_law_crashing_needs_no_components_and_has_no_segments(name):
         g.build(g.example, segment=1)
 
 
+@pytest.mark.slow
 def test_piecewise_crashing_in_place_of_the_power_law():
     f = lw.formulation("vendor_buyer")
     example = {"lead_time_components": [[28, 14, 1.0]]}  # 14 $ an order buys 2 weeks, not 4

@@ -80,6 +80,7 @@ def test_marks_reach_their_rows_in_every_chunk_and_are_warned_of_once(run):
     assert err.count("looks like a total") == err.count("Input of") == 1
 
 
+@pytest.mark.slow
 def test_a_template_does_not_pass_for_the_users_figures(run):
     run("template service_level --output own.toml")
     solve = "solve service_level items.csv --defaults own.toml --set holding_rate=0.2 --dry-run"

@@ -39,6 +39,7 @@ def test_each_command_prints_and_writes(command, column, expected, tmp_path, cap
     assert "--plot" not in command or (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_row_without_an_optimum_exits_1_with_the_output_whole(capsys):
     assert (
         main(["sweep", "service_level", "--over", "fill_rate=0.99,1.2", "--output", "o.csv"]) == 1

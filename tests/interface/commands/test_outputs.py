@@ -49,6 +49,7 @@ def test_a_locked_output_is_refused_before_anything_is_solved(monkeypatch, capsy
     assert path.read_text() == "old" and list(Path().iterdir()) == [path]
 
 
+@pytest.mark.slow
 def test_csv_for_excel_has_one_mark_however_many_chunks(capsys):
     Path("items.csv").write_text("sku,change,demand\n=A1,-5,600\nÉcrou,-6,700\n", encoding="utf-8")
     assert main(["template", ITEM, "-o", "costs.toml"]) == 0

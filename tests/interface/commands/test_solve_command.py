@@ -53,6 +53,7 @@ def cost(**changes):
     return pytest.approx(lw.optimize(F, params).cost, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "json"])
 def test_a_bad_row_stops_no_other_and_no_input_is_lost(run, suffix):
     Path("items.csv").write_text("Stock\nsku,demand,cost\n007,600,1e5\n\nNA,lots,\n1e5,,NA\n")
@@ -294,6 +295,7 @@ def test_a_dask_scheduler(run, monkeypatch):
     assert (status, "no Dask scheduler answers" in err) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "suffix", "optimum"),
     [  # the optimum of each paper's example

@@ -72,6 +72,7 @@ def test_contour_labels_are_clear_of_each_other_the_star_and_the_frame(name, axe
         assert float(text.get_text().replace(",", "")) == pytest.approx(cost, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_lead_time_curve_passes_through_changs_table_2(ax):
     assert lw.plots.lead_time_curve(CHANG, CHANG.example, ax) is ax
     expected = [[3, 2898.02], [4, 2860.21], [6, 3036.68], [8, 3245.25]]
@@ -80,6 +81,7 @@ def test_the_lead_time_curve_passes_through_changs_table_2(ax):
     assert "weeks" in ax.get_xlabel() and "/year" in ax.get_ylabel()
 
 
+@pytest.mark.slow
 def test_the_lead_time_curve_without_segments_is_least_at_the_optimum(ax):
     curve = line(lw.plots.lead_time_curve(JOU, JOU.example, ax), "Least cost")
     best = lw.optimize(JOU, JOU.example, "analytical")
@@ -88,6 +90,7 @@ def test_the_lead_time_curve_without_segments_is_least_at_the_optimum(ax):
     )
 
 
+@pytest.mark.slow
 def test_the_contours_show_changs_constraint(ax):
     assert lw.plots.cost_contours(CHANG, CHANG.example, ax=ax) is ax
     Q, k = ax.collections[-1].get_paths()[0].vertices.T
@@ -118,6 +121,7 @@ def test_the_breakdown_adds_up_and_keeps_a_users_text(ax):
     assert sum(bar.get_width() for bar in ax.patches) == pytest.approx(2760.21, abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_tornado_is_sorted_and_says_what_is_missing(ax):
     table = lw.sensitivity(
         SARKAR, SARKAR.example, parameters=["defect_cost", "setup_cost", "normal_days_3"]

@@ -160,6 +160,7 @@ def test_rows_that_need_attention_come_in_order_of_urgency(report):
     assert "demand is -1" in listed["detail"][0]
 
 
+@pytest.mark.slow
 def test_each_warning_is_written_once_with_its_count(report):
     def assume(m):
         lw.pieces.add_assumption(m, m.demand <= 1000, "Demand is high.")
@@ -193,6 +194,7 @@ def test_rounding_a_column_keeps_every_sign_and_the_largest_value(values):
     assert max(map(abs, shown)) == pytest.approx(max(map(abs, values)), rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_budgets_total_is_not_counted_as_one_more_investment(report):
     f = CHANG.extend(lw.pieces.add_investment_budget, {"investment_budget": 1500})
     html = report(batch_of(f, ITEMS[:2]), f, defaults=f.example, baseline={})
@@ -270,6 +272,7 @@ def test_a_validation_run_puts_mismatches_first(report):
     assert "failed. Audit: 1 unexplained" in report(figures[:3], sections={"Audit": figures})
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=50)
 @given(st.lists(st.sampled_from(["</script>", "<!--", "<b>", '"', "&lt;", "\\", "é", "\u2028"])))
 def test_text_adds_no_markup(pieces):

@@ -61,6 +61,7 @@ def test_sensitivity_keeps_the_whole_of_a_models_own_message():
     assert "Did you mean the other warehouse?" in table["message"][0]
 
 
+@pytest.mark.slow
 def test_sensitivity_covers_what_the_model_uses():
     f = CHANG.with_options(reduce_setup=False).extend(
         lambda m: m.add_component("storage", pyo.Constraint(expr=m.Q <= m.room)), {"room": 100.0}
@@ -70,6 +71,7 @@ def test_sensitivity_covers_what_the_model_uses():
     assert names == set(params) - {"setup_investment"} | {"lead_time", "room"}
 
 
+@pytest.mark.slow
 def test_a_sweep_marks_and_locates_a_change_of_segment():
     table = lw.sweep(CHANG, CHANG.example, {"fill_rate": [0.98, 0.985, 0.99, 0.995]})
     np.testing.assert_allclose(

@@ -152,6 +152,7 @@ def test_a_users_own_power_law_investment():
     assert lw.break_even(OWN, {}, "scale").value == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reserved", [0, 300])
 def test_a_constraint_can_decide(reserved):
     def edit(m):

@@ -75,6 +75,7 @@ def test_the_openings_have_the_mean_of_a_uniform_position(lot):
     agrees(run(system(lot, 3), [0, 0], 1, "spread"), on_hand=3 + mean)
 
 
+@pytest.mark.slow
 def test_random_lead_times_have_their_mean():
     # Little's law: with no stock, the backorders are the demand in one mean lead time.
     found = run(system(1, -1, lead=3, review=1, lead_time_std=1.5 * MONTH), [1] * 600, 50, "spread")

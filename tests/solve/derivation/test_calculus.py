@@ -52,6 +52,7 @@ def test_sympy_agrees_with_the_cost_and_its_finite_differences(name):
         assert function(*point.values()) == pytest.approx(difference, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_sympys_derivatives_pass_the_derivative_check():
     f = lw.formulation("variable_backorder")
     found = lw.calculus(f)

@@ -20,6 +20,7 @@ def check(claim, key="Q", f=EOQ, vary=VARY, **more):
     return lw.check_derivation(f, f.example, {key: claim}, vary, samples=30, **more)
 
 
+@pytest.mark.slow
 def test_changs_setup_cost_fails_only_where_its_bound_binds():
     claim = {"A": "capital_rate*setup_investment*Q/demand"}
     found = lw.check_derivation(CHANG, CHANG.example, claim, vary={"setup_cost": (20, 200)})

@@ -149,6 +149,7 @@ def test_what_a_callback_raises_stops_ipopt_and_comes_out(source, name, error):
     assert len(calls) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
 def test_a_signal_is_not_lost_wherever_it_lands(source):
     before = signal.signal(signal.SIGALRM, signal.default_int_handler)

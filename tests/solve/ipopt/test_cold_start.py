@@ -80,6 +80,7 @@ def test_cold_and_warm_agree_with_parameters_varied_30_fold(name, seed):
     np.testing.assert_allclose(cold["cost"], warm["cost"], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lead_time_variance", "vendor_buyer", "defective_lots"])
 def test_nothing_is_optimal_from_a_cold_start_if_ipopt_returns_its_start(name, monkeypatch):
     change_answers(monkeypatch, lambda answer: replace(answer, x=0 * answer.x, status=0))

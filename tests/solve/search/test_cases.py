@@ -252,6 +252,7 @@ def test_no_case_with_a_policy_is_infeasible_and_a_falling_case_is_unbounded():
     assert s.status == "unbounded"
 
 
+@pytest.mark.slow
 def test_too_many_cases_are_refused_and_plain_numbers_prune_them():
     def independent(m):
         m.x = pyo.Var(range(40), initialize=1)

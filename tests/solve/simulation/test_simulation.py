@@ -44,6 +44,7 @@ def assert_covers(simulation, name, exact, within):
     assert row.high - row.low <= 2 * within * abs(exact)
 
 
+@pytest.mark.slow
 def test_constant_demand_gives_the_economic_order_quantity_costs():
     # Harris: D/Q orders and Q/2 in stock, here with five or six orders outstanding.
     simulation = run({"Q": 37, "k": 0}, years=300, demand_std=0, lead_time=20)
@@ -177,6 +178,7 @@ def test_a_history_is_drawn_from_with_its_own_distribution():
     assert "The simulated demand is 36; the formula uses 520." in simulation.notes
 
 
+@pytest.mark.slow
 def test_blocks_keep_the_order_of_a_history():
     # Alternating weeks of 0 and 20 bring exactly 40 in any four weeks; drawn singly, up to 80.
     def short(block):
@@ -188,6 +190,7 @@ def test_blocks_keep_the_order_of_a_history():
     assert short(100) < 0.01 < 0.1 < short(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("Q", "eta"), [(100, 2e-6), (100, 0.02), (7, 0.5)])
 def test_defects_are_those_of_the_exact_geometric_process(Q, eta):
     # Porteus (1986), before his approximation: unit j is defective with chance 1 - (1 - eta)^j.
@@ -200,6 +203,7 @@ def test_defects_are_those_of_the_exact_geometric_process(Q, eta):
         assert simulation.table.loc["defects", "difference_pct"] < -40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variance", [0, 0.02, 0.16])
 def test_defective_lots_with_no_lead_time(variance):
     # Renewal reward: a lot lasts Q(1 - p)/D, which gives the two integrals of Chuang et al. (2).
@@ -245,6 +249,7 @@ def test_orders_that_cross():
     assert simulation.statistics["share_of_orders_crossing"] > 0.3
 
 
+@pytest.mark.slow
 def test_investment_narrows_the_lead_time():
     f = lw.formulation("lead_time_variance")
     simulation = run(None, f, f.example, years=1500, lead_time_min=1, lead_time_max=6)

@@ -27,6 +27,7 @@ def test_every_result_is_the_registered_one(audited):
     assert set(audited["verdict"]) == {"holds", "conditional", "wrong", "conversion"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "source", "kind", "verdict"),
     [

@@ -174,6 +174,7 @@ def test_a_disturbed_or_undefined_analytical_value_is_caught(name, table, key):
         assert f"{key} is " in notes or "the analytical solution failed" in notes
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("ipopt_once")
 @pytest.mark.parametrize("name", NAMES)
 def test_an_unchanged_answer_passes_and_has_every_reported_value(name):
@@ -235,6 +236,7 @@ class StaysAtItsStart:
         return lambda *_: None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_nothing_agrees_if_ipopt_returns_its_start(monkeypatch, name):
     idle = call.build()._replace(problem=StaysAtItsStart)

@@ -89,6 +89,7 @@ def test_there_are_at_least_600_figures():
     assert sum(len(row.figures) for name in NAMES for row in files.read_printed(name)) >= 600
 
 
+@pytest.mark.slow
 def test_the_transposed_cost_of_nasri_et_al_is_an_erratum():
     row = figure("lead_time_variance", "Table 2", "lead_time_max=1", "cost")
     by_2_13 = 1 + math.sqrt(1.375 * (5.2e6 + 30 * 100**2 / 12) / 0.15)
@@ -96,6 +97,7 @@ def test_the_transposed_cost_of_nasri_et_al_is_an_erratum():
     assert row.ipopt == pytest.approx(by_2_13, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_figure_damaged_in_conversion_agrees_and_says_so():
     row = figure("variable_backorder", "Table 5", "setup_cost=-25%", "cost_change_pct")
     assert row.verdict == "agrees"
@@ -137,6 +139,7 @@ def test_the_analytical_evai_does_not_use_the_model():
     assert set(broken.verdict) == {"mismatch"}
 
 
+@pytest.mark.slow
 def test_ipopt_does_not_depend_on_the_analytical_solution():
     name = "service_level"
     alone = lw.validate(rebuilt(name, analytical=None, printed=rows_of(name, "Table 3")))
