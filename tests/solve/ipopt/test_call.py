@@ -1,5 +1,6 @@
 """The one call of IPOPT, with cyipopt's build and with CasADi's."""
 
+import gc
 import io
 import json
 import os
@@ -153,6 +154,7 @@ def test_what_a_callback_raises_stops_ipopt_and_comes_out(source, name, error):
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
 def test_a_signal_is_not_lost_wherever_it_lands(source):
     before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    gc.disable()  # Python drops what is raised in a collector's callback, and Hypothesis has one
     try:
         for delay in np.linspace(1e-3, 1e-2, 15):
             with pytest.raises(KeyboardInterrupt):
@@ -163,6 +165,7 @@ def test_a_signal_is_not_lost_wherever_it_lands(source):
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, before)
+        gc.enable()
 
 
 def test_threads_take_turns(source):
