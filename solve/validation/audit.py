@@ -48,6 +48,7 @@ def audit(
             if proof := proofs.get(claim):
                 if proof.verdict == REFUTED and "mismatch" not in row:
                     row[-2:] = "mismatch", f"it is refuted by {proof.method}."
-                row += [proof.verdict, proof.method or proof.reason]
+                tried = "for the corrected formula, " if claim.erratum else ""
+                row += [proof.verdict, tried + (proof.method or proof.reason)]
             rows.append(row)
     return pd.DataFrame(rows, columns=_COLUMNS + ["proof", "method"] * bool(prover))

@@ -23,6 +23,8 @@ def test_the_audit_proves_a_papers_derivatives_and_conditions(monkeypatch):
     assert list(table["proof"]) == ["proved"] * len(quick)
     assert table.loc["(7)", "method"] == "algebra"
     assert "first-order" in table.loc["(12)", "method"]
+    corrected = table["method"].str.startswith("for the corrected formula")
+    assert corrected.any() and list(corrected) == list(table["verdict"] != "holds")
 
 
 @pytest.mark.parametrize(
