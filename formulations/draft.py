@@ -46,11 +46,16 @@ class Draft:
     members: Members  # of each index; the model serves only items that have these
 
 
+def _note_read(param: ParamData) -> None:
+    """Record that the caller of `param()` read its value, unless that read is harmless."""
+    reads = _reads.get()
+    if reads is not None and not _is_harmless(sys._getframe(2)):
+        reads.add(param.local_name)
+
+
 class _WatchedParam(ScalarParam):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        reads = _reads.get()
-        if reads is not None and not _is_harmless(sys._getframe(1)):
-            reads.add(self.local_name)
+        _note_read(self)
         return super().__call__(*args, **kwargs)
 
     def set_value(self, value: Expr, *args: Any) -> None:
@@ -67,9 +72,7 @@ class _WatchedEntry(ParamData):
     __slots__ = ()
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        reads = _reads.get()
-        if reads is not None and not _is_harmless(sys._getframe(1)):
-            reads.add(self.local_name)
+        _note_read(self)
         return super().__call__(*args, **kwargs)
 
 
