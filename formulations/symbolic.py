@@ -199,6 +199,13 @@ def _logic(tests: list[sympy.Basic], holds: Callable[[int], bool], true: int = 0
     return (tests[0] & yes) | (~tests[0] & no)
 
 
+def bound_ends(bound: Expr, joined: type | tuple[()] = ()) -> list[Expr]:
+    """The finite parts of a bound. Pyomo joins a variable's with its domain's, as a max or min."""
+    if isinstance(bound, joined):
+        return list(bound.args)  # type: ignore[attr-defined]
+    return [] if bound is None or (isinstance(bound, float) and math.isinf(bound)) else [bound]
+
+
 def exact_number(value: float) -> sympy.Expr:
     """The simple fraction that rounds to `value`, or else the shortest decimal that does."""
     number = _number(value)

@@ -18,7 +18,7 @@ from ...formulations import declarations
 from ...formulations.draft import Draft
 from ...formulations.formulation import Formulation
 from ...formulations.latex import Notation, decisions
-from ...formulations.symbolic import normal_loss, normal_tail, to_sympy
+from ...formulations.symbolic import bound_ends, normal_loss, normal_tail, to_sympy
 from ...formulations.usage import load_starts
 from .algebra.polynomials import size
 from .algebra.tidy import plain
@@ -167,8 +167,8 @@ class _Reader:
     def _read_decisions(self, variables: list[pyo.Var], given: Sequence[str]) -> None:
         p, segments = self.problem, self.m.declared.segments
         for var in variables:
-            lows = [self._read(e) for e in _ends(var.lower, MaxExpression)]
-            highs = [self._read(e) for e in _ends(var.upper, MinExpression)]
+            lows = [self._read(e) for e in bound_ends(var.lower, MaxExpression)]
+            highs = [self._read(e) for e in bound_ends(var.upper, MinExpression)]
             lows = [e for e in lows if not any(p.signs()(other - e) == 1 for other in lows)]
             highs = [e for e in highs if not any(p.signs()(e - other) == 1 for other in highs)]
             if var.fixed or (pinned := set(lows) & set(highs)):
@@ -253,9 +253,9 @@ class _Reader:
     def _sides(self, constraint: pyo.Constraint) -> Iterator[Limit]:
         owner = f"the constraint {constraint.name!r}"
         body = self._smooth(constraint.body, owner)
-        for upper in _ends(constraint.upper, MinExpression):
+        for upper in bound_ends(constraint.upper, MinExpression):
             yield Limit(constraint.name, body, self._smooth(upper, owner), constraint.equality)
-        for lower in [] if constraint.equality else _ends(constraint.lower, MaxExpression):
+        for lower in [] if constraint.equality else bound_ends(constraint.lower, MaxExpression):
             yield Limit(constraint.name, self._smooth(lower, owner), body)
 
     def _add(self, limit: Limit) -> None:
@@ -271,13 +271,6 @@ class _Reader:
     def _never_zero(self, name: str) -> bool:
         parameter = self.f.parameters.get(family_of(name))
         return parameter is not None and not parameter.allows(0)
-
-
-def _ends(bound: declarations.Expr, joined: type) -> list[declarations.Expr]:
-    """Pyomo joins a bound with that of the domain, as their max or min."""
-    if isinstance(bound, joined):
-        return list(bound.args)  # type: ignore[attr-defined]
-    return [] if bound is None or (isinstance(bound, float) and math.isinf(bound)) else [bound]
 
 
 def _exact(number: float) -> sympy.Rational:

@@ -22,7 +22,7 @@ from ....formulations import declarations
 from ....formulations.formulation import draft_of
 from ....formulations.latex import decisions
 from ....formulations.members import by_entry
-from ....formulations.symbolic import exact_number, to_sympy
+from ....formulations.symbolic import bound_ends, exact_number, to_sympy
 from ..formula import Parsed
 from ..sampling import Optima, Policies, Space
 from .literals import (
@@ -176,8 +176,8 @@ class _Reader:
             if var.fixed:
                 continue
             name, held = var.name, getattr(space, "fix", {}).get(var.name)
-            lows = [self._read(end) for end in _ends(var.lower, numeric.MaxExpression)]
-            highs = [self._read(end) for end in _ends(var.upper, numeric.MinExpression)]
+            lows = [self._read(end) for end in bound_ends(var.lower, numeric.MaxExpression)]
+            highs = [self._read(end) for end in bound_ends(var.upper, numeric.MinExpression)]
             is_pinned = bool(set(lows) & set(highs))
             x = self._declare(name, *space.ranges.get(name, (None, None)))
             model.decisions.append(x)
@@ -235,9 +235,9 @@ class _Reader:
         for constraint in m.component_data_objects(pyo.Constraint, active=True):
             name, body = constraint.name, self._read(constraint.body)
             roots += [constraint.body]
-            sides = [body - self._read(e) for e in _ends(constraint.upper)]
+            sides = [body - self._read(e) for e in bound_ends(constraint.upper)]
             if not constraint.equality:
-                sides += [self._read(e) - body for e in _ends(constraint.lower)]
+                sides += [self._read(e) - body for e in bound_ends(constraint.lower)]
             if len(sides) != 1:  # its one reported multiplier stands for either side
                 model.limits += [Limit(Symbol(f"{name} {i}"), e) for i, e in enumerate(sides)]
                 lagrangian += sympy.Function("a_constraint_with_two_sides")(*sides)
@@ -266,13 +266,6 @@ def _radicands(expr: declarations.Expr) -> Iterator[declarations.Expr]:
         yield expr.args[0]
     for part in expr.args:
         yield from _radicands(part)
-
-
-def _ends(bound: declarations.Expr, joined: type | tuple[()] = ()) -> list[declarations.Expr]:
-    """Pyomo joins a bound with that of the domain, as their max or min."""
-    if isinstance(bound, joined):
-        return list(bound.args)  # type: ignore[attr-defined]
-    return [] if bound is None or (isinstance(bound, float) and math.isinf(bound)) else [bound]
 
 
 def _number(value: float) -> Expr:
