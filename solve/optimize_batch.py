@@ -15,7 +15,6 @@ from .aim import aim_of
 from .compile.cases import Restrictions
 from .compile.model import has_cases, reference_model
 from .frames import check_and_account
-from .frames import check_frame as check_frame
 from .ipopt.call import checked_options
 from .ipopt.run import Settings
 from .posing import posed

@@ -28,7 +28,8 @@ from lotwise.data.remarks import silenced
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation, sample_draft
 from lotwise.formulations.registry import BUILT_IN
-from lotwise.solve.optimize_batch import check_frame, joined, optimize_batch
+from lotwise.solve.frames import check_frame
+from lotwise.solve.optimize_batch import joined, optimize_batch
 from lotwise.solve.solution import solver_account
 
 from . import common, kept_results, model_input, result_rows

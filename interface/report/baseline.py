@@ -13,7 +13,8 @@ from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.compile.cases import Restrictions
 from lotwise.solve.compile.model import CompiledModel, reference_model
-from lotwise.solve.optimize_batch import check_frame, solve_table
+from lotwise.solve.frames import check_frame
+from lotwise.solve.optimize_batch import solve_table
 from lotwise.solve.posing import posed
 from lotwise.solve.running.jobs import Job, evaluate_items
 from lotwise.solve.running.results import Results

@@ -13,7 +13,7 @@ from lotwise.data.files.output import check_writable, replacing
 from lotwise.formulations.formulation import Formulation, with_members
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.analysis.study import Bounds, Fix
-from lotwise.solve.optimize_batch import check_frame
+from lotwise.solve.frames import check_frame
 from lotwise.solve.solution import Solution
 
 from .backtest import backtest_page

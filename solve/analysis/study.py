@@ -22,8 +22,9 @@ from ..aim import Aim, aim_of
 from ..compile.cases import Restrictions
 from ..compile.compiled_models import compiled_models
 from ..compile.model import CompiledModel, reference_model
+from ..frames import check_frame
 from ..optimize import optimize
-from ..optimize_batch import check_frame, result_columns, solve_table
+from ..optimize_batch import result_columns, solve_table
 from ..posing import posed
 from ..running.jobs import Job
 from ..running.results import Results

@@ -14,7 +14,8 @@ from ...data.items import Columns, take
 from ...data.schema import Array, range_ends
 from ...formulations.formulation import Formulation
 from ..evaluate import evaluate
-from ..optimize_batch import check_frame, optimize_batch
+from ..frames import check_frame
+from ..optimize_batch import optimize_batch
 from ..validation.sampling import random_items
 from .case import CHECKED, DISAGREES, Case
 from .numeric.analytical import DerivedSolution

@@ -18,7 +18,8 @@ from ...data.remarks import silenced
 from ...data.schema import Array
 from ...formulations.formulation import Formulation, is_built_in, with_default_options
 from ..compile.model import reference_model
-from ..optimize_batch import check_frame, optimize_batch
+from ..frames import check_frame
+from ..optimize_batch import optimize_batch
 from ..running.analytical import ask
 from .sampling import SPREAD, random_items, usual_samples
 from .validate import AGREEMENT, chosen

@@ -10,7 +10,7 @@ from ...data.members import family_of
 from ...data.papers import read_file
 from ...data.schema import COMPONENTS, Array, Parameter, Params, range_ends
 from ...formulations.formulation import Formulation, checked_item, is_built_in, with_default_options
-from ..optimize_batch import check_frame
+from ..frames import check_frame
 
 SAMPLES = 300
 _OF_A_VARIANT = 40  # a paper has up to 11 further combinations of options, which share their pieces
