@@ -24,7 +24,7 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 
-from lotwise.solve.ipopt import call, casadi_build
+from lotwise.solve.nlp.ipopt import call, casadi_build
 
 TARGET = 1.5
 TURNS = 5

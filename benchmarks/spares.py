@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import gammaincc
 
 import lotwise as lw
-from lotwise.solve.backtesting.replay import replay
+from lotwise.solve.simulation.backtest.replay import replay
 from lotwise.solve.simulation.system import System
 
 RATE, SETUP, TARGET = 0.25, 50, 0.95

@@ -6,9 +6,9 @@ import numpy as np
 
 from .components import is_component_column, read_lead_time
 from .errors import ParameterError
+from .header_hints import unknown_parameter
 from .indexed import read_indexed
 from .items import Cell, Items, repeated
-from .likely import unknown_parameter
 from .members import cell_of, indexes_of
 from .price_breaks import check_price_breaks
 from .schema import COMPONENTS, LEAD_TIME, PARAMETERS, RULES, Array, Parameter, Params

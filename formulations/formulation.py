@@ -13,21 +13,21 @@ from typing import Any
 
 import numpy as np
 
-from ..data.account.missing import refuse_missing
 from ..data.checks import accepts, check_names, check_one, check_table
 from ..data.errors import InputError, ParameterError, unknown
+from ..data.input_report.missing import refuse_missing
 from ..data.items import Items, is_blank
 from ..data.members import Members, cell_name, family_of, indexes_of, members_of, places
 from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter, Params
+from .building.builder import Draft, Step, make_draft
+from .building.other_solvers import explain_to_other_solvers
+from .building.value_guards import without_frozen_decisions
+from .change_of_variables import open_stand_ins, restate
 from .declarations import Algorithm, Model
-from .draft import Draft, Step, make_draft
-from .frozen import without_frozen_decisions
-from .latex import for_notebook, model_as_latex
-from .other_solvers import explain_to_other_solvers
 from .pickles import current_state
 from .pieces.quantities import add_whole_policy
-from .stand_ins import open_stand_ins, restate
-from .usage import load_starts, mentioned
+from .printing.latex import for_notebook, model_as_latex
+from .traversal import load_starts, mentioned
 
 Declared = Mapping[str, float | Parameter | None] | Iterable[str | Parameter]
 WHOLE_UNITS = "whole_units"  # an option of every model with a stand-in r, listed once it is on

@@ -1,17 +1,8 @@
-"""Open the pickles of release 0.1.0, in which each paper was two modules and not a folder."""
+"""A `Formulation` in a pickle."""
 
-import importlib
-import sys
 from types import ModuleType
 from typing import Any
 
-_PAPERS = (
-    "defective_lots",
-    "lead_time_variance",
-    "service_level",
-    "variable_backorder",
-    "vendor_buyer",
-)
 _LATER_ATTRIBUTES: dict[str, Any] = {
     "algorithm": None,
     "analytical_coverage": 0.0,
@@ -19,20 +10,6 @@ _LATER_ATTRIBUTES: dict[str, Any] = {
     "_deciding": frozenset(),
     "_whole_units": False,
 }
-
-
-class _Analytical(ModuleType):
-    """`NAME_analytical`, which stands for `NAME.analytical` without importing it."""
-
-    @property
-    def solve(self) -> object:
-        return importlib.import_module(".".join(self.__name__.rsplit("_", 1))).solve
-
-
-def add_released_modules(package: str) -> None:
-    """Let `pickle` find the analytical solutions in `package` under their released names."""
-    for name in (f"{package}.{paper}_analytical" for paper in _PAPERS):
-        sys.modules[name] = _Analytical(name)
 
 
 def current_state(state: dict[str, Any]) -> dict[str, Any]:

@@ -72,7 +72,8 @@ def _find(name: object) -> Formulation:
         raise InputError(f"a formulation is a name, a .py file or a Formulation, not {name!r}.")
     text = str(os.fspath(name))
     if text in BUILT_IN:
-        return importlib.import_module(f"lotwise.formulations.papers.{text}").formulation
+        folder = f"papers.{text}" if text in PAPERS else text
+        return importlib.import_module(f"lotwise.formulations.{folder}").formulation
     if file := _FILE.fullmatch(text):
         return from_file(Path(file["path"]).expanduser(), file["variable"])
     registered = _registered()

@@ -1,7 +1,7 @@
 """`to_latex`: a formulation as mathematics."""
 
 from .formulation import Formulation, sample_draft
-from .latex import model_as_latex
+from .printing.latex import model_as_latex
 from .registry import formulation as named
 
 

@@ -8,7 +8,7 @@ import ast
 import importlib
 from pathlib import Path
 
-from . import registration
+from . import moved, registration
 
 __version__ = "0.1.0"
 
@@ -21,6 +21,7 @@ _HOME = {
 _MODULES = ("pieces", "plots")
 __all__ = sorted(_HOME)
 
+moved.add_old_paths()
 registration.register()
 
 

@@ -23,7 +23,7 @@ def _add_to(module: ModuleType) -> None:
 
 
 def _solver(**settings: Any) -> Any:
-    from lotwise.solve.plugin.solver import LotwiseSolver
+    from lotwise.solve.nlp.plugin.solver import LotwiseSolver
 
     return LotwiseSolver(**settings)
 

@@ -7,12 +7,11 @@ from typing import Any
 from ..data.errors import ModelError, ParameterError
 from ..formulations.formulation import Formulation, checked_item, with_members
 from ..formulations.registry import formulation as named
-from .compile.model import reference_model
+from .jobs import evaluate_items
+from .nlp.compile.model import reference_model
+from .policies import read_policy
 from .posing import disagreements, posed_for_policy
-from .running.jobs import evaluate_items
-from .running.policies import read_policy
-from .running.single import first_row, result_fields
-from .solution import Evaluation
+from .solution import Evaluation, first_row, result_fields
 
 
 def evaluate(

@@ -4,22 +4,22 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ..data.account.account import Account
-from ..data.account.audit import audit_frame
-from ..data.account.missing import refuse_missing
 from ..data.checks import accepts, check_table
 from ..data.components import is_component_column
 from ..data.errors import InputError, MissingError, ParameterError
-from ..data.files.cell_units import without_units
-from ..data.files.conversions import convert, with_sources
-from ..data.files.frame_units import without_cell_units
-from ..data.files.origins import Origins
-from ..data.headers import match_headers
 from ..data.histories.history import explained
+from ..data.input_report.audit import audit_frame
+from ..data.input_report.missing import refuse_missing
+from ..data.input_report.report import Account
 from ..data.items import Items, cells_of, is_blank
 from ..data.members import cell_of
 from ..data.remarks import Remarks, is_silenced, warn
 from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Params
+from ..data.tables.cell_units import without_units
+from ..data.tables.conversions import convert, with_sources
+from ..data.tables.frame_units import without_cell_units
+from ..data.tables.headers import match_headers
+from ..data.tables.provenance import Origins
 from ..formulations.formulation import Formulation, check_parameter_names
 
 

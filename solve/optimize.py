@@ -7,15 +7,14 @@ from typing import Any
 from ..data.errors import ParameterError
 from ..formulations.formulation import Formulation, checked_item, with_members
 from ..formulations.registry import formulation as named
-from .aim import aim_of
-from .compile.cases import Restrictions
-from .compile.model import reference_model
-from .ipopt.call import checked_options
-from .ipopt.run import Settings
+from .jobs import Job, solve_items
+from .nlp.compile.cases import Restrictions
+from .nlp.compile.model import reference_model
+from .nlp.ipopt.call import checked_options
+from .nlp.ipopt.run import Settings
+from .objective_sense import sense_of
 from .posing import posed
-from .running.jobs import Job, solve_items
-from .running.single import first_row, result_fields
-from .solution import Solution
+from .solution import Solution, first_row, result_fields
 
 
 def optimize(
@@ -59,13 +58,13 @@ def optimize(
     f = posed(with_members(f, items.columns), fix, bounds)
     model = reference_model(f)
     restrictions = Restrictions.read(model.names, 1, fix, bounds)
-    aim = aim_of(f)
+    sense = sense_of(f)
     settings = Settings(
         tee,
         checked_options(ipopt_options),
         warm_start,
         cost_unit=f.cost_unit,
-        maximised=model.told.maximised,
+        maximised=model.declarations.maximised,
     )
     candidates: list[dict[str, Any]] = []
     results = solve_items(Job(f, items.columns, 1, method, restrictions, settings), candidates)
@@ -81,7 +80,7 @@ def optimize(
         message=results.message[0],
         method=method,
         duals=first_row(results.duals),
-        _candidates=[row | aim.beside(row.get("cost", math.nan)) for row in candidates],
+        _candidates=[row | sense.beside(row.get("cost", math.nan)) for row in candidates],
         iterations=int(results.iterations[0]),
         warm_start=bool(warm_start) and method == "ipopt",
         ipopt_options=dict(settings.options),

@@ -11,16 +11,16 @@ from ..data.errors import InputError
 from ..data.items import Columns, Items, take
 from ..formulations.formulation import Formulation, with_members
 from ..formulations.registry import formulation as named
-from .aim import aim_of
-from .compile.cases import Restrictions
-from .compile.model import has_cases, reference_model
 from .frames import check_and_account
-from .ipopt.call import checked_options
-from .ipopt.run import Settings
+from .jobs import Job
+from .nlp.compile.cases import Restrictions
+from .nlp.compile.model import has_cases, reference_model
+from .nlp.ipopt.call import checked_options
+from .nlp.ipopt.run import Settings
+from .objective_sense import sense_of
+from .parallel import run_jobs
 from .posing import posed
-from .running.jobs import Job
-from .running.parallel import run_jobs
-from .running.results import Results
+from .results import Results
 
 _CHUNK = {"ipopt": 1200, "analytical": 8000}
 _SMALL_MODEL_CHUNK = 4800  # a warm item without segments costs so little that overheads show
@@ -96,8 +96,8 @@ def optimize_batch(
     )
     table = result_columns(f, items.columns, results, details=details)
     out = joined(frame, table | {"warnings": account.marked(table["warnings"])})
-    if (aim := aim_of(f)).maximised:
-        out.attrs["maximised"] = aim.name
+    if (sense := sense_of(f)).maximised:
+        out.attrs["maximised"] = sense.name
     out.attrs |= account.attrs | {
         "warm_start": bool(warm_start) and method == "ipopt",
         "ipopt_options": dict(settings.options),
@@ -153,7 +153,7 @@ def result_columns(
     table = {"status": results.status, "message": results.message, "cost": results.cost}
     if has_cases(f):
         table["case"] = results.case
-    table |= aim_of(f).beside(results.cost)
+    table |= sense_of(f).beside(results.cost)
     table |= dict.fromkeys(names, blank) | results.values
     table["warnings"] = results.texts(results.warnings, " ")
     if details:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
 
+from ..formulations.change_of_variables import open_stand_ins
 from ..formulations.formulation import Formulation, deciding
-from ..formulations.stand_ins import open_stand_ins
-from .compile.model import reference_model
+from .nlp.compile.model import reference_model
 
 
 def posed(f: Formulation, *named: Iterable[str] | None) -> Formulation:
@@ -34,7 +34,7 @@ def posed_for_policy(f: Formulation, policy: Iterable[str]) -> Formulation:
 
 def displaced(f: Formulation) -> list[str]:
     """The decisions for which `f` has been restated to decide a stand-in."""
-    return [s.decision for s in reference_model(f).told.stand_ins.values() if s.is_decided]
+    return [s.decision for s in reference_model(f).declarations.stand_ins.values() if s.is_decided]
 
 
 def with_both(f: Formulation) -> Formulation:
@@ -42,7 +42,9 @@ def with_both(f: Formulation) -> Formulation:
 
     That has the same policies and no division, so a global solver bounds it far better.
     """
-    decided = [name for name, s in reference_model(f).told.stand_ins.items() if s.is_decided]
+    decided = [
+        name for name, s in reference_model(f).declarations.stand_ins.items() if s.is_decided
+    ]
     return posed(f, decided, displaced(f)) if decided else f
 
 

@@ -1,17 +1,20 @@
 """What `optimize` and `evaluate` return."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..data.errors import InputError, unknown
+from ..data.items import Columns
 from ..data.members import cell_name, family_of
 from ..formulations.formulation import Formulation
-from .aim import aim_of
-from .compile.model import reference_model
 from .display import Page, Shown
-from .search.prices import explain_price
+from .nlp.compile.model import reference_model
+from .nlp.search.shadow_prices import explain_price
+from .objective_sense import sense_of
+from .results import Results
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +45,7 @@ class _Policy(Shown):
     @property
     def objective(self) -> float:
         """The value of the model's objective: the cost, or the profit if the model maximises."""
-        return aim_of(self.formulation).of(self.cost)
+        return sense_of(self.formulation).of(self.cost)
 
     def by_member(self, index: str | None = None) -> "pd.DataFrame":
         """A row for each member of `index`, with its decisions, values and shadow prices.
@@ -72,7 +75,7 @@ class _Policy(Shown):
 
     def _headline(self) -> str:
         f = self.formulation
-        return f"{aim_of(f).name} {self.objective:,.7g} {f.cost_unit}"
+        return f"{sense_of(f).name} {self.objective:,.7g} {f.cost_unit}"
 
     def _add_policy(self, page: Page) -> None:
         rows = [
@@ -80,10 +83,10 @@ class _Policy(Shown):
             for name, value in self.values.items()
         ]
         page.table(("Policy", "Value", "Unit", "Meaning"), rows)
-        if (aim := aim_of(self.formulation)).maximised:
+        if (sense := sense_of(self.formulation)).maximised:
             if len(self.breakdown) > 1:
-                parts = [(name, aim.of(term)) for name, term in self.breakdown.items()]
-                page.table((f"Part of {aim.name}", self.formulation.cost_unit), parts)
+                parts = [(name, sense.of(term)) for name, term in self.breakdown.items()]
+                page.table((f"Part of {sense.name}", self.formulation.cost_unit), parts)
             return
         shares = [
             (name, term, f"{term / self.cost:.1%}" if self.cost else "")
@@ -132,7 +135,7 @@ class Solution(_Policy):
     def _candidate_columns(self) -> list[str]:
         named = (name for row in self._candidates for name in row)
         case = ["case"] * any(isinstance(row.get("case"), str) for row in self._candidates)
-        first = ("segment", *case, "status", "cost", aim_of(self.formulation).column)
+        first = ("segment", *case, "status", "cost", sense_of(self.formulation).column)
         return list(dict.fromkeys((*first, *named)))
 
     def _account(self) -> list[str]:
@@ -153,7 +156,7 @@ class Solution(_Policy):
             prices or [("none", "", "", "")],
         )
         if self.method == "ipopt":
-            shown = aim_of(f).column
+            shown = sense_of(f).column
             names = [name for name in self._candidate_columns() if name != "cost" or name == shown]
             page.table(names, [[row.get(name, "") for name in names] for row in self._candidates])
         return page
@@ -174,3 +177,27 @@ class Evaluation(_Policy):
             page.table(("Broken constraint", "By"), list(self.violations.items()))
         self._add_policy(page)
         return page
+
+
+def first_row(table: Columns) -> dict[str, float]:
+    return {name: float(values[0]) for name, values in table.items()}
+
+
+def result_fields(f: Formulation, params: Mapping[str, Any], results: Results) -> dict[str, Any]:
+    model = reference_model(f)
+    values = dict.fromkeys(model.units, math.nan) | first_row(results.values)
+    extra = [name for name in values if name not in model.units]
+    unit = model.segments.output_unit if model.segments else ""
+    return {
+        "formulation": f,
+        "params": dict(params),
+        "cost": float(results.cost[0]),
+        "values": values,
+        "breakdown": dict.fromkeys(model.terms, math.nan) | first_row(results.breakdown),
+        "binding": [name for name, flags in results.binding.items() if flags[0] > 0],
+        "warnings": [text for text, flags in results.warnings.items() if flags[0] > 0],
+        "segment": None if math.isnan(results.segment[0]) else int(results.segment[0]),
+        "case": results.case[0],
+        "units": model.units | dict.fromkeys(extra, unit),
+        "meanings": dict(model.meanings),
+    }

@@ -17,10 +17,10 @@ import pandas as pd
 
 from ..checks import Schema, check_table
 from ..components import is_component_column
-from ..files.conversions import YEAR, convert
 from ..items import cells_of
 from ..remarks import note, warn
 from ..schema import COMPONENTS, DAYS_PER_WEEK, LEAD_TIME, PARAMETERS, Array, Params
+from ..tables.conversions import YEAR, convert
 from .history import History
 
 ALLOWANCE = "error_allowance"

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..files.header_row import YEAR
-from ..files.naming import position_of
-from ..files.numbers import readings
-from ..files.table import header_text
-from ..files.totals import is_total
+from ..io.header_row import YEAR
+from ..io.numbers import readings
+from ..io.table import header_text
+from ..io.totals import is_total
 from ..items import is_blank
 from ..remarks import note, warn
 from ..schema import Array
+from ..tables.naming import position_of
 from .keys import is_item
 from .labels import Labels, all_readings, period_like, with_year
 from .layout import Headers, Layout, column_range, listed

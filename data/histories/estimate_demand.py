@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..files.conversions import YEAR
-from ..files.read_items import HasParameters, schema_of
 from ..schema import Params
+from ..tables.conversions import YEAR
+from ..tables.read_items import HasParameters, schema_of
 from .layout import Dates, Headers, Layout, Wanted
 from .read_history import Source, open_history
 

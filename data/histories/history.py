@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..files.conversions import WEEKS_IN, YEAR, periods_in_year
 from ..items import Items
 from ..schema import PARAMETERS, Array, Numbers
+from ..tables.conversions import WEEKS_IN, YEAR, periods_in_year
 from .periods import Periods
 
 NOTE = "history_note"

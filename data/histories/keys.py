@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..files.reader import item_keys
 from ..remarks import note, warn
 from ..schema import Array
+from ..tables.reader import item_keys
 from .words import tokens
 
 _JOINT = "\x1f"  # between the parts of a key

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import date
 
 from ..errors import InputError, unknown
-from ..files.conversions import WEEKS_IN
-from ..files.naming import position_of
-from ..files.table import header_text
+from ..io.table import header_text
+from ..tables.conversions import WEEKS_IN
+from ..tables.naming import position_of
 from .stamps import without_time
 
 Headers = str | Sequence[Hashable]

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..files.naming import position_of
-from ..files.row_doubts import is_numeric
-from ..files.totals import is_total
-from ..likely import likely_meaning
+from ..header_hints import likely_meaning
+from ..io.totals import is_total
 from ..remarks import note, warn
 from ..schema import LEAD_TIME, Array
+from ..tables.naming import position_of
+from ..tables.row_warnings import is_numeric
 from .columns import year_column
 from .keys import is_item, is_site, item_option, shown, tidy
 from .labels import Labels, all_readings, with_year

@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 
 from ..errors import InputError
-from ..files.conversions import WEEKS_IN
 from ..remarks import note, warn
 from ..schema import Array
+from ..tables.conversions import WEEKS_IN
 from . import days as calendar
 from .labels import Labels, stamps_of
 from .layout import Layout

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..checks import Schema
 from ..errors import InputError
-from ..files.streams import FilePath
-from ..files.table import header_text
+from ..io.streams import FilePath
+from ..io.table import header_text
 from ..schema import PARAMETERS
 from .history import History
 from .labels import period_like

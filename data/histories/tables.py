@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..files.conversions import YEAR, convert
-from ..files.naming import position_of
-from ..files.numbers import NumberColumn, settle
-from ..files.reader import ItemTable
-from ..files.table import slices
+from ..io.numbers import NumberColumn, settle
+from ..io.table import slices
 from ..remarks import note, warn
 from ..schema import PARAMETERS, Array, Numbers
+from ..tables.conversions import YEAR, convert
+from ..tables.naming import position_of
+from ..tables.reader import ItemTable
 from . import keys, log
 from .allowance import with_allowance
 from .columns import period_columns, plain_headers, product_columns, wide_labels, year_column

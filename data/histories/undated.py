@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from ..errors import InputError
-from ..files.conversions import WEEKS_IN
 from ..schema import Array
+from ..tables.conversions import WEEKS_IN
 from .days import first_day, month_of, spacing
 from .labels import Labels
 from .stamps import LEAP_YEAR, MOST, Stamp

@@ -8,11 +8,8 @@ from typing import Any
 
 from ...data.papers import read_paper
 from ...data.schema import COMPONENTS, LEAD_TIME
-from ..draft import Step
+from ..building.builder import Step
 from ..formulation import Formulation, as_built_in
-from ..pickles import add_released_modules
-
-add_released_modules(__name__)
 
 
 def paper(name: str, model: Step, **details: Any) -> Formulation:

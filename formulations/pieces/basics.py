@@ -7,9 +7,9 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import pyomo.environ as pyo
 
+from ..building.builder import watching
+from ..building.edits import put
 from ..declarations import Component, Expr, Model, declared
-from ..draft import watching
-from ..replacing import put
 
 
 def add_decision(
@@ -63,14 +63,14 @@ def add_decision(
         var = put(m, name, pyo.Var(domain=domain, bounds=bounds, doc=meaning))
     else:
         var = put(m, name, pyo.Var(index, domain=domain, bounds=ends, doc=meaning))
-    told = declared(m)
+    declarations = declared(m)
     for member, entry in var.items():
-        told.units[entry.name], told.starts[entry.name] = unit, _of(start, member)
-        told.sizes.pop(entry.name, None)
+        declarations.units[entry.name], declarations.starts[entry.name] = unit, _of(start, member)
+        declarations.sizes.pop(entry.name, None)
         if size is not None:
-            told.sizes[entry.name] = _of(size, member)
+            declarations.sizes[entry.name] = _of(size, member)
         if baseline is not None:
-            told.baseline[entry.name] = _of(baseline, member)
+            declarations.baseline[entry.name] = _of(baseline, member)
     return var
 
 

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 from ...data.errors import ModelError
 from ...data.items import Columns
 from ...data.schema import COMPONENTS, DAYS_PER_WEEK, LEAD_TIME, Array
+from ..building.builder import mutable_param
+from ..building.edits import put
 from ..declarations import Model, Segments, declared
-from ..draft import mutable_param
-from ..replacing import put
 from .basics import add_decision, add_output, is_zero
 
 _SEGMENT_PARAMS = {
@@ -36,13 +36,13 @@ def add_lead_time_crashing(m: Model) -> None:
         >>> lw.optimize(f, {"lead_time_components": [(14, 7, 1.0), (14, 7, 2.0)]}).values["L"]
         3.0
     """
-    told = declared(m)
-    assert told.first_segment is not None
+    declarations = declared(m)
+    assert declarations.first_segment is not None
     ends = ("segment_shortest", "segment_longest")
-    told.segments = Segments(
+    declarations.segments = Segments(
         "L", tuple(_SEGMENT_PARAMS), ends, _segment_table, _crashed_days, "days"
     )
-    for name, value in told.first_segment(told.segments).items():
+    for name, value in declarations.first_segment(declarations.segments).items():
         put(m, name, mutable_param(value, _SEGMENT_PARAMS[name]))
     add_decision(
         m,

@@ -3,8 +3,8 @@
 import pyomo.environ as pyo
 
 from ...data.errors import InputError, ModelError, unknown
+from ..building.edits import substituted
 from ..declarations import Expr, Model, declared
-from ..replacing import substituted
 from .basics import add_output
 
 KINDS = ("all_units", "incremental")
@@ -60,12 +60,17 @@ def add_quantity_discount(
 
 def _hold_at_the_price_paid(m: Model, at_list_price: Expr) -> None:
     """Starts keep the list price, since that of `Q` cannot depend on `Q`."""
-    told = declared(m)
+    declarations = declared(m)
     listed = {id(m.holding_cost): at_list_price} if hasattr(m, "holding_cost") else {}
 
     def at_list(table: dict[str, Expr]) -> dict[str, Expr]:
         return {name: substituted(expr, listed) for name, expr in table.items()}
 
-    told.starts, told.sizes = at_list(told.starts), at_list(told.sizes)
-    told.other_starts = [(substituted(w, listed), at_list(s)) for w, s in told.other_starts]
+    declarations.starts, declarations.sizes = (
+        at_list(declarations.starts),
+        at_list(declarations.sizes),
+    )
+    declarations.other_starts = [
+        (substituted(w, listed), at_list(s)) for w, s in declarations.other_starts
+    ]
     add_output(m, "holding_cost", m.holding_rate * m.unit_price, "Cost of holding", "$/unit/year")

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import pyomo.environ as pyo
 
 from ...data.errors import ModelError
+from ..building.edits import put, rebind
 from ..declarations import Expr, Model, declared
-from ..replacing import put, rebind
 from .basics import add_decision, add_output, is_zero
 
 _SETUP = {"meaning": "Setup cost", "unit": "$/setup"}

@@ -3,8 +3,8 @@
 import pyomo.environ as pyo
 
 from ...data.errors import ModelError
+from ..building.edits import put
 from ..declarations import Expr, Model, declared
-from ..replacing import put
 from .basics import add_output
 from .policy import shortage_chance
 

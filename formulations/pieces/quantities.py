@@ -3,8 +3,8 @@
 import pyomo.environ as pyo
 
 from ...data.errors import ModelError
+from ..building.edits import put
 from ..declarations import Expr, Model, declared
-from ..replacing import put
 from .basics import add_decision, add_output
 
 
@@ -39,12 +39,12 @@ def add_whole_policy(m: Model) -> None:
         >>> s.values["Q"].is_integer(), s.values["r"].is_integer()
         (True, True)
     """
-    told, r = declared(m), m.component("r")
-    stand_in = told.stand_ins.get("r")
+    declarations, r = declared(m), m.component("r")
+    stand_in = declarations.stand_ins.get("r")
     if r is not None and r.ctype is pyo.Var:
         lower, upper = r.lower, r.upper
         r.domain, r.lower, r.upper = pyo.Integers, lower, upper
-        told.coarse_integer = "r"
+        declarations.coarse_integer = "r"
     elif stand_in is not None:
         stand_in.is_whole = True
     else:
@@ -66,9 +66,9 @@ def add_pack_size(m: Model) -> None:
         >>> s.values["Q"] == 24 * s.values["packs"]
         True
     """
-    old, told = m.Q, declared(m)
+    old, declarations = m.Q, declared(m)
     is_decision = old.ctype is pyo.Var
-    start: Expr = told.starts.get("Q", m.pack_size) if is_decision else old.expr
+    start: Expr = declarations.starts.get("Q", m.pack_size) if is_decision else old.expr
     packs = add_decision(
         m, "packs", "Packs in a lot", domain=pyo.PositiveIntegers, start=start / m.pack_size
     )
@@ -76,7 +76,7 @@ def add_pack_size(m: Model) -> None:
     if not is_decision:
         put(m, "whole_packs", pyo.Constraint(expr=old.expr == lot))
         return
-    for _, starts in told.other_starts:
+    for _, starts in declarations.other_starts:
         if "Q" in starts:
             starts["packs"] = starts["Q"] / m.pack_size
     lower, upper = (old.value, old.value) if old.fixed else (old.lower, old.upper)

@@ -9,7 +9,7 @@ from typing import Any
 
 import lotwise as lw
 from lotwise.data.errors import InputError, require
-from lotwise.data.files.output import check_writable
+from lotwise.data.io.output import check_writable
 
 from . import common, model_input, pictures
 
@@ -98,7 +98,7 @@ def _parser(commands: common.Commands, name: str, purpose: str) -> argparse.Argu
 
 
 def _analyse(args: argparse.Namespace) -> int:
-    from lotwise.data.files.writers import check_output
+    from lotwise.data.io.writers import check_output
     from lotwise.solve.analysis.finding import Finding
 
     own = args.arguments(args) if args.arguments else {}

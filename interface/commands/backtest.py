@@ -66,16 +66,16 @@ def add_parsers(commands: common.Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from lotwise.data.files.write_table import write_table
-    from lotwise.data.files.writers import check_output
+    from lotwise.data.io.write_table import write_table
+    from lotwise.data.io.writers import check_output
     from lotwise.data.remarks import silenced
-    from lotwise.solve.backtesting.backtest import refuse_if_unsuited, run_backtest
-    from lotwise.solve.backtesting.inputs import split
-    from lotwise.solve.backtesting.outcomes import Rules
     from lotwise.solve.frames import check_frame
+    from lotwise.solve.simulation.backtest.backtest import refuse_if_unsuited, run_backtest
+    from lotwise.solve.simulation.backtest.inputs import split
+    from lotwise.solve.simulation.backtest.outcomes import Rules
 
     from ..report.write_report import write_report
-    from .table_account import account_of, warnings_last
+    from .input_report import account_of, warnings_last
 
     _check_outputs(args)
     rules = Rules(args.review, args.opening, args.seed)
@@ -116,8 +116,8 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    from lotwise.data.files.output import check_writable
-    from lotwise.data.files.writers import check_output
+    from lotwise.data.io.output import check_writable
+    from lotwise.data.io.writers import check_output
 
     if args.output and args.output.suffix.lower() == ".html" and not args.report:
         args.output, args.report = None, args.output

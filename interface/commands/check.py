@@ -97,9 +97,9 @@ def _check(args: argparse.Namespace) -> int:
         raise InputError("--once and --vary contradict each other; keep one.")
 
     import lotwise as lw
-    from lotwise.data.files.writers import check_output
-    from lotwise.solve.derivation.check_policy import PolicyCheck
-    from lotwise.solve.derivation.report import Check
+    from lotwise.data.io.writers import check_output
+    from lotwise.solve.checks.check_policy import PolicyCheck
+    from lotwise.solve.checks.report import Check
 
     if args.output:
         check_output(Path(args.output))

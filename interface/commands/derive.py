@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from lotwise.data.errors import InputError
-from lotwise.data.files.output import check_writable, replacing
+from lotwise.data.io.output import check_writable, replacing
 
 from . import common, model_input
 

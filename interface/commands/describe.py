@@ -29,8 +29,8 @@ def _describe(args: argparse.Namespace) -> int:
     from lotwise.formulations.formulation import every_choice, for_item
     from lotwise.formulations.members import entries_of
     from lotwise.formulations.to_latex import to_latex
-    from lotwise.solve.compile.model import reference_model
     from lotwise.solve.display import Page, cell_text
+    from lotwise.solve.nlp.compile.model import reference_model
 
     f, given = model_input.model_and_defaults(args)
     f = for_item(f, given)
@@ -73,7 +73,9 @@ def _describe(args: argparse.Namespace) -> int:
             page.table((title, "Unit", "Meaning"), described)
     parts = (("Cost terms", list(model.terms)), ("Constraints", model.constraint_names))
     listed = [f"{title}: {', '.join(names) or 'none'}" for title, names in parts]
-    if model.told.maximised:
-        listed.insert(0, f"Maximised: {model.told.maximised}, which is minus the sum of the terms")
+    if model.declarations.maximised:
+        listed.insert(
+            0, f"Maximised: {model.declarations.maximised}, which is minus the sum of the terms"
+        )
     print(page.text(), "\n".join(listed), sep="\n\n")
     return 0

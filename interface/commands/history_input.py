@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from lotwise.data.errors import InputError
 
 if TYPE_CHECKING:
-    from lotwise.data.files.reader import ItemTable
+    from lotwise.data.tables.reader import ItemTable
 
 
 def add_history_arguments(parser: argparse.ArgumentParser) -> list[argparse.Action]:
@@ -57,9 +57,9 @@ def add_history_arguments(parser: argparse.ArgumentParser) -> list[argparse.Acti
 
 def table_class(args: argparse.Namespace, values: dict[str, Any]) -> Callable[..., "ItemTable"]:
     """What opens the items: as an `ItemTable`, or as a `HistoryTable` if a history is named."""
-    from lotwise.data.files.reader import ItemTable
     from lotwise.data.histories.layout import Layout
     from lotwise.data.histories.read_history import open_history
+    from lotwise.data.tables.reader import ItemTable
 
     where: dict[str, list[str]] = {}
     for pair in args.history_where or ():

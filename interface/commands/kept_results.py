@@ -11,8 +11,8 @@ import numpy as np
 from lotwise.data.items import Columns, Items, take
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation, with_members
-from lotwise.solve.compile.model import reference_model
-from lotwise.solve.running.jobs import evaluate_items
+from lotwise.solve.jobs import evaluate_items
+from lotwise.solve.nlp.compile.model import reference_model
 
 _SAME = 1e-7  # the relative difference that rounding may make to a value at the same policy
 

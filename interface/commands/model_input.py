@@ -16,12 +16,12 @@ if TYPE_CHECKING:
 def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
     """The formulation under its options, and its parameters or what converts into them."""
     from lotwise.data.checks import accepts
-    from lotwise.data.files.cell_units import without_units
-    from lotwise.data.files.conversions import with_sources
-    from lotwise.data.files.defaults import read_defaults
+    from lotwise.data.header_hints import unknown_parameter
     from lotwise.data.indexed import overridden_cells
-    from lotwise.data.likely import unknown_parameter
+    from lotwise.data.io.defaults import read_defaults
     from lotwise.data.schema import PARAMETERS
+    from lotwise.data.tables.cell_units import without_units
+    from lotwise.data.tables.conversions import with_sources
     from lotwise.formulations.formulation import WHOLE_UNITS, every_choice
     from lotwise.formulations.registry import formulation
 
@@ -50,7 +50,7 @@ def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, A
     from lotwise.data.components import overridden
     from lotwise.data.indexed import overridden_cells
 
-    from .table_account import account_of_item
+    from .input_report import account_of_item
 
     f, stated = model_and_defaults(args)
     if ("unit_cost" in stated) != ("holding_rate" in stated):
@@ -73,7 +73,7 @@ def converted(f: "Formulation", stated: dict[str, Any]) -> dict[str, Any]:
     """`stated` in the formulation's own parameters and units."""
     import pandas as pd
 
-    from lotwise.data.files.conversions import convert
+    from lotwise.data.tables.conversions import convert
 
     return convert(pd.DataFrame(), f.parameters, stated)[1]
 
@@ -81,7 +81,7 @@ def converted(f: "Formulation", stated: dict[str, Any]) -> dict[str, Any]:
 def _replaced(base: dict[str, Any], changes: dict[str, Any], f: "Formulation") -> dict[str, Any]:
     """`base` with `changes`, where a parameter in one unit replaces itself in any other."""
     from lotwise.data.components import overridden
-    from lotwise.data.files.conversions import conversions_for
+    from lotwise.data.tables.conversions import conversions_for
 
     target = {c.source.name: c.target for c in conversions_for(f.parameters)}
     old, new = ({target.get(name, name): None for name in given} for given in (base, changes))

@@ -12,7 +12,7 @@ SUFFIXES = (".png", ".pdf", ".svg")
 
 def save(draw: Callable[["Axes"], object], path: Path, size: tuple[float, float]) -> None:
     """Call `draw(ax)` on a figure of `size` inches, and replace `path` with it in one step."""
-    from lotwise.data.files.output import replacing
+    from lotwise.data.io.output import replacing
 
     from ..plots.style import detached_axes
 

@@ -12,10 +12,10 @@ from lotwise.data.indexed import numbers_of
 from lotwise.data.items import Columns, repeated
 from lotwise.data.schema import COMPONENTS, LEAD_TIME
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.aim import aim_of
-from lotwise.solve.compile.model import has_cases
-from lotwise.solve.ipopt.call import checked_options
-from lotwise.solve.running.parallel import run_each
+from lotwise.solve.nlp.compile.model import has_cases
+from lotwise.solve.nlp.ipopt.call import checked_options
+from lotwise.solve.objective_sense import sense_of
+from lotwise.solve.parallel import run_each
 from lotwise.solve.solution import Solution
 
 from . import common
@@ -26,7 +26,7 @@ def solution_row(solution: Solution, *, details: bool) -> dict[str, Any]:
     row = {"status": solution.status, "message": solution.message, "cost": solution.cost}
     if has_cases(solution.formulation):
         row["case"] = solution.case
-    row |= aim_of(solution.formulation).beside(solution.cost)
+    row |= sense_of(solution.formulation).beside(solution.cost)
     row |= solution.values | {"warnings": " ".join(solution.warnings)}
     if details:
         row["segment"] = np.nan if solution.segment is None else solution.segment
@@ -40,7 +40,7 @@ def solution_row(solution: Solution, *, details: bool) -> dict[str, Any]:
 def certificate_row(certificate: Any) -> dict[str, Any]:
     """The columns that `--certify` adds."""
     row = {name: getattr(certificate, name) for name in ("certified", "lower_bound", "gap")}
-    if aim_of(certificate.solution.formulation).maximised:
+    if sense_of(certificate.solution.formulation).maximised:
         row["objective_bound"] = certificate.objective_bound
     return row | {"certificate": certificate.message}
 
@@ -73,7 +73,7 @@ def add_certificates(
     count, rows = len(results["status"]), np.flatnonzero(results["status"] == "optimal")
     results["certified"] = np.zeros(count, dtype=bool)
     results["lower_bound"], results["gap"] = np.full((2, count), np.nan)
-    if aim_of(f).maximised:
+    if sense_of(f).maximised:
         results["objective_bound"] = np.full(count, np.nan)
     results["certificate"] = repeated("", count)
     advance(count - len(rows))

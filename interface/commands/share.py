@@ -31,16 +31,16 @@ def add_parsers(commands: common.Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from lotwise.data.files.conversions import with_sources
-    from lotwise.data.files.write_csv import print_csv
-    from lotwise.data.files.write_table import write_table
-    from lotwise.data.files.writers import check_output
+    from lotwise.data.io.write_csv import print_csv
+    from lotwise.data.io.write_table import write_table
+    from lotwise.data.io.writers import check_output
     from lotwise.data.remarks import silenced
+    from lotwise.data.tables.conversions import with_sources
     from lotwise.formulations.registry import formulation
     from lotwise.solve.sharing.optimize_shared import optimize_shared
     from lotwise.solve.sharing.resource import with_weight
 
-    from .table_account import accounted_items
+    from .input_report import accounted_items
 
     if args.output:
         check_output(args.output, excel_csv=args.excel_csv)

@@ -59,7 +59,7 @@ def add_parsers(commands: common.Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from lotwise.data.files.writers import check_output
+    from lotwise.data.io.writers import check_output
     from lotwise.solve.optimize import optimize
     from lotwise.solve.simulation.reading import refuse_if_unsuited
     from lotwise.solve.simulation.simulate import simulate
@@ -107,7 +107,7 @@ def _item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
     from lotwise.data.components import overridden
     from lotwise.data.items import is_blank
 
-    from .table_account import accounted_row
+    from .input_report import accounted_row
 
     f, defaults = model_input.model_and_defaults(args)
     cells = accounted_row(args, f, defaults).to_dict("records")[0]
@@ -120,15 +120,15 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
     import numpy as np
     import pandas as pd
 
-    from lotwise.data.files.naming import position_of
-    from lotwise.data.files.numbers import NumberColumn, settle
-    from lotwise.data.files.open_table import open_table
-    from lotwise.data.files.streams import label_of
     from lotwise.data.histories.labels import Labels, period_like
     from lotwise.data.histories.layout import Layout
     from lotwise.data.histories.periods import find_periods
+    from lotwise.data.io.numbers import NumberColumn, settle
+    from lotwise.data.io.open_table import open_table
+    from lotwise.data.io.streams import label_of
+    from lotwise.data.tables.naming import position_of
 
-    from .table_account import picked_row
+    from .input_report import picked_row
 
     named, source = args.history_quantity, label_of(args.history)
 
@@ -168,7 +168,7 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
 
 
 def _write(simulation: Any, path: Path) -> None:
-    from lotwise.data.files.write_table import write_table
+    from lotwise.data.io.write_table import write_table
 
     if path.suffix.lower() in pictures.SUFFIXES:
         from ..plots import inventory_path, style

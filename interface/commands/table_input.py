@@ -9,7 +9,7 @@ from lotwise.data.errors import InputError
 from .history_input import add_history_arguments, table_class
 
 if TYPE_CHECKING:
-    from lotwise.data.files.reader import ItemTable
+    from lotwise.data.tables.reader import ItemTable
     from lotwise.formulations.formulation import Formulation
 
 ITEMS_HELP = "a CSV, TSV, xlsx, xls, ods, Parquet or JSON table, or its .gz; - for standard input"

@@ -16,16 +16,16 @@ import pandas as pd
 from tqdm import tqdm
 
 import lotwise as lw
-from lotwise.data.account.account import Account
 from lotwise.data.errors import InputError, WorkersLostError, require
-from lotwise.data.files.checkpoint import Checkpoint, Chunk, checkpoint_for, digest
-from lotwise.data.files.reader import ItemTable
-from lotwise.data.files.streams import STDIN, standard_input
-from lotwise.data.files.write_csv import print_csv
-from lotwise.data.files.writers import check_output, write_chunks
+from lotwise.data.input_report.report import Account
+from lotwise.data.io.checkpoint import Checkpoint, Chunk, checkpoint_for, digest
+from lotwise.data.io.streams import STDIN, standard_input
+from lotwise.data.io.write_csv import print_csv
+from lotwise.data.io.writers import check_output, write_chunks
 from lotwise.data.items import Columns, Items
 from lotwise.data.remarks import silenced
 from lotwise.data.schema import Array
+from lotwise.data.tables.reader import ItemTable
 from lotwise.formulations.formulation import Formulation, sample_draft
 from lotwise.formulations.registry import BUILT_IN
 from lotwise.solve.frames import check_frame
@@ -33,7 +33,7 @@ from lotwise.solve.optimize_batch import joined, optimize_batch
 from lotwise.solve.solution import solver_account
 
 from . import common, kept_results, model_input, result_rows
-from .table_account import accounted_items
+from .input_report import accounted_items
 
 CHUNK_ROWS = 10_000  # for each worker process
 CLUSTER_CHUNK_ROWS = 50_000

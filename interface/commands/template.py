@@ -33,13 +33,13 @@ def add_parsers(commands: common.Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     import pandas as pd
 
-    from lotwise.data.files.output import replacing
-    from lotwise.data.files.row_doubts import TEMPLATE_ROW
-    from lotwise.data.files.write_csv import print_csv
-    from lotwise.data.files.write_table import write_table
-    from lotwise.data.files.write_workbook import write_workbook
-    from lotwise.data.files.writers import check_output
     from lotwise.data.indexed import overridden_cells
+    from lotwise.data.io.output import replacing
+    from lotwise.data.io.write_csv import print_csv
+    from lotwise.data.io.write_table import write_table
+    from lotwise.data.io.write_workbook import write_workbook
+    from lotwise.data.io.writers import check_output
+    from lotwise.data.tables.row_warnings import TEMPLATE_ROW
     from lotwise.formulations.formulation import for_item
 
     f, given = model_input.model_and_defaults(args)
@@ -137,7 +137,7 @@ def _toml(
     papers: set[str],
 ) -> str:
     """The defaults file. The figures of the names `papers` are marked, so that a run can warn."""
-    from lotwise.data.files.defaults import PAPERS_FIGURE
+    from lotwise.data.io.defaults import PAPERS_FIGURE
 
     notes = {name: "; ".join(filter(None, parts)) for name, *parts in guide}
     notes |= {name: " or ".join(map(json.dumps, choices)) for name, choices in f.choices.items()}

@@ -25,7 +25,7 @@ def add_parsers(commands: common.Commands) -> None:
 
 
 def _trace(args: argparse.Namespace) -> int:
-    from lotwise.data.files.writers import check_output
+    from lotwise.data.io.writers import check_output
     from lotwise.formulations.declarations import RESULT
     from lotwise.solve.analysis.finding import page_of
 

@@ -81,13 +81,19 @@ def _run(args: argparse.Namespace) -> int:
 def _validate(args: argparse.Namespace) -> int:
     import pandas as pd
 
-    from lotwise.data.files.writers import check_output
+    from lotwise.data.io.writers import check_output
     from lotwise.formulations.formulation import is_built_in
     from lotwise.formulations.registry import BUILT_IN, formulation
-    from lotwise.solve.derivation.proof.prover import prover_for
-    from lotwise.solve.validation.causes import figure_causes, formula_causes
-    from lotwise.solve.validation.cross_check import check_sampling, cross_check
-    from lotwise.solve.validation.validate import COLUMNS, checked_figures, printed_rows
+    from lotwise.solve.checks.prover import prover_for
+    from lotwise.solve.random_items import check_sampling
+    from lotwise.solve.validation.audit import formula_causes
+    from lotwise.solve.validation.cross_check import cross_check
+    from lotwise.solve.validation.validate import (
+        COLUMNS,
+        checked_figures,
+        figure_causes,
+        printed_rows,
+    )
 
     check_sampling(args.samples, args.seed, args.spread)
     if args.output:
@@ -153,7 +159,7 @@ def _derived(papers: Iterable[str]) -> "DataFrame | None":
     except ImportError as error:
         _show(f"{_DERIVED}: skipped, since {error}")
         return None
-    from lotwise.solve.closed_form.printed_formulas import compare_printed
+    from lotwise.solve.validation.printed_formulas import compare_printed
 
     return compare_printed(papers)
 

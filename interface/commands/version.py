@@ -11,7 +11,7 @@ class ShowVersion(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         print(f"lotwise {__version__}", flush=True)
         try:
-            from lotwise.solve.ipopt.call import build
+            from lotwise.solve.nlp.ipopt.call import build
 
             ipopt = build()
         except ImportError as error:

@@ -11,7 +11,7 @@ from scipy.ndimage import distance_transform_edt
 
 from lotwise.data.errors import InputError, require
 from lotwise.data.schema import PARAMETERS, Array
-from lotwise.solve.aim import aim_in
+from lotwise.solve.objective_sense import sense_in
 
 from . import style
 
@@ -47,8 +47,8 @@ def tornado(table: pd.DataFrame, ax: Axes | None = None, *, top: int | None = 15
     _check(table, "sensitivity", "parameter", "change", "cost_change_pct")
     if top is not None and top < 1:
         raise InputError(f"top is {top!r}; it must be at least 1, or None for all.")
-    aim = aim_in(table)
-    table = table.assign(cost_change_pct=aim.of(table["cost_change_pct"].to_numpy(dtype=float)))
+    sense = sense_in(table)
+    table = table.assign(cost_change_pct=sense.of(table["cost_change_pct"].to_numpy(dtype=float)))
     swing = table.groupby("parameter", sort=False)["cost_change_pct"].agg(lambda c: c.abs().max())
     # A parameter with no result at all may matter most, so it is shown, on top.
     names = swing.fillna(np.inf).sort_values(ascending=False, kind="stable").index[:top]
@@ -82,9 +82,9 @@ def tornado(table: pd.DataFrame, ax: Axes | None = None, *, top: int | None = 15
     ax.tick_params(axis="y", which="both", length=0)
     ax.set_ylim(rows - 0.5, -1.5)
     ax.use_sticky_edges = False
-    ax.set_xlabel(style.label(f"Change in the optimal {aim.name}", "%"))
+    ax.set_xlabel(style.label(f"Change in the optimal {sense.name}", "%"))
     shown = f": the {len(names)} largest of {len(swing)}" if len(names) < len(swing) else ""
-    ax.set_title(f"What moves the {aim.name}{shown}")
+    ax.set_title(f"What moves the {sense.name}{shown}")
     style.legend_below(ax)
     return ax
 
@@ -122,7 +122,7 @@ def frontier(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.minorticks_off()
     ax.xaxis.set_major_formatter(lambda rate, _: f"{100 * rate:.12g}")
     ax.set_xlabel("Required fill rate (%; nonlinear logit scale, stretched towards 100)")
-    ax.set_title(f"{aim_in(table).title} against fill rate")
+    ax.set_title(f"{sense_in(table).title} against fill rate")
     return ax
 
 
@@ -182,15 +182,15 @@ def _bar(rows: pd.DataFrame, extreme: float) -> tuple[float, str]:
 
 def _cost_line(ax: Axes, table: pd.DataFrame, name: str) -> None:
     """The cost along one parameter, with a colour and a marker for each regime."""
-    aim = aim_in(table)
+    sense = sense_in(table)
     table = table[table["status"] != "invalid"].sort_values(name)
-    ax.plot(table[name], table[aim.column], color=style.GREY, linewidth=1)
+    ax.plot(table[name], table[sense.column], color=style.GREY, linewidth=1)
     handles = []
     for number, (regime, rows) in enumerate(
         table[table["cost"].notna()].groupby("regime", sort=False)
     ):
         handles += ax.plot(
-            rows[name], rows[aim.column], "osD^v<"[number % 6], color=_colour(number),
+            rows[name], rows[sense.column], "osD^v<"[number % 6], color=_colour(number),
             markersize=4.5, label=style.plain(regime),
         )  # fmt: skip
     changes = table["change_at"].dropna() if "change_at" in table else []
@@ -202,7 +202,7 @@ def _cost_line(ax: Axes, table: pd.DataFrame, name: str) -> None:
         low, edge = np.full(len(unsolved), 0.03), ax.get_xaxis_transform()
         handles[:0] = ax.plot(unsolved, low, "kx", transform=edge, label="No optimum")
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set_ylabel(style.label(aim.title, _unit(table, "cost")))
+    ax.set_ylabel(style.label(sense.title, _unit(table, "cost")))
     _legend(ax, lines[:1] + handles)
 
 

@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 from lotwise.data.errors import InputError, require
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.aim import Aim, aim_of
 from lotwise.solve.analysis.slices import cost_surface, lead_time_costs
 from lotwise.solve.analysis.study import Bounds, Fix, Study
+from lotwise.solve.objective_sense import ObjectiveSense, sense_of
 from lotwise.solve.solution import Evaluation, Solution
 
 from . import style
@@ -49,19 +49,19 @@ def cost_breakdown(solution: Solution | Evaluation, ax: Axes | None = None) -> A
         reason = getattr(solution, "message", "the policy's cost is not a finite number.")
         raise InputError(f"there is no cost to draw: {reason}")
     ax = style.axes(ax)
-    aim = aim_of(solution.formulation)
-    parts = {name: aim.of(term) for name, term in solution.breakdown.items()}
+    sense = sense_of(solution.formulation)
+    parts = {name: sense.of(term) for name, term in solution.breakdown.items()}
     names, terms = zip(*sorted(parts.items(), key=lambda pair: pair[1]), strict=True)
     colours = [style.BLUE if term >= 0 else style.ORANGE for term in terms]
     bars = ax.barh([style.plain(name) for name in names], terms, color=colours, height=0.65)
-    has_shares = solution.cost and not aim.maximised
+    has_shares = solution.cost and not sense.maximised
     shares = [f" ({term / solution.cost:.1%})" if has_shares else "" for term in terms]
     texts = [
         _amount(term, solution.cost) + share for term, share in zip(terms, shares, strict=True)
     ]
     ax.bar_label(bars, texts, padding=3, fontsize="small")
     ax.margins(x=0.25)
-    ax.set_xlabel(style.label(aim.title, solution.formulation.cost_unit))
+    ax.set_xlabel(style.label(sense.title, solution.formulation.cost_unit))
     ax.set_title(style.plain(f"{solution.formulation.name}: {_amount(solution.objective)} in all"))
     return ax
 
@@ -95,8 +95,8 @@ def lead_time_curve(
     study = Study(formulation, params, fix, bounds)
     curve, best = lead_time_costs(study), study.optimum
     ax = style.axes(ax)
-    aim = study.aim
-    heights, text = aim.of(curve.cost), f"{aim.best.title()} {aim.name} at this lead time"
+    sense = study.sense
+    heights, text = sense.of(curve.cost), f"{sense.best.title()} {sense.name} at this lead time"
     ax.plot(curve.values, heights, color=style.BLUE, label=text)
     for segment, (high, low) in enumerate(zip(curve.ends, curve.ends[1:], strict=False)):
         ax.axvspan(low, high, color=style.GREY, alpha=0.04 if segment % 2 else 0.12, linewidth=0)
@@ -116,8 +116,8 @@ def lead_time_curve(
     ax.margins(y=0.12)
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_xlabel(_decision_label(best, curve.decision))
-    ax.set_ylabel(style.label(aim.title, study.f.cost_unit))
-    ax.set_title(style.plain(f"{study.f.name}: {aim.name} against lead time"))
+    ax.set_ylabel(style.label(sense.title, study.f.cost_unit))
+    ax.set_title(style.plain(f"{study.f.name}: {sense.name} against lead time"))
     style.legend_below(ax)
     return ax
 
@@ -159,12 +159,14 @@ def cost_contours(
     y = "r" if y == "k" and y not in study.model.names and "r" in study.model.names else y
     surface, best = cost_surface(study, x, y), study.optimum
     ax = style.axes(ax)
-    aim = study.aim
+    sense = study.sense
     levels = best.cost + (abs(best.cost) or 1) * _ABOVE_OPTIMUM
     lines = ax.contour(
         surface.x, surface.y, surface.cost, levels, colors=style.BLUE, linewidths=1, linestyles="-"
     )
-    ax.plot([], [], color=style.BLUE, linewidth=1, label=style.label(aim.title, study.f.cost_unit))
+    ax.plot(
+        [], [], color=style.BLUE, linewidth=1, label=style.label(sense.title, study.f.cost_unit)
+    )
     at = f"{x} = {best.values[x]:.4g}, {y} = {best.values[y]:.4g}"
     text = f"Optimum: {_amount(best.objective)} at {at}"
     style.mark_optimum(ax, best.values[x], best.values[y], text)
@@ -172,30 +174,34 @@ def cost_contours(
     handles, edges = list(ax.get_lines()[-2:]), []
     patch = require("matplotlib.patches", "plot").Patch
     looks = [(style.ORANGE, "//"), (style.GREEN, "\\\\"), (style.PURPLE, ".."), (style.SKY, "--")]
-    for number, (name, excess) in enumerate(surface.excess.items()):
+    for number, (name, residual) in enumerate(surface.residual.items()):
         colour, hatch = looks[number % len(looks)]
         region = ax.contourf(
-            surface.x, surface.y, excess, [0, np.inf], colors="none", hatches=[hatch]
+            surface.x, surface.y, residual, [0, np.inf], colors="none", hatches=[hatch]
         )
         region.set(edgecolor=(colour, 0.45), linewidth=0, zorder=0)
-        edge = ax.contour(surface.x, surface.y, excess, [0], colors=colour, linewidths=2)
+        edge = ax.contour(surface.x, surface.y, residual, [0], colors=colour, linewidths=2)
         edges.append(np.asarray(edge.get_paths()[0].vertices))
         text = style.plain(f"Ruled out by {name}")
         handles.append(patch(facecolor="none", edgecolor=colour, hatch=hatch, label=text))
-    _label_contours(ax, lines, aim, np.array([best.values[x], best.values[y]]), edges)
+    _label_contours(ax, lines, sense, np.array([best.values[x], best.values[y]]), edges)
     ax.set_xlabel(_decision_label(best, x))
     ax.set_ylabel(_decision_label(best, y))
-    ax.set_title(style.plain(f"{study.f.name}: {aim.name} in {x} and {y}, the rest at the optimum"))
+    ax.set_title(
+        style.plain(f"{study.f.name}: {sense.name} in {x} and {y}, the rest at the optimum")
+    )
     style.legend_below(ax, handles)
     return ax
 
 
-def _label_contours(ax: Axes, lines: ContourSet, aim: Aim, star: Array, edges: list[Array]) -> None:
+def _label_contours(
+    ax: Axes, lines: ContourSet, sense: ObjectiveSense, star: Array, edges: list[Array]
+) -> None:
     """Label each line once, where it is farthest from other lines.
 
     A label stays clear of the frame, the star, the `edges` of constraints and the other labels.
     """
-    texts = {level: _amount(aim.of(level)) for level in lines.levels}
+    texts = {level: _amount(sense.of(level)) for level in lines.levels}
     radius = style.SMALL * (style.DIGIT_WIDTH * max(map(len, texts.values())) + 1) / 2
     room, (corner, far) = np.array(style.room(ax)), ax.viewLim.get_points()
     scale = room / (far - corner)  # from data to points

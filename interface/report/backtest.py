@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.backtesting import totals
-from lotwise.solve.backtesting.totals import CURRENT, TEST_DEMAND, Totals, numbers
 from lotwise.solve.optimize_batch import joined
+from lotwise.solve.simulation.backtest import totals
+from lotwise.solve.simulation.backtest.totals import CURRENT, TEST_DEMAND, Totals, numbers
 
 from .batch import add_account, label_columns
 from .document import PAGE_ROWS, Document, amount

@@ -11,14 +11,14 @@ from lotwise.data.errors import InputError, unknown
 from lotwise.data.items import Columns, take
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.compile.cases import Restrictions
-from lotwise.solve.compile.model import CompiledModel, reference_model
+from lotwise.solve.baseline import baseline_decisions
 from lotwise.solve.frames import check_frame
+from lotwise.solve.jobs import Job, evaluate_items
+from lotwise.solve.nlp.compile.cases import Restrictions
+from lotwise.solve.nlp.compile.model import CompiledModel, reference_model
 from lotwise.solve.optimize_batch import solve_table
 from lotwise.solve.posing import posed
-from lotwise.solve.running.jobs import Job, evaluate_items
-from lotwise.solve.running.results import Results
-from lotwise.solve.running.untouched import untouched
+from lotwise.solve.results import Results
 
 RowFix = Mapping[str, ArrayLike] | None  # one value for all rows, or one for each
 RowBounds = Mapping[str, tuple[ArrayLike | None, ArrayLike | None]] | None
@@ -58,7 +58,7 @@ def solve_baseline(
     own = Restrictions.read(model.names, len(batch), fix, bounds)
     with np.errstate(all="ignore"):
         if chosen is None:
-            held, phrases = untouched(model, items.columns, len(batch), own)
+            held, phrases = baseline_decisions(model, items.columns, len(batch), own)
         else:
             held, phrases = _given(model, batch, chosen)
     if not held:

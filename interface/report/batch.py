@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotwise.data.account.sources import DEFAULT
-from lotwise.data.files.row_doubts import marked_as_totals
-from lotwise.data.headers import match_headers
+from lotwise.data.input_report.sources import DEFAULT
 from lotwise.data.items import is_blank
 from lotwise.data.schema import PARAMETERS, Array
+from lotwise.data.tables.headers import match_headers
+from lotwise.data.tables.row_warnings import marked_as_totals
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.aim import Aim, aim_in, aim_of
-from lotwise.solve.compile.model import reference_model
+from lotwise.solve.nlp.compile.model import reference_model
+from lotwise.solve.nlp.search.shadow_prices import explain_price
+from lotwise.solve.objective_sense import ObjectiveSense, sense_in, sense_of
 from lotwise.solve.optimize_batch import joined
-from lotwise.solve.search.prices import explain_price
 
 from .baseline import Baseline, input_columns
 from .document import PAGE_ROWS, Document, Units, amount
@@ -37,7 +37,7 @@ def batch_page(
     rows = f"{len(batch):,} item{'s' * (len(batch) != 1)}"
     page = Document(f"{f.name if f else 'Batch'}: {rows}", subtitle(f) if f else "")
     unit = f.cost_unit if f else ""
-    aim = aim_of(f) if f else aim_in(batch)
+    sense = sense_of(f) if f else sense_in(batch)
     cost = batch["cost"].to_numpy(dtype=float, na_value=np.nan)
     solved = (batch["status"] == "optimal").to_numpy(dtype=bool)
     before = baseline.results.cost if baseline else np.full(len(batch), np.nan)
@@ -47,12 +47,12 @@ def batch_page(
 
     cards = [
         ("Solved", f"{solved.sum():,}", f"of {rows}"),
-        (f"Total {aim.name}", amount(aim.of(cost[solved].sum())), unit),
+        (f"Total {sense.name}", amount(sense.of(cost[solved].sum())), unit),
     ]
     if compared.any():
-        saved, base = saving[compared].sum(), aim.of(before[compared].sum())
+        saved, base = saving[compared].sum(), sense.of(before[compared].sum())
         share = f", {saved / base:.1%} of the baseline" if base > 0 else ""
-        cards.append((aim.gain.title(), amount(saved), unit + share))
+        cards.append((sense.gain.title(), amount(saved), unit + share))
     outputs = reference_model(f).units if f else {}
     parts = [name for name in outputs if name.endswith("_invested") and name != "total_invested"]
     if invested := [name for name in parts if name in batch]:
@@ -62,10 +62,10 @@ def batch_page(
     cards.append(("Need attention", f"{flagged:,}", unsolved))
     page.cards(cards)
     if (totals := marked_as_totals(batch)).any():
-        rest = amount(aim.of(cost[solved & ~totals].sum()))
+        rest = amount(sense.of(cost[solved & ~totals].sum()))
         page.paragraph(
             f"Rows that look like totals ({totals.sum():,} in all) are in every sum on this page. "
-            f"Without them, the total {aim.name} is {rest}.",
+            f"Without them, the total {sense.name} is {rest}.",
             alert=True,
         )
     if baseline:
@@ -77,8 +77,8 @@ def batch_page(
     own = {"row": batch.index.to_numpy()}
     if baseline:
         percent = 100 * saving / np.where(before == 0, np.nan, np.abs(before))
-        own |= {f"baseline_{aim.column}": aim.of(before), aim.gain: saving}
-        own[f"{aim.gain}_pct"] = percent
+        own |= {f"baseline_{sense.column}": sense.of(before), sense.gain: saving}
+        own[f"{sense.gain}_pct"] = percent
     table = joined(batch, own).reset_index(drop=True)
     labels = label_columns(table, f)
     if not (labels and batch.index.equals(pd.RangeIndex(len(batch)))):
@@ -91,19 +91,21 @@ def batch_page(
     glossary = _glossary(f) if f else {}
     units = {name: glossary.get(name, ("", ""))[0] for name in results}
 
-    page.section(f"Largest {aim.gain}s")
+    page.section(f"Largest {sense.gain}s")
     if baseline is None:
         missing = "" if f else " Give write_report the formulation and the defaults to get one."
         page.paragraph(f"There is no baseline to compare with.{missing}")
     else:
         if unmatched := (solved & ~compared).sum():
             text = f"{unmatched:,} of the solved rows have no optimum under the baseline"
-            page.paragraph(f"{text}, and count towards no {aim.gain}.", alert=True)
-        _add_savings(page, table[compared], labels, policy, units, aim)
+            page.paragraph(f"{text}, and count towards no {sense.gain}.", alert=True)
+        _add_savings(page, table[compared], labels, policy, units, sense)
 
-    _add_attention(page, table[[*labels, aim.column, "message"]], reasons, explained, units, aim)
+    _add_attention(
+        page, table[[*labels, sense.column, "message"]], reasons, explained, units, sense
+    )
     page.section("All items")
-    first = [*labels, "status", aim.column, *[aim.gain] * bool(baseline), *policy]
+    first = [*labels, "status", sense.column, *[sense.gain] * bool(baseline), *policy]
     first += ["achieved_fill_rate", "case"]
     order = np.argsort([first.index(c) if c in first else len(first) for c in table], kind="stable")
     page.table(table.iloc[:, order], shown=first, units=units, facets=["status"])
@@ -149,16 +151,16 @@ def _add_totals(
         return
     both = solved & np.isfinite(baseline.results.cost) if baseline else solved & False
     rows = both if both.any() else solved
-    aim = aim_of(f)
-    totals = {term: aim.of(batch[f"cost_{term}"][rows].sum()) for term in terms}
+    sense = sense_of(f)
+    totals = {term: sense.of(batch[f"cost_{term}"][rows].sum()) for term in terms}
     series = {"Optimum": dict(sorted(totals.items(), key=lambda pair: -pair[1]))}
     if baseline and both.any():
         parts = baseline.results.breakdown
         series["Baseline"] = {
-            t: aim.of(np.nansum(parts[t][rows])) if t in parts else 0 for t in terms
+            t: sense.of(np.nansum(parts[t][rows])) if t in parts else 0 for t in terms
         }
     page.section("Totals")
-    each = f"part of the {aim.name}" if aim.maximised else "cost term"
+    each = f"part of the {sense.name}" if sense.maximised else "cost term"
     page.paragraph(f"Each {each}, summed over {rows.sum():,} solved rows ({f.cost_unit}).")
     page.bars(series)
 
@@ -169,14 +171,13 @@ def _add_savings(
     labels: list[Hashable],
     policy: list[str],
     units: Units,
-    aim: Aim,
+    sense: ObjectiveSense,
 ) -> None:
-    gain, verb = aim.gain, "gain" if aim.maximised else "save"
+    gain, verb = sense.gain, "gain" if sense.maximised else "save"
     gains = table[table[gain] > 0].sort_values(gain, ascending=False, kind="stable")
     if losses := (table[gain] < 0).sum():
-        text = (
-            f"{losses:,} rows {'yield less' if aim.maximised else 'cost more'} than their baseline"
-        )
+        worse = "yield less" if sense.maximised else "cost more"
+        text = f"{losses:,} rows {worse} than their baseline"
         page.paragraph(f"{text}: they were solved under limits that it lacks.", alert=True)
     if gains.empty:
         return page.paragraph(f"No row {verb}s anything.")
@@ -186,7 +187,7 @@ def _add_savings(
         f"{len(gains):,} of the rows {verb}{'s' * (len(gains) == 1)} something, and "
         f"{running.iloc[most - 1] / running.iloc[-1]:.0%} of that comes from the top {most:,}."
     )
-    figures = [gain, f"{gain}_pct", f"baseline_{aim.column}", aim.column]
+    figures = [gain, f"{gain}_pct", f"baseline_{sense.column}", sense.column]
     top = gains.head(PAGE_ROWS)[[*labels, *figures, *policy]]
     page.listing(list(top.columns), top.astype(object).to_numpy().tolist(), units)
 
@@ -197,7 +198,7 @@ def _add_attention(
     reasons: list[list[str]],
     explained: Mapping[str, str],
     units: Units,
-    aim: Aim,
+    sense: ObjectiveSense,
 ) -> None:
     page.section("Rows that need attention")
     counts = Counter(reason for found in reasons for reason in found)
@@ -208,11 +209,11 @@ def _add_attention(
     ]
     page.listing(("Reason", "Rows", "Meaning"), summary)
     page.paragraph(
-        f"The rows follow in the order of these reasons, each group by falling {aim.name}."
+        f"The rows follow in the order of these reasons, each group by falling {sense.name}."
     )
     rank = {reason: place for place, reason in enumerate(explained)}
     first = [min(map(rank.__getitem__, found), default=0) for found in reasons]
-    order = np.lexsort((-table[aim.column].to_numpy(dtype=float, na_value=np.nan), first))
+    order = np.lexsort((-table[sense.column].to_numpy(dtype=float, na_value=np.nan), first))
     said = {"reason": np.array([", ".join(found) for found in reasons], dtype=object)}
     if not all(map(is_blank, table["message"])):
         said["detail"] = table["message"].to_numpy()
@@ -222,7 +223,7 @@ def _add_attention(
 
 def _reasons(batch: pd.DataFrame, f: Formulation | None) -> tuple[list[list[str]], dict[str, str]]:
     """Why each row needs attention, in short names, and what each means, the most urgent first."""
-    known = [warning for _, warning in reference_model(f).told.assumptions] if f else []
+    known = [warning for _, warning in reference_model(f).declarations.assumptions] if f else []
     names = ("status", "warnings", "intermittent")
     columns = [batch[name].tolist() if name in batch else [None] * len(batch) for name in names]
     allows_for_lumps = f is not None and f.options.get("distribution") == "gamma"
@@ -262,15 +263,15 @@ def label_columns(table: pd.DataFrame, f: Formulation | None) -> list[Hashable]:
 
 def _glossary(f: Formulation) -> dict[str, tuple[str, str]]:
     """The unit and the meaning of each column that the results may have."""
-    model, unit, aim = reference_model(f), f.cost_unit, aim_of(f)
-    before, gain = f"baseline_{aim.column}", aim.gain
+    model, unit, sense = reference_model(f), f.cost_unit, sense_of(f)
+    before, gain = f"baseline_{sense.column}", sense.gain
     return {
         **{name: (model.units[name], meaning) for name, meaning in model.meanings.items()},
         **{f"cost_{term}": (unit, "") for term in model.terms},
         **{f"dual_{name}": explain_price(f, name) for name in model.constraint_names},
-        **({"cost": (unit, "The negative of objective")} if aim.maximised else {}),
-        aim.column: (unit, f"{aim.title} of the optimal policy"),
-        before: (unit, f"{aim.title} of the baseline"),
-        gain: (unit, f"objective less {before}" if aim.maximised else f"{before} less cost"),
+        **({"cost": (unit, "The negative of objective")} if sense.maximised else {}),
+        sense.column: (unit, f"{sense.title} of the optimal policy"),
+        before: (unit, f"{sense.title} of the baseline"),
+        gain: (unit, f"objective less {before}" if sense.maximised else f"{before} less cost"),
         f"{gain}_pct": ("%", f"{gain} as a share of {before}"),
     }

@@ -11,11 +11,11 @@ from lotwise.data.indexed import spread
 from lotwise.data.members import family_of
 from lotwise.data.schema import COMPONENTS
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.aim import aim_of
 from lotwise.solve.analysis.study import Bounds, Fix
-from lotwise.solve.compile.model import reference_model
+from lotwise.solve.nlp.compile.model import reference_model
+from lotwise.solve.nlp.search.shadow_prices import explain_price
+from lotwise.solve.objective_sense import sense_of
 from lotwise.solve.optimize import optimize
-from lotwise.solve.search.prices import explain_price
 from lotwise.solve.solution import Solution
 
 from ..plots import lead_time_curve, style
@@ -70,8 +70,8 @@ def _add_optimum(page: Document, solution: Solution) -> None:
         (meanings[name] or name, amount(values[name]), units[name])
         for name in dict.fromkeys(headline or model.names)
     ]
-    aim, total = aim_of(solution.formulation), solution.objective
-    page.cards([(aim.title, f"{total:,.2f}" if abs(total) >= 1 else amount(total), unit), *cards])
+    sense, total = sense_of(solution.formulation), solution.objective
+    page.cards([(sense.title, f"{total:,.2f}" if abs(total) >= 1 else amount(total), unit), *cards])
     for warning in solution.warnings:
         page.paragraph(f"Warning: {warning}", alert=True)
 
@@ -80,8 +80,8 @@ def _add_optimum(page: Document, solution: Solution) -> None:
         page.paragraph(f"It lies in the case {solution.case}.")
     rows = [(n, value, units.get(n, ""), meanings.get(n, "")) for n, value in values.items()]
     page.listing(("Name", "Value", "Unit", "Meaning"), rows)
-    page.section(f"Parts of the {aim.name}" if aim.maximised else "Cost terms")
-    parts = {name: aim.of(term) for name, term in solution.breakdown.items()}
+    page.section(f"Parts of the {sense.name}" if sense.maximised else "Cost terms")
+    parts = {name: sense.of(term) for name, term in solution.breakdown.items()}
     page.bars({unit: dict(sorted(parts.items(), key=lambda pair: -pair[1]))})
     page.section("Binding constraints")
     if solution.binding:
@@ -99,13 +99,13 @@ def _add_optimum(page: Document, solution: Solution) -> None:
         method = "IPOPT" if solution.method == "ipopt" else "the analytical solution"
         text = f"The policies that were compared, from {method}."
         table = solution.candidates.dropna(axis=1, how="all").astype(object)
-        table = table.drop(columns=["cost"] * aim.maximised)
+        table = table.drop(columns=["cost"] * sense.maximised)
         if model.segments:
             text += " A segment is a range of lead times in which one component is shortened."
         else:
             table = table.drop(columns="segment", errors="ignore")
         page.paragraph(text)
-        page.listing(list(table.columns), table.to_numpy().tolist(), units | {aim.column: unit})
+        page.listing(list(table.columns), table.to_numpy().tolist(), units | {sense.column: unit})
 
 
 def _add_lead_time_curve(page: Document, solution: Solution, fix: Fix, bounds: Bounds) -> None:
@@ -116,7 +116,7 @@ def _add_lead_time_curve(page: Document, solution: Solution, fix: Fix, bounds: B
         return page.paragraph("With the plot extra, cost against lead time is drawn here.")
     except InputError as error:
         return page.paragraph(f"Cost against lead time is not drawn: {error}")
-    caption = f"The {aim_of(f).best} {aim_of(f).name} at each lead time."
+    caption = f"The {sense_of(f).best} {sense_of(f).name} at each lead time."
     if not math.isclose(
         optimize(f, params, fix=fix, bounds=bounds).cost, solution.cost, rel_tol=1e-6
     ):

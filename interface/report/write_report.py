@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lotwise.data.errors import InputError
-from lotwise.data.files.output import check_writable, replacing
+from lotwise.data.io.output import check_writable, replacing
 from lotwise.formulations.formulation import Formulation, with_members
 from lotwise.formulations.registry import formulation as named
 from lotwise.solve.analysis.study import Bounds, Fix

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...formulations.formulation import Formulation
-from ..running.results import Results
+from ..results import Results
 from .investments import levels, without
 from .study import Bounds, Fix, Study, Variants, percent
 
@@ -56,5 +56,5 @@ def compare(
     return study.table(
         Variants(study.copies(len(allowed)), results),
         {"investments": np.array([" + ".join(subset) or "none" for subset in allowed])},
-        {study.aim.gain: saving, f"{study.aim.gain}_pct": percent(saving, results.cost[0])},
+        {study.sense.gain: saving, f"{study.sense.gain}_pct": percent(saving, results.cost[0])},
     )

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ...data.schema import Array
-from ..running.results import Results
+from ..results import Results
 from .bisection import Bracket, brackets, split
 from .investments import levels, without
 from .regimes import Regime, regimes

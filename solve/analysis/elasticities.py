@@ -10,9 +10,9 @@ from ...data.errors import InputError, unknown
 from ...data.schema import Array
 from ...formulations.formulation import Formulation
 from ...formulations.members import entries_of, spelled
-from ..compile.cases import Cases
+from ..nlp.compile.cases import Cases
 from .envelope import Envelope
-from .statics import Statics
+from .parametric_sensitivity import Statics
 from .study import Bounds, Fix, Study
 
 _STEPS = np.array([1e-2, 1e-4, 1e-6, 1e-8])  # the first that crosses no corner is used
@@ -66,7 +66,7 @@ def elasticities(
     study = Study(formulation, params, fix, bounds)
     present = study.chosen(parameters)
     with np.errstate(all="ignore"):
-        slopes = _Slopes(study, [study.aim.column] if of is None else _wanted(study, of))
+        slopes = _Slopes(study, [study.sense.column] if of is None else _wanted(study, of))
         rows = [row for name, value in present.items() for row in slopes.rows(name, value)]
     table = pd.DataFrame(rows, columns=["of", "optimum", *_COLUMNS])
     order = np.arange(len(rows)).reshape(len(present), -1).T.ravel()
@@ -76,9 +76,9 @@ def elasticities(
 
 def _wanted(study: Study, of: Iterable[str] | str) -> list[str]:
     values = [name for name, value in study.optimum.values.items() if not np.isnan(value)]
-    known, wanted = [study.aim.column, *values], []
+    known, wanted = [study.sense.column, *values], []
     for name in [of] if isinstance(of, str) or not isinstance(of, Iterable) else of:
-        if name not in known and name in (_ALL, _DECISIONS, study.aim.name):
+        if name not in known and name in (_ALL, _DECISIONS, study.sense.name):
             wanted += {_ALL: known, _DECISIONS: study.model.names}.get(name, known[:1])
         elif isinstance(name, str) and (entries := entries_of(name, known)):
             wanted += entries
@@ -98,7 +98,7 @@ class _Slopes:
         self.study, self.wanted, best = study, wanted, study.optimum
         self.levels = self._picked(best.cost, best.values)
         self.envelope = Envelope(study)
-        only_the_cost = wanted == [study.aim.column]
+        only_the_cost = wanted == [study.sense.column]
         self.statics = None if only_the_cost else Statics(self.envelope, best.values)
 
     def rows(self, name: str, value: float) -> Iterator[tuple[Any, ...]]:
@@ -128,18 +128,18 @@ class _Slopes:
             yield result, level, name, value, elasticity, derivative, *one_sided, text
 
     def _both_sides(self, result: str, sides: list[float], scale: float) -> tuple[float, str]:
-        slopes, aim = np.array(sides or [np.nan]), self.study.aim
+        slopes, sense = np.array(sides or [np.nan]), self.study.sense
         if np.isinf(slopes).any():
-            if result == aim.column:
-                return np.nan, f"On one side the {aim.name} jumps, or no policy is feasible."
+            if result == sense.column:
+                return np.nan, f"On one side the {sense.name} jumps, or no policy is feasible."
             return np.nan, f"On one side {result} jumps, as another policy takes over."
         if np.ptp(slopes) > 1e-5 * np.abs(slopes).max() + 1e-8 * scale:
-            named = aim.name if result == aim.column else result
+            named = sense.name if result == sense.column else result
             return np.nan, f"The optimal {named} has a kink here."
         return slopes.mean(), ""
 
     def _picked(self, cost: Any, values: Mapping[str, Any]) -> Array:
-        found = {**values, self.study.aim.column: self.study.aim.of(cost)}
+        found = {**values, self.study.sense.column: self.study.sense.of(cost)}
         return np.array([found.get(name, np.nan * cost) for name in self.wanted], dtype=float)
 
     def _exact(self, name: str, value: float, steps: Array) -> Array:

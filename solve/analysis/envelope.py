@@ -13,9 +13,9 @@ import numpy as np
 from scipy.optimize import linprog, nnls
 
 from ...data.schema import Array
-from ..compile.external_checks import refuse_wrong_derivatives
-from ..compile.kernel import Kernel, column
-from ..compile.translate import SX
+from ..nlp.compile.external_checks import refuse_wrong_derivatives
+from ..nlp.compile.kernel import Kernel, column
+from ..nlp.compile.translate import SX
 from .study import Study
 
 _TIGHT = 1e-8
@@ -31,7 +31,7 @@ class Point:
     p: Array
     unit: Array  # of a relative change
     free: Array  # the decisions that can move smoothly; the derivatives by x are by these
-    tight: Array  # places in `Envelope.excess`
+    tight: Array  # places in `Envelope.residual`
     cost: float
     cost_by_x: Array
     cost_by_p: Array
@@ -46,14 +46,14 @@ class Envelope:
 
     def __init__(self, study: Study) -> None:
         self.model = model = study.model
-        excess = [side.excess for side in model.sides]
-        excess += [-side.excess for side in model.sides if side.equality]
+        residual = [side.residual for side in model.sides]
+        residual += [-side.residual for side in model.sides if side.equality]
         asked = [*study.restrictions.fixed.items(), *study.restrictions.bounded.items()]
         for name, ((low,), (high,)) in asked:
             x = model.x[model.names.index(name)]
-            excess += [low - x] * int(np.isfinite(low)) + [x - high] * int(np.isfinite(high))
-        self.excess = column(excess)
-        both = column([model.program.cost, self.excess])
+            residual += [low - x] * int(np.isfinite(low)) + [x - high] * int(np.isfinite(high))
+        self.residual = column(residual)
+        both = column([model.program.cost, self.residual])
         slopes = [by_each(both, symbols) for symbols in (model.x, model.p)]
         self._kernel = Kernel([model.x, model.p], [both, *slopes])
         best = study.optimum
@@ -83,11 +83,11 @@ class Envelope:
         by_x = by_x * unit
         smooth = np.isfinite(by_x).all(axis=0)
         reach = _TIGHT * np.where(np.isfinite(by_x) & (x != 0), np.abs(by_x), 0).sum(axis=1)
-        cost, excess, reach = values[0], values[1:], reach[1:]
-        if (excess > reach).any() or abs(cost - self._cost) > _TIGHT * abs(self._cost):
+        cost, residual, reach = values[0], values[1:], reach[1:]
+        if (residual > reach).any() or abs(cost - self._cost) > _TIGHT * abs(self._cost):
             return None
         refuse_wrong_derivatives(self._kernel, x[:, None], p[:, None])
-        tight = 1 + np.flatnonzero(excess >= -reach)
+        tight = 1 + np.flatnonzero(residual >= -reach)
         free = smooth & ~self.model.integer
         singular = (by_x[tight][:, ~smooth] != 0).any(axis=1)
         idle = bool((by_x[0, ~self.model.integer] == 0).any())
@@ -125,8 +125,8 @@ def priced(point: Point, push: Array) -> tuple[float, Array]:
     normals, push = point.tight_by_x[used] / norms[used, None], push[used] / norms[used]
     found = nnls(normals.T, -point.cost_by_x / scale)[0]
     if push.any():  # among those that balance the same gradient; the rest is the solver's rounding
-        aim = -push / np.abs(push).max()
-        best = linprog(aim, A_eq=normals.T, b_eq=normals.T @ found, options=_TOLERANCES)
+        sense = -push / np.abs(push).max()
+        best = linprog(sense, A_eq=normals.T, b_eq=normals.T @ found, options=_TOLERANCES)
         if not best.success:
             return np.inf if best.status == 3 else np.nan, multipliers
         found = best.x

@@ -66,7 +66,7 @@ def evai(
     ]
     table = pd.DataFrame(
         {"policy": policy, "distribution": demand, "cost": result.cost}
-        | study.aim.beside(result.cost)
+        | study.sense.beside(result.cost)
         | {name: value for name, value in result.values.items() if name not in ("policy", _OPTION)}
         | {"warnings": " ".join(result.warnings)}
         for policy, demand, result in rows
@@ -77,7 +77,7 @@ def evai(
         message = f"Under {truth} demand the distribution-free policy breaks {broken}."
         return Finding(f"{f.name}: no EVAI", math.nan, message, table)
     value = used.cost - known.optimum.cost
-    verb, side = ("yields", "below") if study.aim.maximised else ("costs", "above")
+    verb, side = ("yields", "below") if study.sense.maximised else ("costs", "above")
     best = known.optimum.objective
     message = (
         f"When demand is {truth}, the distribution-free policy {verb} {used.objective:,.7g}, which "

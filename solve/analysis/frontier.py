@@ -9,7 +9,7 @@ import pandas as pd
 from ...data.errors import InputError
 from ...formulations.formulation import Formulation
 from ...formulations.pieces import add_fill_rate_constraint
-from ..compile.model import reference_model
+from ..nlp.compile.model import reference_model
 from .study import Bounds, Fix, Study
 from .sweep import sweep_study
 

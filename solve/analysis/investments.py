@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...data.errors import InputError
 from ...formulations.declarations import Model
-from ..compile.model import reference_model
+from ..nlp.compile.model import reference_model
 from .study import Study
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...data.items import Columns, take
 from ...data.schema import Array
-from ..compile.cases import Cases
-from ..compile.model import CompiledModel, reference_model
+from ..nlp.compile.cases import Cases
+from ..nlp.compile.model import CompiledModel, reference_model
 from .study import Study, Variants
 
 _TOUCHING = 1e-9

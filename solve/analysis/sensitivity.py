@@ -59,7 +59,7 @@ def sensitivity(
     rise = percent(variants.results.cost - base, base)
     effects = {
         "cost_change_pct": rise,
-        f"{study.aim.column}_change_pct": study.aim.of(rise),
+        f"{study.sense.column}_change_pct": study.sense.of(rise),
         "regime_change": np.array([change(found[0], regime) for regime in found]),
     }
     table = study.table(variants, {"parameter": names, "change": by, "value": values}, effects)

@@ -7,8 +7,8 @@ import numpy as np
 from ...data.errors import InputError, unknown
 from ...data.items import Columns
 from ...data.schema import Array
-from ..compile.cases import Cases
-from ..compile.true_region import true_inputs
+from ..nlp.compile.cases import Cases
+from ..nlp.compile.true_region import true_inputs
 from .regimes import segment_ends
 from .study import Study
 
@@ -27,12 +27,12 @@ class Curve:
 
 @dataclass
 class Surface:
-    """The cost on a grid, indexed [y, x], and each inequality's excess, positive where broken."""
+    """The cost on a grid, indexed [y, x], and each inequality's residual, positive where broken."""
 
     x: Array
     y: Array
     cost: Array
-    excess: Columns
+    residual: Columns
 
 
 def lead_time_costs(study: Study) -> Curve:
@@ -84,11 +84,11 @@ def cost_surface(study: Study, x: str, y: str) -> Surface:
         segment = (along < shortest[:-1, None]).sum(axis=0)
     with np.errstate(all="ignore"):
         inputs = true_inputs(model, points, inputs[:, segment])[1]
-        terms, _, _, excess, _ = model.report_kernel(points, inputs)
+        terms, _, _, residual, _ = model.report_kernel(points, inputs)
 
     shape = (_SURFACE_POINTS, _SURFACE_POINTS)
     limits: Columns = {}
-    for side, values in zip(model.sides, excess, strict=True):
+    for side, values in zip(model.sides, residual, strict=True):
         if not (side.own or side.equality or side.exact):
             limits[side.name] = np.fmax(limits.get(side.name, -np.inf), values.reshape(shape))
     for name, (low, high) in study.restrictions.bounded.items():

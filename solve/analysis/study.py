@@ -18,16 +18,16 @@ from ...data.schema import COMPONENTS, Array, Parameter
 from ...formulations.formulation import Formulation, check_parameter_names, checked_item, for_item
 from ...formulations.members import by_entry, entries_of, spelled
 from ...formulations.registry import formulation as named
-from ..aim import Aim, aim_of
-from ..compile.cases import Restrictions
-from ..compile.compiled_models import compiled_models
-from ..compile.model import CompiledModel, reference_model
 from ..frames import check_frame
+from ..jobs import Job
+from ..nlp.compile.cases import Restrictions
+from ..nlp.compile.compiled_models import compiled_models
+from ..nlp.compile.model import CompiledModel, reference_model
+from ..objective_sense import ObjectiveSense, sense_of
 from ..optimize import optimize
 from ..optimize_batch import result_columns, solve_table
 from ..posing import posed
-from ..running.jobs import Job
-from ..running.results import Results
+from ..results import Results
 from ..solution import Solution
 
 Fix = Mapping[str, float] | None
@@ -75,9 +75,9 @@ class Study:
         return Study(formulation, self.params, self.fix, self.bounds)
 
     @property
-    def aim(self) -> Aim:
+    def sense(self) -> ObjectiveSense:
         """Whether the formulation minimises a cost or maximises a profit."""
-        return aim_of(self.f)
+        return sense_of(self.f)
 
     @cached_property
     def columns(self) -> Columns:
@@ -142,7 +142,7 @@ class Study:
         f, decisions = self.f, reference_model(self.f).names
         if (
             name in decisions
-            or name in reference_model(f).told.stand_ins
+            or name in reference_model(f).declarations.stand_ins
             or entries_of(name, decisions)
         ):
             raise ParameterError(f"{name} is a decision, not a parameter: hold it with fix=.")
@@ -192,7 +192,7 @@ class Study:
     ) -> pd.DataFrame:
         """`left`, status, message and cost, `middle`, and the policy."""
         found = result_columns(self.f, variants.items.columns, variants.results)
-        first = dict.fromkeys(("status", "message", "cost", self.aim.column))
+        first = dict.fromkeys(("status", "message", "cost", self.sense.column))
         own = left | {name: found.pop(name) for name in first}
         own |= middle or {}
         policy = {f"model_{name}" if name in own else name: cells for name, cells in found.items()}
@@ -203,10 +203,10 @@ class Study:
         model = reference_model(self.f)
         details = [name for name in policy if name not in (*model.names, *_HEADLINE)]
         frame.attrs = {"units": model.units | {"cost": self.f.cost_unit}, "details": details}
-        if self.aim.maximised:
+        if self.sense.maximised:
             details += ["cost", "cost_change_pct"]
             frame.attrs["units"]["objective"] = self.f.cost_unit
-            frame.attrs["maximised"] = self.aim.name
+            frame.attrs["maximised"] = self.sense.name
         return frame
 
 

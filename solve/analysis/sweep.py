@@ -10,7 +10,7 @@ from ...data.errors import InputError, ParameterError
 from ...data.schema import Array
 from ...formulations.formulation import Formulation
 from ...formulations.members import entries_of, spelled
-from ..compile.model import reference_model
+from ..nlp.compile.model import reference_model
 from ..posing import posed
 from .bisection import Bracket, split
 from .regimes import Regime, change, labels, regimes

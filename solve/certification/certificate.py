@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from ..aim import aim_of
 from ..display import Page, Shown
+from ..objective_sense import sense_of
 from ..solution import Solution
 
 
@@ -39,7 +39,7 @@ class Certificate(Shown):
     @property
     def objective_bound(self) -> float:
         """No policy has a better objective: a lower cost, or a higher profit."""
-        return aim_of(self.solution.formulation).of(self.lower_bound)
+        return sense_of(self.solution.formulation).of(self.lower_bound)
 
     def _page(self) -> Page:
         f, units = self.solution.formulation, self.solution.units
@@ -47,10 +47,10 @@ class Certificate(Shown):
         page = Page(f"{f.name}: {verdict}{' within a box' * bool(self.limited_to)}", [self.message])
         if math.isnan(self.cost):
             return page
-        aim = aim_of(f)
-        bound = "Upper bound" if aim.maximised else "Lower bound"
+        sense = sense_of(f)
+        bound = "Upper bound" if sense.maximised else "Lower bound"
         figures = [f"{self.objective:,.8g}", f"{self.objective_bound:,.8g}", f"{self.gap:.2g}"]
-        page.table((f"{aim.title} ({f.cost_unit})", bound, "Gap"), [figures])
+        page.table((f"{sense.title} ({f.cost_unit})", bound, "Gap"), [figures])
         rows = [
             (name, self.solution.values[name], float(low), float(high), units[name])
             for name, (low, high) in self.box.items()

@@ -9,8 +9,8 @@ from numbers import Real
 from ...data.errors import InputError, require
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
-from ..aim import aim_of
-from ..compile.model import reference_model
+from ..nlp.compile.model import reference_model
+from ..objective_sense import sense_of
 from ..optimize import optimize
 from ..posing import with_both
 from ..solution import Solution
@@ -232,13 +232,13 @@ class _Search:
         )  # fmt: skip
 
     def _message(self, bound: float, gap: float) -> str:
-        best, local, aim = self.best, self.local, aim_of(self.local.formulation)
+        best, local, sense = self.best, self.local, sense_of(self.local.formulation)
         if best.status != "optimal":
             parts = [f"There is no optimum to certify ({best.status}): {best.message}"]
             parts += ["The global search confirms that no policy is feasible."] * (bound == INF)
         elif gap <= self.gap:
-            better = "better" if aim.maximised else "cheaper"
-            parts = [f"No policy is {better} by more than {self.gap:g} of the {aim.name}."]
+            better = "better" if sense.maximised else "cheaper"
+            parts = [f"No policy is {better} by more than {self.gap:g} of the {sense.name}."]
         elif self.stopped == "timelimit":
             parts = [f"The time limit was reached at a gap of {gap:.2g}."]
         else:
@@ -252,7 +252,7 @@ class _Search:
                 for name, (low, high) in self.limited_to.items()
             )
             parts.append(
-                f"The claim is limited to {' and '.join(ranges)}, as the {aim.name} does not show "
-                f"where these decisions end. Pass bounds to choose the ranges."
+                f"The claim is limited to {' and '.join(ranges)}, as the {sense.name} does not "
+                f"show where these decisions end. Pass bounds to choose the ranges."
             )
         return " ".join(parts)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 from ...data.errors import InputError, ModelError
-from ...data.files.output import check_writable
+from ...data.io.output import check_writable
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
 from ...formulations.registry import formulation as named
@@ -17,7 +17,7 @@ from ..posing import posed
 from .algebra.cases import one_of, read_cases
 from .algebra.intervals import INF, Box, Empty, Ranges, hull
 from .algebra.nl import ScaledModel
-from .algebra.problem import AlgebraicProblem, Point, read_limits, read_problem
+from .algebra.problem import AlgebraicProblem, Point, algebraic_problem, read_limits
 from .algebra.special import elementary
 from .algebra.sums import symbol, total
 
@@ -146,7 +146,7 @@ def _joined(
         changes = {name: pyo.value(model.component(param)) - base for name, model in models.items()}
         varying[param] = total(symbol(name) * by for name, by in changes.items()) + base
     try:
-        problem = read_problem(m, limits, varying)
+        problem = algebraic_problem(m, limits, varying)
     except ModelError as error:
         raise ModelError(f"{error} Export one segment at a time.") from error
     return replace(

@@ -10,21 +10,21 @@ import pandas as pd
 from tqdm import tqdm
 
 from ...data.errors import InputError
-from ...data.files.conversions import with_sources
-from ...data.files.row_doubts import marked_as_totals
 from ...data.items import Items
 from ...data.members import have_members, indexes_of, members_of, places_of
 from ...data.schema import Params
+from ...data.tables.conversions import with_sources
+from ...data.tables.row_warnings import marked_as_totals
 from ...formulations.formulation import Declared, Formulation, with_members
 from ...formulations.registry import formulation as named
-from ..aim import aim_of
-from ..compile.cases import Restrictions
-from ..compile.model import reference_model
 from ..frames import check_and_account
+from ..jobs import Job, evaluate_items
+from ..nlp.compile.cases import Restrictions
+from ..nlp.compile.model import reference_model
+from ..objective_sense import sense_of
 from ..optimize_batch import joined, result_columns, solve_table
 from ..posing import posed
-from ..running.jobs import Job, evaluate_items
-from ..running.results import Results
+from ..results import Results
 from .branching import close_gap
 from .market import Market, Terms
 from .pricing import Plan, Pricer
@@ -143,8 +143,8 @@ def optimize_shared(
             f"the sums, and take {policies['resource_use'][totals].sum():.6g} of the limit from "
             f"the items. Delete them if they are totals."
         ).strip()
-    if (aim := aim_of(f)).maximised:
-        policies.attrs["maximised"] = aim.name
+    if (sense := sense_of(f)).maximised:
+        policies.attrs["maximised"] = sense.name
     return SharedSolution(policies=policies, limit=float(limit), cost_unit=f.cost_unit, **summary)
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...data.schema import Array
-from ..compile.cases import Restrictions
-from ..compile.model import reference_model
-from ..running.jobs import Job
-from ..running.results import Results
+from ..jobs import Job
+from ..nlp.compile.cases import Restrictions
+from ..nlp.compile.model import reference_model
+from ..results import Results
 from .resource import CHARGE, PRICE, USE
 
 

@@ -9,7 +9,7 @@ from ...formulations.formulation import Declared, Formulation
 from ...formulations.pieces.basics import add_output
 from ...formulations.pieces.investment import total_invested
 from ...formulations.pieces.limits import peak_stock
-from ..compile.model import reference_model
+from ..nlp.compile.model import reference_model
 
 USE, PRICE, CHARGE = "resource_use", "resource_price", "resource_charge"
 _SHORTHANDS = {"investment": total_invested, "storage": peak_stock}

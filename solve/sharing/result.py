@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..aim import aim_in
 from ..display import Page, Shown
+from ..objective_sense import sense_in
 
 
 @dataclass(repr=False)
@@ -33,7 +33,7 @@ class SharedSolution(Shown):
     @property
     def objective(self) -> float:
         """The total cost, or the total profit if the model maximises."""
-        return aim_in(self.policies).of(self.cost)
+        return sense_in(self.policies).of(self.cost)
 
     @property
     def gap(self) -> float:
@@ -44,16 +44,16 @@ class SharedSolution(Shown):
         title = f"{len(self.policies):,} items under a shared limit: {self.status}"
         page = Page(title, [self.message] if self.message else [])
         if not math.isnan(self.cost):
-            unit, aim = self.cost_unit, aim_in(self.policies)
-            side, saved = ("Upper", "gained") if aim.maximised else ("Lower", "saved")
+            unit, sense = self.cost_unit, sense_in(self.policies)
+            side, saved = ("Upper", "gained") if sense.maximised else ("Lower", "saved")
             rows = [
-                (f"Total {aim.name}", self.objective, unit),
-                (f"{side} bound", aim.of(self.lower_bound), unit),
-                ("Gap", float(f"{self.gap:.2g}"), f"share of the {aim.name}"),
+                (f"Total {sense.name}", self.objective, unit),
+                (f"{side} bound", sense.of(self.lower_bound), unit),
+                ("Gap", float(f"{self.gap:.2g}"), f"share of the {sense.name}"),
                 ("Limit", self.limit, ""),
                 ("Used", self.used, ""),
                 ("Shadow price", self.shadow_price, f"{unit} {saved} per unit added to the limit"),
-                (f"{aim.title} without the limit", aim.of(self.unlimited_cost), unit),
+                (f"{sense.title} without the limit", sense.of(self.unlimited_cost), unit),
                 ("Use without the limit", self.unlimited_use, ""),
             ]
             page.table(("Result", "Value", "Unit"), rows)

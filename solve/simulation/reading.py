@@ -14,9 +14,9 @@ from ...data.items import Columns
 from ...data.schema import Array, Params
 from ...formulations.declarations import Model
 from ...formulations.formulation import Formulation, is_extended, sample_draft, without_edits
-from ...formulations.usage import mentioned
-from ..compile.model import reference_model
+from ...formulations.traversal import mentioned
 from ..evaluate import evaluate
+from ..nlp.compile.model import reference_model
 from ..optimize import optimize
 from ..posing import displaced, posed_for_policy
 from ..solution import Evaluation, Solution
@@ -48,8 +48,9 @@ def refuse_if_unsuited(f: Formulation, done: str = "simulated") -> None:
     model = reference_model(f)
     names, terms = {*model.units, *f.required}, set(model.terms)
     timed = names & {"L", "lead_time", "lead_time_max"} or terms & {"backorders", "shortage"}
+    profit = model.declarations.maximised
     reasons = {
-        f"it maximises {model.told.maximised}, and only costs are simulated": model.told.maximised,
+        f"it maximises {profit}, and only costs are simulated": profit,
         f"its cost is in {f.cost_unit!r}, not a cost per year": "/year" not in f.cost_unit,
         "it makes lots at a finite production_rate": "production_rate" in names,
         "it has no lot size called Q": "Q" not in model.units,

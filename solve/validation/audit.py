@@ -1,11 +1,14 @@
 """Run every formula that the papers print through the checks, and compare with the register."""
 
+from collections import Counter
+
 import pandas as pd
 
+from ...data.papers.claims import read_register
 from ...formulations.formulation import Formulation
 from ...formulations.registry import BUILT_IN
-from ..derivation.proof.prover import prover_for
-from ..derivation.proof.result import REFUTED
+from ..checks.prover import prover_for
+from ..symbolic.prove.result import REFUTED
 from .claims import open_paper
 
 _COLUMNS = ["formulation", "source", "kind", "claim", "verdict", "note"]
@@ -52,3 +55,11 @@ def audit(
                 row += [proof.verdict, tried + (proof.method or proof.reason)]
             rows.append(row)
     return pd.DataFrame(rows, columns=_COLUMNS + ["proof", "method"] * bool(prover))
+
+
+def formula_causes(name: str) -> Counter[str]:
+    """By verdict, how many causes explain the formulas of a built-in paper."""
+    register = read_register(name)
+    return (
+        Counter(erratum.verdict for erratum in register.errata.values()) if register else Counter()
+    )

@@ -6,13 +6,13 @@ from ...data.components import overridden
 from ...data.papers.claims import Erratum, PrintedClaim, Register, read_register
 from ...formulations.formulation import Formulation, is_built_in, with_default_options
 from ...formulations.registry import formulation as named
-from ..derivation.arguments import policies
-from ..derivation.language import Language
-from ..derivation.points import Points
-from ..derivation.proof.prover import Prover
-from ..derivation.proof.result import Proof
-from ..derivation.sampling import Optima, Space
-from ..derivation.trial import AT_OPTIMUM, AT_POLICY, Claim, Trial
+from ..checks.arguments import policies
+from ..checks.language import Language
+from ..checks.points import Points
+from ..checks.prover import Prover
+from ..checks.sampling import Optima, Space
+from ..checks.trial import AT_OPTIMUM, AT_POLICY, Claim, Trial
+from ..symbolic.prove.result import Proof
 
 _ENOUGH = 10  # checked samples, below which a pass means too little
 _LOST = 0.02  # the share of a scene's samples that may go unsolved

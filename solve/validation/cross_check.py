@@ -1,7 +1,6 @@
 """Compare cold IPOPT, the warm start and the analytical solution on random instances."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -17,11 +16,11 @@ from ...data.items import Columns, repeated
 from ...data.remarks import silenced
 from ...data.schema import Array
 from ...formulations.formulation import Formulation, is_built_in, with_default_options
-from ..compile.model import reference_model
+from ..analytical import ask
 from ..frames import check_frame
+from ..nlp.compile.model import reference_model
 from ..optimize_batch import optimize_batch
-from ..running.analytical import ask
-from .sampling import SPREAD, random_items, usual_samples
+from ..random_items import SPREAD, check_sampling, random_items, usual_samples
 from .validate import AGREEMENT, chosen
 
 GAPS = ("cost_gap", "value_gap", "dual_gap", "warm_gap")
@@ -82,18 +81,6 @@ def cross_check(
             # A declared share is that of the usual spread's instances.
             records += _check(variant, frame, _declared_share(variant) if spread == SPREAD else 0)
     return pd.DataFrame(records, columns=_COLUMNS)
-
-
-def check_sampling(samples: int | None, seed: int, spread: float = SPREAD) -> None:
-    """Refuse arguments that `cross_check` cannot use."""
-    for name, number, least in (
-        ("samples", 1 if samples is None else samples, 1),
-        ("seed", seed, 0),
-    ):
-        if not isinstance(number, int | np.integer) or number < least:
-            raise InputError(f"{name} is {number!r}; it must be a whole number, at least {least}.")
-    if not isinstance(spread, Real) or not 1 <= spread < math.inf:
-        raise InputError(f"spread is {spread!r}; it must be a finite number, at least 1.")
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from ...data.components import overridden
 from ...data.errors import InputError, unknown
 from ...data.papers.figures import Definitions, Settings
 from ...formulations.formulation import Formulation, checked_item
-from ..compile.model import reference_model
+from ..analytical import ask
 from ..evaluate import evaluate
+from ..nlp.compile.model import reference_model
 from ..optimize import optimize
-from ..running.analytical import ask
 from ..solution import Solution
 from .arithmetic import calculate
 

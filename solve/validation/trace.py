@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError, ModelError
+from ...formulations.building.builder import call_with_options
 from ...formulations.declarations import RESULT, Row
-from ...formulations.draft import call_with_options
 from ...formulations.formulation import Formulation, checked_item, is_extended
 from ...formulations.registry import formulation as named
-from ..compile.model import reference_model
 from ..evaluate import evaluate
+from ..nlp.compile.model import reference_model
 from ..optimize import optimize
 from ..solution import Solution
 

@@ -1,6 +1,7 @@
 """Compare each printed figure with the analytical solution and with IPOPT."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ...data.errors import InputError
-from ...data.papers.figures import PaperRow, read_printed, registered
+from ...data.papers.figures import PaperRow, read_printed, read_register, registered
 from ...data.papers.printed import ROUNDING_LIMIT, Printed, digits, within_rounding
 from ...formulations.formulation import Formulation, is_built_in, with_default_options
 from ...formulations.registry import BUILT_IN
@@ -135,3 +136,8 @@ def _judge(row: Printed, quantity: str, computed: list[float]) -> tuple[str, str
     if rounds_to(text):
         return "agrees", ""
     return "mismatch", "The model does not give the printed figure, and no reason is registered."
+
+
+def figure_causes(name: str) -> Counter[str]:
+    """By verdict, how many causes explain the figures of a built-in paper."""
+    return Counter(entry.verdict for entry in read_register(name) if entry.recomputed)

@@ -10,8 +10,8 @@ from pyomo.core.base.var import VarData
 
 import lotwise as lw
 from lotwise.formulations.formulation import checked_item
-from lotwise.solve.compile.model import CompiledModel, reference_model
-from lotwise.solve.compile.safety_net import disagreement
+from lotwise.solve.nlp.compile.model import CompiledModel, reference_model
+from lotwise.solve.nlp.compile.verify_compiled import disagreement
 
 EXAMPLE = {"demand": 800, "setup_cost": 100, "holding_cost": 1}  # Harris's lot size is 400
 

@@ -13,9 +13,9 @@ from instances import QR_NAMES, every_variant, params_of, random_items
 
 import lotwise as lw
 from lotwise.data.components import flatten
-from lotwise.solve.ipopt import run as ipopt
-from lotwise.solve.search import branching as search
-from lotwise.solve.search import local
+from lotwise.solve.nlp.ipopt import run as ipopt
+from lotwise.solve.nlp.search import branching as search
+from lotwise.solve.nlp.search import local
 
 quick = settings(max_examples=25, deadline=None, derandomize=True, database=None)
 

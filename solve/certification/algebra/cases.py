@@ -7,15 +7,15 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ....data.schema import Params
-from ....formulations.choices import depends_on_decisions
 from ....formulations.declarations import Model
 from ....formulations.formulation import Formulation, checked_item
-from ....formulations.regions import Regions
-from ...compile.cases import Cases, Restrictions
-from ...compile.compiled_models import compiled_models
-from ...compile.model import CompiledModel
+from ....formulations.problem.choices import depends_on_decisions
+from ....formulations.problem.regions import Regions
+from ...nlp.compile.cases import Cases, Restrictions
+from ...nlp.compile.compiled_models import compiled_models
+from ...nlp.compile.model import CompiledModel
 from .intervals import Box, Empty, hull
-from .problem import EDGES, AlgebraicProblem, read_problem
+from .problem import EDGES, AlgebraicProblem, algebraic_problem
 from .sums import Atom, Sum, symbol, total
 
 
@@ -48,7 +48,7 @@ def read_cases(f: Formulation, params: Params, limits: Box) -> list[CaseProblem]
         for name, possible in zip(regions.names, _in_each_region(m, regions), strict=True):
             own = limits if boxes is None else _without_open_edges(boxes, len(found), limits)
             try:
-                problem = read_problem(m, own) if possible and own is not None else None
+                problem = algebraic_problem(m, own) if possible and own is not None else None
             except Empty:
                 problem = None
             found.append(CaseProblem(segment, name, problem))
@@ -106,11 +106,11 @@ def _in_each_region(m: Model, regions: Regions) -> Iterator[bool]:
         m.del_component(EDGES)
         m.add_component(EDGES, edges)
         for condition in regions.conditions(region):
-            excess = choices.smooth(condition.left) - choices.smooth(condition.right)
-            if depends_on_decisions(excess):
-                edges.add(excess == 0 if condition.relation == "==" else excess <= 0)
+            residual = choices.smooth(condition.left) - choices.smooth(condition.right)
+            if depends_on_decisions(residual):
+                edges.add(residual == 0 if condition.relation == "==" else residual <= 0)
             elif possible:
-                value = pyo.value(excess)
+                value = pyo.value(residual)
                 possible = {"<": value < 0, "<=": value <= 0, "==": value == 0}[condition.relation]
         yield possible
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from ....data.files.output import replacing
+from ....data.io.output import replacing
 from ....formulations.declarations import Expr
 from .intervals import INF, Empty, Interval, Ranges
 from .problem import AlgebraicProblem

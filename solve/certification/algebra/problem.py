@@ -16,7 +16,7 @@ from ....data.errors import InputError, ModelError, unknown
 from ....formulations.declarations import Expr, Model
 from ....formulations.known_function import KnownCall
 from ....formulations.members import by_entry
-from ....formulations.usage import leaves
+from ....formulations.traversal import leaves
 from . import sums
 from .intervals import INF, Box, Empty, Interval, Ranges, Row, tightened
 from .sums import LINEAR, POSITIVE, Sum, apply, number, symbol, total
@@ -144,7 +144,7 @@ def read_limits(
     return limits
 
 
-def read_problem(
+def algebraic_problem(
     m: Model, limits: Box, varying: Mapping[str, Sum] | None = None
 ) -> AlgebraicProblem:
     """The problem of a built model. Raises Empty if the bounds alone leave no policy.
@@ -228,13 +228,13 @@ def _add_constraint(
         if bound is None or math.isinf(pyo.value(bound)):
             continue
         parts = [reader.read(part, owner) for part in (*addends, -bound)]
-        excess = total(parts)
-        if excess.constant is None:
-            problem.rows[constraint.name + suffix] = excess, (low, high)
+        residual = total(parts)
+        if residual.constant is None:
+            problem.rows[constraint.name + suffix] = residual, (low, high)
             continue
         # Fixed values that meet a limit exactly may miss it by a rounding error.
         rounding = 1e-8 * sum(abs(float(part.constant or 0)) for part in parts)
-        if not low - rounding <= excess.constant <= high + rounding:
+        if not low - rounding <= residual.constant <= high + rounding:
             raise Empty
 
 

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lotwise as lw
-from lotwise.data.files.conversions import convert
 from lotwise.data.schema import PARAMETERS
+from lotwise.data.tables.conversions import convert
 
 SALES = [30, 0, 45, 25]
 LONG = {"item": "sku", "date": "day", "quantity": "sold"}

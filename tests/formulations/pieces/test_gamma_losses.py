@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lotwise as lw
-from lotwise.formulations.symbolic import to_sympy
-from lotwise.solve.compile.kernel import NUMPY_FROM, Kernel
-from lotwise.solve.compile.translate import Translator
+from lotwise.solve.nlp.compile.kernel import NUMPY_FROM, Kernel
+from lotwise.solve.nlp.compile.translate import Translator
+from lotwise.solve.symbolic.to_sympy import to_sympy
 
 P = lw.pieces
 LOSSES = [P.gamma_tail, P.gamma_loss, P.gamma_loss2]

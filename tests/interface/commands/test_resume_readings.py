@@ -11,7 +11,7 @@ from paths import ROOT
 
 from lotwise.cli import main
 from lotwise.commands import table_run
-from lotwise.data.files.checkpoint import Checkpoint
+from lotwise.data.io.checkpoint import Checkpoint
 
 pytestmark = pytest.mark.slow
 WEEKS = "--history #2:#5 --period week"
@@ -89,7 +89,7 @@ def test_a_file_without_a_header_is_resumed(interrupt, resumed):
 
 def test_a_reader_that_changes_is_noticed(interrupt, resumed, monkeypatch):
     interrupt(UNITS)
-    monkeypatch.setattr("lotwise.data.files.conversions.DAYS_PER_WEEK", 5)
+    monkeypatch.setattr("lotwise.data.tables.conversions.DAYS_PER_WEEK", 5)
     assert resumed(UNITS) == "ABCDEFG"
 
 

@@ -17,7 +17,7 @@ from paths import ROOT
 import lotwise as lw
 from lotwise.cli import main
 from lotwise.commands import table_run
-from lotwise.data.files.checkpoint import Checkpoint
+from lotwise.data.io.checkpoint import Checkpoint
 
 F = lw.formulation("variable_backorder")
 SARKAR = 2806.114  # Sarkar and Moon (2014), Example 1

@@ -18,7 +18,7 @@ from lotwise.solve.certification import certify as search
 from lotwise.solve.certification import scip
 from lotwise.solve.certification.algebra import special, sums
 from lotwise.solve.certification.algebra.intervals import Ranges
-from lotwise.solve.search import branching as local_search
+from lotwise.solve.nlp.search import branching as local_search
 
 SARKAR = lw.formulation("variable_backorder")
 EXAMPLES = [f for f in every_variant() if False not in f.options.values()]

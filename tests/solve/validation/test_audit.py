@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+from errata_counterexamples import evidence
 
 import lotwise as lw
 from lotwise.cli import main
 from lotwise.data.papers.claims import read_register
 from lotwise.formulations.registry import PAPERS
 from lotwise.solve.validation.claims import Paper, open_paper
-from lotwise.solve.validation.counterexamples import evidence
 
 
 @pytest.fixture(scope="module")

@@ -6,9 +6,9 @@ import pytest
 
 import lotwise as lw
 from lotwise.data.papers.claims import read_register
-from lotwise.solve.derivation.proof.attempt import attempt
-from lotwise.solve.derivation.proof.exact_model import exact_model
-from lotwise.solve.derivation.proof.result import Goal
+from lotwise.solve.checks.exact_model import exact_model
+from lotwise.solve.symbolic.prove.attempt import attempt
+from lotwise.solve.symbolic.prove.result import Goal
 from lotwise.solve.validation import claims
 from lotwise.solve.validation.claims import open_paper
 

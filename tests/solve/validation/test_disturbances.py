@@ -14,11 +14,11 @@ from instances import NAMES
 
 import lotwise as lw
 from lotwise.data.papers.figures import read_printed
-from lotwise.formulations.draft import call_with_options
+from lotwise.formulations.building.builder import call_with_options
 from lotwise.formulations.formulation import as_built_in, checked_item
-from lotwise.formulations.usage import mentioned
-from lotwise.solve.ipopt import call
-from lotwise.solve.running.analytical import ask
+from lotwise.formulations.traversal import mentioned
+from lotwise.solve.analytical import ask
+from lotwise.solve.nlp.ipopt import call
 from lotwise.solve.validation import cross_check as instances
 
 WRONG = 1.0001  # ten times the gap that cross_check allows in a value

@@ -8,6 +8,7 @@ from decimal import ROUND_HALF_UP, Decimal
 from math import exp, log, pi, sqrt
 
 import pytest
+from errata_page import errata_page
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from paths import ROOT
@@ -20,7 +21,6 @@ from lotwise.data.papers import figures as files
 from lotwise.data.papers.figures import read_printed, read_register
 from lotwise.data.papers.printed import digits, within_rounding
 from lotwise.data.schema import COMPONENTS
-from lotwise.solve.validation.errata import errata_page
 from lotwise.solve.validation.quantities import Case
 from lotwise.solve.validation.validate import _check_figure
 
@@ -60,7 +60,7 @@ def best(cost):
 @pytest.mark.slow
 def test_the_errata_page_is_current():
     page = PAGE.read_text(encoding="utf-8")
-    assert page == errata_page(), "run: python -m lotwise.solve.validation.errata docs/errata.md"
+    assert page == errata_page(), "run: python docs/errata_page.py"
 
 
 def test_every_link_on_the_page_has_its_heading():

@@ -1,0 +1,1 @@
+"""Run a formulation's functions, and finish the Pyomo model that they fill in."""

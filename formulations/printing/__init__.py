@@ -1,0 +1,1 @@
+"""A problem as LaTeX, without SymPy."""

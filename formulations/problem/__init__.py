@@ -1,0 +1,1 @@
+"""The `Problem`: what a built model states, read once for every feature."""

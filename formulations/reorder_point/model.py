@@ -1,0 +1,54 @@
+"""The long-run cost of a (Q, r) policy with backorders (Hadley and Whitin, 1963; Zheng, 1992)."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+from ...data.papers import read_paper
+from ...data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, TARGETS
+from .. import pieces
+from ..declarations import Model
+from ..formulation import Formulation, as_built_in
+from . import analytical
+from .notes import NO_STOCK, add_notes
+
+
+def model(m: Model, options: SimpleNamespace) -> None:
+    """Each lot costs a setup, also where one review orders several."""
+    pieces.add_lead_time_crashing(m)
+    pieces.add_reorder_policy(m, options.distribution, whole_units=options.whole_units)
+
+    lots = m.demand / m.Q
+    m.cost_terms["setup"] = lots * m.setup_cost
+    m.cost_terms["crashing"] = lots * m.crash_cost
+    m.cost_terms["holding"] = m.holding_cost * m.average_stock
+    m.cost_terms["backorders"] = m.backorder_cost * m.average_backorders
+    m.cost_terms["shortage"] = lots * m.shortage_cost * m.expected_shortage
+    if not pieces.is_zero(m, m.fill_rate):
+        pieces.add_fill_rate_constraint(m)
+    elif pieces.is_zero(m, m.backorder_cost):
+        # Waiting is free, so the cost may fall for ever as r falls and Q grows. Wherever it has a
+        # minimum, and demand cannot be negative, that meets this bound.
+        m.r.setlb(0)
+        pieces.add_assumption(m, sum(m.cost_terms.values()) <= m.shortage_cost * m.demand, NO_STOCK)
+    if options.distribution == "normal":  # negative demand can make a second minimum at r < 0
+        pieces.add_start(m, when=m.shortage_cost > 0, r=m.r - m.Q / 2)
+    add_notes(m, options)
+
+
+formulation = as_built_in(
+    Formulation(
+        "reorder_point",
+        model,
+        parameters=[
+            *("demand", "demand_std", "holding_cost", "setup_cost", LEAD_TIME, COMPONENTS),
+            # Any of the targets may be left out, and 0 says the same.
+            *(replace(PARAMETERS[name], above=None, at_least=0, default=0) for name in TARGETS),
+            *("review_period", "lead_time_std", "weeks_per_year"),
+        ],
+        options={"distribution": ("gamma", "normal", "poisson"), "whole_units": (True, False)},
+        analytical=analytical.solve,
+        analytical_fixes=("L", "Q", "r"),
+        analytical_coverage=lambda options: 1.0,
+        **read_paper("reorder_point"),
+    )
+)

@@ -1,0 +1,45 @@
+"""The arguments that the checks of formulas share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from ...data.errors import InputError
+from ...data.schema import Params
+from ...formulations.formulation import Formulation
+from ...formulations.members import by_entry
+from ..nlp.compile.model import reference_model
+from .formula import Formula
+from .language import Language
+from .sampling import Policies
+
+Claimed = str | float | Callable[..., Any]
+
+
+Ranges = Mapping[str, tuple[float, float]]
+
+
+def policies(
+    f: Formulation,
+    params: Params,
+    vary: Ranges | None,
+    fix: Mapping[str, Any] | None,
+    language: Language,
+) -> Policies:
+    """The policies for what `language` has read. A mere bound's multiplier is 0 unless named."""
+    model = reference_model(f)
+    fix = by_entry("fix", fix, model.names)
+    fixed = {name: language.read(value) for name, value in fix.items()}
+    formulas = {n: v for n, v in fixed.items() if isinstance(v, Formula) and not v.is_condition}
+    if len(formulas) < len(fixed):
+        raise InputError("each value in fix must be a number or a formula for one.")
+    general = {side.name for side in model.rows} if "lagrangian" in language.mentioned else set()
+    wanted = general | {name.removeprefix("dual_") for name in language.mentioned}
+    return Policies(f, params, vary, formulas, [n for n in model.constraint_names if n in wanted])
+
+
+def variable_names(variables: str | Sequence[str]) -> list[str]:
+    if isinstance(variables, str):
+        return [name.strip() for name in variables.split(",")]
+    if not isinstance(variables, Sequence):
+        raise InputError(f"the variables must be a name or a list of names, not {variables!r}.")
+    return [str(name) for name in variables]

@@ -1,0 +1,87 @@
+"""Check a claim that the cost is convex or concave."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ...data.schema import Params
+from ...formulations.formulation import Formulation, for_item
+from ...formulations.registry import formulation as named
+from .arguments import Claimed, Ranges, policies, variable_names
+from .arithmetic import least_curvature
+from .formula import hessian
+from .language import Language
+from .prover import TIME_LIMIT, prover_for
+from .report import Check, listed, run
+from .trial import Claim
+
+
+def check_convexity(
+    formulation: Formulation | str,
+    params: Params,
+    variables: str | Sequence[str],
+    vary: Ranges | None = None,
+    *,
+    concave: bool = False,
+    of: str = "cost",
+    samples: int = 2000,
+    seed: int = 0,
+    where: Claimed | None = None,
+    let: Mapping[str, str | float] | None = None,
+    fix: Mapping[str, str | float] | None = None,
+    prove: bool = False,
+    time_limit: float | None = TIME_LIMIT,
+) -> Check:
+    """Check that the cost is jointly convex, or concave, at sampled policies, or prove it.
+
+    Args:
+        formulation: A formulation, or its name.
+        params: The item around which the ranges lie.
+        variables: The names in which it is claimed, as a list or as "Q, k".
+        vary: (low, high) for parameters, decisions or multipliers. By default, every parameter
+            runs from half to twice its value. Other decisions are sampled around the optimum.
+        concave: Claim that it is concave instead.
+        of: "cost", "lagrangian", a derived value or `cost_<term>`.
+        samples: Random points, besides the given one and the corners of the ranges.
+        seed: The same seed gives the same samples.
+        where: A condition, such as "k > 0". The claim is only about the points that meet it.
+        let: Helper names for formulas, each defined from those before it.
+        fix: Decisions or multipliers to hold at a number or a formula.
+        prove: Also try to prove it for all values in the ranges. Needs the `symbolic` extra.
+        time_limit: Seconds for the proof of each claim, which runs in a process of its own. With
+            None, it runs in this process, for as long as it takes.
+
+    Returns:
+        A report like that of `check_derivation`. If the claim fails, `witness` is a policy at which
+        the Hessian has an eigenvalue of the wrong sign.
+
+    Example:
+        >>> import lotwise as lw
+        >>> f = lw.formulation("defective_lots")
+        >>> lw.check_convexity(f, f.example, "L", concave=True, prove=True).proved
+        True
+        >>> lw.check_convexity(f, f.example, "Q, A, k", {"Q": (10, 500)}).holds
+        False
+    """
+    f, shape = for_item(named(formulation), params), "concave" if concave else "convex"
+    language, names = Language(f, params, let), variable_names(variables)
+    claim = Claim(language, f"{shape}({of}, {', '.join(names)})", True, where=where, rtol=0)
+    space = policies(f, params, vary, fix, language)
+    check = run([claim], space, samples, seed, prover_for(prove, time_limit))
+    finding = check.claims[claim.key]
+    check.statement = finding.statement = f"{of} is {shape} in {', '.join(names)}"
+    if space.model.segments is not None and space.model.segments.variable in names:
+        check.notes.append("This is about each segment alone, not the kinks between segments.")
+    if space.model.regions.are_cases:
+        check.notes.append("This is about each case alone, not the kinks or jumps between cases.")
+    if check.counterexample is not None and check.witness is not None:
+        point = space.given | check.counterexample | check.witness
+        there = space.points({name: np.array([point[name]], float) for name in space.ranges})
+        _, (direction,) = least_curvature(hessian(there, of, names, concave))
+        direction = direction / direction[np.argmax(np.abs(direction))]
+        entries = np.reshape([entry.value for entry in hessian(there, of, names)], (len(names), -1))
+        finding._story[-1] = (
+            f"The second derivative there is {direction @ entries @ direction:.4g} along the step "
+            f"{listed(dict(zip(names, direction.tolist(), strict=True)))}."
+        )
+    return check

@@ -1,0 +1,262 @@
+"""Where claims are tried: at the optima of sampled items, or at sampled policies."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...data.checks import accepts, check_table
+from ...data.components import flatten, is_component_column, overridden
+from ...data.errors import InputError, ParameterError, unknown
+from ...data.indexed import with_every_cell
+from ...data.items import Columns, Items, take
+from ...data.members import family_of
+from ...data.schema import LEAD_TIME, Array, Parameter, Params
+from ...formulations.formulation import Formulation, checked_item
+from ...formulations.members import by_entry
+from ..jobs import Job, evaluate_items
+from ..nlp.compile.cases import Cases, Restrictions
+from ..nlp.compile.compiled_models import compiled_models
+from ..nlp.compile.model import CompiledModel, reference_model
+from ..optimize import optimize
+from ..optimize_batch import solve_table
+from ..posing import posed
+from ..results import Results
+from .arithmetic import Value
+from .formula import Formula
+from .points import Points, parameter_values
+
+Range = tuple[float, float]
+MAX_SAMPLES, MAX_CORNERS = 1_000_000, 1024
+
+
+class Space:
+    """Ranges around one item, and the value in each that is nearest to the item's own.
+
+    Without `vary`, every parameter runs from half to twice its value.
+    """
+
+    at_optimum: bool
+
+    def __init__(self, f: Formulation, params: Params, vary: Mapping[str, Any] | None) -> None:
+        self.f, self.model, self.params = f, reference_model(f), dict(params)
+        self.columns = checked_item(f, params).columns
+        self.given = {name: float(v[0]) for name, v in parameter_values(self.columns).items()}
+        if vary is None:
+            spread = [
+                n for n, at in self.given.items() if family_of(n) in f.required and abs(at) > 0
+            ]
+            spread.sort(key=lambda name: f.required.index(family_of(name)))
+            vary = {n: _twofold(f.parameters[family_of(n)], self.given[n]) for n in spread}
+            vary.pop("weeks_per_year", None)
+        if not isinstance(vary, Mapping):
+            raise InputError(f"vary must be a dict from names to (low, high), not {vary!r}.")
+        vary = by_entry("vary", vary, [*self.given, *self.model.names], pairs=True)
+        self.ranges = {name: self._range(name, ends) for name, ends in vary.items()}
+        if LEAD_TIME in self.ranges:  # every sample has its own, in place of any components
+            self.params = overridden(self.params, {LEAD_TIME: self.params.get(LEAD_TIME)})
+        self.whole = set(itertools.compress(self.model.names, self.model.integer))
+        self.usual = dict(self.given)
+
+    @property
+    def base(self) -> dict[str, float]:
+        """The simplest point in the ranges."""
+        return {
+            name: float(np.fmin(np.fmax(self.usual.get(name, low), low), high))
+            for name, (low, high) in self.ranges.items()
+        }
+
+    def draw(self, samples: int, seed: int, corners: int = MAX_CORNERS) -> tuple[Columns, Array]:
+        """The base, the corners and a Latin hypercube, and which of these each point is."""
+        for label, number, most in (("samples", samples, MAX_SAMPLES), ("seed", seed, 2**63)):
+            if not isinstance(number, Integral) or not 0 <= number <= most:
+                raise InputError(
+                    f"{label} is {number!r}; it must be a whole number, 0 to {most:,}."
+                )
+        rng = np.random.default_rng(seed)
+        free = [name for name, (low, high) in self.ranges.items() if low < high]
+        if not free:
+            return {name: np.array([value]) for name, value in self.base.items()}, np.array(
+                ["given"]
+            )
+        if 2 ** len(free) <= corners:
+            tops = np.array(list(itertools.product((False, True), repeat=len(free)))).T
+        else:
+            tops = rng.random((len(free), corners)) < 0.5
+        kinds = np.repeat(["given", "corner", "random"], [1, tops.shape[1], samples])
+        inputs = {name: np.full(len(kinds), value) for name, value in self.base.items()}
+        for name, top in zip(free, tops, strict=True):
+            low, high = self.ranges[name]
+            share = (rng.permutation(samples) + rng.random(samples)) / max(samples, 1)
+            wide = 0 < 10 * low <= high
+            inside = low * (high / low) ** share if wide else low + (high - low) * share
+            inputs[name][1:] = np.clip([*np.where(top, high, low), *inside], low, high)
+        return inputs, kinds
+
+    def points(self, inputs: Columns) -> Points:
+        """The model at `inputs`, which has a column for each range."""
+        count = len(next(iter(inputs.values()), [0]))
+        inputs = {n: np.round(v) if n in self.whole else v for n, v in inputs.items()}
+        cells = {name: cells for name, cells in inputs.items() if self.is_parameter(name)}
+        defaults = flatten(self.params) if any(map(is_component_column, cells)) else self.params
+        cells = with_every_cell(self.f.parameters, self.columns, cells) if cells else cells
+        items = check_table(self.f.parameters, self.f.required, count, cells, defaults)
+        others = {name: values for name, values in inputs.items() if name not in cells}
+        return Points(self.f, items.columns, self._results(items, others))
+
+    def is_parameter(self, name: str) -> bool:
+        """Whether `name` is a parameter, rather than a decision or a multiplier."""
+        return accepts(self.f.parameters, name) and name not in self.model.names
+
+    def _results(self, items: Items, others: Columns) -> Results:
+        raise NotImplementedError
+
+    def _range(self, name: str, ends: Any) -> Range:
+        known = [*self.given, *self.model.names]
+        known += [] if self.at_optimum else self.model.constraint_names
+        if name not in known:
+            raise InputError("vary: " + unknown("parameter or decision", name, known))
+        pair = list(ends) if isinstance(ends, tuple | list | np.ndarray) else []
+        if len(pair) != 2 or not all(isinstance(e, Real) and math.isfinite(e) for e in pair):
+            raise InputError(f"vary[{name!r}] is {ends!r}; it must be two numbers, (low, high).")
+        low, high = map(float, pair)
+        if low > high:
+            raise InputError(f"vary[{name!r}] is {ends!r}; its low end is above its high end.")
+        parameter = self.f.parameters.get(family_of(name)) if self.is_parameter(name) else None
+        for end in (low, high):
+            if parameter and not parameter.allows(end):
+                raise ParameterError(f"vary: {parameter.complaint(end)}")
+        return low, high
+
+
+class Optima(Space):
+    """Each point is an item's optimum. A decision with a range is held at its sampled value."""
+
+    at_optimum = True
+
+    def __init__(
+        self,
+        f: Formulation,
+        params: Params,
+        vary: Mapping[str, Any] | None,
+        fix: Mapping[str, Any] | None = None,
+        bounds: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(posed(f, fix, bounds), params, vary)
+        self.fix, self.bounds = by_entry("fix", fix, self.model.names), bounds
+        Restrictions.read(self.model.names, 1, fix, bounds)
+        _refuse_both(self.fix, self.ranges)
+
+    def _results(self, items: Items, others: Columns) -> Results:
+        held = Restrictions.read(self.model.names, items.count, self.fix | others, self.bounds)
+        return solve_table(Job(self.f, items.columns, items.count, "ipopt", held), items)
+
+
+class Policies(Space):
+    """Each point is an item with a policy that need not be optimal or feasible.
+
+    A decision without a range runs from a quarter to four times its optimal value, within its
+    bounds. So does the multiplier of each of `constraints`; other multipliers are 0.
+    """
+
+    at_optimum = False
+
+    def __init__(
+        self,
+        f: Formulation,
+        params: Params,
+        vary: Mapping[str, Any] | None,
+        fix: Mapping[str, Formula],
+        constraints: list[str],
+    ) -> None:
+        super().__init__(f, params, vary)
+        model, self.fix = self.model, fix
+        for name in fix:
+            if name not in (known := [*model.names, *model.constraint_names]):
+                raise InputError("fix: " + unknown("decision", name, known))
+        _refuse_both(fix, self.ranges)
+        best = optimize(f, params)
+        centre = best.duals | best.values if best.status == "optimal" else self._start(params)
+        self.usual |= {name: float(f"{value:.3g}") for name, value in centre.items()}
+        self.kept_in_bounds = [n for n in model.names if n not in self.ranges and n not in fix]
+        lower, upper = self._box(self.columns, 1)
+        for name in self.kept_in_bounds:
+            self.ranges[name] = self._around(name, float(lower[name][0]), float(upper[name][0]))
+        for name in constraints:
+            if name not in self.ranges and name not in fix:
+                self.usual[name] = abs(self.usual.get(name, 0)) or 1.0
+                self.ranges[name] = (self.usual[name] / 4, self.usual[name] * 4)
+
+    def _start(self, params: Params) -> dict[str, float]:
+        return {v.name: v.value for v in self.f.build(params).component_data_objects(pyo.Var)}
+
+    def _around(self, name: str, lower: float, upper: float) -> Range:
+        value, segments = self.usual[name], self.model.segments
+        if segments is not None and name == segments.variable:
+            return lower or upper / 100, upper  # sqrt(L) has no derivative at 0
+        if self.model.program.positive[self.model.names.index(name)]:
+            low, high = value / 4, value * 4
+        else:
+            low, high = value - 2 * (abs(value) or 1), value + 2 * (abs(value) or 1)
+        return min(max(low, lower), upper), max(min(high, upper), lower)
+
+    def _box(self, columns: Columns, count: int) -> tuple[Columns, Columns]:
+        """Each decision's least and greatest value over an item's segments."""
+        lower = {name: np.full(count, np.nan) for name in self.model.names}
+        upper = {name: np.full(count, np.nan) for name in self.model.names}
+        with np.errstate(all="ignore"):
+            for model, rows in compiled_models(self.f, columns, count):
+                if isinstance(model, CompiledModel):
+                    cases = Cases(model, take(columns, rows), len(rows))
+                    for i, name in enumerate(model.names):
+                        np.fmin.at(lower[name], rows[cases.item], cases.lower[i])
+                        np.fmax.at(upper[name], rows[cases.item], cases.upper[i])
+        return lower, upper
+
+    def _results(self, items: Items, others: Columns) -> Results:
+        results, rows = Results.before_solving(items), np.flatnonzero(items.valid)
+        columns, values = take(items.columns, rows), take(others, rows)
+        lower, upper = self._box(columns, len(rows))
+        for name in self.kept_in_bounds:
+            values[name] = np.fmin(np.fmax(values[name], lower[name]), upper[name])
+        values = parameter_values(columns) | values
+
+        def known(name: str, *wrt: str) -> Value:
+            if wrt or name not in values:
+                raise InputError(f"a formula in fix may use parameters and decisions, not {name}.")
+            return Value.of(values[name])
+
+        for name, formula in self.fix.items():
+            values[name] = formula(known).value + np.zeros(len(rows))
+        found = evaluate_items(self.f, columns, len(rows), {n: values[n] for n in self.model.names})
+        found.duals = {n: values.get(n, np.zeros(len(rows))) for n in self.model.constraint_names}
+        found.binding = {}
+        undefined = (found.status == "optimal") & ~np.isfinite(found.cost)
+        if self.model.segments is not None:
+            name = self.model.segments.variable
+            undefined |= (values[name] < lower[name]) | (values[name] > upper[name])
+        results.put(rows, found)
+        results.refuse(rows[undefined], "undefined", "the cost is not defined at this policy.")
+        return results
+
+
+def _refuse_both(fix: Mapping[str, Any], ranges: Mapping[str, Range]) -> None:
+    for name in fix:
+        if name in ranges:
+            raise InputError(f"{name} is both fixed and varied; keep one of the two.")
+
+
+def _twofold(parameter: Parameter, value: float) -> Range:
+    """Half to twice `value`, but at most halfway to a limit, and as far in the other direction."""
+    low, high = sorted((value / 2, value * 2))
+    for limit in (parameter.above, parameter.at_least, parameter.below, parameter.at_most):
+        if limit is not None and limit != value:
+            near, far = sorted((limit + (value - limit) / 2, limit + (value - limit) * 2))
+            low, high = max(low, near), min(high, far)
+        elif limit is not None:
+            low, high = (end if parameter.allows(end) else value for end in (low, high))
+    return low, high

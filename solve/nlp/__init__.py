@@ -1,0 +1,1 @@
+"""The nonlinear programs that IPOPT solves: compiling them, searching them and checking them."""

@@ -1,0 +1,209 @@
+"""Pyomo expressions as CasADi expressions, which can be differentiated exactly."""
+
+import functools
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import casadi as ca
+import pyomo.environ as pyo
+from pyomo.core.expr import logical_expr as logical
+from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.expr import relational_expr as relational
+from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
+
+from ....data.errors import ModelError
+from ....formulations.known_function import KnownCall
+from ....formulations.pieces.loss import UNDERFLOW, algebraic_loss, algebraic_tail
+from ....formulations.problem.conditions import counted
+from ....formulations.problem.external_function import as_known, external_arguments
+from .calls import Placeholder
+from .cancellation import careful_log, careful_sum
+from .functions import power, root
+
+ROUNDING = 1e-14  # of its scale: two sides that differ by less are equal
+
+
+def scale_of(value: ca.SX, variables: ca.SX) -> ca.SX:
+    """The change in `value` per relative change in all its variables."""
+    changes = ca.fabs(ca.gradient(value, variables) * variables)
+    return ca.sum1(ca.if_else(variables != 0, changes, 0))
+
+
+SX = Any  # casadi.SX, which has no type information, or a number that it accepts in its place
+
+
+def _normal_loss(k: SX) -> SX:
+    """By loss(-k) = loss(k) + k. |k| is a product, since fabs has a slope of 0 at k = 0."""
+    negative = k < 0
+    size = (1 - 2 * negative) * k
+    return algebraic_loss(ca.fmin(size, UNDERFLOW), ca.exp) + negative * size
+
+
+def _normal_tail(k: SX) -> SX:
+    """By tail(-k) = 1 - tail(k)."""
+    negative = k < 0
+    sign = 1 - 2 * negative
+    return negative + sign * algebraic_tail(ca.fmin(sign * k, UNDERFLOW), ca.exp)
+
+
+_SMOOTH: dict[str, Callable[[SX], SX]] = {
+    name: getattr(ca, name)
+    for name in (
+        *("exp", "log10", "sin", "cos", "tan", "asin", "acos", "atan"),
+        *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+    )
+} | {"log": careful_log, "sqrt": root, "normal_loss": _normal_loss, "normal_tail": _normal_tail}
+_KINKED: dict[str, Callable[..., SX]] = {
+    "abs": ca.fabs,
+    "floor": ca.floor,
+    "ceil": ca.ceil,
+    "max": lambda *args: ca.mmax(ca.vertcat(*args)),
+    "min": lambda *args: ca.mmin(ca.vertcat(*args)),
+}
+_ARITHMETIC: list[tuple[type, Callable[..., SX]]] = [
+    (numeric.ProductExpression, operator.mul),
+    (numeric.DivisionExpression, operator.truediv),
+    (numeric.PowExpression, power),
+    (numeric.NegationExpression, operator.neg),
+]
+
+_placeholder = functools.cache(Placeholder)
+
+
+def only_where(applies: SX, value: SX, variables: SX) -> SX:
+    """`value`, for use where `applies`. Elsewhere it is cut off from the variables.
+
+    A formula may have no value outside its region, and the chain rule would carry that NaN into
+    every derivative, even with a weight of 0.
+    """
+    used = ca.vertcat(ca.SX(0, 1), *(s for s in ca.symvar(value) if ca.depends_on(variables, s)))
+    return ca.substitute(value, used, ca.if_else(applies, used, 1)) if used.numel() else value
+
+
+def is_plain(node: Any) -> bool:
+    """Whether a node is arithmetic or a smooth function, which needs nothing but its operands."""
+    if isinstance(node, numeric.UnaryFunctionExpression):
+        return node.getname() in _SMOOTH
+    return isinstance(node, (numeric.SumExpression, *(kind for kind, _ in _ARITHMETIC)))
+
+
+class Translator(StreamBasedExpressionVisitor):
+    """`symbols` maps the `id` of a Var or Param to its symbol; other Params are constants.
+
+    A fixed Var without a symbol is a constant too. `variables` holds the symbols in which an
+    expression has to be smooth. `selectors` are the Params that pick among a model's formulas.
+    """
+
+    def __init__(
+        self, symbols: dict[int, SX], variables: SX, selectors: Iterable[Any] = ()
+    ) -> None:
+        super().__init__()
+        self._selectors = set(map(id, selectors))
+        self._symbols, self._variables = symbols, variables
+        self._named: dict[tuple[int, bool], SX] = {}
+        self._owner, self._smooth = "", True
+        self.externals: dict[tuple[int, int], Placeholder] = {}  # by component and arity
+
+    def __call__(self, expr: Any, owner: str, *, smooth: bool = True) -> SX:
+        """Translate `expr`, which belongs to the component called `owner`."""
+        self._owner, self._smooth = owner, smooth
+        return self.walk_expression(expr)
+
+    def initializeWalker(self, expr: Any) -> tuple[bool, Any]:
+        return self.beforeChild(None, expr, 0)
+
+    def beforeChild(self, node: Any, child: Any, index: int) -> tuple[bool, Any]:
+        if id(child) in self._symbols:
+            return False, self._symbols[id(child)]
+        if (id(child), self._smooth) in self._named:
+            return False, self._named[id(child), self._smooth]
+        if hasattr(child, "is_expression_type"):
+            if child.is_expression_type():
+                return True, None
+            if child.is_indexed():
+                raise self._refusal(f"it uses {child.name} without an index")
+            if child.is_variable_type() and not child.fixed:
+                raise self._refusal(f"its variable {child.name} is not part of the model")
+        try:
+            return False, ca.SX(float(pyo.value(child, exception=False)))
+        except (TypeError, ValueError):
+            raise self._refusal(f"{child} has no numeric value") from None
+
+    def exitNode(self, node: Any, args: list[SX]) -> SX:
+        if node.is_named_expression_type():
+            self._named[id(node), self._smooth] = args[0]
+            return args[0]
+        if isinstance(node, numeric.SumExpression):
+            return careful_sum(args)
+        for kind, operation in _ARITHMETIC:
+            if isinstance(node, kind):
+                return operation(*args)
+        if isinstance(node, relational.RelationalExpression):
+            return self._comparison(node, args)
+        if isinstance(node, logical.BooleanExpression):
+            return self._logic(node, args)
+        if isinstance(node, KnownCall):
+            return _placeholder(node.function, len(args))(args)
+        if isinstance(node, numeric.ExternalFunctionExpression):
+            return self._external(node._fcn, args[: len(external_arguments(node))])
+        name = node.getname()
+        if isinstance(node, numeric.UnaryFunctionExpression) and name in _SMOOTH:
+            return _SMOOTH[name](args[0])
+        if isinstance(node, numeric.Expr_ifExpression):
+            self._require_constant("Expr_if", args[:1])
+            test, yes, no = args
+            if self._selectors.intersection(map(id, getattr(node.arg(0), "args", ()))):
+                yes = only_where(test, yes, self._variables)
+                no = only_where(ca.logic_not(test), no, self._variables)
+            return ca.if_else(test, yes, no)
+        if name in _KINKED:
+            self._require_constant(name, args)
+            return _KINKED[name](*args)
+        raise self._refusal(f"lotwise cannot differentiate {name} ({type(node).__name__})")
+
+    def _external(self, component: Any, args: list[SX]) -> SX:
+        key = id(component), len(args)
+        if not args:
+            raise self._refusal(f"{component.name} is called without arguments")
+        if key not in self.externals:
+            self.externals[key] = Placeholder(as_known(component, len(args)), len(args))
+        return self.externals[key](args)
+
+    def _comparison(self, node: Any, args: list[SX]) -> SX:
+        self._require_constant("a comparison", args)
+        if isinstance(node, relational.EqualityExpression):
+            return self._level(*args)
+        if isinstance(node, relational.NotEqualExpression):
+            return ca.logic_not(self._level(*args))
+        strict = node.strict if isinstance(node.strict, tuple) else (node.strict,)
+        holds = ca.SX(1)
+        for left, right, is_strict in zip(args, args[1:], strict, strict=False):
+            level = self._level(left, right)
+            less = left < right
+            holds *= less * ca.logic_not(level) if is_strict else ca.logic_or(less, level)
+        return holds
+
+    def _level(self, left: SX, right: SX) -> SX:
+        """Whether the two are equal, or differ by no more than the rounding of the variables."""
+        if not ca.depends_on(left - right, self._variables):
+            return ca.eq(left, right)
+        scale = scale_of(left - right, self._variables)
+        return ca.fabs(left - right) <= ROUNDING * ca.if_else(scale < ca.inf, scale, 0)
+
+    def _logic(self, node: Any, args: list[SX]) -> SX:
+        tests, holds = counted(node)
+        if isinstance(node, logical.ImplicationExpression):
+            args = [ca.logic_not(args[0]), args[1]]
+        true = sum(args[-len(tests) :])
+        return sum((true == count for count in range(len(tests) + 1) if holds(count)), ca.SX(0))
+
+    def _require_constant(self, what: str, args: list[SX]) -> None:
+        if self._smooth and ca.depends_on(ca.vertcat(*args), self._variables):
+            raise self._refusal(
+                f"{what} of a variable is not smooth, and IPOPT needs two derivatives. "
+                f"State it with an extra variable and constraints"
+            )
+
+    def _refusal(self, reason: str) -> ModelError:
+        return ModelError(f"{self._owner} cannot be handled: {reason}.")

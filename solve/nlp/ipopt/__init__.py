@@ -1,0 +1,1 @@
+"""The one call of IPOPT, and stacks of sub-problems for it."""

@@ -1,0 +1,159 @@
+"""IPOPT from a cold start: it alone takes each sub-problem to a local optimum.
+
+The sub-problems of one call share IPOPT's step length and barrier, so a hard one slows the rest.
+A stack therefore gets few iterations, and each of its blocks is then judged by itself. Those that
+have not arrived go on in smaller stacks, and at last alone and from further starts.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ....data.schema import Array
+from ..compile.linear import TINY
+from ..compile.program import Nodes, Program, State
+from ..kkt.verify import ACTIVE, check_kkt, mark_runaways, runaway
+from .call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED, TINY_STEP
+from .feasible import seek_feasibility
+from .run import Settings, run_ipopt, stacks
+from .stack import Run
+
+_STACKS = (300, 40, 8)  # sub-problems to a call, round by round
+_NUDGES = (0.1, -1.0, 2.0)  # how far the further starts lie from the model's own, in unit steps
+_POLISHES = 3
+_CAME_TO_REST = (SOLVED, ACCEPTABLE, TINY_STEP)
+_NEXT_TO = 1e-2  # in unit steps: how far inside a bound the barrier may hold a variable
+_ROUGH_STEP = 1e-4  # the relative Newton step that may remain in a located node
+_ROUGH_SAVING = 1e-9  # and the share of its cost that this step may save
+_ROUGH_VIOLATION = 1e-7
+
+
+def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
+    """Locate each node's optimum, or find that it has none."""
+    starts = nodes.x.copy()
+    descend(program, nodes, settings)
+    mark_runaways(program, nodes, starts)
+    lost: set[int] = set()
+    for index in np.flatnonzero(nodes.state == State.OPEN).tolist():
+        if nodes.case[index] in lost:  # whose optimum is unknown, whatever this node gives
+            nodes.state[index] = State.FAILED
+            continue
+        nodes[[index]] = alone(program, nodes[[index]], starts[:, [index]], settings)
+        if nodes.state[index] == State.FAILED:
+            lost.add(nodes.case[index])
+
+
+def descend(program: Program, nodes: Nodes, settings: Settings) -> None:
+    """Solve the nodes in stacks. Each ends LOCATED, or OPEN if IPOPT did not get there."""
+    nodes.state[:] = State.OPEN
+    # To go on from where a call stopped would get round a limit that the caller has set.
+    for size in _STACKS[:1] if settings.limited else _STACKS:
+        if not len(left := np.flatnonzero(nodes.state == State.OPEN)):
+            return
+        if len(left) > size and not settings.tee:  # like with like: a segment's ends are easier
+            left = left[np.argsort((nodes.lower < nodes.upper).sum(axis=0)[left], kind="stable")]
+        for part in stacks(left, size, settings):
+            stack = nodes[part]
+            run_ipopt(program, stack, settings, Run.STACKED)
+            nodes[part] = stack
+        moved = nodes[left]
+        _settle(program, moved, settings)
+        nodes[left] = moved
+
+
+def alone(program: Program, node: Nodes, start: Array, settings: Settings) -> Nodes:
+    """Solve one stubborn node by itself: from `start`, a feasible point, and points around them."""
+    unit = program.unit_values(start, node.size)
+    direction = np.cos(2.0 * np.arange(program.n))[:, None]  # off a saddle or a singularity
+    infeasible: list[Nodes] = []
+    trial = node
+    for attempt, nudge in enumerate((0.0, *_NUDGES), start=1):
+        trial = trial[[0]]
+        trial.x[:] = np.clip(program.moved(start, unit, nudge * direction), node.lower, node.upper)
+        trial.multipliers[:], trial.starts[:] = 0, attempt
+        if attempt == 2 and program.m:
+            seek_feasibility(program, trial, partial(_least_violation, settings=settings))
+            if trial.state[0] == State.INFEASIBLE:
+                return trial
+        run_ipopt(program, trial, settings, Run.ALONE)
+        if trial.outcome[0] == INFEASIBLE_PROBLEM:
+            infeasible.append(trial)
+            if len(infeasible) > 1:
+                break
+            continue
+        _settle(program, trial, settings)
+        if trial.state[0] == State.LOCATED:
+            return trial
+        if not settings.stopped(trial.outcome)[0] and runaway(program, trial) is not None:
+            trial.state[:] = State.UNBOUNDED
+            return trial
+    last = infeasible[0] if infeasible else trial
+    last.iterations[:], last.starts[:] = trial.iterations, trial.starts
+    last.state[:] = State.INFEASIBLE if infeasible else State.FAILED
+    return last
+
+
+def onto_bounds(program: Program, nodes: Nodes, steps: int = 1) -> None:
+    """IPOPT stops just inside a bound. Put there each variable whose own `steps` would cross it.
+
+    On x**4 a Newton step goes only a third of the way to 0.
+    """
+    here = check_kkt(program, nodes, slack=ACTIVE)
+    step = np.clip(-steps * here.lagrangian_gradient / (here.curvature + TINY), -_NEXT_TO, _NEXT_TO)
+    aimed = program.moved(nodes.x, here.unit, np.nan_to_num(step))
+    nodes.x[:] = np.where(
+        aimed <= nodes.lower, nodes.lower, np.where(aimed >= nodes.upper, nodes.upper, nodes.x)
+    )
+
+
+def _least_violation(program: Program, node: Nodes, settings: Settings) -> None:
+    run_ipopt(
+        program, node, replace(settings, cost_unit="squared violations", maximised=None), Run.ALONE
+    )
+    node.cost[:] = program.values(node.x, node.p)[0][0]
+    node.state[:] = np.where(node.outcome == SOLVED, State.LOCATED, State.OPEN)
+
+
+def _settle(program: Program, nodes: Nodes, settings: Settings) -> None:
+    """Mark the nodes that have arrived. IPOPT goes on with those that its barrier holds off."""
+    left = np.arange(len(nodes))
+    for polish in range(_POLISHES + 1):
+        part = nodes[left]
+        onto_bounds(program, part)
+        _judge(program, part)
+        nodes[left] = part
+        if (part.state != State.OPEN).all():
+            return
+        left = left[(part.state == State.OPEN) & np.isin(part.outcome, _CAME_TO_REST)]
+        if polish == _POLISHES or not len(left):
+            return
+        before = nodes.x[:, left]
+        for rows in stacks(left, _STACKS[1], settings):
+            stack = nodes[rows]
+            run_ipopt(program, stack, settings, Run.SHARP)
+            cheaper = program.values(stack.x, stack.p)[0][0] <= stack.cost
+            astray = ~np.isin(stack.outcome, _CAME_TO_REST) & ~cheaper
+            stack.x[:, astray] = nodes.x[:, rows[astray]]
+            nodes[rows] = stack
+        left = left[(nodes.x[:, left] != before).any(axis=0)] if polish else left
+
+
+def _judge(program: Program, nodes: Nodes) -> None:
+    """The KKT check, with tolerances just fine enough to compare costs to about 1e-8."""
+    here = check_kkt(program, nodes, slack=ACTIVE)
+    lagrangian_gradient = np.where(here.held, 0, np.abs(here.lagrangian_gradient))
+    saving = (lagrangian_gradient**2 / (here.curvature + TINY)).sum(axis=0)
+    priced = here.multipliers * here.rows
+    scale = np.abs(here.cost) + _ROUGH_STEP * here.curvature.max(axis=0)
+    arrived = (
+        (lagrangian_gradient <= _ROUGH_STEP * here.curvature).all(axis=0)
+        & (saving <= _ROUGH_SAVING * scale)
+        & (np.abs(priced) <= _ROUGH_VIOLATION * scale).all(axis=0)
+        & (program.violation(here.rows) <= _ROUGH_VIOLATION * here.row_scale).all(axis=0)
+        & here.minimum
+        & np.isfinite(here.cost)
+    )
+    nodes.cost[:] = here.cost + np.where(arrived, priced.sum(axis=0), 0)
+    nodes.multipliers[:] = here.multipliers
+    nodes.state[:] = np.where(arrived, State.LOCATED, State.OPEN)

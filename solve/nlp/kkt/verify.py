@@ -1,0 +1,282 @@
+"""The optimality conditions at a point, from the model's own derivatives.
+
+Nothing here relies on IPOPT's exit status or scaling. Each residual is compared with the terms that
+make it up, so the tests mean the same in any units. Formulations and the Pyomo solver are both
+judged here.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+import casadi as ca
+import numpy as np
+
+from ....data.schema import Array
+from ..compile.kernel import Kernel, column
+from ..compile.linear import (
+    LEAST_PIVOT,
+    NEGATIVE_PIVOT,
+    TINY,
+    factor,
+    restricted,
+    stiffness,
+    substitute,
+)
+from ..compile.program import Checkable, Nodes, Program, State
+from ..compile.translate import SX
+
+FEASIBILITY = 1e-9  # a row may be broken by what this relative change of its variables mends
+STATIONARITY = 1e-8  # the relative Newton step that may remain in a variable
+ACTIVE = 1e-4  # short of the optimum, a row this close to its limit counts as binding
+_FAR = 1e15  # a variable that has grown or shrunk by this factor has no finite optimum
+_BEYOND_DOUBT = 1e25  # and by this factor, need not be followed any further
+_WAY_BACK = 1e3  # the factor by which such a variable is taken back, to see that the cost rises
+
+
+class Tolerances(NamedTuple):
+    """How nearly the conditions must hold."""
+
+    feasibility: float = FEASIBILITY
+    stationarity: float = STATIONARITY
+    negligible: float = 0.0  # a change in the cost that is too small to count
+
+
+_STRICT = Tolerances()
+
+
+class Derivatives(NamedTuple):
+    """A problem at the point x, with derivatives per unit step."""
+
+    x: SX
+    cost: SX
+    rows: SX
+    equality: SX
+    gradient: SX
+    jacobian: SX
+    row_scale: SX
+    lagrangian: Callable[[SX], Sequence[SX]]  # from multipliers to its gradient and Hessian
+
+
+class Conditions(NamedTuple):
+    """The parts of the optimality conditions, named as in `KKTCheck`."""
+
+    multipliers: SX
+    binding: SX
+    lagrangian_gradient: SX
+    hessian: SX
+    curvature: SX
+    active_bound: SX
+    held: SX
+
+
+@dataclass
+class KKTCheck:
+    """Arrays are (variables, nodes), (rows, nodes) or (nodes,)."""
+
+    cost: Array
+    lagrangian_gradient: Array  # gradient of the Lagrangian, per unit step
+    curvature: Array  # size of the terms with which the residual is compared
+    step: Array  # a direction such as Newton's, in unit steps, along the limits that bind
+    unit: Array
+    row_scale: Array  # change in each row from a unit step in all its variables
+    rows: Array
+    multipliers: Array  # zero on rows that are slack
+    active_bound: Array  # variables that a bound holds
+    held: Array  # those, and the ones in which the problem is flat
+    broken: Array  # rows
+    feasible: Array
+    stationary: Array
+    minimum: Array
+
+    @property
+    def optimal(self) -> Array:
+        """Feasible, stationary, and without a direction of negative curvature."""
+        return self.feasible & self.stationary.all(axis=0) & self.minimum & np.isfinite(self.cost)
+
+
+def check_kkt(
+    program: Checkable,
+    nodes: Nodes,
+    *,
+    slack: float = FEASIBILITY,
+    held: Array | None = None,
+    within: Tolerances = _STRICT,
+) -> KKTCheck:
+    """Test each node's point and multipliers. A row within `slack` of its limit is active.
+
+    Variables given as `held` are treated as fixed.
+    """
+    if check_kkt not in program.kernels:
+        program.kernels[check_kkt] = _kernel(cast(Program, program))
+    box = nodes.lower, nodes.upper
+    if held is not None:
+        box = np.where(held, nodes.x, nodes.lower), np.where(held, nodes.x, nodes.upper)
+    inputs = (nodes.x, nodes.multipliers, nodes.p, *box, nodes.size)
+    outputs = program.kernels[check_kkt](*inputs, np.full(len(nodes), slack))
+    (
+        (cost,),
+        lagrangian_gradient,
+        curvature,
+        row_scale,
+        rows,
+        multipliers,
+        holding,
+        (minimum,),
+        step,
+    ) = outputs
+    inside = (nodes.lower <= nodes.x) & (nodes.x <= nodes.upper)
+    broken = ~(program.violation(rows) <= within.feasibility * row_scale)
+    small = np.abs(lagrangian_gradient) <= within.stationarity * curvature
+    # What the remaining step would save must be negligible too, whatever a unit step means.
+    allowed = (
+        within.stationarity / 100 * np.abs(cost) + (within.stationarity / 1000) ** 2 * curvature
+    )
+    small &= lagrangian_gradient**2 / (curvature + TINY) <= np.maximum(allowed, within.negligible)
+    stationary = (holding > 0) | small | (np.abs(lagrangian_gradient) < within.negligible)
+    unit = program.unit_values(nodes.x, nodes.size)
+    return KKTCheck(
+        cost, lagrangian_gradient, curvature, step, unit, row_scale, rows, multipliers,
+        active_bound=holding > 1, held=holding > 0, broken=broken,
+        feasible=inside.all(axis=0) & ~broken.any(axis=0), stationary=stationary,
+        minimum=minimum > 0,
+    )  # fmt: skip
+
+
+def runaway(program: Program, node: Nodes, flat: float = 1e-11) -> tuple[int, bool] | None:
+    """The variable, and whether it grows, along which one node's cost falls without end."""
+    here = check_kkt(program, node, slack=ACTIVE)
+    if not (program.violation(here.rows) <= 1e-6 * here.row_scale).all():
+        return None
+    x, size, lagrangian_gradient = node.x[:, 0], node.size[:, 0], here.lagrangian_gradient[:, 0]
+    open_above = np.isinf(node.upper[:, 0])
+    open_below = np.where(program.positive, node.lower[:, 0] == 0, np.isinf(node.lower[:, 0]))
+    grown = (np.abs(x) > _FAR * size) & np.where(x > 0, open_above, open_below)
+    shrunk = program.positive & (x < size / _FAR) & open_below
+    # A term that dies away, such as 1/x, flattens out long before x is far.
+    fading = np.abs(lagrangian_gradient) < flat * abs(here.cost[0])
+    fading &= np.where(lagrangian_gradient < 0, open_above, open_below)
+    fading &= np.abs(lagrangian_gradient) > 1e-4 * here.curvature[:, 0]
+    for found, grows in ((grown, x > 0), (shrunk, ~shrunk), (fading, lagrangian_gradient < 0)):
+        found = found & ~program.is_offset  # far from where it matters, the cost is flat in one
+        for i in np.flatnonzero(found).tolist():
+            if not ((grown | shrunk)[i] and _strayed(program, node, here, i)):
+                return i, bool(grows[i])
+    return None
+
+
+def _strayed(program: Program, node: Nodes, here: KKTCheck, i: int) -> bool:
+    """Whether variable i is far out although a feasible point on the way back is cheaper."""
+    back = node.x.copy()
+    back[i] *= _WAY_BACK if abs(back[i, 0]) < node.size[i, 0] else 1 / _WAY_BACK
+    (cost,), rows = program.values(np.clip(back, node.lower, node.upper), node.p)
+    feasible = (program.violation(rows) <= program.violation(here.rows)).all()
+    return bool(feasible and cost[0] < here.cost[0] - STATIONARITY * abs(here.cost[0]))
+
+
+def mark_runaways(program: Program, nodes: Nodes, starts: Array) -> None:
+    """Mark as UNBOUNDED the open nodes that are very far out, with a cost that still falls.
+
+    One that only levels off stays open, since a finite optimum elsewhere may be cheaper.
+    """
+    left = np.flatnonzero(nodes.state == State.OPEN)
+    x, size = nodes.x[:, left], nodes.size[:, left]
+    grown = np.abs(x) > _BEYOND_DOUBT * size
+    far = grown | (program.positive[:, None] & (x < size / _BEYOND_DOUBT))
+    for at in np.flatnonzero(far.any(axis=0)).tolist():
+        node = nodes[left[[at]]]
+        here = check_kkt(program, node, slack=ACTIVE)
+        outward = np.where(grown[:, at], np.sign(x[:, at]), -1)
+        at_start = program.values(starts[:, left[[at]]], node.p)[0].item()
+        falls = outward * here.lagrangian_gradient[:, 0] < -STATIONARITY * abs(
+            at_start - here.cost[0]
+        )
+        if (falls & far[:, at]).any() and runaway(program, node) is not None:
+            nodes.state[left[at]], nodes.cost[left[at]] = State.UNBOUNDED, -np.inf
+
+
+def conditions(point: Derivatives, lower: SX, upper: SX, given: SX, slack: SX) -> Conditions:
+    """What `check_kkt` judges, from `given` multipliers. It takes symbols or sparse numbers."""
+    x, rows, equality, J = point.x, point.rows, point.equality, point.jacobian
+    multipliers, binding = given, given
+    if rows.numel():
+        active = 1 - (rows < -slack * point.row_scale)
+        multipliers = equality * given + (1 - equality) * active * ca.fmax(given, 0)
+        binding = ca.fmax(equality, multipliers > 0)
+    lagrangian_gradient, hessian = point.lagrangian(multipliers)
+    pulls = ca.mtimes(ca.fabs(J).T, ca.fabs(multipliers))
+    diagonal = ca.sum2(ca.project(hessian, ca.Sparsity.diag(x.numel())))  # `ca.diag` is far slower
+    curvature = ca.densify(ca.fabs(diagonal) + ca.fabs(point.gradient) + pulls)
+    if equality.numel() and float(ca.mmax(equality)):
+        curvature += _borrowed_curvature(point, curvature, lower < upper)
+    # Next to a singularity, as of sqrt(L) at 0, the curvature dwarfs even a steep slope.
+    firmly = STATIONARITY * ca.fmin(
+        curvature, ca.fabs(point.cost) + ca.fabs(point.gradient) + pulls
+    )
+    active_bound = (x <= lower) * (lagrangian_gradient > firmly) + (x >= upper) * (
+        lagrangian_gradient < -firmly
+    )
+    active_bound = ca.fmax(1 - (lower < upper), active_bound)
+    flat = curvature + ca.sum2(ca.fabs(hessian)) + ca.sum1(ca.fabs(J)).T == 0
+    held = ca.fmax(active_bound, flat)
+    return Conditions(
+        multipliers, binding, lagrangian_gradient, hessian, curvature, active_bound, held
+    )
+
+
+def _borrowed_curvature(point: Derivatives, curvature: SX, movable: SX) -> SX:
+    """For a variable that is in no cost term, the curvature of those that an equality ties it to.
+
+    Its own is only the equality's multiplier, which is mere rounding at an optimum that the
+    equality does not limit.
+    """
+    squares, costless = point.jacobian**2, movable * (point.gradient == 0)
+    compliance = ca.mtimes(squares, (movable - costless) / (curvature + TINY))
+    ties = point.equality * (ca.mtimes(squares > 0, costless) == 1) * (compliance > 0)
+    return costless * ca.densify(ca.mtimes(squares.T, ties / (compliance + TINY)))
+
+
+def _kernel(program: Program) -> Kernel:
+    """The measures of many small problems at once. `plugin/sparse.py` has those of a large one."""
+    n, x = program.n, program.x
+    lower, upper, size = (ca.SX.sym(name, n) for name in ("lower", "upper", "size"))
+    given, slack = ca.SX.sym("given", program.m), ca.SX.sym("slack")
+    unit = program.units(size)
+    near = program.local(unit, lower < upper)
+    J = near.jacobian
+    everywhere = ca.fabs(ca.densify(program.local(unit, x != 0).jacobian))
+    row_scale = ca.fmax(ca.sum2(everywhere), ca.sum2(ca.densify(ca.fabs(J))))
+
+    def lagrangian(multipliers: SX) -> list[SX]:
+        return ca.substitute(
+            [near.lagrangian_gradient, near.hessian], [program.multipliers], [multipliers]
+        )
+
+    equality = ca.DM(program.equality.astype(float))
+    point = Derivatives(
+        x, program.cost, program.rows, equality, near.gradient, J, row_scale, lagrangian
+    )
+    multipliers, binding, lagrangian_gradient, hessian, curvature, active_bound, held = conditions(
+        point, lower, upper, given, slack
+    )
+    weights = binding * stiffness(J, curvature, 1 - held)
+    matrix = restricted(hessian + ca.mtimes([J.T, ca.diag(weights), J]), 1 - held)
+    factors, found, pivots = factor(
+        matrix, lambda i, pivot: ca.fmax(pivot, LEAST_PIVOT * curvature[i] + TINY)
+    )
+    minimum = ca.mmin(column([found[i] >= -NEGATIVE_PIVOT * curvature[i] for i in range(n)]))
+    step = -substitute(factors, pivots, ca.if_else(held, 0, ca.densify(lagrangian_gradient)))
+    return Kernel(
+        [x, given, program.p, lower, upper, size, slack],
+        [
+            program.cost,
+            lagrangian_gradient,
+            curvature,
+            row_scale,
+            program.rows,
+            multipliers,
+            held + active_bound,
+            minimum,
+            step,
+        ],
+    )

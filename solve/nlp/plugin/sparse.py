@@ -1,0 +1,220 @@
+"""One large sparse problem in the form that `kkt/verify.py` judges.
+
+The test of curvature counts the negative pivots of the KKT matrix (Nocedal and Wright, Numerical
+Optimization, 2nd edition, theorem 16.3), which stays sparse even if one row holds every variable.
+"""
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ....data.schema import Array
+from ..compile.linear import NEGATIVE_PIVOT, TINY
+from ..compile.program import Nodes, State
+from ..compile.translate import SX
+from ..ipopt.call import Answer
+from ..kkt.second_order import NUDGE, nudges
+from ..kkt.verify import Derivatives, check_kkt, conditions
+from .problem import PluginProblem
+
+_GIVE = 1e-8  # how far a binding row yields in the test of curvature, so that rows may repeat
+_OF_A_LIMIT = 1e-6  # a row's reach is at least this share of its limit, which is rounded too
+_SOLVES = 3  # the first gives Newton's step, and each further one leans it more along a valley
+_DENSE = 10  # times the root of a matrix's size: COLAMD's measure of a dense row
+_STEEP = 10  # times the slope at a neighbour
+
+
+class SparseProgram:
+    """Each finite limit of a constraint is a row <= 0, or = 0, as in a `Program`."""
+
+    def __init__(self, problem: PluginProblem, start: Array) -> None:
+        self.problem = problem
+        self.lower, self.upper, row_lower, row_upper = problem.bounds
+        above = np.flatnonzero(np.isfinite(row_upper))
+        below = np.flatnonzero(np.isfinite(row_lower) & (row_lower != row_upper))
+        self.origin = np.concatenate([above, below])  # the constraint of each row
+        self.sign = np.concatenate([np.ones(len(above)), -np.ones(len(below))])
+        self.limit = np.concatenate([row_upper[above], row_lower[below]])
+        self.equality = (row_lower == row_upper)[self.origin]
+        self.size = np.where(self.lower < self.upper, np.minimum(self.upper - self.lower, 1), 1)
+        self.kernels: dict[Any, Any] = {check_kkt: self._measures}
+        # A row such as x*y <= 0 has no slope where it holds, so its slope at the start counts too.
+        at_start = (abs(self._jacobian(start)) @ np.maximum(np.abs(start), self.size)).clip(max=1)
+        self._least_row_scale = np.maximum(at_start, _OF_A_LIMIT * np.abs(self.limit))
+
+    def node(self, answer: Answer) -> Nodes:
+        """IPOPT's answer, as a table of one sub-problem."""
+        return self._node(answer.x, self.sign * answer.multipliers.rows[self.origin])
+
+    def _node(self, x: Array, multipliers: Array) -> Nodes:
+        zero = np.zeros(1, dtype=int)
+        return Nodes(
+            zero, zero, np.zeros((0, 1)), self.lower[:, None], self.upper[:, None],
+            self.size[:, None], x[:, None], multipliers[:, None], np.full(1, np.nan),
+            np.full(1, State.OPEN), zero, zero, zero,
+        )  # fmt: skip
+
+    def by_constraint(self, of_rows: Array) -> Array:
+        """Sums over the rows of each of the problem's constraints."""
+        return np.bincount(self.origin, of_rows, len(self.problem.bounds.row_lower))
+
+    def values(self, x: Array, p: Array) -> list[Array]:
+        """The cost and the rows."""
+        rows = self.sign * (self.problem.constraints(x[:, 0])[self.origin] - self.limit)
+        return [np.array([[self.problem.objective(x[:, 0])]]), rows[:, None]]
+
+    def violation(self, rows: Array) -> Array:
+        """By how much each row is broken."""
+        return np.where(self.equality[:, None], np.abs(rows), np.maximum(rows, 0))
+
+    def unit_values(self, x: Array, size: Array) -> Array:
+        """The length of a unit step in each variable."""
+        return np.maximum(np.abs(x), size)
+
+    def moved(self, x: Array, unit: Array, step: Array) -> Array:
+        """The point one `step` away from x."""
+        return x + unit * step
+
+    def _slopes_nearby(self, node: Nodes) -> Array:
+        """The objective's steeper slope at two neighbours, per unit step in each variable."""
+        unit = self.unit_values(node.x, node.size)
+        points = (node.x + NUDGE * unit * direction for direction in nudges(self, node, unit))
+        slopes = [self.problem.gradient(np.clip(x[:, 0], self.lower, self.upper)) for x in points]
+        return (
+            np.abs(_finite(np.array(slopes))).max(axis=0) * unit[:, 0] * (self.lower < self.upper)
+        )
+
+    def singular(self, node: Nodes) -> Array:
+        """The variables in which a slope is far steeper than nearby, as that of sqrt(x) at 0."""
+        unit = self.unit_values(node.x, node.size)
+        inward = next(nudges(self, node, unit))
+        here, nearby = (
+            np.abs(self.problem.gradient(x[:, 0])) + abs(self._jacobian(x[:, 0])).sum(axis=0)
+            for x in (node.x, node.x + NUDGE * unit * inward)
+        )
+        return here > _STEEP * nearby
+
+    def largest_term(self, node: Nodes) -> float:
+        """The most by which a unit step in one variable changes the objective."""
+        x, unit = (
+            node.x[:, 0],
+            self.unit_values(node.x, node.size)[:, 0] * (self.lower < self.upper),
+        )
+        bend = abs(self.problem.hessian_matrix(x, self.by_constraint(0 * self.sign))) @ unit
+        slope, nearby = np.abs(self.problem.gradient(x)) * unit, self._slopes_nearby(node)
+        here = np.where(slope > _STEEP * nearby, 0, _finite(slope + bend * unit))
+        return float(max(here.max(), nearby.max()))
+
+    def _jacobian(self, x: Array) -> sparse.csr_array:
+        rows = self.problem.jacobian_matrix(x)[self.origin]
+        rows.data = _finite(rows.data) * np.repeat(self.sign, np.diff(rows.indptr))
+        return rows
+
+    def _measures(self, *inputs: Array) -> list[Array]:
+        """As the kernel of a `Program` gives them."""
+        x, given, _, lower, upper, size, slack = (values[..., 0] for values in inputs)
+        problem, unit = self.problem, self.unit_values(x, size)
+        moves = np.where(lower < upper, unit, 0)
+        to_units = sparse.diags_array(moves, format="csr")
+        ((cost,),), rows = self.values(inputs[0], inputs[2])
+        gradient, jacobian = np.where(moves, problem.gradient(x) * unit, 0), self._jacobian(x)
+        row_scale = np.maximum(abs(jacobian) @ unit, self._least_row_scale)
+        jacobian = jacobian @ to_units
+
+        hessian = to_units  # until `conditions` has chosen the multipliers
+
+        def lagrangian(multipliers: SX) -> list[SX]:
+            nonlocal hessian
+            prices = _array(multipliers)
+            hessian = problem.hessian_matrix(x, self.by_constraint(self.sign * prices))
+            hessian = to_units @ hessian @ to_units
+            return [_dm(gradient + jacobian.T @ prices), _dm(hessian)]
+
+        parts = (x, rows[:, 0], self.equality, gradient, jacobian, row_scale)
+        at, *others = map(_dm, parts)
+        point = Derivatives(at, cost, *others, lagrangian)  # type: ignore[call-arg]
+        found = conditions(point, _dm(lower), _dm(upper), _dm(given), float(slack))
+        multipliers, lagrangian_gradient, curvature, active_bound, held = map(
+            _array,
+            (
+                found.multipliers,
+                found.lagrangian_gradient,
+                found.curvature,
+                found.active_bound,
+                found.held,
+            ),
+        )
+        if (np.abs(multipliers) * row_scale > _STEEP**3 * np.abs(gradient).max()).any():
+            # Rows that repeat each other can have huge prices that cancel, and would hide a slope.
+            largest = self.largest_term(self._node(x, given))
+            curvature = np.minimum(curvature, largest or np.inf)
+        loose, step = np.flatnonzero(held == 0), np.zeros(len(x))
+        binding = np.flatnonzero(_array(found.binding) * row_scale > 0)
+        hessian = hessian[loose][:, loose]
+        # Of a neighbour, at which every row counts as active, only the curvature is asked.
+        minimum = bool(
+            np.isinf(slack) and (2 * hessian.diagonal() >= abs(hessian).sum(axis=1)).all()
+        )
+        if not minimum:
+            minimum, step[loose] = _newton(
+                hessian, jacobian[binding][:, loose], lagrangian_gradient[loose], curvature[loose]
+            )
+        measures = (
+            [cost],
+            lagrangian_gradient,
+            curvature,
+            row_scale,
+            rows[:, 0],
+            multipliers,
+            held + active_bound,
+        )
+        return [np.array(values, float)[:, None] for values in (*measures, [minimum], step)]
+
+
+def _newton(
+    hessian: sparse.csr_array, rows: sparse.csr_array, lagrangian_gradient: Array, curvature: Array
+) -> tuple[bool, Array]:
+    """Whether no direction that `rows` leave open curves down, and the gentlest way down."""
+    n, m = len(lagrangian_gradient), rows.shape[0]
+    if not n or not np.isfinite(hessian.data).all():
+        return True, np.zeros(n)
+    size = curvature + abs(hessian).sum(axis=1)
+    shrink = 1 / np.sqrt(np.maximum(size, _GIVE**2 * size.max()) + TINY)
+    scale = sparse.diags_array(shrink)
+    rows = rows @ scale
+    lengths = abs(rows).sum(axis=1)
+    rows = sparse.diags_array(1 / np.where(lengths > 0, lengths, 1), shape=(m, m)) @ rows
+    top = scale @ hessian @ scale + NEGATIVE_PIVOT * sparse.eye_array(n)
+    matrix = sparse.block_array([[top, rows.T], [rows, -_GIVE * sparse.eye_array(m)]])
+    matrix = matrix.tocsc()
+    # Minimum degree takes quadratic time on a dense row, which COLAMD sets aside.
+    order = "COLAMD" if np.diff(matrix.indptr).max() > _DENSE * (n + m) ** 0.5 else "MMD_AT_PLUS_A"
+    try:
+        factors = splu(matrix, order, diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:  # singular
+        return False, np.zeros(n)
+    step = -shrink * lagrangian_gradient
+    for _ in range(_SOLVES):
+        step = factors.solve(np.concatenate([step / (np.abs(step).max() + TINY), np.zeros(m)]))[:n]
+    symmetric = np.array_equal(factors.perm_r, factors.perm_c)
+    return symmetric and int((factors.U.diagonal() < 0).sum()) <= m, shrink * step
+
+
+def _dm(values: Array | sparse.csr_array) -> SX:
+    if sparse.issparse(values):
+        matrix = sparse.csc_matrix(values)
+        matrix.sort_indices()
+        pattern = ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
+        return ca.DM(pattern, _dm(matrix.data))
+    return ca.DM(np.asarray(values, float).tolist()) if len(values) else ca.DM(0, 1)
+
+
+def _array(values: SX) -> Array:
+    return np.array(ca.densify(values).nonzeros())
+
+
+def _finite(values: Array) -> Array:
+    return np.nan_to_num(values, posinf=0, neginf=0)

@@ -1,0 +1,162 @@
+"""Take each sub-problem to a local optimum, or find out why it has none.
+
+From a cold start IPOPT does all of it (`cold.py`). With a warm start, Newton steps locate the
+optima. Either way, only a point on which IPOPT reports success, and that passes the KKT check, is
+VERIFIED.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from ....data.schema import Array
+from ..compile.program import Nodes, Program, State
+from ..ipopt import cold
+from ..ipopt.call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED, TINY_STEP
+from ..ipopt.feasible import seek_feasibility
+from ..ipopt.run import Settings, run_ipopt, stacks
+from ..ipopt.stack import Run
+from ..kkt.verify import check_kkt, mark_runaways, runaway
+from ..sqp.iteration import FINE, ROUGH, locate
+
+_STACK = 2400  # located sub-problems in one call of IPOPT, which share its fixed cost
+_SMALL_STACK = 20
+_RESTARTS = 2
+_STEPS_TO_A_BOUND = 10
+
+
+def descend(program: Program, nodes: Nodes, settings: Settings, newton_steps: int = 60) -> None:
+    """One attempt at each node's optimum. A node that it does not locate is left OPEN."""
+    if settings.warm_start:
+        locate(program, nodes, iterations=newton_steps)
+    else:
+        cold.descend(program, nodes, settings)
+
+
+def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
+    """Find where each node's optimum lies, well enough to compare costs to about 1e-8."""
+    if not settings.warm_start:
+        cold.explore(program, nodes, settings)
+        return
+    starts = nodes.x.copy()
+    _locate_with_restarts(program, nodes)
+    mark_runaways(program, nodes, starts)
+    if program.m and len(left := np.flatnonzero(nodes.state == State.OPEN)):
+        again = nodes[left]
+        again.x[:] = starts[:, left]
+        _from_a_feasible_point(program, again)
+        nodes[left] = again
+    for index in np.flatnonzero(nodes.state == State.OPEN).tolist():
+        nodes[[index]] = _alone(program, nodes[[index]], starts[:, [index]], settings)
+
+
+def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
+    """Have IPOPT solve located nodes to the KKT check's precision."""
+    starts = nodes.x.copy()
+    if not settings.warm_start:  # IPOPT may have gone far enough already
+        _verify(program, nodes)
+    _confirm(
+        program, nodes, settings, np.flatnonzero(nodes.state != State.VERIFIED), Run.NEAR, _STACK
+    )
+    if (nodes.state == State.VERIFIED).all():
+        return
+    # What a limit of the caller's has cut short is not finished by Newton steps instead.
+    cut_short = settings.stopped(nodes.outcome)
+    left = np.flatnonzero((nodes.state != State.VERIFIED) & ~cut_short)
+    if len(left) and settings.warm_start:
+        again = nodes[left]
+        again.x[:] = starts[:, left]
+        locate(program, again, tolerance=FINE)
+        nodes[left] = again
+        _confirm(program, nodes, settings, left[again.state == State.LOCATED], Run.NEAR, _STACK)
+    for size, steps in ((_SMALL_STACK, 1), (1, _STEPS_TO_A_BOUND)):
+        if len(left := np.flatnonzero(nodes.state != State.VERIFIED)):
+            again = nodes[left]
+            again.x[:] = np.where(settings.stopped(again.outcome), starts[:, left], again.x)
+            cold.onto_bounds(program, again, steps)
+            nodes[left] = again
+            _confirm(program, nodes, settings, left, Run.SHARP, size)
+    # On a scale of its own, a slope's rounding can exceed IPOPT's tolerance at the very optimum.
+    stalled = (nodes.state != State.VERIFIED) & np.isin(nodes.outcome, (ACCEPTABLE, TINY_STEP))
+    _confirm(program, nodes, settings, np.flatnonzero(stalled), Run.NEAR, 1)
+    alone = _alone if settings.warm_start else cold.alone
+    for index in np.flatnonzero(nodes.state != State.VERIFIED).tolist():
+        node = nodes[[index]]
+        if not settings.stopped(node.outcome)[0]:
+            node = alone(program, node, starts[:, [index]], settings)
+        for run in (Run.NEAR, Run.SHARP) if node.state[0] == State.LOCATED else ():
+            _confirm(program, node, settings, np.flatnonzero(node.state != State.VERIFIED), run, 1)
+        node.state[node.state == State.OPEN] = State.FAILED
+        nodes[[index]] = node
+
+
+def _confirm(
+    program: Program, nodes: Nodes, settings: Settings, which: Array, run: Run, size: int
+) -> None:
+    for part in stacks(which, size, settings):
+        stack = nodes[part]
+        run_ipopt(program, stack, settings, run)
+        _verify(program, stack)
+        nodes[part] = stack
+
+
+def _verify(program: Program, nodes: Nodes) -> None:
+    here = check_kkt(program, nodes)
+    solved = here.optimal & (nodes.outcome == SOLVED)
+    nodes.cost, nodes.state = here.cost, np.where(solved, State.VERIFIED, State.OPEN)
+    nodes.multipliers = np.where(solved, here.multipliers, nodes.multipliers)
+
+
+def _from_a_feasible_point(program: Program, nodes: Nodes) -> None:
+    """Minimise the violation first. Where some remains, the node is locally infeasible."""
+    seek_feasibility(program, nodes, partial(locate, tolerance=1e-6, enough=1e-12))
+    rest = np.flatnonzero(nodes.state == State.OPEN)
+    part = nodes[rest]
+    _locate_with_restarts(program, part)
+    nodes[rest] = part
+
+
+def _locate_with_restarts(
+    program: Program, nodes: Nodes, *, tolerance: float = ROUGH, iterations: int = 60
+) -> None:
+    """Stale multipliers can bend the Newton model so that no step descends; drop them and go on."""
+    locate(program, nodes, tolerance=tolerance, iterations=iterations)
+    for _ in range(_RESTARTS if program.m else 0):
+        stalled = np.flatnonzero(nodes.state == State.OPEN)
+        if not len(stalled):
+            return
+        part = nodes[stalled]
+        part.multipliers[:] = 0
+        locate(program, part, tolerance=tolerance, iterations=iterations // 2)
+        nodes[stalled] = part
+
+
+def _alone(program: Program, node: Nodes, start: Array, settings: Settings) -> Nodes:
+    """Give one stubborn node to IPOPT by itself, so that it cannot hold up any other."""
+    unit = program.unit_values(start, node.size)
+    nudge = 0.1 * np.cos(2.0 * np.arange(program.n))[:, None]  # off a saddle or a singularity
+    verdicts = []
+    for attempt, x in enumerate((start, program.moved(start, unit, nudge)), start=1):
+        trial = node[[0]]
+        trial.x[:], trial.multipliers[:] = np.clip(x, node.lower, node.upper), 0
+        trial.starts[:] = attempt
+        run_ipopt(program, trial, settings, Run.ALONE)
+        node.iterations, node.starts, node.outcome = trial.iterations, trial.starts, trial.outcome
+        if settings.stopped(trial.outcome)[0]:
+            continue
+        if trial.outcome[0] == INFEASIBLE_PROBLEM:
+            trial.state[:] = State.INFEASIBLE
+            verdicts.append(trial)
+            continue
+        if runaway(program, trial, flat=1e-13) is None:  # strict, while more steps may help
+            _locate_with_restarts(program, trial, tolerance=FINE, iterations=100)
+            if trial.state[0] == State.LOCATED:
+                return trial
+        if runaway(program, trial) is not None:
+            trial.state[:] = State.UNBOUNDED
+            return trial
+    if runaway(program, node) is not None:
+        node.state[:] = State.UNBOUNDED
+        return node
+    node.state[:] = State.FAILED
+    return verdicts[0] if verdicts else node

@@ -1,0 +1,50 @@
+"""A second look along each integer, for a minimum that branching cannot see.
+
+Branching bounds a range by a local optimum over real values. If the cost rises and then falls
+again in the integer, that bound is wrong, and a cheaper minimum is cut off.
+"""
+
+import numpy as np
+
+from ....data.schema import Array
+from ..compile.cases import Cases
+from ..compile.program import Nodes, State
+from ..ipopt.run import Settings
+from .local import descend
+
+_RATIO = 4.0
+_CUTS = _RATIO ** np.arange(4)  # the least value alone, the next 3, the next 12, the next 48
+_CLEARLY = 1e-8
+_STEPS = 25
+
+
+def probe(cases: Cases, best: Nodes, settings: Settings, spent: Array) -> tuple[Nodes, Nodes]:
+    """Local optima over ranges of an integer: those cheaper than their case's `best`, and the rest.
+
+    Each range is descended from its upper end. They only add to a finished search, so one that
+    does not converge, as when it is infeasible, is dropped. IPOPT's iterations are added to
+    `spent`, by case.
+    """
+    is_integer, cheaper, dearer = cases.model.integer, [], []
+    lower, upper = (ends[:, best.case] for ends in (cases.lower, cases.upper))
+    for i in np.flatnonzero(is_integer):
+        value = np.round(best.x[i])
+        first = np.where(np.isfinite(lower[i]), lower[i], value - _CUTS[-1] / 2)
+        cuts = first - 1 + np.array([0, *_CUTS, np.inf])[:, None]
+        low, high = cuts[:-1] + 1, np.minimum(cuts[1:], upper[i])
+        low = np.vstack([low, np.maximum(low, value + 1)])  # each without the best value itself
+        high = np.vstack([np.minimum(high, value - 1), high])
+        piece, case = np.nonzero(low <= high)
+        nodes = best[case]
+        nodes.lower[is_integer] = lower[is_integer][:, case]
+        nodes.upper[is_integer] = upper[is_integer][:, case]
+        nodes.lower[i], nodes.upper[i] = low, high = low[piece, case], high[piece, case]
+        nodes.x[i] = np.where(np.isfinite(high), high, low + (_RATIO - 1) * (low - first[case]))
+        nodes.multipliers[:], nodes.iterations[:], nodes.starts[:] = 0, 0, 1
+        known = nodes.cost.copy()
+        descend(cases.model.program, nodes, settings, _STEPS)
+        np.add.at(spent, nodes.case, nodes.iterations)
+        located, saves = nodes.state == State.LOCATED, nodes.cost < known - _CLEARLY * abs(known)
+        cheaper.append(nodes[located & saves])
+        dearer.append(nodes[located & ~saves])
+    return Nodes.join(*cheaper), Nodes.join(*dearer)

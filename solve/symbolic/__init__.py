@@ -1,0 +1,1 @@
+"""Computer algebra on a problem: calculus, closed forms and proofs. It needs SymPy."""

@@ -1,0 +1,186 @@
+"""Check each derived case against IPOPT, on instances that fall in it."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import sympy
+
+from ....data.errors import InputError, InputWarning
+from ....data.items import Columns, take
+from ....data.schema import Array, range_ends
+from ....formulations.formulation import Formulation
+from ...evaluate import evaluate
+from ...frames import check_frame
+from ...optimize_batch import optimize_batch
+from ...random_items import random_items
+from .case import CHECKED, DISAGREES, Case
+from .numeric.analytical import DerivedSolution
+from .numeric.optimum import CASE, IS_FLAT, SLOPE, cheapest
+from .numeric.values import Values
+
+# Instances and their spread. The first are all solved. The others are searched for rare cases.
+_ROUNDS = ((80, 4.0), (600, 10.0), (1500, 50.0), (1500, 1000.0))
+_WANTED = 8  # instances for each case
+_COST_GAP, _VALUE_GAP = 1e-7, 1e-5
+_SMALL = 1e-3  # a gap is relative to at least this share of the quantity's median size
+
+
+@dataclass
+class _Instances:
+    frame: pd.DataFrame
+    known: Columns  # with the given decisions
+    derived: Columns
+
+
+def check_cases(f: Formulation, solution: DerivedSolution, seed: int, deadline: float) -> str:
+    """Set each case's status. Returns a warning if IPOPT finds optima that no case gives.
+
+    After the `deadline`, on the monotonic clock, rare cases are no longer searched for.
+    """
+    rng, cases = np.random.default_rng(seed), solution.optimum.cases
+    uncovered: list[str] = []
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=InputWarning):
+        for count, spread in _ROUNDS:
+            needs = [_WANTED - case.checked if case.usable else 0 for case in cases]
+            is_first = spread == _ROUNDS[0][1]
+            if is_first or (max(needs, default=0) > 0 and time.monotonic() < deadline):
+                drawn = _draw(f, solution, count, spread, rng)
+                members = [np.flatnonzero(drawn.derived[CASE] == i) for i in range(len(cases))]
+                wanted = [
+                    row for m, n in zip(members, needs, strict=True) for row in m[: max(n, 0)]
+                ]
+                rows = np.arange(len(drawn.frame)) if is_first else np.array(wanted, int)
+                uncovered += _compare(f, solution, drawn, rows)
+                _look_for_convexity(solution, drawn, members)
+    for case in (case for case in cases if case.status == DISAGREES):
+        case.formulas, case.unknowns, case.equations, case.conditions = {}, (), (), ()
+        case.concave = None
+    if not uncovered:
+        return ""
+    return (
+        f"On {len(uncovered)} of the instances tried, IPOPT found an optimum that no case with "
+        f"formulas gives. In the first, {uncovered[0] or 'nothing'} binds."
+    )
+
+
+def _draw(
+    f: Formulation, solution: DerivedSolution, count: int, spread: float, rng: np.random.Generator
+) -> _Instances:
+    """Items strictly inside their ranges, each with one value of every given decision."""
+    problem = solution.problem
+    try:
+        frame = random_items(f, count, rng, spread)
+    except InputError:
+        if spread == _ROUNDS[0][1]:
+            raise
+        frame = random_items(f, count, rng, _ROUNDS[0][1])
+    inside = np.ones(count, bool)
+    held = {x.name for r in problem.assumed if isinstance(r, sympy.Eq) for x in r.free_symbols}
+    for name in frame.columns.intersection(list(f.parameters)):
+        if name in held:
+            frame[name] = float(f.example[name])
+        else:
+            inside &= ~frame[name].isin(range_ends(f.parameters[name])).to_numpy()
+    items, known = solution.known(check_frame(f, frame, {}).columns, count)
+    segment = cheapest(
+        {"cost": rng.random(len(items)), "row": 1.0 * np.arange(len(items))}, items, count
+    )
+    known = take(known, segment["row"].astype(int))
+    for x in problem.given:
+        values = Values(known, solution.optimum.constants)
+        low, high = (end if end is None else values.of(end) for end in problem.ranges[x])
+        if x == problem.segmented and low is not None and high is not None:
+            known[x.name] = low + (high - low) * rng.uniform(0.02, 0.98, count)
+        else:
+            near = problem.starts[x.name] * 5 ** rng.uniform(-1, 1, count)
+            near = np.clip(near, -np.inf if low is None else low, high)
+            known[x.name] = np.round(near) if x in problem.integers else near
+    inside &= solution.allowed(known, count)
+    for relation in problem.assumed:
+        inside &= Values(known, solution.optimum.constants).holds(relation)
+    known = take(known, np.flatnonzero(inside))
+    optimum, count = solution.optimum, int(inside.sum())
+    offers = [optimum.of_case(number, known, count) for number in range(len(optimum.cases))]
+    best = optimum.best_of(offers, count)
+    for case, offer in zip(optimum.cases, offers, strict=True):
+        loses = offer["cost"] > best["cost"] + _COST_GAP * np.abs(best["cost"])
+        winners = [optimum.cases[int(number)] for number in np.unique(best[CASE][loses])]
+        case.rivals += tuple(other for other in winners if other not in case.rivals)
+    return _Instances(frame[inside], known, best)
+
+
+def _compare(
+    f: Formulation, solution: DerivedSolution, drawn: _Instances, rows: Array
+) -> Iterator[str]:
+    """Count agreements and mark disagreements. Yields what binds where no case has the optimum."""
+    if not len(rows):
+        return
+    optimum, frame = solution.optimum, drawn.frame.iloc[rows]
+    fix, ours = (
+        {name: drawn.known[name][rows] for name in solution.given},
+        take(drawn.derived, rows),
+    )
+    table = optimize_batch(f, frame, fix=fix, details=True, warm_start=False, progress=False)
+    table = table.iloc[:, frame.shape[1] :]
+    columns = {name: name for name in ("cost", *optimum.decisions)}
+    columns |= {b.name: f"dual_{b.name}" for b in solution.problem.limits if not b.is_bound}
+    theirs = {name: table[column].to_numpy(float) for name, column in columns.items()}
+    wrong = {name: _differs(name, ours[name], theirs[name]) for name in columns}
+    unknown_sets = [set(case.binding) for case in solution.missing]
+    for i in np.flatnonzero((table["status"] == "optimal").to_numpy() & (ours[IS_FLAT] != 1)):
+        binding = [name for name in table["binding"].iloc[i].split(", ") if name in optimum.prices]
+        differing = [name for name in columns if wrong[name][i]]
+        if np.isnan(ours[CASE][i]) or (differing and set(binding) in unknown_sets):
+            yield ", ".join(binding)
+            continue
+        case, item = optimum.cases[int(ours[CASE][i])], frame.iloc[i].to_dict()
+        if not differing and case.usable:
+            case.status, case.checked = CHECKED, case.checked + 1
+        elif differing and case.usable:
+            policy = {name: (fix | ours)[name][i] for name in (*optimum.decisions, *fix)}
+            is_cheaper = wrong["cost"][i] and ours["cost"][i] < theirs["cost"][i]
+            if not (is_cheaper and _is_attained(f, item, policy, ours["cost"][i])):
+                name, given = differing[0], {x: float(values[i]) for x, values in fix.items()}
+                _refute(case, name, ours[name][i], theirs[name][i], item | given)
+
+
+def _differs(name: str, ours: Array, theirs: Array) -> Array:
+    size = np.fmax(np.abs(ours), np.abs(theirs))
+    if name != "cost" and (size > 0).any():
+        size = np.maximum(size, _SMALL * np.median(size[size > 0]))
+    allowed = (_COST_GAP if name == "cost" else _VALUE_GAP) * size
+    return ~(np.abs(ours - theirs) <= allowed) & ~np.isinf(ours)
+
+
+def _is_attained(
+    f: Formulation, item: dict[str, float], policy: dict[str, float], cost: float
+) -> bool:
+    """Whether the model confirms a policy that beats IPOPT's, which is then a local optimum."""
+    found = evaluate(f, item, policy)
+    return bool(found.feasible and abs(found.cost - cost) <= _COST_GAP * abs(cost))
+
+
+def _refute(case: Case, name: str, ours: float, theirs: float, item: dict[str, float]) -> None:
+    instance = ", ".join(f"{key} = {value:.6g}" for key, value in item.items())
+    case.status = DISAGREES
+    case.note = f"{name} is {ours:.9g} by the formulas and {theirs:.9g} by IPOPT, for {instance}"
+
+
+def _look_for_convexity(solution: DerivedSolution, drawn: _Instances, members: list[Array]) -> None:
+    """Mark a case as not concave if its cost's slope rises with the lead time somewhere in it."""
+    if (L := solution.problem.segmented) is None:
+        return
+    for number, (case, rows) in enumerate(zip(solution.optimum.cases, members, strict=True)):
+        if case.concave is None and len(rows):
+            known = take(drawn.known, rows)
+            further = known | {L.name: known[L.name] * 1.001}
+            after, before = (
+                solution.optimum.of_case(number, further, len(rows))[SLOPE],
+                drawn.derived[SLOPE][rows],
+            )
+            if (after - before > 1e-6 * np.abs(before)).any():
+                case.concave = False

@@ -1,0 +1,185 @@
+"""One claim: follow every path on which it fails, and show that each is empty."""
+
+import ast
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from itertools import islice
+
+from sympy import Expr, Symbol
+
+from ..to_sympy import exact_number
+from .bisection import Point, along_axes, nearest_zero, search
+from .facts import Facts
+from .formulas import Evaluator, compared
+from .generators import Generators
+from .intervals import Interval
+from .literals import ANY, ZERO, Unsupported
+from .model import ExactModel
+from .optimality import optima
+from .parsed import Parsed
+from .paths import Outcomes, Path, each, resolved
+from .polynomials import narrowed
+from .refutation import Refuter
+from .result import ALGEBRA, Attempt, Goal
+
+_OPEN_PATHS = 4  # that are followed for their suspect points, once the proof has failed
+_NOTABLE, _BOXES = 12, 300  # parts of a claim whose zeros are sought, and the effort for each
+_ON_A_LINE = 80  # boxes for a search that moves one variable
+_SOLVED = 1e-6  # the relative error allowed for in what IPOPT returns
+_OTHER_FORM = "the model takes another form in part of the ranges, where a parameter is 0"
+_NO_VALUE = "it could not be shown that both sides have a value everywhere"
+_UNEQUAL = "neither algebra nor interval arithmetic settled it"
+
+
+def attempt(model: ExactModel, goal: Goal) -> Attempt:
+    """Try to prove it. This may take very long, so it is for a process that can be ended."""
+    prover = _Prover(model, goal)
+    try:
+        prover.run()
+    except Unsupported as error:
+        prover.found.reason = str(error)
+    except Exception as error:  # SymPy raises many kinds, and the samples still stand
+        prover.found.reason = f"the algebra failed with {type(error).__name__}: {error}"
+    return prover.found
+
+
+def glance(model: ExactModel, goal: Goal) -> Attempt:
+    """No proof, but the suspect points that the claim's own conditions lead to."""
+    prover = _Prover(model, goal)
+    with suppress(Exception):  # as in `attempt`
+        prover.glance()
+    return prover.found
+
+
+def confirms(model: ExactModel, goal: Goal, values: dict[str, float]) -> bool:
+    """Whether the claim certainly fails at a point, with an optimum's values known only roughly.
+
+    A search ends on a border, where rounding alone can make a true claim seem to fail.
+    """
+    solved = {*model.free, *(limit.multiplier for limit in model.limits if model.at_optimum)}
+    extents, fixed = dict(model.extents), {}
+    for x in extents.keys() - model.fix.keys():
+        if not math.isfinite(value := values.get(x.name, math.nan)):
+            continue
+        if x in solved:
+            error = Fraction(abs(value) * _SOLVED or _SOLVED**2)
+            extents[x] = narrowed(extents[x], Fraction(value) - error, Fraction(value) + error, ANY)
+        else:
+            fixed[x] = exact_number(value)
+    try:
+        return _Prover(replace(model, extents=extents), goal).fails_throughout(fixed)
+    except Unsupported:
+        return False
+
+
+class _Prover:
+    def __init__(self, model: ExactModel, goal: Goal) -> None:
+        self.model, self.goal, self.found = model, goal, Attempt(given=model.rules)
+        self._is_reached = False  # by a path that is not skipped
+        self.generators = Generators(model.extents, model.decisions)
+        self.evaluate, self.refuter = Evaluator(model.names), Refuter(model, self.generators)
+
+    def run(self) -> None:
+        found, refuter = self.found, self.refuter
+        for _, reason in zip(range(_OPEN_PATHS), self._gaps(), strict=False):
+            found.reason = found.reason or reason
+        if found.skips_edges and not self._is_reached:
+            found.reason = "all of the ranges lie on an edge at which the model may have no slope"
+        if not found.reason:
+            found.methods = refuter.methods or {ALGEBRA}
+            return
+        points = list(refuter.points)
+        for at in refuter.points[-1:]:
+            points += along_axes(refuter.stuck_on, self.model.extents, at, _ON_A_LINE)
+        self._suspect(points)
+
+    def glance(self) -> None:
+        paths = self._policies(Path(Facts(self.generators)), list(self.model.fix.items()))
+        ends = islice((end for path in paths for end, _ in self._failures(path)), _NOTABLE)
+        self._suspect([search(end.literals, self.model.extents, _ON_A_LINE).point for end in ends])
+
+    def _suspect(self, points: list[Point]) -> None:
+        notable = [part for part in self.evaluate.notable if not part.is_Atom]
+        notable.sort(key=lambda part: len(part.free_symbols))
+        zeros = [nearest_zero(part, self.model.extents, _BOXES) for part in notable[:_NOTABLE]]
+        points = [point for point in (*points, *zeros) if point]
+        self.found.suspects = [{x.name: value for x, value in point.items()} for point in points]
+
+    def _gaps(self) -> Iterator[str]:
+        """A reason for each path on which the claim may fail."""
+        model, refuter = self.model, self.refuter
+        start = Path(Facts(self.generators))
+        for expr, signs in model.form:
+            for path, value in resolved(start, expr):
+                for end, holds in [(path, False)] if value is None else path.test(value, signs):
+                    if not holds and not refuter.anywhere(end.literals):
+                        yield _OTHER_FORM
+        for path in self._policies(start, list(model.fix.items())):
+            if not model.at_optimum:
+                for end, reason in self._failures(path):
+                    if not refuter.anywhere(end.literals):
+                        yield reason
+                continue
+            for inner, conditions in optima(path, model):
+                if conditions is None:
+                    yield from [_NO_VALUE] * (not refuter.anywhere(inner.literals))
+                    continue
+                for end, reason in self._failures(inner):
+                    if not refuter.at_optimum(end.literals, conditions, inner.literals):
+                        yield reason
+
+    def _policies(self, path: Path, fix: list[tuple[Symbol, Parsed | Expr]]) -> Iterator[Path]:
+        """The paths on which the fixed decisions have values, and the model's givens hold."""
+        if not fix:
+            paths = [path]
+            for literal in self.model.given:
+                paths = [after for before in paths for after in before.given(*literal)]
+            yield from paths
+            return
+        x, formula = fix[0]
+        evaluate = self.evaluate if isinstance(formula, Parsed) else resolved
+        for after, value in evaluate(path, formula):
+            if value is not None:
+                fixed = after.fixed | {x: value.xreplace(after.fixed)}
+                yield from self._policies(replace(after, fixed=fixed), fix[1:])
+            elif not self.refuter.anywhere(after.literals):
+                raise Unsupported(f"it could not be shown that the fixed {x} always has a value")
+
+    def _failures(self, path: Path) -> Iterator[tuple[Path, str]]:
+        return ((end, reason) for end, reason in self._outcomes(path) if reason)
+
+    def _outcomes(self, path: Path) -> Iterator[tuple[Path, str]]:
+        """Each path, with the reason to report if the claim fails on it."""
+        goal = self.goal
+        for inside, applies in self.evaluate(path, goal.where) if goal.where else [(path, True)]:
+            if applies is False:
+                yield inside, ""
+                continue
+            for after, sides in each(inside, [goal.left, goal.right], self._side):
+                if sides is None:
+                    yield after, _NO_VALUE
+                elif isinstance(sides[0], bool):
+                    yield after, _UNEQUAL * (sides[0] != sides[1])
+                else:
+                    for end, is_equal in compared(after, sides[0], sides[1], ZERO):
+                        yield end, "" if is_equal else _UNEQUAL
+
+    def fails_throughout(self, fixed: dict[Symbol, Expr]) -> bool:
+        box = {x: Interval.of(extent) for x, extent in self.model.extents.items()}
+        start = Path(Facts(self.generators), fixed=fixed, box=box)
+        paths = self._policies(start, list(self.model.fix.items()))
+        return {bool(reason) for path in paths for _, reason in self._outcomes(path)} == {True}
+
+    def _side(self, path: Path, formula: Parsed) -> Outcomes:
+        """A claim about a derivative says nothing of the edges at which the model has none."""
+        tree = formula.tree
+        is_slope = isinstance(tree, ast.Call) and ast.unparse(tree.func) == "diff"
+        for after, value in self.evaluate(path, formula):
+            if value is None and is_slope and formula is self.goal.left and not after.doubtful:
+                self.found.skips_edges = True
+            else:
+                self._is_reached = True
+                yield after, value

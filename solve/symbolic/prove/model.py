@@ -1,0 +1,40 @@
+"""What a proof may use: a model and its ranges in SymPy, in which nothing is rounded or assumed.
+
+`derive` takes a quantity that cannot be negative for positive, and lets SymPy simplify by that. A
+proof has to cover the ends of the ranges, so its symbols carry no assumptions.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sympy import Expr, Symbol
+
+from .literals import Extents, Literal
+from .parsed import Parsed
+
+
+class Constraint(NamedTuple):
+    """A constraint or a bound: `residual` is at most 0, or for an equality 0."""
+
+    multiplier: Symbol
+    residual: Expr
+    equality: bool = False
+
+
+@dataclass
+class ExactModel:
+    """What a proof may use. It is plain data, so that another process can work on it."""
+
+    at_optimum: bool
+    names: dict[str, Expr] = field(default_factory=dict)
+    extents: Extents = field(default_factory=dict)
+    given: list[Literal] = field(default_factory=list)  # true of every point in question
+    rules: list[str] = field(default_factory=list)  # those of them that narrow the ranges
+    form: list[Literal] = field(default_factory=list)  # where the model has this form
+    fix: dict[Symbol, Parsed | Expr] = field(default_factory=dict)
+    segments: list[dict[Symbol, Expr]] = field(default_factory=list)  # their Params' values
+    decisions: list[Symbol] = field(default_factory=list)
+    segmented: Symbol | None = None
+    free: list[Symbol] = field(default_factory=list)  # continuous, and chosen by the optimum
+    limits: list[Constraint] = field(default_factory=list)
+    radicands: list[Expr] = field(default_factory=list)  # SymPy forgets that of sqrt(x)**2

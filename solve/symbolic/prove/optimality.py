@@ -1,0 +1,107 @@
+"""The conditions that every local minimum meets, whichever of its limits bind.
+
+A minimum is also one in any subset of the decisions, with the others held where they are. So an
+integer has no condition, and neither has a decision at a kink or under a root that is 0.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy
+from sympy import Expr, Symbol
+
+from .literals import AT_LEAST_ZERO, AT_MOST_ZERO, NEGATIVE, NONZERO, POSITIVE, ZERO, Literal
+from .model import Constraint, ExactModel
+from .paths import Path, each, resolved, slope
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """For minimising `cost` over `free`, within `limits`, all of which are smooth in `free`."""
+
+    cost: Expr
+    limits: tuple[Constraint, ...]
+    free: tuple[Symbol, ...]
+
+    @cached_property
+    def priced(self) -> list[Constraint]:
+        """The limits that a free decision affects."""
+        return [limit for limit in self.limits if limit.residual.has(*self.free)]
+
+    @cached_property
+    def curved(self) -> list[Constraint]:
+        """Those of them that are not linear."""
+        return [
+            limit
+            for limit in self.priced
+            if any(slope(limit.residual, x).has(*self.free) for x in self.free)
+        ]
+
+    def feasible(self) -> list[Literal]:
+        """That every limit is kept."""
+        return [
+            Literal(one.residual, ZERO if one.equality else AT_MOST_ZERO) for one in self.limits
+        ]
+
+    @cached_property
+    def stationary(self) -> list[Literal]:
+        """That the Lagrangian has no slope, and that no inequality has a negative multiplier."""
+        total = self.cost + sum(limit.multiplier * limit.residual for limit in self.priced)
+        signs = [Literal(one.multiplier, AT_LEAST_ZERO) for one in self.priced if not one.equality]
+        return signs + [Literal(slope(total, x), ZERO) for x in self.free]
+
+    def degenerate(self) -> Iterator[tuple["Conditions", Literal]]:
+        """The ways for a minimum to have no multipliers.
+
+        By Fritz John's conditions over the polyhedron of the linear limits, the limits' gradients
+        alone must then cancel, with some weight on a curved one.
+        """
+        for limit in self.curved:
+            yield replace(self, cost=sympy.S.Zero), Literal(limit.multiplier, NONZERO)
+
+    def without_curved(self) -> "Conditions":
+        """With the decisions of curved limits held. Linear limits always have multipliers."""
+        return self.holding(set().union(*(limit.residual.free_symbols for limit in self.curved)))
+
+    def holding(self, held: Collection[Symbol | None]) -> "Conditions":
+        """Fewer conditions, which are quicker to work with."""
+        return replace(self, free=tuple(x for x in self.free if x not in held))
+
+    def second_order(self, slack: Sequence[Constraint]) -> list[Literal]:
+        """That the cost does not curve down in a decision that only slack limits have."""
+        binding = [limit.residual for limit in self.priced if limit not in slack]
+        inside = [x for x in self.free if not any(residual.has(x) for residual in binding)]
+        return [Literal(slope(self.cost, x, x), AT_LEAST_ZERO) for x in inside]
+
+
+def alternatives(limit: Constraint) -> tuple[list[Literal], list[Literal]]:
+    """That an inequality is slack and has no price, and that it binds."""
+    slack = [Literal(limit.residual, NEGATIVE), Literal(limit.multiplier, ZERO)]
+    return slack, [Literal(limit.residual, ZERO)]
+
+
+def optima(path: Path, model: ExactModel) -> Iterator[tuple[Path, Conditions | None]]:
+    """The paths on which the model has a value, each with its conditions, or None if in doubt."""
+    parts = [model.names["cost"], *(limit.residual for limit in model.limits)]
+    for after, found in each(replace(path, rough=frozenset()), parts, resolved):
+        if found is None:
+            yield from [(after, None)] * after.doubtful
+            continue
+        limits = [one._replace(residual=e) for one, e in zip(model.limits, found[1:], strict=True)]
+        for end in _at_edges(after, [r for r in model.radicands if r.has(*model.free)]):
+            free = tuple(x for x in model.free if x not in end.rough)
+            yield end, Conditions(found[0], tuple(limits), free)
+
+
+def _at_edges(path: Path, radicands: Sequence[Expr]) -> Iterator[Path]:
+    """Where what stands under a root is 0, the model's domain ends as if at a bound."""
+    if not radicands:
+        yield path
+        return
+    for after, value in resolved(path, radicands[0]):
+        cases = [(after, ZERO)] if value is None else after.cases(value, POSITIVE, ZERO, NEGATIVE)
+        for end, sign in cases:
+            yield from _at_edges(
+                end.roughened(radicands[0]) if sign == ZERO else end, radicands[1:]
+            )

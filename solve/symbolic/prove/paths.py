@@ -1,0 +1,202 @@
+"""Evaluate the model's expressions exactly, with one path for each way that their tests can go."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any, TypeVar
+
+import sympy
+from sympy import Expr, Symbol
+
+from ..to_sympy import normal_loss, normal_pdf, normal_quantile, normal_tail
+from .facts import Contradiction, Facts
+from .intervals import Interval, MaybeUndefined, enclose
+from .literals import (
+    ANY,
+    AT_LEAST_ZERO,
+    AT_MOST_ZERO,
+    NEGATIVE,
+    NONZERO,
+    POSITIVE,
+    ZERO,
+    Literal,
+    Signs,
+    Unsupported,
+)
+
+Item = TypeVar("Item")
+# On each path an expression, or a truth value, or None where there is no value.
+Outcomes = Iterator[tuple["Path", Any]]
+_RELATIONS = {"<": NEGATIVE, "<=": AT_MOST_ZERO, "==": ZERO, "!=": NONZERO}
+_RELATIONS |= {">": POSITIVE, ">=": AT_LEAST_ZERO}
+_SMOOTH = (sympy.Add, sympy.Mul, sympy.exp, normal_loss, normal_pdf, normal_tail)
+
+
+@dataclass(frozen=True)
+class Path:
+    """The points at which all `literals` hold."""
+
+    facts: Facts
+    literals: tuple[Literal, ...] = ()
+    fixed: dict[Symbol, Expr] = field(default_factory=dict)  # put in after differentiating
+    rough: frozenset[Symbol] = frozenset()  # the last expression may have no derivative in these
+    doubtful: bool = False  # something that was taken to have no value may have one
+    box: dict[Expr, Interval] | None = None  # if it is so small that enclosures settle most signs
+
+    def given(self, expr: Expr, signs: Signs) -> Iterator["Path"]:
+        """The part of the path on which `expr` has one of `signs`, unless it plainly has none."""
+        literal, facts = Literal(expr.xreplace(self.fixed), signs), self.facts.copy()
+        if self.box is not None:
+            with suppress(MaybeUndefined):
+                if not enclose(literal.expr, self.box).signs & signs:
+                    return
+        try:
+            facts.state(literal)
+            facts.settle()
+        except Contradiction:
+            return
+        yield replace(self, facts=facts, literals=(*self.literals, literal))
+
+    def cases(self, expr: Expr, *classes: Signs) -> Iterator[tuple["Path", Signs]]:
+        """The parts on which `expr` has the signs of each class. Together they have all three."""
+        found = [(path, signs) for signs in classes for path in self.given(expr, signs)]
+        yield from [(self, found[0][1])] if len(found) == 1 else found
+
+    def test(self, expr: Expr, signs: Signs) -> Outcomes:
+        """Whether `expr` has one of `signs`."""
+        for path, found in self.cases(expr, signs, ANY - signs):
+            yield path, found == signs
+
+    def roughened(self, expr: Expr) -> "Path":
+        """The same, at a kink or an edge that moves with `expr`."""
+        return replace(self, rough=self.rough | expr.free_symbols)
+
+
+def each(path: Path, items: Sequence[Item], evaluate: Callable[[Path, Item], Outcomes]) -> Outcomes:
+    """The values of all the items as a tuple, or None once one has no value."""
+    if not items:
+        yield path, ()
+        return
+    for after, first in evaluate(path, items[0]):
+        if first is None:
+            yield after, None
+            continue
+        for end, others in each(after, items[1:], evaluate):
+            yield end, None if others is None else (first, *others)
+
+
+def connect(
+    path: Path, decisive: bool, items: Sequence[Item], evaluate: Callable[[Path, Item], Outcomes]
+) -> Outcomes:
+    """`and`, which False decides, or `or`. One decisive part outweighs one without a value."""
+    if not items:
+        yield path, not decisive
+        return
+    for after, first in evaluate(path, items[0]):
+        if first is decisive:
+            yield after, decisive
+            continue
+        for end, rest in connect(after, decisive, items[1:], evaluate):
+            yield end, None if first is None and rest is not decisive else rest
+
+
+def raised(path: Path, base: Expr, exponent: Expr) -> Outcomes:
+    """A real power, which a negative base has only for a whole exponent."""
+    if exponent.is_Integer and exponent >= 0:
+        yield path, base**exponent
+    elif exponent.is_Integer:
+        for after, is_defined in path.test(base, NONZERO):
+            yield after, base**exponent if is_defined else None
+    else:
+        for after, sign in path.cases(base, POSITIVE, ZERO, NEGATIVE):
+            if sign == POSITIVE:
+                yield after, base**exponent
+            elif exponent.is_Rational:
+                value = base**exponent if sign == ZERO and exponent > 0 else None
+                yield after.roughened(base), value
+            elif sign == ZERO:
+                for end, rises in after.roughened(base).test(exponent, POSITIVE):
+                    end = end.roughened(exponent)
+                    yield (end, sympy.S.Zero) if rises else (replace(end, doubtful=True), None)
+            else:
+                yield replace(after, doubtful=True), None
+
+
+def applied(path: Path, function: Any, arguments: Sequence[Expr]) -> Outcomes:
+    """A SymPy function of arguments that have values."""
+    first = arguments[0]
+    if function is sympy.Pow:
+        yield from raised(path, *arguments)
+    elif function in _SMOOTH:
+        yield path, function(*arguments)
+    elif function in (sympy.log, normal_quantile):
+        inside = first if function is sympy.log else first * (1 - first)
+        for after, is_defined in path.test(inside, POSITIVE):
+            yield after, function(first) if is_defined else None
+    elif function in (sympy.Max, sympy.Min):
+        if len(arguments) == 1:
+            yield path, first
+            return
+        for after, sign in path.cases(first - arguments[1], POSITIVE, ZERO, NEGATIVE):
+            after = after.roughened(first - arguments[1]) if sign == ZERO else after
+            best = first if (sign == POSITIVE) == (function is sympy.Max) else arguments[1]
+            yield from applied(after, function, [best, *arguments[2:]])
+    else:
+        raise Unsupported(f"there is no exact arithmetic for {function.__name__}")
+
+
+def resolved(path: Path, expr: sympy.Basic) -> Outcomes:
+    """An expression of the model without its branches, or the truth of one of its conditions."""
+    if expr in (sympy.true, sympy.false):
+        yield path, bool(expr)
+    elif _is_plain(expr):
+        yield path, expr
+    elif isinstance(expr, sympy.Piecewise):
+        yield from _chosen(path, expr.args)
+    elif isinstance(expr, sympy.And | sympy.Or):
+        yield from connect(path, isinstance(expr, sympy.Or), expr.args, resolved)
+    elif isinstance(expr, sympy.Not):
+        for after, truth in resolved(path, expr.args[0]):
+            yield after, None if truth is None else not truth
+    elif isinstance(expr, sympy.ITE):
+        yield from resolved(path, expr.to_nnf(simplify=False))
+    else:
+        for after, parts in each(path, expr.args, resolved):
+            if parts is None:
+                yield after, None
+            elif expr.is_Relational:
+                gap = parts[0] - parts[1]
+                for end, sign in after.cases(gap, POSITIVE, ZERO, NEGATIVE):
+                    yield (
+                        end.roughened(gap) if sign == ZERO else end,
+                        sign <= _RELATIONS[expr.rel_op],
+                    )
+            elif not parts:
+                raise Unsupported(f"the model holds {expr}")
+            else:
+                yield from applied(after, expr.func, parts)
+
+
+def _chosen(path: Path, pairs: Sequence[sympy.Basic]) -> Outcomes:
+    for after, truth in resolved(path, pairs[0].cond) if pairs else [(path, None)]:
+        if truth is None:  # the solver may still take one of the sides there
+            yield replace(after, doubtful=True), None
+        else:
+            yield from resolved(after, pairs[0].expr) if truth else _chosen(after, pairs[1:])
+
+
+@lru_cache(20_000)
+def _is_plain(expr: sympy.Basic) -> bool:
+    """Whether it is smooth everywhere."""
+    if expr.is_Pow:
+        return bool(expr.exp.is_Integer and expr.exp >= 0 and _is_plain(expr.base))
+    if expr.func in _SMOOTH:
+        return all(map(_is_plain, expr.args))
+    return bool(expr.is_Symbol or expr.is_Rational or expr in (sympy.pi, sympy.E))
+
+
+@lru_cache(4096)
+def slope(expr: Expr, *variables: Symbol) -> Expr:
+    """A partial derivative of an expression without branches."""
+    return slope(expr, *variables[:-1]).diff(variables[-1]) if variables else expr
