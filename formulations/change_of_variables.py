@@ -30,20 +30,13 @@ def restate(m: Model, named: Collection[str]) -> None:
 
     Where the decision that it stands for is named too, both are decisions, tied by an equation.
     """
-    for name, stand_in in open_stand_ins(m).items():
-        if name in named or stand_in.is_whole:
+    stand_ins = declared(m).stand_ins
+    for name, stand_in in list(stand_ins.items()):
+        if (_kind(m, name), _kind(m, stand_in.decision)) != (pyo.Expression, pyo.Var):
+            del stand_ins[name]  # an edit has turned one of the two into something else
+        elif name in named or stand_in.is_whole:
             _exchange(m, name, stand_in, keep_both=stand_in.decision in named)
             stand_in.is_decided = True
-
-
-def open_stand_ins(m: Model) -> dict[str, StandIn]:
-    """Those whose value and decision no edit has turned into something else."""
-    return {
-        name: stand_in
-        for name, stand_in in declared(m).stand_ins.items()
-        if stand_in.is_decided
-        or (_kind(m, name), _kind(m, stand_in.decision)) == (pyo.Expression, pyo.Var)
-    }
 
 
 def _kind(m: Model, name: str) -> type | None:

@@ -35,7 +35,7 @@ class Segments:
 
 @dataclass
 class StandIn:
-    """A derived value that callers may give in place of a decision; see `stand_ins.py`."""
+    """A derived value that callers may give for a decision; see `change_of_variables.py`."""
 
     decision: str
     relation: str  # a sentence on how the two are related

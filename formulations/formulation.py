@@ -22,7 +22,7 @@ from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter, P
 from .building.builder import Draft, Step, make_draft
 from .building.other_solvers import explain_to_other_solvers
 from .building.value_guards import without_frozen_decisions
-from .change_of_variables import open_stand_ins, restate
+from .change_of_variables import restate
 from .declarations import Algorithm, Model
 from .pickles import current_state
 from .pieces.quantities import add_whole_policy
@@ -245,14 +245,14 @@ def every_choice(f: Formulation) -> dict[str, tuple[Any, ...]]:
     if WHOLE_UNITS in f._choices:
         return f.choices
     try:
-        offered = f._whole_units or "r" in open_stand_ins(sample_draft(f).model)
+        offered = f._whole_units or "r" in sample_draft(f).model.declared.stand_ins
     except InputError:  # which solving will report
         offered = False
     return f.choices | ({WHOLE_UNITS: (False, True)} if offered else {})
 
 
 def deciding(f: Formulation, names: Iterable[str]) -> Formulation:
-    """`f` with these stand-ins as decisions, and no others; see `stand_ins.py`."""
+    """`f` with these stand-ins as decisions, and no others; see `change_of_variables.py`."""
     if (names := frozenset(names)) == f._deciding:
         return f
     other = f._copy(_deciding=names)

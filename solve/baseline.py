@@ -1,22 +1,21 @@
-"""The decisions of an item on which nothing has been spent."""
+"""The baseline policy: no investment and no crashing."""
 
 import numpy as np
 
 from ..data.items import Columns
-from .nlp.compile.cases import Cases, Restrictions
-from .nlp.compile.model import CompiledModel
+from .instance import Instance
+from .nlp.compile.cases import Cases
 
 _ANYWHERE = (-np.inf, np.inf)
 
 
-def baseline_decisions(
-    model: CompiledModel, columns: Columns, count: int, own: Restrictions
-) -> tuple[Columns, list[str]]:
+def baseline_decisions(instance: Instance) -> tuple[Columns, list[str]]:
     """Each level that money can lower, at its original value or as near as the caller allows.
 
     A model without such levels has the baseline that it declares with `add_decision`.
     """
-    cases = Cases(model, columns, count)
+    model, count, own = instance.reference, instance.count, instance.restrictions
+    cases = Cases(model, instance.columns, count)
     _, longest = np.unique(cases.item, return_index=True)
     segmented = model.segments.variable if model.segments else None
     held, phrases = {}, {}

@@ -5,15 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..data.errors import ParameterError
-from ..formulations.formulation import Formulation, checked_item, with_members
-from ..formulations.registry import formulation as named
-from .jobs import Job, solve_items
-from .nlp.compile.cases import Restrictions
-from .nlp.compile.model import reference_model
+from ..formulations.formulation import Formulation
+from .instance import Instance
 from .nlp.ipopt.call import checked_options
 from .nlp.ipopt.run import Settings
 from .objective_sense import sense_of
-from .posing import posed
 from .solution import Solution, first_row, result_fields
 
 
@@ -53,11 +49,8 @@ def optimize(
         >>> s.status, round(s.cost, 2), s.values["L"]  # Chang's Table 2
         ('optimal', 2860.21, 4.0)
     """
-    f = named(formulation)
-    items = checked_item(f, params)
-    f = posed(with_members(f, items.columns), fix, bounds)
-    model = reference_model(f)
-    restrictions = Restrictions.read(model.names, 1, fix, bounds)
+    instance = Instance.of_item(formulation, params, fix, bounds)
+    f, model = instance.formulation, instance.reference
     sense = sense_of(f)
     settings = Settings(
         tee,
@@ -67,7 +60,7 @@ def optimize(
         maximised=model.declarations.maximised,
     )
     candidates: list[dict[str, Any]] = []
-    results = solve_items(Job(f, items.columns, 1, method, restrictions, settings), candidates)
+    results = instance.solve_at_once(method, settings, candidates)
     if results.status[0] == "invalid":
         raise ParameterError(results.message[0])
     fields = result_fields(f, params, results)

@@ -5,25 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
-from ..data.errors import InputError
-from ..data.items import Columns, Items, take
-from ..formulations.formulation import Formulation, with_members
+from ..data.items import Columns, take
+from ..formulations.formulation import Formulation
 from ..formulations.registry import formulation as named
 from .frames import check_and_account
-from .jobs import Job
-from .nlp.compile.cases import Restrictions
-from .nlp.compile.model import has_cases, reference_model
+from .instance import Instance
+from .nlp.compile.model import has_cases
 from .nlp.ipopt.call import checked_options
 from .nlp.ipopt.run import Settings
 from .objective_sense import sense_of
-from .parallel import run_jobs
-from .posing import posed
 from .results import Results
-
-_CHUNK = {"ipopt": 1200, "analytical": 8000}
-_SMALL_MODEL_CHUNK = 4800  # a warm item without segments costs so little that overheads show
 
 
 def optimize_batch(
@@ -87,16 +79,14 @@ def optimize_batch(
     """
     f = named(formulation)
     items, account = check_and_account(f, frame, defaults)
-    f = posed(with_members(f, items.columns), fix, bounds)
-    restrictions = Restrictions.read(reference_model(f).names, items.count, fix, bounds)
+    instance = Instance.of_table(f, items, fix, bounds)
     settings = Settings(options=checked_options(ipopt_options), warm_start=warm_start)
-    job = Job(f, items.columns, items.count, method, restrictions, settings)
-    results = solve_table(
-        job, items, workers=workers, client=client, chunk_size=chunk_size, progress=progress
+    results = instance.solve(
+        method, settings, workers=workers, client=client, chunk_size=chunk_size, progress=progress
     )
-    table = result_columns(f, items.columns, results, details=details)
+    table = result_columns(instance, results, details=details)
     out = joined(frame, table | {"warnings": account.marked(table["warnings"])})
-    if (sense := sense_of(f)).maximised:
+    if (sense := sense_of(instance.formulation)).maximised:
         out.attrs["maximised"] = sense.name
     out.attrs |= account.attrs | {
         "warm_start": bool(warm_start) and method == "ipopt",
@@ -106,50 +96,12 @@ def optimize_batch(
     return out
 
 
-def solve_table(
-    job: Job,
-    items: Items,
-    *,
-    workers: int = 1,
-    client: Any = None,
-    chunk_size: int | None = None,
-    progress: bool | Callable[[int], object] | None = False,
-) -> Results:
-    """Solve the valid ones of `items`, whose values `job` holds, a chunk at a time."""
-    for name, number in (("workers", workers), ("chunk_size", chunk_size)):
-        if number is not None and (not isinstance(number, int | np.integer) or number < 1):
-            raise InputError(f"{name} is {number!r}; it must be a whole number, at least 1.")
-    results = Results.before_solving(items)
-    valid, size = np.flatnonzero(items.valid), chunk_size or _usual_chunk(job)
-    chunks = [valid[start : start + size] for start in range(0, len(valid), size)]
-    hidden = None if progress is None else progress is not True  # None: only on a terminal
-    with tqdm(total=items.count, unit="item", delay=1, leave=False, disable=hidden) as bar:
-        advance = progress if callable(progress) else bar.update
-        advance(len(items.problems))
-        for position, part in run_jobs([job[rows] for rows in chunks], workers or 1, client):
-            results.put(chunks[position], part)
-            advance(len(part))
-    return results
-
-
-def _usual_chunk(job: Job) -> int:
-    model = reference_model(job.formulation)
-    if job.method == "ipopt" and job.settings.warm_start and model.built_in and not model.segments:
-        return _SMALL_MODEL_CHUNK
-    if job.method == "ipopt":  # the open ranges of an item, and the size of each, grow with these
-        growth = max(int(model.integer.sum()) // 4, 1) ** 3 * max(len(model.regions) // 4, 1)
-        return max(_CHUNK["ipopt"] // growth, 1)
-    return _CHUNK[job.method]
-
-
-def result_columns(
-    f: Formulation, columns: Columns, results: Results, *, details: bool = False
-) -> Columns:
+def result_columns(instance: Instance, results: Results, *, details: bool = False) -> Columns:
     """The results by column name. The names do not depend on which rows were solved."""
-    model, blank = reference_model(f), np.full(len(results), np.nan)
+    f, model, blank = instance.formulation, instance.reference, np.full(len(results), np.nan)
     names = list(model.units)
     if model.segments is not None:
-        names += model.segments.outputs(take(columns, slice(0)), blank[:0])
+        names += model.segments.outputs(take(instance.columns, slice(0)), blank[:0])
     table = {"status": results.status, "message": results.message, "cost": results.cost}
     if has_cases(f):
         table["case"] = results.case

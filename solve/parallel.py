@@ -17,19 +17,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..data.errors import InputError, WorkersLostError, require
-from .jobs import Job, solve_items
-from .results import Results
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 _ATTEMPTS = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ALLOCATOR_THREAD = b"jemalloc_bg_thd\n"  # starts when PyArrow is imported, and is safe to fork
-
-
-def run_jobs(jobs: Sequence[Job], workers: int, client: Any) -> Iterator[tuple[int, Results]]:
-    """Each job's position and results, as it finishes."""
-    return run_each(solve_items, jobs, workers, client)
 
 
 def run_each(

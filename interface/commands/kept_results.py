@@ -8,11 +8,10 @@ import hashlib
 
 import numpy as np
 
-from lotwise.data.items import Columns, Items, take
+from lotwise.data.items import Columns, Items
 from lotwise.data.schema import Array
-from lotwise.formulations.formulation import Formulation, with_members
-from lotwise.solve.jobs import evaluate_items
-from lotwise.solve.nlp.compile.model import reference_model
+from lotwise.formulations.formulation import Formulation
+from lotwise.solve.instance import Instance
 
 _SAME = 1e-7  # the relative difference that rounding may make to a value at the same policy
 
@@ -38,9 +37,8 @@ def confirmed_rows(f: Formulation, items: Items, results: Columns) -> Array:
     for row in np.flatnonzero(confirmed).tolist():
         results["message"][row] = items.problems[row]
     rows = np.flatnonzero((results["status"] == "optimal") & items.valid)
-    f = with_members(f, items.columns)
-    policy = {name: results[name][rows] for name in reference_model(f).names}
-    again = evaluate_items(f, take(items.columns, rows), len(rows), policy)
+    instance = Instance.of_table(f, items)[rows]
+    again = instance.evaluate({name: results[name][rows] for name in instance.reference.names})
     fits = again.status == "optimal"
     for name, values in ({"cost": again.cost} | again.values).items():
         fits &= np.isclose(values, results[name][rows], _SAME, _SAME**2, equal_nan=True)

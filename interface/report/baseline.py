@@ -8,16 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lotwise.data.errors import InputError, unknown
-from lotwise.data.items import Columns, take
+from lotwise.data.items import Columns
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.baseline import baseline_decisions
 from lotwise.solve.frames import check_frame
-from lotwise.solve.jobs import Job, evaluate_items
-from lotwise.solve.nlp.compile.cases import Restrictions
-from lotwise.solve.nlp.compile.model import CompiledModel, reference_model
-from lotwise.solve.optimize_batch import solve_table
-from lotwise.solve.posing import posed
+from lotwise.solve.instance import Instance
+from lotwise.solve.nlp.compile.model import CompiledModel
 from lotwise.solve.results import Results
 
 RowFix = Mapping[str, ArrayLike] | None  # one value for all rows, or one for each
@@ -47,39 +44,37 @@ def solve_baseline(
     workers: int,
 ) -> Baseline | None:
     """Solve the optimal rows again with some decisions held. None if there is nothing to hold."""
-    solved_as, f = posed(f, fix, bounds), posed(f, fix, bounds, chosen)
-    model, solved = reference_model(f), (batch["status"] == "optimal").to_numpy(dtype=bool)
+    solved = (batch["status"] == "optimal").to_numpy(dtype=bool)
     if not solved.any() or (chosen is not None and not chosen):
         return None
     items = check_frame(f, input_columns(batch), defaults)
     rows = np.flatnonzero(solved)
-    _confirm(solved_as, batch.iloc[rows], take(items.columns, rows))
+    _confirm(Instance.of_table(f, items, fix, bounds)[rows], batch.iloc[rows])
 
-    own = Restrictions.read(model.names, len(batch), fix, bounds)
+    instance = Instance.of_table(f, items, fix, bounds, naming=chosen)
+    model = instance.reference
     with np.errstate(all="ignore"):
         if chosen is None:
-            held, phrases = baseline_decisions(model, items.columns, len(batch), own)
+            held, phrases = baseline_decisions(instance)
         else:
             held, phrases = _given(model, batch, chosen)
     if not held:
         return None
     items.complain(~solved | ~np.isfinite(list(held.values())).all(axis=0), lambda _: "left out")
-    fixed = own.fixed | {name: np.array([values, values]) for name, values in held.items()}
-    bounded = {name: ends for name, ends in own.bounded.items() if name not in held}
-    job = Job(f, items.columns, items.count, "ipopt", Restrictions(fixed, bounded))
-    free = ", ".join(name for name in model.names if name not in fixed)
+    instance = instance.holding(held)
+    free = ", ".join(name for name in model.names if name not in instance.restrictions.fixed)
     description = " and ".join(phrases) + (f", and {free} optimised again" if free else "")
-    return Baseline(description, solve_table(job, items, workers=workers))
+    return Baseline(description, instance.solve(workers=workers))
 
 
-def _confirm(f: Formulation, batch: pd.DataFrame, columns: Columns) -> None:
+def _confirm(instance: Instance, batch: pd.DataFrame) -> None:
     """Refuse a formulation or defaults other than the batch's, which would give false savings."""
-    names = reference_model(f).names
+    f, names = instance.formulation, instance.reference.names
     advice = "Give the formulation, options and defaults that the batch was solved with."
     if missing := [name for name in names if name not in batch]:
         raise InputError(f"the batch has no column {missing[0]}, a decision of {f.name}. {advice}")
     policy = {name: batch[name].to_numpy(dtype=float) for name in names}
-    found = evaluate_items(f, columns, len(batch), policy)
+    found = instance.evaluate(policy)
     for name, values in ({"cost": found.cost} | found.values).items():
         stated = batch[name].to_numpy(dtype=float) if name in batch else values
         if (wrong := ~np.isclose(values, stated, rtol=1e-6, atol=1e-9, equal_nan=True)).any():

@@ -15,18 +15,16 @@ from ...data.indexed import numbers_of, with_every_cell
 from ...data.items import Columns, Items
 from ...data.members import cell_of, family_of
 from ...data.schema import COMPONENTS, Array, Parameter
-from ...formulations.formulation import Formulation, check_parameter_names, checked_item, for_item
+from ...formulations.formulation import Formulation, check_parameter_names, for_item
 from ...formulations.members import by_entry, entries_of, spelled
 from ...formulations.registry import formulation as named
 from ..frames import check_frame
-from ..jobs import Job
+from ..instance import Instance, with_decisions
 from ..nlp.compile.cases import Restrictions
-from ..nlp.compile.compiled_models import compiled_models
 from ..nlp.compile.model import CompiledModel, reference_model
 from ..objective_sense import ObjectiveSense, sense_of
 from ..optimize import optimize
-from ..optimize_batch import result_columns, solve_table
-from ..posing import posed
+from ..optimize_batch import result_columns
 from ..results import Results
 from ..solution import Solution
 
@@ -64,7 +62,7 @@ class Study:
             raise ParameterError(f"params must be a dict of parameters, not {params!r}.")
         self.params = dict(params)
         check_parameter_names(self.f, self.params)
-        self.f = posed(for_item(self.f, self.params), fix, bounds)
+        self.f = with_decisions(for_item(self.f, self.params), fix, bounds)
         decisions = reference_model(self.f).names
         self.fix = by_entry("fix", fix, decisions)
         self.bounds = by_entry("bounds", bounds, decisions, pairs=True)
@@ -80,9 +78,14 @@ class Study:
         return sense_of(self.f)
 
     @cached_property
+    def instance(self) -> Instance:
+        """The item as it was given. A sweep may supply a parameter that it lacks."""
+        return Instance.of_item(self.f, self.params, self.fix, self.bounds)
+
+    @property
     def columns(self) -> Columns:
         """The item, checked, as a table of one row."""
-        return checked_item(self.f, self.params).columns
+        return self.instance.columns
 
     @cached_property
     def optimum(self) -> Solution:
@@ -95,13 +98,10 @@ class Study:
             )
         return solution
 
-    @cached_property
+    @property
     def model(self) -> CompiledModel:
         """The compiled model that serves the item."""
-        model, _ = next(compiled_models(self.f, self.columns, 1))
-        if isinstance(model, Exception):
-            raise InputError(f"the model cannot be built: {model!r}") from model
-        return model
+        return self.instance.compiled
 
     @cached_property
     def numbers(self) -> dict[str, float]:
@@ -182,16 +182,14 @@ class Study:
 
     def solve_items(self, items: Items, fix: Mapping[str, Array] | None = None) -> Variants:
         """The optimum of each of `items`, with the further decisions in `fix` held."""
-        names, held = reference_model(self.f).names, self.fix | dict(fix or {})
-        limits = Restrictions.read(names, items.count, held, self.bounds)
-        job = Job(self.f, items.columns, items.count, "ipopt", limits)
-        return Variants(items, solve_table(job, items))
+        instance = Instance.of_table(self.f, items, self.fix | dict(fix or {}), self.bounds)
+        return Variants(items, instance.solve())
 
     def table(
         self, variants: Variants, left: Columns, middle: Columns | None = None
     ) -> pd.DataFrame:
         """`left`, status, message and cost, `middle`, and the policy."""
-        found = result_columns(self.f, variants.items.columns, variants.results)
+        found = result_columns(Instance(self.f, variants.items), variants.results)
         first = dict.fromkeys(("status", "message", "cost", self.sense.column))
         own = left | {name: found.pop(name) for name in first}
         own |= middle or {}

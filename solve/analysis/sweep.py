@@ -10,8 +10,8 @@ from ...data.errors import InputError, ParameterError
 from ...data.schema import Array
 from ...formulations.formulation import Formulation
 from ...formulations.members import entries_of, spelled
+from ..instance import with_decisions
 from ..nlp.compile.model import reference_model
-from ..posing import posed
 from .bisection import Bracket, split
 from .regimes import Regime, change, labels, regimes
 from .study import Bounds, Fix, Study, Variants, finite_numbers
@@ -60,7 +60,7 @@ def sweep_study(study: Study, over: Mapping[str, Iterable[float]]) -> pd.DataFra
             "a sweep is over one or two parameters or decisions, each with its values: "
             '{"demand": [300, 600]}.'
         )
-    model = reference_model(posed(study.f, over, study.fix, study.bounds))
+    model = reference_model(with_decisions(study.f, over, study.fix, study.bounds))
     over = {spelled(name, model.names): values for name, values in over.items()}
     for name in over:
         if entries := entries_of(name, model.names):

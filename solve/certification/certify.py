@@ -9,10 +9,10 @@ from numbers import Real
 from ...data.errors import InputError, require
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
+from ..instance import with_decisions
 from ..nlp.compile.model import reference_model
 from ..objective_sense import sense_of
 from ..optimize import optimize
-from ..posing import with_both
 from ..solution import Solution
 from .algebra.bisection import lower_end
 from .algebra.brackets import below, has_cancelling_bracket
@@ -80,7 +80,7 @@ class _Search:
     def __init__(self, local: Solution, limits: Box, gap: float, tee: bool) -> None:
         self.local = self.best = local
         self.limits, self.gap, self.tee = limits, gap, tee
-        self.cases = read_cases(with_both(local.formulation), local.params, limits)
+        self.cases = read_cases(_with_both(local.formulation), local.params, limits)
         self.problems = [case.problem for case in self.cases]
         self.bounds = [INF if problem is None else -INF for problem in self.problems]
         self.boxes: dict[int, Box] = {}  # both in the model's own variables
@@ -256,3 +256,13 @@ class _Search:
                 f"show where these decisions end. Pass bounds to choose the ranges."
             )
         return " ".join(parts)
+
+
+def _with_both(f: Formulation) -> Formulation:
+    """`f` with k beside r, tied by an equation, if r is a decision.
+
+    That has the same policies and no division, so a global solver bounds it far better.
+    """
+    stand_ins = reference_model(f).declarations.stand_ins
+    pairs = [(name, one.decision) for name, one in stand_ins.items() if one.is_decided]
+    return with_decisions(f, *pairs)

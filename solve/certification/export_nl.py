@@ -13,7 +13,7 @@ from ...data.io.output import check_writable
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
 from ...formulations.registry import formulation as named
-from ..posing import posed
+from ..instance import with_decisions
 from .algebra.cases import one_of, read_cases
 from .algebra.intervals import INF, Box, Empty, Ranges, hull
 from .algebra.nl import ScaledModel
@@ -55,7 +55,7 @@ def export_nl(
         >>> lw.export_nl(f, f.example, "model.nl").name
         'model.nl'
     """
-    f, path = posed(named(formulation), fix, bounds), Path(path)
+    f, path = with_decisions(named(formulation), fix, bounds), Path(path)
     if path.suffix != ".nl":
         raise InputError(f"{path} must end in .nl, as solvers pick their reader by the suffix.")
     for suffix in (".nl", ".col", ".row"):

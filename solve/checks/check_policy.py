@@ -10,12 +10,12 @@ from scipy.optimize import nnls
 
 from ...data.errors import InputError
 from ...data.schema import Array, Params
-from ...formulations.formulation import Formulation, checked_item
+from ...formulations.formulation import Formulation
 from ...formulations.registry import formulation as named
 from ..display import Page, Shown
 from ..evaluate import evaluate
+from ..instance import Instance
 from ..nlp.compile.cases import Cases
-from ..nlp.compile.compiled_models import compiled_models
 from ..nlp.compile.kernel import Kernel, column
 from ..nlp.compile.model import CompiledModel
 from ..objective_sense import sense_of
@@ -157,12 +157,9 @@ def check_policy(
     if not isinstance(tolerance, int | float) or not 0 < tolerance < 1:
         raise InputError(f"tolerance is {tolerance!r}; it must be above 0 and below 1.")
     f = named(formulation)
-    given, best, columns = (
-        evaluate(f, params, policy),
-        optimize(f, params),
-        checked_item(f, params).columns,
-    )
-    model = next(m for m, _ in compiled_models(f, columns, 1) if isinstance(m, CompiledModel))
+    given, best = evaluate(f, params, policy), optimize(f, params)
+    instance = Instance.of_item(f, params)
+    model, columns = instance.compiled, instance.columns
     x = np.array([given.values[name] for name in model.names])
     scale = np.abs(x)
     typical = np.fmax(scale, np.abs([best.values[name] for name in model.names]))

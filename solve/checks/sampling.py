@@ -18,13 +18,11 @@ from ...data.members import family_of
 from ...data.schema import LEAD_TIME, Array, Parameter, Params
 from ...formulations.formulation import Formulation, checked_item
 from ...formulations.members import by_entry
-from ..jobs import Job, evaluate_items
+from ..instance import Instance, with_decisions
 from ..nlp.compile.cases import Cases, Restrictions
 from ..nlp.compile.compiled_models import compiled_models
 from ..nlp.compile.model import CompiledModel, reference_model
 from ..optimize import optimize
-from ..optimize_batch import solve_table
-from ..posing import posed
 from ..results import Results
 from .arithmetic import Value
 from .formula import Formula
@@ -136,7 +134,7 @@ class Space:
 class Optima(Space):
     """Each point is an item's optimum. A decision with a range is held at its sampled value."""
 
-    at_optimum = True
+    at_optimum, method = True, "ipopt"
 
     def __init__(
         self,
@@ -146,14 +144,13 @@ class Optima(Space):
         fix: Mapping[str, Any] | None = None,
         bounds: Mapping[str, Any] | None = None,
     ) -> None:
-        super().__init__(posed(f, fix, bounds), params, vary)
+        super().__init__(with_decisions(f, fix, bounds), params, vary)
         self.fix, self.bounds = by_entry("fix", fix, self.model.names), bounds
         Restrictions.read(self.model.names, 1, fix, bounds)
         _refuse_both(self.fix, self.ranges)
 
     def _results(self, items: Items, others: Columns) -> Results:
-        held = Restrictions.read(self.model.names, items.count, self.fix | others, self.bounds)
-        return solve_table(Job(self.f, items.columns, items.count, "ipopt", held), items)
+        return Instance.of_table(self.f, items, self.fix | others, self.bounds).solve(self.method)
 
 
 class Policies(Space):
@@ -232,7 +229,7 @@ class Policies(Space):
 
         for name, formula in self.fix.items():
             values[name] = formula(known).value + np.zeros(len(rows))
-        found = evaluate_items(self.f, columns, len(rows), {n: values[n] for n in self.model.names})
+        found = Instance(self.f, items)[rows].evaluate({n: values[n] for n in self.model.names})
         found.duals = {n: values.get(n, np.zeros(len(rows))) for n in self.model.constraint_names}
         found.binding = {}
         undefined = (found.status == "optimal") & ~np.isfinite(found.cost)

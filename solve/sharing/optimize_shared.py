@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -11,19 +12,16 @@ from tqdm import tqdm
 
 from ...data.errors import InputError
 from ...data.items import Items
-from ...data.members import have_members, indexes_of, members_of, places_of
+from ...data.members import Members, have_members, indexes_of, members_of
 from ...data.schema import Params
 from ...data.tables.conversions import with_sources
 from ...data.tables.row_warnings import marked_as_totals
-from ...formulations.formulation import Declared, Formulation, with_members
+from ...formulations.formulation import Declared, Formulation
 from ...formulations.registry import formulation as named
 from ..frames import check_and_account
-from ..jobs import Job, evaluate_items
-from ..nlp.compile.cases import Restrictions
-from ..nlp.compile.model import reference_model
+from ..instance import Instance
 from ..objective_sense import sense_of
-from ..optimize_batch import joined, result_columns, solve_table
-from ..posing import posed
+from ..optimize_batch import joined, result_columns
 from ..results import Results
 from .branching import close_gap
 from .market import Market, Terms
@@ -102,37 +100,32 @@ def optimize_shared(
     account.forget(PRICE)
     if items.columns[PRICE].any():
         raise InputError(f"{PRICE} cannot be given: sharing finds that price.")
-    f = posed(_with_common_members(f, items), fix, bounds)
-    restrictions = Restrictions.read(reference_model(f).names, items.count, fix, bounds)
-    job = Job(f, items.columns, items.count, restrictions=restrictions)
+    instance = Instance.of_table(f, items, fix, bounds, members=_common_members(f, items))
+    f = instance.formulation
     results = Results.before_solving(items)
     rows = np.flatnonzero(items.valid)
 
     hidden = None if progress is None else not progress  # None: only on a terminal
     with tqdm(unit=" solves", delay=1, leave=False, disable=hidden) as bar:
-
-        def solve(part: Job) -> Results:
-            checked = Items(part.count, part.columns, {})
-            return solve_table(part, checked, workers=workers, client=client, progress=bar.update)
-
-        alone = Pricer(job[rows], solve)
+        solve = partial(Instance.solve, workers=workers, client=client, progress=bar.update)
+        alone = Pricer(instance[rows], solve)
         (free,), first = alone.at([0.0], np.arange(len(rows)), alone.whole_box())
         results.put(rows, first)
         solved = first.status == "optimal"
         rows = rows[solved]
-        plan, summary = _share(Pricer(job[rows], solve), free[solved], limit, gap, time_limit)
+        plan, summary = _share(Pricer(instance[rows], solve), free[solved], limit, gap, time_limit)
 
     if plan is None:
         results.refuse(rows, summary["status"], summary["message"])
     else:
-        policy = dict(zip(reference_model(f).names, plan.x, strict=True))
-        results.put(rows, evaluate_items(f, job[rows].columns, len(rows), policy))
+        policy = dict(zip(instance.reference.names, plan.x, strict=True))
+        results.put(rows, instance[rows].evaluate(policy))
     if left_out := items.count - len(rows):
         summary["message"] = (
             f"{summary['message']} Left out of the sums: {left_out:,} of {items.count:,} rows, "
             f"each with its own status and message."
         ).strip()
-    table = result_columns(f, items.columns, results, details=details)
+    table = result_columns(instance, results, details=details)
     # An item's own multipliers belong to the priced problem, and to no one price across a jump.
     table = {n: v for n, v in table.items() if n != f"cost_{CHARGE}" and not n.startswith("dual_")}
     policies = joined(frame, table | {"warnings": account.marked(table["warnings"])})
@@ -148,25 +141,25 @@ def optimize_shared(
     return SharedSolution(policies=policies, limit=float(limit), cost_unit=f.cost_unit, **summary)
 
 
-def _with_common_members(f: Formulation, items: Items) -> Formulation:
-    """`f` for the members that all valid rows have. The search needs the same decisions in each."""
+def _common_members(f: Formulation, items: Items) -> Members | None:
+    """The members that all valid rows have. The search needs the same decisions in each."""
     rows = np.flatnonzero(items.valid)
     if not len(rows):
-        return f
+        return None
     members = members_of(indexes_of(f.parameters), items.columns, rows[0])
     if not have_members(members, items.columns, items.count)[rows].all():
         raise InputError(
             f"rows that share a limit must have the same {' and '.join(members)}, in the same "
             f"order: the search compares the same decisions in every row."
         )
-    return with_members(f, places_of(members))
+    return members
 
 
 def _share(
     pricer: Pricer, free: Plan, limit: float, gap: float, time_limit: float
 ) -> tuple[Plan | None, dict[str, Any]]:
     """The best plan, from the one without a limit, and the fields of the result."""
-    if not pricer.job.count:
+    if not pricer.instance.count:
         return None, {"status": "failed", "message": "There is no item to solve."}
     cost, use = float(np.abs(free.cost).sum()) or 1.0, float(np.abs(free.use).sum())
     tolerance = gap * (abs(free.total_cost) or 1.0)

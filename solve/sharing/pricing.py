@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...data.schema import Array
-from ..jobs import Job
+from ..instance import Instance
 from ..nlp.compile.cases import Restrictions
-from ..nlp.compile.model import reference_model
 from ..results import Results
 from .resource import CHARGE, PRICE, USE
 
@@ -52,34 +51,33 @@ class Plan:
 
 
 class Pricer:
-    """Solves the items of `job`, whose formulation is priced, by passing jobs to `solve`.
+    """Solves the items of `instance`, whose formulation is priced, by passing them to `solve`.
 
     A box, (2, decisions, items), holds further lower and upper limits on the decisions.
     """
 
-    def __init__(self, job: Job, solve: Callable[[Job], Results]) -> None:
-        self.job, self._solve = job, solve
-        self.model = reference_model(job.formulation)
+    def __init__(self, instance: Instance, solve: Callable[[Instance], Results]) -> None:
+        self.instance, self._solve = instance, solve
+        self.model = instance.reference
 
     def whole_box(self) -> Array:
         """The box of the caller's own bounds."""
-        box = np.full((2, len(self.model.names), self.job.count), np.inf)
+        box = np.full((2, len(self.model.names), self.instance.count), np.inf)
         box[0] = -np.inf
-        for name, ends in self.job.restrictions.bounded.items():
+        for name, ends in self.instance.restrictions.bounded.items():
             box[:, self.model.names.index(name)] = ends
         return box
 
     def at(self, prices: Sequence[float], rows: Array, box: Array) -> tuple[list[Plan], Results]:
         """For each price, the plan of `rows` alone, NaN where unsolved; all in one batch."""
         every = np.tile(rows, len(prices))
-        job, ends = self.job[every], box[:, :, every]
+        instance, ends = self.instance[every], box[:, :, every]
         names = enumerate(self.model.names)
         bounded = {name: ends[:, i] for i, name in names if np.isfinite(ends[:, i]).any()}
         price = np.repeat(np.asarray(prices, float), len(rows))
-        limits = Restrictions(job.restrictions.fixed, bounded)
-        results = self._solve(
-            replace(job, columns=job.columns | {PRICE: price}, restrictions=limits)
-        )
+        limits = Restrictions(instance.restrictions.fixed, bounded)
+        items = replace(instance.items, columns=instance.columns | {PRICE: price})
+        results = self._solve(Instance(instance.formulation, items, limits))
 
         blank = np.full(len(every), np.nan)
         x = np.array([results.values.get(name, blank) for name in self.model.names])
@@ -96,7 +94,7 @@ class Pricer:
         An item's least priced cost is concave in the price, so the chord is a floor for it. That
         is exact for an item that uses the same at both ends, and safe for one whose solve fails.
         """
-        rows = np.arange(self.job.count) if high is None else responsive(low, high)
+        rows = np.arange(self.instance.count) if high is None else responsive(low, high)
         plans = []
         for part in self.at(prices, rows, box)[0]:
             if high is None:
@@ -111,9 +109,9 @@ class Pricer:
 
     def twins(self, item: int, box: Array) -> Array:
         """The items that nothing tells apart from `item`, itself included."""
-        same = np.ones(self.job.count, dtype=bool)
-        tables = [np.moveaxis(column, 0, -1) for column in self.job.columns.values()]
-        for table in (*tables, box, *self.job.restrictions.fixed.values()):
+        same = np.ones(self.instance.count, dtype=bool)
+        tables = [np.moveaxis(column, 0, -1) for column in self.instance.columns.values()]
+        for table in (*tables, box, *self.instance.restrictions.fixed.values()):
             own = table[..., [item]]
             equal = (table == own) | (np.isnan(table) & np.isnan(own))
             same &= equal.all(axis=tuple(range(table.ndim - 1)))

@@ -15,14 +15,12 @@ from ...data.schema import Array, Params
 from ...formulations.declarations import Model
 from ...formulations.formulation import Formulation, is_extended, sample_draft, without_edits
 from ...formulations.traversal import mentioned
-from ..evaluate import evaluate
+from ..evaluate import Policy, evaluate_with_notes
 from ..nlp.compile.model import reference_model
 from ..optimize import optimize
-from ..posing import displaced, posed_for_policy
 from ..solution import Evaluation, Solution
 from .system import System
 
-Policy = Solution | Evaluation | Mapping[str, float] | None
 Price = TypeVar("Price", float, Array)
 
 # A cost term is something that the warehouse counts, times the first of these prices declared.
@@ -38,8 +36,6 @@ TERMS = {
     "defects": ("reworked", ("defect_cost",)),
     "inspection": ("received", ("inspection_cost",)),
 }
-# A policy may give the first of a pair in place of the second, of which it is a linear function.
-STAND_INS = (("Q", "q"), ("Q", "packs"), ("r", "k"), ("r", "t"))
 _UNDERSTOOD = {"Q", "q", "packs", "r", "k", "t", "L", "V", "A", "eta", "backorder_fraction"}
 
 
@@ -65,38 +61,20 @@ def refuse_if_unsuited(f: Formulation, done: str = "simulated") -> None:
         )
 
 
-def evaluated(f: Formulation, params: Params, policy: Policy) -> tuple[Evaluation, list[str]]:
-    """What the model says of the policy, and notes on that policy."""
+def evaluated(
+    f: Formulation, params: Params, policy: Policy | None
+) -> tuple[Evaluation, list[str]]:
+    """What the model says of the policy, by default the optimum, and notes on that policy."""
     if policy is None:
         policy = optimize(f, params)
     if isinstance(policy, Solution) and policy.status != "optimal":
         raise InputError(f"there is no policy to simulate ({policy.status}): {policy.message}")
-    if isinstance(policy, Solution | Evaluation):
-        known = reference_model(f).units.keys() - displaced(policy.formulation)
-        policy = {name: value for name, value in policy.values.items() if name in known}
-    if not hasattr(policy, "keys"):
-        raise InputError(f"policy must be a Solution or a dict of decisions, not {policy!r}.")
-    given = dict(policy)
-    decisions = reference_model(posed_for_policy(f, given)).names
-    pairs = [(v, d) for v, d in STAND_INS if v in given and v not in decisions and d in decisions]
-    wanted = [(value, decision) for value, decision in pairs if decision not in given]
-    chosen = given | {decision: 1.0 for _, decision in wanted}
-    for value, decision in wanted:
-        one, two = (evaluate(f, params, chosen | {decision: x}).values[value] for x in (1, 2))
-        chosen[decision] = 1 + (_number(value, given[value]) - one) / (two - one or math.inf)
-    formula = evaluate(f, params, chosen)
-
-    notes = []
-    for value, decision in pairs:
-        actual = formula.values[value]
-        if not math.isclose(actual, _number(value, given[value]), rel_tol=1e-6, abs_tol=1e-9):
-            if (value, decision) in wanted:
-                raise InputError(f"no {decision} gives {value} = {given[value]}: it is {actual:g}.")
-            notes.append(f"{value} is {actual:g}, as {decision} implies, not {given[value]}.")
+    formula, notes = evaluate_with_notes(f, params, policy)
     if not formula.values["Q"] > 0:
         raise InputError(f"the policy's Q is {formula.values['Q']:g}; it must be above 0.")
     if formula.violations:
         notes.append(f"The policy breaks {', '.join(formula.violations)}.")
+    decisions = reference_model(formula.formulation).names
     if others := [name for name in decisions if name not in _UNDERSTOOD]:
         notes.append(f"{', '.join(others)} act only through the lot size, times and prices.")
     return formula, notes
@@ -193,12 +171,3 @@ def _probed(f: Formulation) -> dict[str, float]:
         with suppress(ArithmeticError, TypeError, ValueError):  # outside a function's domain
             values[name] = float(model.cost_terms[name]())
     return values
-
-
-def _number(name: str, value: float) -> float:
-    try:
-        if math.isfinite(value):
-            return float(value)
-    except TypeError:
-        pass
-    raise InputError(f"the policy's {name} is {value!r}; it must be a finite number.")

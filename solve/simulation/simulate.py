@@ -13,6 +13,7 @@ from ...data.errors import InputError
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
 from ...formulations.registry import formulation as named
+from ..evaluate import Policy
 from . import reading
 from .demand import DISTRIBUTIONS, Demand, from_distribution, from_history
 from .result import Simulation, comparison, statistics
@@ -38,7 +39,7 @@ class _Plan:
 def simulate(
     formulation: Formulation | str,
     params: Params,
-    policy: reading.Policy = None,
+    policy: Policy | None = None,
     *,
     demand: str | ArrayLike | None = None,
     period: str | None = None,

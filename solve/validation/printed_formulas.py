@@ -5,15 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from ...data.items import Columns, Items
 from ...data.papers.claims import Register, read_register
 from ...formulations.formulation import Formulation
 from ...formulations.registry import formulation as named
 from ..checks.sampling import Optima, Space
-from ..jobs import Job
-from ..nlp.compile.cases import Restrictions
-from ..optimize_batch import solve_table
-from ..results import Results
 from ..symbolic.derive.derivation import Derivation
 from .claims import Paper
 
@@ -39,9 +34,7 @@ def compare_printed(names: Iterable[str]) -> pd.DataFrame:
 
 
 class _DerivedOptima(Optima):
-    def _results(self, items: Items, others: Columns) -> Results:
-        held = Restrictions.read(self.model.names, items.count, self.fix | others)
-        return solve_table(Job(self.f, items.columns, items.count, "analytical", held), items)
+    method = "analytical"
 
 
 class _DerivedPaper(Paper):

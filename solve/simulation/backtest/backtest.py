@@ -12,15 +12,11 @@ from ....data.input_report.report import Account
 from ....data.items import Columns, Items
 from ....data.schema import Array, Params
 from ....data.tables.conversions import periods_in_year
-from ....formulations.formulation import Formulation, with_members
+from ....formulations.formulation import Formulation
 from ....formulations.registry import formulation as named
 from ...frames import check_and_account
-from ...jobs import Job
-from ...nlp.compile.cases import Restrictions
-from ...nlp.compile.model import reference_model
-from ...nlp.ipopt.run import Settings
-from ...optimize_batch import joined, result_columns, solve_table
-from ...posing import posed
+from ...instance import Instance
+from ...optimize_batch import joined, result_columns
 from .. import reading
 from . import totals
 from .inputs import Split, open_both, split
@@ -135,13 +131,11 @@ def run_backtest(
     details: bool,
 ) -> pd.DataFrame:
     """`backtest`, once its input is read. `items` are the checked rows of `frame`."""
-    f = posed(with_members(f, items.columns), fix, bounds)
-    restrictions = Restrictions.read(reference_model(f).names, items.count, fix, bounds)
-    job = Job(f, items.columns, items.count, method, restrictions, Settings(warm_start=True))
-    optimum = solve_table(job, items, workers=workers, progress=None)
+    instance = Instance.of_table(f, items, fix, bounds)
+    f, optimum = instance.formulation, instance.solve(method, workers=workers, progress=None)
     new = outcomes(f, items.columns, optimum, data, rules)
 
-    table = result_columns(f, items.columns, optimum)
+    table = result_columns(instance, optimum)
     table["message"] = table["message"] + messages(items.count, new.problems, "not replayed: ")
     marks = Account(marks={**account.marks, _STARTS_FULL: np.flatnonzero(new.starts_full)})
     table["warnings"] = marks.marked(table["warnings"])

@@ -12,10 +12,9 @@ from ....data.schema import Array
 from ....data.tables.conversions import WEEKS_IN, YEAR, periods_in_year
 from ....formulations.formulation import Formulation
 from ...baseline import baseline_decisions
-from ...jobs import evaluate_items
-from ...nlp.compile.cases import UNRESTRICTED
+from ...instance import Instance
 from ...nlp.compile.model import reference_model
-from ...posing import posed
+from ...policies import linear_decision
 from ...results import Results
 from .. import reading
 from ..system import System
@@ -161,25 +160,18 @@ def current_promise(
     read.complain(np.isinf(level), lambda row: f"r is {level[row]:g}; it must be finite.")
     promise, given = Results.before_solving(read), {"Q": lot, "r": level}
     rows = np.flatnonzero(read.valid & ~no_lot & (optimum.status == "optimal"))
-    f = posed(f, ["r"])
+    instance = Instance.of_table(f, items, naming=given)[rows]
     if not len(rows):
-        return f, promise, given
+        return instance.formulation, promise, given
 
-    model, columns = reference_model(f), take(items.columns, rows)
+    model = instance.reference
     policy = {name: optimum.values[name][rows] for name in model.names}
     with np.errstate(all="ignore"):
-        policy |= baseline_decisions(model, columns, len(rows), UNRESTRICTED)[0]
-    for name, values in take(given, rows).items():
-        if name in policy:
-            policy[name] = values
-        for decision in [d for n, d in reading.STAND_INS if n == name and name not in policy]:
-            if decision in policy:  # the value is linear in it
-                one, two = (
-                    evaluate_items(f, columns, len(rows), policy | {decision: x}).values[name]
-                    for x in (1, 2)
-                )
-                policy[decision] = 1 + (values - one) / np.where(two == one, np.inf, two - one)
-    found = evaluate_items(f, columns, len(rows), policy)
+        policy |= baseline_decisions(instance)[0]
+    for name in given.keys() & model.outputs.keys():  # which then determine their decisions
+        if (decision := linear_decision(model, name)) is not None:
+            policy.pop(decision, None)
+    found = instance.evaluate(policy | take(given, rows))
     for name, values in take(given, rows).items():
         # A policy that the model cannot express has no promise, but it can still be replayed.
         is_other = ~np.isclose(found.values.get(name, np.nan), values, rtol=1e-6, atol=1e-9)
@@ -189,7 +181,7 @@ def current_promise(
             found.values[output][is_other] = np.nan
         found.values[name] = values
     promise.put(rows, found)
-    return f, promise, given
+    return instance.formulation, promise, given
 
 
 def messages(count: int, problems: Mapping[int, str], start: str) -> Array:
