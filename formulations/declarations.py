@@ -1,19 +1,25 @@
 """What a model tells the solver beyond its Pyomo components."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from enum import Flag, auto
+from typing import TypeAlias
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base import component as pyomo_component
+from pyomo.core.expr.boolean_value import BooleanValue
+from pyomo.core.expr.numvalue import NumericValue
 
 from ..data.errors import ModelError
 from ..data.items import Columns
 from ..data.schema import Array
 
-Model = Any  # a pyomo ConcreteModel, whose components are attributes
-Expr = Any  # a number or a Pyomo expression
-Component = Any  # a Var, Param, Expression or Constraint of a model, or one entry of it
-Row = dict[str, float | str]  # one step of a paper's printed algorithm
-Algorithm = Callable[..., Iterable[Row]]
-RESULT = "result"  # the step of the row at which an algorithm ends
+Model: TypeAlias = pyo.ConcreteModel
+Node: TypeAlias = NumericValue | BooleanValue  # a Var, a Param or an operation
+Expr: TypeAlias = Node | float
+Component: TypeAlias = pyomo_component.Component | pyomo_component.ComponentData
+TOTAL_INVESTED = "total_invested"
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,12 @@ class Segments:
     outputs: Callable[[Mapping[str, Array], Array], Columns]
     output_unit: str
 
+    def rows(self, item: Mapping[str, Array]) -> list[dict[str, float]]:
+        """The values of `params` on each segment of one item."""
+        table = self.table(item)
+        count = int((~np.isnan(table[self.params[0]][0])).sum())
+        return [{name: float(table[name][0, at]) for name in self.params} for at in range(count)]
+
 
 @dataclass
 class StandIn:
@@ -42,6 +54,32 @@ class StandIn:
     too_low: str  # and one for a value that would make the decision negative
     is_whole: bool = False
     is_decided: bool = False  # the model has been restated, and the value is a decision
+
+
+@dataclass(frozen=True)
+class Investment:
+    """Money that lowers a level: the names of its parts, which an edit may since have removed."""
+
+    limit: str  # the constraint that keeps the level at most at its original value
+    invested: str  # the derived value that holds the dollars
+    term: str  # the cost term that charges for them
+
+    @classmethod
+    def called(cls, name: str) -> "Investment":
+        return cls(f"{name}_limit", f"{name}_invested", f"{name}_investment")
+
+
+class Regularity(Flag):
+    """What is known of a problem for all items. Each property spares the search a precaution."""
+
+    NONE = 0
+    CONTINUOUS = auto()  # the cost is, where two segments meet
+    ONE_TURN_IN_SEGMENT = auto()  # unless a general constraint bends the cost there
+    ONE_MINIMUM_IN_INTEGERS = auto()
+    NO_FLAT_SADDLES = auto()  # a point that meets the second-order conditions is a minimum
+    FINITE_SHADOW_PRICES = auto()
+    KEEPS_DIGITS = auto()  # no term subtracts nearly equal numbers
+    WELL_BEHAVED = CONTINUOUS | NO_FLAT_SADDLES | FINITE_SHADOW_PRICES | KEEPS_DIGITS
 
 
 @dataclass
@@ -66,8 +104,13 @@ class Declarations:
     explanations: dict[str, str] = field(default_factory=dict)  # of constraints in a conflict
     segments: Segments | None = None
     maximised: str | None = None  # the name of the Objective, if the cost is its negative
-    replaced: list[tuple[str, Component]] = field(default_factory=list)  # see `replacing.py`
-    first_segment: Callable[[Segments], Mapping[str, float]] | None = None
+    investments: dict[str, Investment] = field(default_factory=dict)
+    edited_terms: set[str] = field(default_factory=set)  # those that an extension has rewritten
+    regularity: Regularity = Regularity.NONE  # see `declare_regularity`
+    # Only while the model is built:
+    vouched_for: dict[str, str] = field(default_factory=dict)
+    replaced: list[tuple[str, Component]] = field(default_factory=list)  # see `edits.py`
+    add_segments: Callable[[Segments, Mapping[str, str]], None] | None = None
 
 
 def declared(m: Model) -> Declarations:
@@ -75,3 +118,13 @@ def declared(m: Model) -> Declarations:
     if not hasattr(m, "declared"):
         raise ModelError("pieces work on the model that a Formulation passes to your function.")
     return m.declared
+
+
+def declare_named_investments(m: Model) -> None:
+    """Without a piece, a model declares an investment by naming its parts as `Investment` does."""
+    outputs = [name for name in m.component_map(pyo.Expression) if name != TOTAL_INVESTED]
+    for name in (*outputs, *map(str, m.cost_terms)):
+        stem = name.rpartition("_")[0]
+        investment = Investment.called(stem)
+        if name == (investment.invested if name in outputs else investment.term):
+            declared(m).investments.setdefault(stem, investment)

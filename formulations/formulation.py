@@ -6,9 +6,9 @@ they are not exported.
 
 import copy
 import uuid
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,16 +18,19 @@ from ..data.errors import InputError, ParameterError, unknown
 from ..data.input_report.missing import refuse_missing
 from ..data.items import Items, is_blank
 from ..data.members import Members, cell_name, family_of, indexes_of, members_of, places
+from ..data.papers.printed import Algorithm
 from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter, Params
-from .building.builder import Draft, Step, make_draft
-from .building.other_solvers import explain_to_other_solvers
+from .building.builder import Draft, Override, Recipe, Step, make_draft
 from .building.value_guards import without_frozen_decisions
 from .change_of_variables import restate
-from .declarations import Algorithm, Model
-from .pickles import current_state
+from .declarations import Model
+from .pickles import current_state, storable
 from .pieces.quantities import add_whole_policy
-from .printing.latex import for_notebook, model_as_latex
-from .traversal import load_starts, mentioned
+from .printing.latex import for_notebook, problem_as_latex
+from .problem.problem import Problem
+from .problem.read import read_problem
+from .problem.starts import load_starts
+from .traversal import mentioned
 
 Declared = Mapping[str, float | Parameter | None] | Iterable[str | Parameter]
 WHOLE_UNITS = "whole_units"  # an option of every model with a stand-in r, listed once it is on
@@ -202,10 +205,13 @@ class Formulation:
     def build(self, params: Params, segment: int = 0) -> Model:
         """The ConcreteModel of one lead-time segment; segment 0 has the longest lead time."""
         item = checked_item(self, params).columns
-        model = draft_of(self, item, segment=segment, watch=False).model
-        load_starts(model)
-        explain_to_other_solvers(model)
-        return model
+        draft = draft_of(self, item, segment=segment)
+        refuse_ignored_values(self, draft.overrides, item)
+        load_starts(draft.model)
+        return draft.model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: storable(value) for name, value in vars(self).items()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(current_state(state))
@@ -217,7 +223,7 @@ class Formulation:
     def _repr_latex_(self) -> str | None:
         """The model as mathematics in a notebook; None, and so plain text, if it cannot be had."""
         try:
-            return for_notebook(model_as_latex(sample_draft(self).model, self.symbols))
+            return for_notebook(problem_as_latex(problem_of(self), self.symbols))
         except InputError:
             return None
 
@@ -229,7 +235,8 @@ class Formulation:
         return {}
 
     def _copy(self, **changes: Any) -> "Formulation":
-        other = copy.copy(self)
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
         vars(other).pop("required", None)
         vars(other).update(changes)
         return other
@@ -311,10 +318,6 @@ def is_extended(f: Formulation) -> bool:
     return len(f._steps) > 1
 
 
-def without_edits(f: Formulation) -> Formulation:
-    return f._copy(_steps=f._steps[:1])
-
-
 def with_default_options(f: Formulation) -> Formulation:
     plain = f._copy(_whole_units=False) if f._whole_units else f
     return plain.with_options(**{option: first for option, (first, *_) in f._choices.items()})
@@ -342,19 +345,15 @@ def check_parameter_names(f: Formulation, names: Iterable[str]) -> None:
         check_names(f._schema, [name], f.name)
 
 
-def draft_of(
-    f: Formulation, item: Mapping[str, Array], *, segment: int = 0, watch: bool = True
-) -> Draft:
+def draft_of(f: Formulation, item: Mapping[str, Array], *, segment: int = 0) -> Draft:
     """The model of a table of one row, with what its code read while it was built."""
 
-    def restated(m: Model) -> None:
+    def change_variables(m: Model) -> None:
         restate(m, f._deciding)
 
-    steps = (*f._steps, *[add_whole_policy] * f._whole_units, restated)
-    recipe = (f.name, f._schema, steps, f._options)
-    return without_frozen_decisions(
-        lambda: make_draft(*recipe, item, segment=segment, watch=watch, added_by=f._added_by)
-    )
+    restatements = (add_whole_policy, change_variables) if f._whole_units else (change_variables,)
+    recipe = Recipe(f.name, f._schema, f._options, f._steps, f._added_by, restatements)
+    return without_frozen_decisions(partial(make_draft, recipe, item, segment))
 
 
 def sample_item(f: Formulation) -> dict[str, Array]:
@@ -378,6 +377,35 @@ def sample_item(f: Formulation) -> dict[str, Array]:
 
 def sample_draft(f: Formulation) -> Draft:
     return draft_of(f, sample_item(f))
+
+
+def problem_of(f: Formulation, item: Mapping[str, Array] | None = None) -> Problem:
+    """What the model states for a table of one row, by default the sample item."""
+    return read_problem(sample_draft(f) if item is None else draft_of(f, item))
+
+
+def ignored_values(
+    f: Formulation, overrides: Mapping[str, Override], columns: Mapping[str, Array]
+) -> Iterator[tuple[Array, str, bool]]:
+    """Each mask of items whose value the model replaces, what to tell them, and if as an error."""
+    for name, (own, is_leftover) in overrides.items():
+        given, default = columns[name], f._schema[family_of(name)].default
+        ignored = ~np.isnan(given) & (given != own)
+        replaced = "a Param that lacks it" if np.isnan(own) else f"its own value of {own:g}"
+        text = f"the value given for {name} has no effect: the model replaces it with {replaced}."
+        refused = ignored & is_leftover & (given != default)
+        advice = f"Delete the model's own {family_of(name)}, or take it out of parameters=."
+        yield refused, f"{text} {advice}", True
+        yield ignored & ~refused, text, False
+
+
+def refuse_ignored_values(
+    f: Formulation, overrides: Mapping[str, Override], item: Mapping[str, Array]
+) -> None:
+    """Raise the error that `ignored_values` has for one item, if any."""
+    for rows, text, is_error in ignored_values(f, overrides, item):
+        if is_error and rows.any():
+            raise ParameterError(text)
 
 
 def _allowed_value(parameter: Parameter) -> float:

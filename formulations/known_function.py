@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr.numeric_expr import NumericExpression
 
 from ..data.schema import Array
 from .declarations import Expr
+from .pyomo_internals import CallExpression
+from .traversal import is_node
 
 # The places of the arguments in which to differentiate, ascending: () is the value itself,
 # (0,) the slope in the first argument, and (0, 2) a mixed second derivative.
@@ -32,7 +33,7 @@ class KnownFunction:
 
     def __call__(self, *arguments: Expr) -> Expr:
         """A Pyomo expression if any argument is one, and otherwise the value."""
-        if any(hasattr(argument, "is_expression_type") for argument in arguments):
+        if any(is_node(argument) for argument in arguments):
             return KnownCall(arguments, self)
         return self.at((), *arguments)
 
@@ -47,36 +48,8 @@ class KnownFunction:
         return self
 
 
-class KnownCall(NumericExpression):
+class KnownCall(CallExpression):
     """A `KnownFunction` applied to Pyomo expressions."""
 
-    __slots__ = ("_args_", "function")
-    PRECEDENCE = None
-
-    def __init__(self, arguments: Sequence[Expr], function: KnownFunction) -> None:
-        self._args_ = tuple(arguments)
-        self.function = function
-
-    @property
-    def args(self) -> tuple[Expr, ...]:
-        return self._args_
-
-    def nargs(self) -> int:
-        return len(self._args_)
-
-    def getname(self, *args: object, **options: object) -> str:
-        return self.function.name
-
-    def create_node_with_local_data(
-        self, args: Sequence[Expr], classtype: type | None = None
-    ) -> "KnownCall":
-        return KnownCall(args, self.function)
-
-    def _apply_operation(self, result: Sequence[float]) -> float:
-        return float(self.function.at((), *result))
-
-    def _compute_polynomial_degree(self, result: Sequence[int | None]) -> int | None:
-        return 0 if all(degree == 0 for degree in result) else None
-
-    def _to_string(self, values: Sequence[str], verbose: bool, smap: object) -> str:
-        return f"{self.function.name}({', '.join(values)})"
+    __slots__ = ()
+    function: KnownFunction

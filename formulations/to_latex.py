@@ -1,7 +1,7 @@
 """`to_latex`: a formulation as mathematics."""
 
-from .formulation import Formulation, sample_draft
-from .printing.latex import model_as_latex
+from .formulation import Formulation, problem_of
+from .printing.latex import problem_as_latex
 from .registry import formulation as named
 
 
@@ -20,4 +20,4 @@ def to_latex(formulation: Formulation | str) -> str:
         \begin{aligned}
     """
     f = named(formulation)
-    return model_as_latex(sample_draft(f).model, f.symbols)
+    return problem_as_latex(problem_of(f), f.symbols)

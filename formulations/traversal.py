@@ -1,25 +1,38 @@
-"""Which components a model's expressions mention, and the start that its variables get."""
+"""Walks over Pyomo expressions, and the components that a model's expressions mention."""
 
 from collections.abc import Iterable, Iterator
-from graphlib import CycleError, TopologicalSorter
+from typing import TypeGuard
 
 import pyomo.environ as pyo
-from pyomo.core.base.var import VarData
 from pyomo.gdp import Disjunct
 
-from ..data.errors import ModelError
-from .declarations import Component, Expr, Model, declared
+from .declarations import Component, Expr, Model, Node, declared
 
 EVERYWHERE = (pyo.Block, Disjunct)  # Pyomo looks inside a disjunct only if asked to
 
 
-def nodes(expressions: Iterable[Expr], *, named: bool = True) -> Iterator[Expr]:
-    """Each Pyomo object in `expressions`, once; inside named expressions too if `named`."""
-    seen: set[int] = set()
+def is_node(expr: object) -> TypeGuard[Node]:
+    """Whether it is Pyomo's, and no plain number."""
+    return hasattr(expr, "is_expression_type")
+
+
+def is_operation(expr: object) -> TypeGuard[Node]:
+    """Whether it has arguments, as a named expression does, and a number, Param or Var does not."""
+    return is_node(expr) and expr.is_expression_type()
+
+
+def nodes(
+    expressions: Iterable[Expr], *, named: bool = True, seen: set[int] | None = None
+) -> Iterator[Node]:
+    """Each Pyomo object in `expressions`, once; inside named expressions too if `named`.
+
+    Walks that share `seen` pass over what an earlier one has met.
+    """
+    seen = set() if seen is None else seen
     pending = list(expressions)
     while pending:
         node = pending.pop()
-        if id(node) in seen or not hasattr(node, "is_expression_type"):
+        if id(node) in seen or not is_node(node):
             continue
         seen.add(id(node))
         yield node
@@ -32,12 +45,26 @@ def leaves(expressions: Iterable[Expr]) -> Iterator[Component]:
     return (n for n in nodes(expressions) if n.is_variable_type() or n.is_parameter_type())
 
 
+def depth(expr: Expr) -> int:
+    """The number of operations on the longest way from the top to a leaf."""
+    levels: dict[int, int] = {}
+    pending = [expr] if is_operation(expr) else []
+    while pending:
+        inner = [arg for arg in pending[-1].args if is_operation(arg)]
+        if unknown := [arg for arg in inner if id(arg) not in levels]:
+            pending += unknown
+        else:
+            levels[id(pending.pop())] = 1 + max((levels[id(arg)] for arg in inner), default=0)
+    return levels.get(id(expr), 0)
+
+
 def statements(m: Model) -> list[Expr]:
     """The cost terms, derived values, constraints and bounds."""
     found = [*m.component_data_objects(pyo.Expression)]
     kinds = (pyo.Constraint, pyo.Objective)
     found += [c.expr for c in m.component_data_objects(kinds, True, descend_into=EVERYWHERE)]
-    return found + [b for v in m.component_data_objects(pyo.Var) for b in (v.lower, v.upper)]
+    variables = m.component_data_objects(pyo.Var, descend_into=EVERYWHERE)
+    return found + [bound for var in variables for bound in (var.lower, var.upper)]
 
 
 def used(m: Model) -> list[Component]:
@@ -57,32 +84,7 @@ def mentioned(m: Model) -> set[str]:
     return {leaf.name for leaf in used(m)}
 
 
-def start_order(m: Model) -> list[VarData]:
-    """The variables, each after those that its declared start mentions."""
-    variables = {var.name: var for var in m.component_data_objects(pyo.Var)}
-    starts = declared(m).starts
-    needs = {
-        name: [leaf.name for leaf in leaves([starts.get(name)]) if leaf.name in variables]
-        for name in variables
-    }
-    try:
-        return [variables[name] for name in TopologicalSorter(needs).static_order()]
-    except CycleError as error:
-        raise ModelError(f"the starts of {', '.join(error.args[1][1:])} form a cycle.") from None
-
-
-def load_starts(m: Model) -> None:
-    """Give each variable its start, and fix those whose bounds leave no choice."""
-    starts = declared(m).starts
-    for var in start_order(m):
-        if var.fixed:
-            continue
-        start = var.value if var.value is not None else pyo.value(starts.get(var.name, 1.0))
-        lower, upper = var.bounds
-        if lower is not None:
-            start = max(start, lower)
-        if upper is not None:
-            start = min(start, upper)
-        var.set_value(round(start) if var.is_integer() else start, skip_validation=True)
-        if lower is not None and lower == upper:
-            var.fix()
+def used_outside(m: Model, parts: set[int]) -> list[Component]:
+    """The Vars and Params in all that the model states, except in the parts of given ids."""
+    stated = m.component_data_objects((pyo.Expression, pyo.Constraint), True, False, EVERYWHERE)
+    return list(leaves(data.expr for data in stated if id(data) not in parts))

@@ -41,6 +41,7 @@ _MODULES = {
 }
 # What has another name now, or has left its module: from its old path to its new module and name.
 _NAMES = {
+    "formulations.other_solvers._listed": ("formulations.building.other_solvers", "data_objects"),
     "solve.closed_form.problem.Limit": ("solve.symbolic.derive.problem", "Constraint"),
     "solve.closed_form.problem.Problem": ("solve.symbolic.derive.problem", "SymbolicProblem"),
 }

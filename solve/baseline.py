@@ -18,10 +18,12 @@ def baseline_decisions(instance: Instance) -> tuple[Columns, list[str]]:
     cases = Cases(model, instance.columns, count)
     _, longest = np.unique(cases.item, return_index=True)
     segmented = model.segments.variable if model.segments else None
+    investments = model.declarations.investments.values()
+    originals = {one.limit for one in investments if one.term in model.terms}
     held, phrases = {}, {}
     for limit, i, upper in zip(cases.limit_names, cases.variables, cases.uppers, strict=True):
         name = model.names[i]
-        if limit.endswith("_limit") and f"{limit.removesuffix('_limit')}_investment" in model.terms:
+        if limit in originals:
             phrase = "no investment"
         elif limit == f"upper bound of {segmented}":
             phrase = "no crashing"

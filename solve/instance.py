@@ -17,7 +17,16 @@ from ..data.errors import InputError, unknown
 from ..data.items import Columns, Items, take
 from ..data.members import Members, places_of
 from ..data.schema import Array, Params
-from ..formulations.formulation import Formulation, checked_item, deciding, with_members
+from ..formulations.formulation import (
+    Formulation,
+    checked_item,
+    deciding,
+    ignored_values,
+    problem_of,
+    refuse_ignored_values,
+    with_members,
+)
+from ..formulations.problem.problem import Problem
 from ..formulations.registry import formulation as named
 from .analytical import solve_analytically
 from .by_ipopt import solve_by_ipopt
@@ -105,6 +114,14 @@ class Instance:
             raise InputError(f"the model cannot be built: {model!r}") from model
         return model
 
+    @cached_property
+    def problem(self) -> Problem:
+        """What the model states for the first item, with its values in the Params."""
+        item = take(self.columns, slice(1))
+        problem = problem_of(self.formulation, item)
+        refuse_ignored_values(self.formulation, problem.overrides, item)
+        return problem
+
     def __getitem__(self, rows: Array) -> "Instance":
         """Some of the valid items, by their indices."""
         items = Items(len(rows), take(self.columns, rows), {})
@@ -181,8 +198,23 @@ class Instance:
                     if (missing := np.isnan(self.columns[name][rows])).any():
                         results.refuse(rows[missing], "invalid", f"{name} is missing.")
                         rows = rows[~missing]
+                warned = {}
+                overrides = model.problem.overrides
+                for items, text, is_error in ignored_values(
+                    self.formulation, overrides, self.columns
+                ):
+                    if is_error:
+                        results.refuse(rows[items[rows]], "invalid", text)
+                        rows = rows[~items[rows]]
+                    else:
+                        warned[text] = items
                 if len(rows):
-                    results.put(rows, work(model, rows))
+                    part = work(model, rows)
+                    is_solved = part.status == "optimal"
+                    part.warnings |= {
+                        text: 1.0 * at[rows] * is_solved for text, at in warned.items()
+                    }
+                    results.put(rows, part)
         return results
 
 

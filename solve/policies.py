@@ -45,7 +45,7 @@ def assess(
     for i, name in enumerate(model.names):
         if name in policy:
             x[i] = policy[name]
-        elif name in implied_variables(model.model):
+        elif name in implied_variables(model.problem):
             x[i] = np.nan  # to follow from the disjunct that holds
         elif (cases.lower[i] == cases.upper[i]).all() and i not in by_region:
             x[i] = cases.lower[i, case]

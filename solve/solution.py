@@ -54,19 +54,18 @@ class _Policy(Shown):
         """
         import pandas as pd
 
-        model = reference_model(self.formulation)
-        indexes = list(model.members)
+        problem = reference_model(self.formulation).problem
+        indexes = list(problem.members)
         if not indexes:
             raise InputError(f"{self.formulation.name} has no indexed parameter.")
         if index is None and len(indexes) > 1:
             raise InputError(f"say which index: {' or '.join(indexes)}.")
         if (index := index or indexes[0]) not in indexes:
             raise InputError(unknown("index", index, indexes))
-        members, table = model.model.component(index), {}
+        members, table = problem.members[index], {}
         for prefix, numbers in (("", self.values), ("dual_", getattr(self, "duals", {}))):
             for name in dict.fromkeys(map(family_of, numbers)):
-                part = model.model.find_component(name)
-                if part is not None and part.is_indexed() and part.index_set() is members:
+                if problem.indexed_by.get(name) == index:
                     table[prefix + name] = [numbers.get(cell_name(name, i)) for i in members]
         return pd.DataFrame(table, pd.Index(list(members), name=index), dtype=float)
 

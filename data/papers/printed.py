@@ -1,7 +1,7 @@
 """One row of a paper's table, with its digits kept as text."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -15,6 +15,10 @@ ROUNDING_UNITS, ROUNDING_SHARE = 2, 0.0025
 ROUNDING_LIMIT = (
     f"less than {ROUNDING_UNITS} units in the last printed place, or at most {ROUNDING_SHARE:.2%}"
 )
+
+Row = dict[str, float | str]  # one step of a paper's printed algorithm
+Algorithm = Callable[..., Iterable[Row]]
+RESULT = "result"  # the step of the row at which an algorithm ends
 
 
 @dataclass(frozen=True)

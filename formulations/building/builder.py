@@ -7,33 +7,54 @@ functions treat Params as symbols. If one reads a Param's value, as in `if pyo.v
 
 import inspect
 import logging
-import sys
+import math
 import traceback
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from types import FrameType, SimpleNamespace
-from typing import Any
+from numbers import Real
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.expression import IndexedExpression
-from pyomo.core.base.param import ParamData, ScalarParam
+from pyomo.core.base.param import ScalarParam
 
 from ...data.checks import Schema
 from ...data.errors import InputError, ModelError, unknown
-from ...data.members import Member, Members, cell_name, indexes_of, members_of
-from ...data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Parameter
-from ..declarations import Component, Declarations, Expr, Model, Segments
-from ..problem.piecewise import follow_points, is_reading_listed_points
+from ...data.members import Members, cell_name, family_of, indexes_of, members_of
+from ...data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array
+from ..declarations import Component, Declarations, Expr, Model, Segments, declare_named_investments
+from ..pyomo_internals import held_value, without_values
 from ..traversal import leaves, used
-from .edits import following_replacements, put, settle_segments, substituted
+from .edits import following_replacements, settle_segments, substituted
 from .objective import add_objective, following_terms
+from .other_solvers import BuiltModel
+from .piecewise_points import follow_points
+from .statement import cost_statement, drop_lapsed_regularity
+from .watching import Watch, add_input, watching
 
 Step = Callable[..., object]
 _CASES_HINT = "\nWrite cases as pyo.Expr_if(condition, a, b), not with Python's if, max or min."
-_reads: ContextVar[set[str] | None] = ContextVar("reads", default=None)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What it takes to build a formulation's model."""
+
+    name: str
+    schema: Schema
+    options: Mapping[str, Any]
+    steps: Sequence[Step]  # the model's function, then each edit
+    added_by: Mapping[str, int]  # the step for which a parameter appears, if not the first
+    restatements: Sequence[Step]  # lotwise's own last steps, such as a change of variables
+
+
+class Override(NamedTuple):
+    """A parameter in whose place the model's code has put a number of its own."""
+
+    value: float  # NaN for a member that the model's own Param lacks
+    is_leftover: bool  # the function that is given the parameter does so, which makes it useless
 
 
 @dataclass
@@ -41,83 +62,19 @@ class Draft:
     """A built model whose variables have no start yet."""
 
     model: Model
+    item: Mapping[str, Array]  # the table of one row that it was built for
     inputs: list[str]  # the Params through which an item's values enter
     read: set[str]  # the inputs whose values were read while building
     members: Members  # of each index; the model serves only items that have these
-
-
-def _note_read(param: ParamData) -> None:
-    """Record that the caller of `param()` read its value, unless that read is harmless."""
-    reads = _reads.get()
-    if reads is not None and not _is_harmless(sys._getframe(2)):
-        reads.add(param.local_name)
-
-
-class _WatchedParam(ScalarParam):
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        _note_read(self)
-        return super().__call__(*args, **kwargs)
-
-    def set_value(self, value: Expr, *args: Any) -> None:
-        """`m.holding_cost = m.price * m.rate` turns the Param into that expression."""
-        if hasattr(value, "is_expression_type") and self.parent_block() is not None:
-            put(self.parent_block(), self.local_name, pyo.Expression(expr=value, doc=self.doc))
-        else:
-            super().set_value(value, *args)
-
-
-class _WatchedEntry(ParamData):
-    """One member's number of an indexed Param."""
-
-    __slots__ = ()
-
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        _note_read(self)
-        return super().__call__(*args, **kwargs)
-
-
-def as_plain_params(m: Model) -> None:
-    """Give a finished model Pyomo's own classes of Param, since some solvers know no others."""
-    plain = {_WatchedParam: ScalarParam, _WatchedEntry: ParamData}
-    for param in m.component_data_objects(pyo.Param):
-        if type(param) in plain:
-            param.__class__ = plain[type(param)]
-
-
-def _is_harmless(frame: FrameType | None) -> bool:
-    """Whether Pyomo itself reads the value, to check a start or to build a `Piecewise`."""
-    while frame and frame.f_globals.get("__name__", "").startswith("pyomo."):
-        if frame.f_globals["__name__"].endswith(".var") and frame.f_code.co_name == "set_value":
-            given = frame.f_locals.get("val")
-            return given is None or isinstance(given, int | float)
-        if is_reading_listed_points(frame):
-            return True
-        frame = frame.f_back
-    return False
-
-
-@contextmanager
-def watching(reads: set[str] | None) -> Iterator[None]:
-    """Record in `reads` the Params whose values are read; with None, record nothing."""
-    token = _reads.set(reads)
-    try:
-        yield
-    finally:
-        _reads.reset(token)
-
-
-def mutable_param(value: float, doc: str = "") -> pyo.Param:
-    """A scalar Param that is an input of the compiled model."""
-    return _WatchedParam(mutable=True, initialize=value, within=pyo.Any, doc=doc)
+    overrides: dict[str, Override]
 
 
 class _CostTerms(IndexedExpression):
     """Lets `m.cost_terms[name]` be redefined from its old self, which Pyomo makes a cycle."""
 
     def __setitem__(self, name: Hashable, value: Expr) -> Component:
-        if name in self._data and value is not self._data[name]:
-            old = self._data[name]
-            value = substituted(value, {id(old): old.expr})
+        if name in self and value is not self[name]:
+            value = substituted(value, {id(self[name]): self[name].expr})
         return super().__setitem__(name, value)
 
     def add(self, index: Hashable, expr: Expr) -> Component:
@@ -125,99 +82,134 @@ class _CostTerms(IndexedExpression):
         return self.__setitem__(index, expr)
 
 
-def make_draft(
-    name: str,
-    schema: Schema,
-    steps: Sequence[Step],
-    options: Mapping[str, Any],
-    item: Mapping[str, Array],
-    *,
-    segment: int = 0,
-    watch: bool = True,
-    added_by: Mapping[str, int],
-) -> Draft:
-    """Run `steps` on a new model that holds the values of `item`, a table of one row.
-
-    `added_by` gives the step for which a parameter appears, if that is not the first.
-    """
-    m = pyo.ConcreteModel(name=name)
-    if COMPONENTS in schema:  # items lack them if a later step replaces what uses them
+def make_draft(recipe: Recipe, item: Mapping[str, Array], segment: int, watch: Watch) -> Draft:
+    """Run the recipe on a new model that holds the values of `item`, a table of one row."""
+    if COMPONENTS in recipe.schema:  # items lack them if a later step replaces what uses them
         item = {LEAD_TIME: np.ones(1), COMPONENTS: np.empty((1, 0, 3)), **item}
-    given = {
-        key: float(item[key][0])
-        for key in schema
-        if key != COMPONENTS and (key != LEAD_TIME or COMPONENTS not in schema)
-        if not schema[key].index
-    }
-    members = members_of(indexes_of(schema), item)
-    cells = {
-        key: {member: cell_name(key, member) for member in members[parameter.index]}
-        for key, parameter in schema.items()
-        if parameter.index
-    }
-    given |= {cell: float(item[cell][0]) for own in cells.values() for cell in own.values()}
-
-    def chosen_segment(segments: Segments) -> dict[str, float]:
-        table = segments.table(item)
-        count = int((~np.isnan(table[segments.params[0]][0])).sum())
-        if not isinstance(segment, int | np.integer) or not 0 <= segment < count:
-            raise InputError(f"segment is {segment!r}; it must be from 0 to {count - 1}.")
-        values = {key: float(table[key][0, segment]) for key in segments.params}
-        given.update(values)
-        return values
-
-    m.declared = Declarations(first_segment=chosen_segment)
+    m = BuiltModel(name=recipe.name)
+    inputs = _Inputs(m, recipe.schema, item, segment)
+    m.declared = declarations = Declarations(add_segments=inputs.add_segments)
     m.cost_terms = _CostTerms(pyo.Any, doc="The terms whose sum is minimised")
-    read: set[str] = set()
-    params: dict[str, Component] = {}
-    with watching(read if watch else None):
-        for number, step in enumerate(steps):
-            for key in schema:
-                if added_by.get(key, 0) != number or not (key in given or key in cells):
-                    continue
-                if hasattr(m, key):
-                    raise ModelError(
-                        f"a parameter cannot be called {key!r}: the model uses that name."
-                    )
-                if index := schema[key].index:
-                    values = {member: given[cell] for member, cell in cells[key].items()}
-                    params |= _add_indexed(m, schema[key], index, values)
-                else:
-                    params[key] = put(m, key, mutable_param(given[key], schema[key].meaning))
-            with following_terms(m):
-                _run(step, m, options)
-        with watching(None):
-            frozen = follow_points(m)
-        for point in frozen:
+    with watching(m, watch):
+        leftovers = _run_steps(m, recipe, inputs)
+        for step in recipe.restatements:
+            _run(step, m, recipe.options)
+        for point in follow_points(m):
             pyo.value(point)  # which records its Params as read
         _evaluate_own_params(m)
     settle_segments(m)
-    m.declared.first_segment = None
-    if m.declared.segments is None and segment != 0:
-        raise InputError(f"segment is {segment!r}; {name} has only segment 0.")
+    declarations.add_segments = None
+    if declarations.segments is None and segment != 0:
+        raise InputError(f"segment is {segment!r}; {recipe.name} has only segment 0.")
     add_objective(m)
-    # A replaced Param that is still in use is a constant now, as if its value had been read.
-    if gone := {id(p): key for key, p in params.items() if m.find_component(key) is not p}:
-        read |= {gone[id(leaf)] for leaf in used(m) if id(leaf) in gone}
-    inputs = [key for key, value in given.items() if _still_holds(m, key, value)]
-    return Draft(m, inputs, read, members)
+    read = watch.params | inputs.replaced_but_in_use()
+    overrides = {}
+    for name, value in inputs.overridden().items():
+        # Code that reads parameters may well work this one out from them, on purpose.
+        if name not in read and (name in leftovers or not read):
+            overrides[name] = Override(value, name in leftovers and not read)
+    kept = [name for name in inputs.values if inputs.still_holds(name)]
+    return Draft(m, item, kept, read, inputs.members, overrides)
 
 
-def _add_indexed(
-    m: Model, parameter: Parameter, index: str, values: Mapping[Member, float]
-) -> dict[str, Component]:
-    """Add an indexed Param, and its Set if it is the first. Returns its entries by name."""
-    if not hasattr(m, index):
-        m.add_component(index, pyo.Set(initialize=list(values), dimen=1))
-    members = getattr(m, index)
-    if not isinstance(members, pyo.Set) or list(members) != list(values):
-        raise ModelError(f"an index cannot be called {index!r}: the model uses that name.")
-    param = pyo.Param(
-        members, mutable=True, initialize=values, within=pyo.Any, doc=parameter.meaning
-    )
-    for entry in put(m, parameter.name, param).values():
-        entry.__class__ = _WatchedEntry
-    return {entry.name: entry for entry in param.values()}
+def check_segment(segment: int, count: int) -> None:
+    if not isinstance(segment, int | np.integer) or not 0 <= segment < count:
+        raise InputError(f"segment is {segment!r}; it must be from 0 to {count - 1}.")
+
+
+def _run_steps(m: Model, recipe: Recipe, inputs: "_Inputs") -> set[str]:
+    """Returns the parameters that the step for which they appeared has itself replaced."""
+    leftovers: set[str] = set()
+    first_costs = {}
+    for number, step in enumerate(recipe.steps):
+        if number == 1:
+            first_costs = cost_statement(m)
+        new = [key for key in recipe.schema if recipe.added_by.get(key, 0) == number]
+        added = [name for key in new for name in inputs.add(key)]
+        _run(step, m, recipe.options)
+        leftovers |= {name for name in added if not inputs.still_holds(name)}
+        declare_named_investments(m)
+    if first_costs:
+        costs = cost_statement(m)
+        edited = {name for name, text in first_costs.items() if costs.get(name, text) != text}
+        m.declared.edited_terms = edited
+    drop_lapsed_regularity(m)
+    return leftovers
+
+
+class _Inputs:
+    """The Params through which one item's values enter a model."""
+
+    def __init__(self, m: Model, schema: Schema, item: Mapping[str, Array], segment: int) -> None:
+        self._m, self._schema, self._item, self._segment = m, schema, item, segment
+        self.members = members_of(indexes_of(schema), item)
+        in_segments = (LEAD_TIME, COMPONENTS) if COMPONENTS in schema else ()
+        names = [key for key in schema if not schema[key].index and key not in in_segments]
+        names += [
+            cell_name(key, member)
+            for key, parameter in schema.items()
+            if parameter.index
+            for member in self.members[parameter.index]
+        ]
+        self.values = {name: float(item[name][0]) for name in names}
+        self._params: dict[str, Component] = {}
+
+    def add(self, key: str) -> list[str]:
+        """Add one parameter's Param. Returns the names of its entries."""
+        m, parameter = self._m, self._schema[key]
+        if not parameter.index and key not in self.values:
+            return []
+        if hasattr(m, key):
+            raise ModelError(f"a parameter cannot be called {key!r}: the model uses that name.")
+        if parameter.index:
+            members = self._index_set(parameter.index)
+            values = {member: self.values[cell_name(key, member)] for member in members}
+            param = add_input(m, key, values, parameter.meaning, members)
+        else:
+            param = add_input(m, key, self.values[key], parameter.meaning)
+        entries = {entry.name: entry for entry in param.values()}
+        self._params |= entries
+        return list(entries)
+
+    def add_segments(self, segments: Segments, meanings: Mapping[str, str]) -> None:
+        """Add the Params that differ between segments, with the values of the chosen one."""
+        rows = segments.rows(self._item)
+        check_segment(self._segment, len(rows))
+        self._m.declared.segments = segments
+        for name, value in rows[self._segment].items():
+            self.values[name] = value
+            self._params[name] = add_input(self._m, name, value, meanings[name])
+
+    def still_holds(self, name: str) -> bool:
+        """Whether a Param is as it was given. One that was set or replaced is a constant."""
+        param = self._params[name]
+        return self._m.find_component(name) is param and held_value(param) is self.values[name]
+
+    def replaced_but_in_use(self) -> set[str]:
+        """These are constants now, as if their values had been read."""
+        m = self._m
+        gone = {id(p): name for name, p in self._params.items() if m.find_component(name) is not p}
+        return {gone[id(leaf)] for leaf in used(m) if id(leaf) in gone} if gone else set()
+
+    def overridden(self) -> dict[str, float]:
+        """The parameters that the model has as Params of its own, with their values there."""
+        found = {}
+        for name in self.values.keys() & self._item.keys():
+            param = self._m.component(family_of(name))
+            if isinstance(param, pyo.Param) and not self.still_holds(name):
+                entries = {cell_name(param.name, i): entry for i, entry in param.items()}
+                entry = entries.get(name) if param.is_indexed() else param
+                value = None if entry is None else pyo.value(entry, exception=False)
+                found[name] = float(value) if isinstance(value, Real) else math.nan
+        return found
+
+    def _index_set(self, index: str) -> pyo.Set:
+        m, members = self._m, list(self.members[index])
+        if not hasattr(m, index):
+            m.add_component(index, pyo.Set(initialize=members, dimen=1))
+        if not isinstance(getattr(m, index), pyo.Set) or list(getattr(m, index)) != members:
+            raise ModelError(f"an index cannot be called {index!r}: the model uses that name.")
+        return getattr(m, index)
 
 
 def _evaluate_own_params(m: Model) -> None:
@@ -226,24 +218,21 @@ def _evaluate_own_params(m: Model) -> None:
     def evaluate(param: Component) -> None:
         if isinstance(param, ScalarParam) and param.mutable:
             param[None]  # Pyomo looks at a default only when it is first needed
-        if hasattr(held := getattr(param, "_value", None), "is_expression_type"):
-            param._value = None  # so that a circular definition has no value
-            for inner in leaves([held]):
-                evaluate(inner)
+        if hasattr(held := held_value(param), "is_expression_type"):
             try:
-                param.set_value(pyo.value(held))
+                with without_values([param]):  # so that a circular definition has no value
+                    for inner in leaves([held]):
+                        evaluate(inner)
+                    value = pyo.value(held)
+                param.set_value(value)
+            except ModelError:
+                raise
             except (ArithmeticError, TypeError, ValueError) as error:
                 raise ModelError(f"the Param {param.name} = {held} has no value.") from error
 
     scalars = [p for p in m.component_objects(pyo.Param) if not p.is_indexed()]
     for param in (*scalars, *m.component_data_objects(pyo.Param), *used(m)):
         evaluate(param)
-
-
-def _still_holds(m: Model, name: str, value: float) -> bool:
-    """Whether a Param is as it was given; one that an edit set or replaced is a constant."""
-    param = m.find_component(name)
-    return isinstance(param, _WatchedParam | _WatchedEntry) and param._value is value
 
 
 def call_with_options(function: Callable[..., Any], first: Any, options: Mapping[str, Any]) -> Any:
@@ -260,7 +249,7 @@ def _run(step: Step, m: Model, options: Mapping[str, Any]) -> None:
     log = logging.getLogger("pyomo.core")
     log.addFilter(_worth_logging)
     try:
-        with following_replacements(m):
+        with following_terms(m), following_replacements(m):
             call_with_options(step, m, options)
     except InputError:
         raise

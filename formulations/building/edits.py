@@ -10,7 +10,8 @@ from pyomo.core.expr.visitor import replace_expressions
 
 from ...data.errors import ModelError
 from ..declarations import Component, Expr, Model, declared
-from ..traversal import EVERYWHERE, leaves, nodes, statements
+from ..pyomo_internals import piecewise_form, set_piecewise_variables
+from ..traversal import EVERYWHERE, is_node, leaves, nodes, statements
 
 _REPLACEABLE = (pyo.Var, pyo.Param, pyo.Expression)
 
@@ -29,7 +30,7 @@ def substituted(expr: Expr, replacements: dict[int, Component]) -> Expr:
     """`expr` with other things for the components of given ids, outside named expressions."""
     if id(expr) in replacements:
         return replacements[id(expr)]
-    if not hasattr(expr, "is_expression_type") or expr.is_named_expression_type():
+    if not is_node(expr) or expr.is_named_expression_type():
         return expr
     return replace_expressions(
         expr, replacements, descend_into_named_expressions=False, remove_named_expressions=False
@@ -97,11 +98,7 @@ def settle_segments(m: Model) -> None:
 
 def _by_name(m: Model) -> dict[str, Component]:
     """Every single Var, mutable Param and Expression, in blocks and under indices too."""
-    return {
-        data.name: data
-        for data in m.component_data_objects(_REPLACEABLE)
-        if hasattr(data, "is_expression_type")
-    }
+    return {data.name: data for data in m.component_data_objects(_REPLACEABLE) if is_node(data)}
 
 
 def _named(expressions: list[Expr], *, descend: bool = True) -> list[Component]:
@@ -128,9 +125,10 @@ def rebind(m: Model, successors: dict[int, Component]) -> None:
     holders = m.component_data_objects((pyo.Constraint, pyo.Objective), descend_into=EVERYWHERE)
     for data in (*_named(statements(m)), *holders):
         data.set_value(updated(data.expr, data))
-    for block in m.component_data_objects(pyo.Block):
-        if isinstance(block, PiecewiseData):  # whose variables `disjunctions.py` reads
-            vars(block).update(_x=updated(block._x), _y=updated(block._y))
+    for block in m.component_data_objects(pyo.Block, descend_into=EVERYWHERE):
+        if isinstance(block, PiecewiseData):  # which is read from its form, not its parts
+            form = piecewise_form(block)
+            set_piecewise_variables(block, updated(form.x), updated(form.y))
     declarations = declared(m)
     declarations.assumptions = [
         (updated(holds), message) for holds, message in declarations.assumptions

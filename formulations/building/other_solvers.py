@@ -1,49 +1,40 @@
-"""Tell the user what to do when a built model goes to a solver that lacks one of its functions."""
+"""Tell the user what to do when a built model is written for a solver that lacks its functions."""
 
-import sys
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from ...data.errors import ModelError
-from ..declarations import Expr, Model
+from ..declarations import Component, Model, Node
 from ..known_function import KnownCall
-from .builder import as_plain_params
+from ..traversal import nodes
 
 _NORMAL = ("normal_loss", "normal_tail")
-_WRITERS_AND_SOLVERS = (
-    "pyomo.repn.plugins.",
-    "pyomo.solvers.",
-    "pyomo.contrib.solver.",
-    "pyomo.contrib.appsi.",
-)
 _OURS = 'Solve it with lotwise.optimize or SolverFactory("lotwise")'
 
 
-def explain_to_other_solvers(m: Model) -> None:
-    """Make Pyomo's writers and solver interfaces raise a ModelError if they cannot take `m`.
+class BuiltModel(pyo.ConcreteModel):
+    """What `Formulation.build` returns.
 
-    They have no common hook for a function that they do not know. Each fails in its own way, and
-    some write a file that no solver can read. But all ask the model for its parts.
+    Some of Pyomo's writers would put a function that they do not know into a file that no solver
+    can read. Interfaces that need no file raise an error of their own.
     """
-    as_plain_params(m)
-    m.component_data_objects = partial(_listed, m)
+
+    def write(self, *args: Any, **options: Any) -> Any:
+        _refuse_special_functions(self)
+        return super().write(*args, **options)
 
 
-def _listed(m: Model, ctype: Any = None, *args: Any, **options: Any) -> Iterator[Any]:
-    if ctype is pyo.Objective or ctype is pyo.Constraint:
-        caller = sys._getframe(1).f_globals.get("__name__", "")
-        if caller.startswith(_WRITERS_AND_SOLVERS):
-            _refuse_special_functions(m)
-    return type(m).component_data_objects(m, ctype, *args, **options)
+def data_objects(m: Model, *args: Any, **options: Any) -> Iterator[Component]:
+    """A model that an earlier release pickled has this in place of its own method."""
+    return pyo.ConcreteModel.component_data_objects(m, *args, **options)
 
 
 def _refuse_special_functions(m: Model) -> None:
     stated = m.component_data_objects((pyo.Objective, pyo.Constraint), active=True)
-    calls = [call for data in stated for call in _special_calls(data.expr)]
+    calls = [node for node in nodes(data.expr for data in stated) if _is_special(node)]
     if not calls:
         return
     lacks = f"{m.name} uses {' and '.join(sorted({call.getname() for call in calls}))}"
@@ -59,15 +50,7 @@ def _refuse_special_functions(m: Model) -> None:
     )
 
 
-def _special_calls(expr: Expr) -> Iterator[Expr]:
+def _is_special(node: Node) -> bool:
     """Writers work out a normal loss of fixed values by themselves."""
-    waiting, seen = [expr], set()
-    while waiting:
-        node = waiting.pop()
-        if id(node) in seen or not getattr(node, "is_expression_type", bool)():
-            continue
-        seen.add(id(node))
-        normal = isinstance(node, UnaryFunctionExpression) and node.getname() in _NORMAL
-        if isinstance(node, KnownCall) or (normal and not node.is_fixed()):
-            yield node
-        waiting += node.args
+    is_normal = isinstance(node, UnaryFunctionExpression) and node.getname() in _NORMAL
+    return isinstance(node, KnownCall) or (is_normal and not node.is_fixed())

@@ -4,11 +4,13 @@ The analytical and printed files and their helpers import nothing from the model
 If they shared cost code, their agreement with IPOPT would prove nothing.
 """
 
+from types import SimpleNamespace
 from typing import Any
 
 from ...data.papers import read_paper
 from ...data.schema import COMPONENTS, LEAD_TIME
 from ..building.builder import Step
+from ..declarations import Regularity
 from ..formulation import Formulation, as_built_in
 
 
@@ -18,3 +20,11 @@ def paper(name: str, model: Step, **details: Any) -> Formulation:
     either = [LEAD_TIME] if COMPONENTS in facts["example"] else []
     parameters = [*facts["example"], *either, "weeks_per_year"]
     return as_built_in(Formulation(name, model, parameters=parameters, **facts, **details))
+
+
+def order_policy_regularity(options: SimpleNamespace) -> Regularity:
+    """Of the three (Q, r) papers. Under skewed demand, a segment can hold a dip and a peak."""
+    regularity = Regularity.WELL_BEHAVED | Regularity.ONE_MINIMUM_IN_INTEGERS
+    if options.distribution != "gamma":
+        regularity |= Regularity.ONE_TURN_IN_SEGMENT
+    return regularity

@@ -12,8 +12,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ...data.errors import InputError
+from ...data.papers.printed import RESULT, Row
 from ...data.schema import DAYS_PER_WEEK
-from ..declarations import RESULT, Row
 
 Point: TypeAlias = dict[str, float]
 Steps: TypeAlias = Generator[Row, None, Point]  # yields its rows, and returns where it ends

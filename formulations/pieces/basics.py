@@ -3,13 +3,18 @@
 Every piece replaces the components whose names it uses, so it works as an edit too.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
-from ..building.builder import watching
 from ..building.edits import put
+from ..building.watching import unrecorded
 from ..declarations import Component, Expr, Model, declared
+from ..traversal import is_node
+
+# One expression, or for an indexed component one for each member.
+ByMember: TypeAlias = Expr | Mapping[Any, Expr] | Callable[..., Expr]
 
 
 def add_decision(
@@ -18,10 +23,10 @@ def add_decision(
     meaning: str = "",
     unit: str = "",
     *,
-    start: Expr = 1.0,
+    start: ByMember = 1.0,
     domain: pyo.Set = pyo.PositiveReals,
-    bounds: tuple[Expr, Expr] = (None, None),
-    size: Expr = None,
+    bounds: tuple[ByMember | None, ByMember | None] = (None, None),
+    size: ByMember | None = None,
     baseline: float | None = None,
     index: pyo.Set | None = None,
 ) -> Component:
@@ -77,7 +82,7 @@ def add_decision(
 def add_output(
     m: Model,
     name: str,
-    expr: Expr,
+    expr: ByMember,
     meaning: str = "",
     unit: str = "",
     *,
@@ -112,7 +117,7 @@ def add_output(
     return output
 
 
-def add_start(m: Model, when: Expr = True, **starts: Expr) -> None:
+def add_start(m: Model, when: Expr = True, **starts: ByMember) -> None:
     """Solve from one more start, as a guard against local optima.
 
     Args:
@@ -179,15 +184,15 @@ def is_zero(m: Model, expr: Expr) -> bool:
         >>> lw.optimize(f.extend(testing), f.example).breakdown["testing"]
         100.0
     """
-    with watching(None):
+    with unrecorded():
         zero = bool(pyo.value(expr) == 0)
     declared(m).zero_tests.append((expr, zero))
     return zero
 
 
-def _of(given: Expr, member: Hashable) -> Expr:
+def _of(given: Any, member: Hashable) -> Any:
     """What a function, a dict or an indexed component holds for `member`; else `given` itself."""
-    is_pyomo = hasattr(given, "is_expression_type") or hasattr(given, "is_indexed")
+    is_pyomo = is_node(given) or hasattr(given, "is_indexed")
     if isinstance(given, Mapping) or (is_pyomo and given.is_indexed()):
         return given[member]
     if callable(given) and not is_pyomo:

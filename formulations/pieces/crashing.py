@@ -8,8 +8,6 @@ import pyomo.environ as pyo
 from ...data.errors import ModelError
 from ...data.items import Columns
 from ...data.schema import COMPONENTS, DAYS_PER_WEEK, LEAD_TIME, Array
-from ..building.builder import mutable_param
-from ..building.edits import put
 from ..declarations import Model, Segments, declared
 from .basics import add_decision, add_output, is_zero
 
@@ -37,13 +35,10 @@ def add_lead_time_crashing(m: Model) -> None:
         3.0
     """
     declarations = declared(m)
-    assert declarations.first_segment is not None
+    assert declarations.add_segments is not None
     ends = ("segment_shortest", "segment_longest")
-    declarations.segments = Segments(
-        "L", tuple(_SEGMENT_PARAMS), ends, _segment_table, _crashed_days, "days"
-    )
-    for name, value in declarations.first_segment(declarations.segments).items():
-        put(m, name, mutable_param(value, _SEGMENT_PARAMS[name]))
+    segments = Segments("L", tuple(_SEGMENT_PARAMS), ends, _segment_table, _crashed_days, "days")
+    declarations.add_segments(segments, _SEGMENT_PARAMS)
     add_decision(
         m,
         "L",

@@ -6,7 +6,8 @@ from pyomo.core.expr.numeric_expr import NPV_MinExpression as ParamMin
 from pyomo.core.expr.numvalue import is_potentially_variable
 
 from ...data.errors import ModelError
-from ..declarations import Expr
+from ..declarations import Expr, Node
+from ..traversal import is_node
 
 
 def maximum(*values: Expr) -> Expr:
@@ -49,7 +50,7 @@ def minimum(*values: Expr) -> Expr:
     return _extreme("minimum", values)
 
 
-def _extreme(name: str, values: tuple[Expr, ...]) -> Expr:
+def _extreme(name: str, values: tuple[Node, ...]) -> Expr:
     if len(values) == 1 and hasattr(values[0], "is_indexed") and values[0].is_indexed():
         values = tuple(values[0].values())
     elif len(values) == 1 and not hasattr(values[0], "is_expression_type"):
@@ -59,8 +60,8 @@ def _extreme(name: str, values: tuple[Expr, ...]) -> Expr:
     plain, of_params, of_decisions = (
         (max, ParamMax, MaxExpression) if name == "maximum" else (min, ParamMin, MinExpression)
     )
-    numbers = [float(value) for value in values if not hasattr(value, "is_expression_type")]
-    others = {id(value): value for value in values if hasattr(value, "is_expression_type")}
+    numbers = [float(value) for value in values if not is_node(value)]
+    others = {id(value): value for value in values if is_node(value)}
     values = (*([plain(numbers)] if numbers else []), *others.values())
     if len(values) == 1:
         return values[0]

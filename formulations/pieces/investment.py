@@ -6,12 +6,18 @@ import pyomo.environ as pyo
 
 from ...data.errors import ModelError
 from ..building.edits import put, rebind
-from ..declarations import Expr, Model, declared
+from ..declarations import (
+    TOTAL_INVESTED,
+    Expr,
+    Investment,
+    Model,
+    declare_named_investments,
+    declared,
+)
 from .basics import add_decision, add_output, is_zero
 
 _SETUP = {"meaning": "Setup cost", "unit": "$/setup"}
 _QUALITY = {"meaning": "Out-of-control probability", "unit": "1/unit"}
-_TOTAL = "total_invested"
 
 
 def add_log_investment(
@@ -186,13 +192,15 @@ def add_investment_budget(m: Model) -> None:
         >>> round(s.values["total_invested"], 4)
         1000.0
     """
-    total = add_output(m, _TOTAL, total_invested(m), "Invested in all", "$")
+    total = add_output(m, TOTAL_INVESTED, total_invested(m), "Invested in all", "$")
     put(m, "budget", pyo.Constraint(expr=total <= m.investment_budget))
 
 
 def total_invested(m: Model) -> Expr:
-    """The sum of every `<name>_invested` so far."""
-    names = [n for n in m.component_map(pyo.Expression) if n.endswith("_invested") and n != _TOTAL]
+    """The sum of all investments so far."""
+    declare_named_investments(m)
+    amounts = {investment.invested for investment in declared(m).investments.values()}
+    names = [name for name in m.component_map(pyo.Expression) if name in amounts]
     if not names:
         raise ModelError(f"{m.name} has no investment to limit: no output is called *_invested.")
     return sum(m.component(name) for name in names)
@@ -221,9 +229,10 @@ def _add_investment(
         invested = 0
     if is_new and getattr(original, "ctype", None) is pyo.Param:
         rebind(m, {id(original): level})
-    put(m, f"{name}_limit", pyo.Constraint(expr=level <= original))
-    output = add_output(m, f"{name}_invested", invested, f"Invested in {name}", "$")
+    investment = declared(m).investments[name] = Investment.called(name)
+    put(m, investment.limit, pyo.Constraint(expr=level <= original))
+    output = add_output(m, investment.invested, invested, f"Invested in {name}", "$")
     if amount is not None:
-        m.cost_terms[f"{name}_investment"] = m.capital_rate * output
-    if m.component(_TOTAL) is not None:  # a budget covers what is added after it, too
-        m.component(_TOTAL).set_value(total_invested(m))
+        m.cost_terms[investment.term] = m.capital_rate * output
+    if m.component(TOTAL_INVESTED) is not None:  # a budget covers what is added after it, too
+        m.component(TOTAL_INVESTED).set_value(total_invested(m))

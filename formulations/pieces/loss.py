@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from ..declarations import Expr
+from ..traversal import is_node
 
-Operand = Any  # anything with arithmetic: a number, an array, or a Pyomo or CasADi expression
+Operand = TypeVar("Operand", bound=Any)  # a number, an array, or a Pyomo or CasADi expression
 # psi(k) = pdf(k) * P(k) / Q(k) for 0 <= k <= 38, to 5e-15, relative; beyond that pdf underflows.
 # The ratio is a weighted least-squares fit in 60-digit arithmetic. All coefficients are positive,
 # so nothing cancels, as pdf(k) - k * (1 - cdf(k)) does.
@@ -123,7 +124,7 @@ def algebraic_tail(k: Operand, exp: Callable[[Operand], Operand]) -> Operand:
 
 
 def _function(name: str, value: Callable[[float], float], k: Expr) -> Expr:
-    if not hasattr(k, "is_expression_type"):
+    if not is_node(k):
         return value(k)
     return UnaryFunctionExpression((k,), name, value)
 
@@ -141,7 +142,7 @@ def _density(k: Operand, exp: Callable[[Operand], Operand]) -> Operand:
 
 
 def _polynomial(coefficients: Sequence[float], x: Operand) -> Operand:
-    total: Operand = coefficients[-1]
+    total: Any = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
     return total

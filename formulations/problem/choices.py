@@ -14,14 +14,16 @@ import pyomo.environ as pyo
 from pyomo.core.expr import logical_expr as logical
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
-from pyomo.gdp import Disjunction
 
 from ...data.errors import ModelError
-from ..declarations import Component, Expr, Model
-from ..traversal import EVERYWHERE, leaves, nodes
-from .conditions import Condition, conditions_of, counted
-from .disjunctions import disjunct_name, possible_disjuncts
+from ..declarations import Component, Expr, Node
+from ..pyomo_internals import called_function
+from ..traversal import is_node, is_operation, leaves, nodes
+from .conditions import MOST_CASES, Condition, as_test, conditions_of, counted, too_many_cases
+from .problem import Disjunction, Problem
+from .rewriting import detached_expression, detached_param, with_operands
 
+MOST_COMPARISONS = 10_000  # each is a constraint of the compiled model
 UNREACHED = -1  # the selector of a choice that lies in an alternative not taken
 Forks: TypeAlias = tuple["Fork", ...]
 
@@ -58,7 +60,7 @@ class Fork:
     behind: list[Forks]
 
 
-def is_switch(node: Expr) -> bool:
+def is_switch(node: Node) -> bool:
     """Whether `node` itself picks among smooth expressions."""
     kinds = (numeric.Expr_ifExpression, numeric.MaxExpression, numeric.MinExpression)
     return isinstance(node, (*kinds, numeric.AbsExpression))
@@ -71,119 +73,120 @@ def depends_on_decisions(expr: Expr) -> bool:
 class Choices:
     """The choices in a model's cost and constraints. Derived values alone make none."""
 
-    def __init__(self, m: Model) -> None:
+    def __init__(self, problem: Problem, *, of_formulas: bool = True) -> None:
+        """Without `of_formulas`, only disjunctions make choices, and formulas keep branching."""
         self.all: list[Choice] = []
+        self._name, self._of_formulas, self._comparisons = problem.name, of_formulas, 0
         self._by_key: dict[object, Choice] = {}
         self._keys: dict[object, int] = {}
         self._key_of: dict[int, tuple[Expr, int]] = {}  # each keeps its node, and so its id, alive
         self._rewritten: dict[int, tuple[Expr, Smooth]] = {}
-        self._disjunctions: dict[int, Choice] = {}
-        self._add_indicators(m)
-        roots = [*m.cost_terms.values()]
-        roots += [c.expr for c in m.component_data_objects(pyo.Constraint, active=True)]
+        self._disjunctions = {one: self._new_choice() for one in problem.all_disjunctions()}
+        self.indicators = list(self._indicators())  # each with its value in the selectors
+        self._rewritten |= {id(var): (var, Smooth(value)) for var, value in self.indicators}
+        roots = [*problem.cost_terms.values(), *(one.expr for one in problem.constraints)]
         self.forks: Forks = ()
-        if self._disjunctions or any(map(_decides, nodes(roots))):
-            self.forks = _joined([*(self._smooth(root).forks for root in roots), self._within(m)])
+        if self._disjunctions or any(map(self._decides, nodes(roots))):
+            of_roots = [self._smooth(root).forks for root in roots]
+            self.forks = _joined([*of_roots, self._among(problem.disjunctions)])
 
     def smooth(self, expr: Expr) -> Expr:
         """A cost term, or a side of a constraint, as it follows the selectors."""
         return self._smooth(expr).expr if self.all else expr
 
-    def indicators(self) -> Iterator[tuple[Component, Expr]]:
-        """Each disjunct's `binary_indicator_var`, and its value in terms of the selectors."""
-        return iter(self._indicators)
+    def rewritten(self) -> dict[int, Expr]:
+        """By id, what `smooth` has put in place of the nodes that it changed."""
+        return {at: new.expr for at, (old, new) in self._rewritten.items() if new.expr is not old}
 
-    def _add_indicators(self, m: Model) -> None:
-        self._indicators: list[tuple[Component, Expr]] = []
-        for either in m.component_data_objects(Disjunction, True, descend_into=EVERYWHERE):
-            choice = self._disjunctions[id(either)] = self._new_choice()
-            places = {id(d): place for place, d in enumerate(possible_disjuncts(either))}
-            for disjunct in either.disjuncts:
-                var, place = disjunct.binary_indicator_var, places.get(id(disjunct))
-                if id(var) in self._rewritten:
-                    raise ModelError(f"{disjunct.name} cannot be in two disjunctions.")
-                value = 0 if place is None else pyo.Expr_if(choice.selector == place, 1, 0)
-                self._rewritten[id(var)] = var, Smooth(value)
-                self._indicators.append((var, value))
+    def _indicators(self) -> Iterator[tuple[Component, Expr]]:
+        for disjunction, choice in self._disjunctions.items():
+            yield from ((indicator, 0) for indicator in disjunction.ruled_out)
+            for place, disjunct in enumerate(disjunction.disjuncts):
+                if disjunct.indicator is not None:
+                    yield disjunct.indicator, pyo.Expr_if(choice.selector == place, 1, 0)
 
-    def _within(self, block: Component) -> Forks:
-        """The disjunctions that stand directly in a model or in a disjunct."""
+    def _among(self, disjunctions: Sequence[Disjunction]) -> Forks:
         forks = []
-        for either in block.component_data_objects(Disjunction, active=True):
-            choice = self._disjunctions[id(either)]
-            for disjunct in possible_disjuncts(either):
-                stated = disjunct.component_data_objects(pyo.Constraint, active=True)
-                conditions = [c for one in stated for c in conditions_of(one.expr, either.name)]
-                choice.alternatives.append(self._alternative(conditions, disjunct_name(disjunct)))
-            forks.append(Fork(choice, [self._within(d) for d in possible_disjuncts(either)]))
+        for disjunction in disjunctions:
+            choice, name = self._disjunctions[disjunction], disjunction.name
+            for disjunct in disjunction.disjuncts:
+                conditions = [c for one in disjunct.relations for c in conditions_of(one, name)]
+                choice.alternatives.append(self._alternative(conditions, disjunct.label))
+            behind = [self._among(one.disjunctions) for one in disjunction.disjuncts]
+            forks.append(Fork(choice, behind))
         return tuple(forks)
 
     def _new_choice(self) -> Choice:
-        selector = pyo.Param(mutable=True, initialize=0, name=f"choice[{len(self.all)}]")
-        selector.construct()
-        self.all.append(Choice(selector))
+        if len(self.all) == MOST_CASES:  # each makes at least one more
+            raise too_many_cases(self._name)
+        self.all.append(Choice(detached_param(f"choice[{len(self.all)}]", 0)))
         return self.all[-1]
+
+    def _decides(self, node: Node) -> bool:
+        """Whether `node` is a switch that a decision can throw."""
+        if not self._of_formulas or not is_switch(node):
+            return False
+        is_test = isinstance(node, numeric.Expr_ifExpression)
+        return depends_on_decisions(node.arg(0) if is_test else node)
 
     def _alternative(self, conditions: list[Condition], name: str = "") -> Alternative:
         sides = [self._smooth(side) for c in conditions for side in (c.left, c.right)]
         return Alternative(conditions, _joined(side.forks for side in sides), name)
 
-    def _smooth(self, node: Expr) -> Smooth:
+    def _smooth(self, node: Node) -> Smooth:
         if id(node) not in self._rewritten:
             self._rewritten[id(node)] = node, self._rewrite(node)
         return self._rewritten[id(node)][1]
 
-    def _rewrite(self, node: Expr) -> Smooth:
-        if not hasattr(node, "is_expression_type") or not node.is_expression_type():
+    def _rewrite(self, node: Node) -> Smooth:
+        if not is_operation(node):
             return Smooth(node)
         if isinstance(node, numeric.Expr_ifExpression):
-            test, yes, no = node.arg(0), self._smooth(node.arg(1)), self._smooth(node.arg(2))
-            if yes.forks or no.forks or depends_on_decisions(test):
-                return self._either(test, yes, no)
-        elif _decides(node):
+            yes, no = self._smooth(node.arg(1)), self._smooth(node.arg(2))
+            if yes.forks or no.forks or self._decides(node):
+                return self._either(node.arg(0), yes, no)
+        elif self._decides(node):
             return self._extreme(node)
         parts = [self._smooth(arg) for arg in node.args]
         forks = _joined(part.forks for part in parts)
-        if all(part.expr is arg for part, arg in zip(parts, node.args, strict=True)):
-            return Smooth(node)
-        if node.is_named_expression_type():
-            return Smooth(_shared(parts[0].expr), forks)
-        if isinstance(node, numeric.SumExpression):
-            return Smooth(numeric.SumExpression([part.expr for part in parts]), forks)
-        if isinstance(node, numeric.ProductExpression):
-            return Smooth(parts[0].expr * parts[1].expr, forks)
-        return Smooth(node.create_node_with_local_data(tuple(part.expr for part in parts)), forks)
+        return Smooth(with_operands(node, [part.expr for part in parts]), forks)
 
-    def _extreme(self, node: Expr) -> Smooth:
+    def _extreme(self, node: Node) -> Smooth:
         """Each argument of a maximum applies where it is at least all others."""
         if isinstance(node, numeric.AbsExpression):
             (x,) = node.args
             values, tests = [x, -x], [[Condition(0, "<=", x)], [Condition(x, "<=", 0)]]
+            return self._fork(self._key(node), tests, [self._smooth(value) for value in values])
+        values = list(node.args)
+        if len(values) > MOST_CASES:
+            raise too_many_cases(self._name)
+        self._comparisons += len(values) * (len(values) - 1)
+        if self._comparisons > MOST_COMPARISONS:
+            raise ModelError(
+                f"{self._name} cannot be handled: its maxima and minima compare over "
+                f"{MOST_COMPARISONS:,} pairs of arguments, which is the limit. A maximum that only "
+                f"raises the cost can be a decision with one constraint for each argument."
+            )
+        if isinstance(node, numeric.MaxExpression):
+            tests = [[Condition(b, "<=", a) for b in values if b is not a] for a in values]
         else:
-            values, order = list(node.args), 1 if isinstance(node, numeric.MaxExpression) else -1
-            pairs = [[(b, a)[::order] for b in values if b is not a] for a in values]
-            tests = [[Condition(low, "<=", high) for low, high in own] for own in pairs]
+            tests = [[Condition(a, "<=", b) for b in values if b is not a] for a in values]
         return self._fork(self._key(node), tests, [self._smooth(value) for value in values])
 
-    def _either(self, test: Expr, yes: Smooth, no: Smooth) -> Smooth:
+    def _either(self, test: Node, yes: Smooth, no: Smooth) -> Smooth:
         """`yes` where `test` holds and `no` elsewhere, one comparison at a time."""
-        if not hasattr(test, "is_expression_type"):
+        test = as_test(test)
+        if isinstance(test, bool):
             return yes if test else no
-        if test.is_named_expression_type():
-            return self._either(test.expr, yes, no)
-        if isinstance(test, relational.RelationalExpression):
-            if isinstance(test, relational.NotEqualExpression):
-                return self._compare(Condition(test.arg(0), "==", test.arg(1)), no, yes)
-            for condition in reversed(conditions_of(test)):
-                yes = self._compare(condition, yes, no)
-            return yes
         if isinstance(test, logical.BooleanExpression):
             return self._logic(test, yes, no)
-        if test.is_logical_type():
-            raise ModelError(f"{test} cannot be a condition: compare a Var or an expression.")
-        return self._compare(Condition(test, "==", 0), no, yes)  # a number is true unless it is 0
+        if isinstance(test, relational.NotEqualExpression):
+            return self._compare(Condition(test.arg(0), "==", test.arg(1)), no, yes)
+        for condition in reversed(conditions_of(test)):
+            yes = self._compare(condition, yes, no)
+        return yes
 
-    def _logic(self, test: Expr, yes: Smooth, no: Smooth) -> Smooth:
+    def _logic(self, test: Node, yes: Smooth, no: Smooth) -> Smooth:
         tests, holds = counted(test)
 
         @cache
@@ -214,13 +217,15 @@ class Choices:
         choice, expr = self._by_key[key], values[-1].expr
         for place in reversed(range(len(values) - 1)):
             expr = numeric.Expr_ifExpression((choice.selector == place, values[place].expr, expr))
-        return Smooth(_shared(expr), (Fork(choice, [value.forks for value in values]),))
+        return Smooth(
+            detached_expression("", expr), (Fork(choice, [value.forks for value in values]),)
+        )
 
-    def _key(self, node: Expr) -> int:
+    def _key(self, node: Node) -> int:
         """Equal for expressions that are written alike."""
         if id(node) not in self._key_of:
             key: object = node
-            if hasattr(node, "is_expression_type"):
+            if is_node(node):
                 if node.is_named_expression_type():
                     return self._key(node.expr)
                 key = ("leaf", id(node))
@@ -230,28 +235,14 @@ class Choices:
         return self._key_of[id(node)][1]
 
 
-def _operation(node: Expr) -> tuple[object, ...]:
+def _operation(node: Node) -> tuple[object, ...]:
     """What tells one operation from another, apart from its arguments."""
     if isinstance(node, relational.RelationalExpression):
         return type(node), getattr(node, "strict", None)
-    return node.getname(), *(id(getattr(node, name, None)) for name in ("_fcn", "function"))
-
-
-def _decides(node: Expr) -> bool:
-    """Whether `node` is a switch that a decision can throw."""
-    if not is_switch(node):
-        return False
-    return depends_on_decisions(
-        node.arg(0) if isinstance(node, numeric.Expr_ifExpression) else node
-    )
+    if isinstance(node, numeric.ExternalFunctionExpression):
+        return type(node), id(called_function(node))
+    return node.getname(), id(getattr(node, "function", None))
 
 
 def _joined(groups: Iterable[Forks]) -> Forks:
     return tuple(dict.fromkeys(fork for group in groups for fork in group))
-
-
-def _shared(expr: Expr) -> Expr:
-    """`expr` as a named expression, which readers walk once however often it is used."""
-    named = pyo.Expression(expr=expr)
-    named.construct()
-    return named

@@ -1,7 +1,7 @@
 """Comparisons under which an alternative applies, and how a result words them."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,10 +14,11 @@ from pyomo.core.expr.visitor import replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from ...data.errors import ModelError
-from ..declarations import Expr
-from ..traversal import leaves, nodes
-from .external_function import external_arguments
+from ..declarations import Expr, Node
+from ..pyomo_internals import operands
+from ..traversal import is_node, is_operation, leaves, nodes
 
+MOST_CASES = 1024  # in one segment of one item
 _UNSHOWN = "lotwise_callback"
 _REVERSED = {"<": ">", "<=": ">=", "==": "="}
 
@@ -54,6 +55,11 @@ class Condition:
         number = float(end) if isinstance(end, int | float) else None
         return Limit(quoted(subject), relation, quoted(end), number)
 
+    @property
+    def name(self) -> str:
+        """What a result calls it where it binds."""
+        return f"{self} in {self.disjunction}" if self.disjunction else str(self)
+
     def __str__(self) -> str:
         return " ".join(self.limit[:3])
 
@@ -64,7 +70,7 @@ class Condition:
             return None
         if _decisions_in(self.left, self.right) != 1 or any(getattr(n, "fixed", 0) for n in inner):
             return None
-        if (self.left - self.right).polynomial_degree() != 1:
+        if pyo.polynomial_degree(self.left - self.right) != 1:
             return None
         linear = generate_standard_repn(self.left - self.right)
         if not linear.linear_vars or abs(linear.linear_coefs[0]) != 1:  # which leaves no rounding
@@ -74,21 +80,52 @@ class Condition:
         return Limit(linear.linear_vars[0].name, relation.replace("==", "="), quoted(end), end)
 
 
-def conditions_of(relation: Expr, disjunction: str = "") -> list[Condition]:
+def too_many_cases(name: str) -> ModelError:
+    return ModelError(
+        f"{name} has more than {MOST_CASES:,} cases, which is the limit, since each is solved. "
+        f"Independent conditions multiply, so nest those that exclude each other. A maximum that "
+        f"only raises the cost can be a decision with one constraint for each argument."
+    )
+
+
+def as_test(test: Node) -> Expr:
+    """The condition of an `Expr_if` as a comparison, a logical operation, True or False.
+
+    As in Pyomo, a number is true unless it is 0.
+    """
+    while is_operation(test) and test.is_named_expression_type():
+        test = test.expr
+    if not is_node(test):
+        return bool(test)
+    if isinstance(test, relational.RelationalExpression | logical.BooleanExpression):
+        return test
+    if test.is_logical_type():
+        raise ModelError(f"{test} cannot be a condition: compare a Var or an expression.")
+    return relational.NotEqualExpression((test, 0))
+
+
+def comparisons(relation: Node) -> list[tuple[Expr, str, Expr]]:
+    """A Pyomo comparison as its links, each with one of <, <=, == and !=. A range has two."""
+    if isinstance(relation, relational.EqualityExpression | relational.NotEqualExpression):
+        sign = "==" if isinstance(relation, relational.EqualityExpression) else "!="
+        return [(relation.arg(0), sign, relation.arg(1))]
+    strict = relation.strict if isinstance(relation.strict, tuple) else (relation.strict,)
+    links = zip(relation.args, strict, relation.args[1:], strict=False)
+    return [(left, "<" if is_strict else "<=", right) for left, is_strict, right in links]
+
+
+def conditions_of(relation: Node, disjunction: str = "") -> list[Condition]:
     """A Pyomo comparison as one condition, or as two if it has two ends."""
-    if isinstance(relation, relational.EqualityExpression):
-        return [Condition(relation.arg(0), "==", relation.arg(1), disjunction)]
     if not isinstance(relation, relational.RelationalExpression):
         return [] if pyo.value(relation) else [Condition(1, "<=", 0, disjunction)]
-    strict = relation.strict if isinstance(relation.strict, tuple) else (relation.strict,)
     return [
-        Condition(left, "<" if is_strict else "<=", right, disjunction)
-        for left, right, is_strict in zip(relation.args, relation.args[1:], strict, strict=False)
+        Condition(left, sign, right, disjunction)
+        for left, sign, right in comparisons(relation)
         if not _is_open(left, -math.inf) and not _is_open(right, math.inf)
     ]
 
 
-def counted(test: Expr) -> tuple[Sequence[Expr], Callable[[int], bool]]:
+def counted(test: Node) -> tuple[Sequence[Expr], Callable[[int], bool]]:
     """A logical operation as its operands, and its verdict on how many of them are true."""
     args = list(test.args)
     if isinstance(test, logical.ImplicationExpression):
@@ -112,20 +149,27 @@ def counted(test: Expr) -> tuple[Sequence[Expr], Callable[[int], bool]]:
     return args, rules[type(test)]
 
 
-def contradictory(conditions: Iterable[Condition]) -> bool:
-    """Whether their plain numbers alone leave some subject no value, as in Q < 2 and Q >= 5."""
-    lowest: dict[str, tuple[float, bool]] = {}
-    highest: dict[str, tuple[float, bool]] = {}
-    for subject, relation, _, number in (condition.limit for condition in conditions):
-        if number is None or not subject.isidentifier():
-            continue
-        if relation[0] != "<":
-            end = (number, relation == ">")
-            lowest[subject] = max(lowest.get(subject, end), end)
-        if relation[0] != ">":
-            end = (number, relation != "<")
-            highest[subject] = min(highest.get(subject, end), end)
-    return any(lowest[s] >= highest[s] for s in lowest.keys() & highest.keys())
+class NumericRanges(NamedTuple):
+    """What plain numbers in conditions say of their subjects. An end has whether it counts."""
+
+    lowest: Mapping[str, tuple[float, bool]] = {}
+    highest: Mapping[str, tuple[float, bool]] = {}
+
+    def within(self, conditions: Iterable[Condition]) -> "NumericRanges | None":
+        """None if they leave some subject no value, as Q < 2 and Q >= 5 do."""
+        lowest, highest = dict(self.lowest), dict(self.highest)
+        for subject, relation, _, number in (condition.limit for condition in conditions):
+            if number is None or not subject.isidentifier():
+                continue
+            if relation[0] != "<":
+                end = (number, relation == ">")
+                lowest[subject] = max(lowest.get(subject, end), end)
+            if relation[0] != ">":
+                end = (number, relation != "<")
+                highest[subject] = min(highest.get(subject, end), end)
+            if subject in lowest and subject in highest and lowest[subject] >= highest[subject]:
+                return None
+        return NumericRanges(lowest, highest)
 
 
 def worded(conditions: Iterable[Condition], *, short: bool = True) -> list[str]:
@@ -164,7 +208,7 @@ def quoted(expr: Expr) -> str:
     for call in nodes([expr], named=False):
         # Pyomo appends a number to the arguments of a callback, and it differs from build to build.
         if isinstance(call, ExternalFunctionExpression):
-            extra = call.args[len(external_arguments(call)) :]
+            extra = call.args[len(operands(call)) :]
             stand_ins |= {id(number): pyo.Var(name=_UNSHOWN) for number in extra}
     for stand_in in stand_ins.values():
         stand_in.construct()

@@ -10,8 +10,9 @@ import numpy as np
 
 from ...data.errors import ModelError
 from ...data.schema import Array
-from ..declarations import Component, Expr
+from ..declarations import Component
 from ..known_function import KnownFunction, Partial
+from ..pyomo_internals import external_code
 
 _ARRAYS_FROM = 32  # points; fewer are not worth the trial
 _AGREEMENT = 1e-12
@@ -22,13 +23,9 @@ def external_name(component: Component) -> str:
     """Its name in the model, or that of its callback if it is in none."""
     if component.parent_block() is not None:
         return str(component.name)
-    callback = getattr(component, "_fgh", None) or getattr(component, "_fcn", None)
+    code = external_code(component)
+    callback = code and (code.fgh or code.function)
     return str(getattr(callback, "__name__", "function")).strip("<>")
-
-
-def external_arguments(call: Expr) -> Sequence[Expr]:
-    """The arguments of a call, without the number that Pyomo appends to find a callback."""
-    return call.args[:-1] if hasattr(call._fcn, "_fgh") else call.args
 
 
 def as_known(component: Component, arity: int) -> KnownFunction:
@@ -46,19 +43,19 @@ class Callbacks:
 
     def __init__(self, component: Component, arity: int) -> None:
         self.name, self.arity = external_name(component), arity
-        if not hasattr(component, "_fgh"):
+        if (code := external_code(component)) is None:
             raise ModelError(
                 f"the ExternalFunction {self.name} is in a compiled library. Give lotwise Python "
                 f"callbacks: ExternalFunction(fgh=...)."
             )
-        self._fgh = component._fgh
-        self._separate = (component._fcn, component._grad, component._hess)
+        self._combined, *separate = code
+        self._separate: list[Any] = separate
         self._takes_arrays = True
 
     def require(self, order: int) -> None:
         """Raise unless the derivatives up to this order were given."""
         for what, given in zip(_ORDERS[: order + 1], self._separate, strict=False):
-            if self._fgh is None and given is None:
+            if self._combined is None and given is None:
                 raise ModelError(
                     f"the ExternalFunction {self.name} has no {what}, and lotwise does not guess "
                     f"derivatives. Give it function=, gradient= and hessian=, or fgh=."
@@ -108,8 +105,8 @@ class Callbacks:
 
     def _evaluate(self, wanted: Sequence[Partial], arguments: list[Any]) -> list[Any]:
         order, fixed = max(map(len, wanted)), [False] * self.arity
-        if self._fgh is not None:
-            value, gradient, hessian = self._fgh(arguments, order, fixed)
+        if self._combined is not None:
+            value, gradient, hessian = self._combined(arguments, order, fixed)
         else:
             value = self._separate[0](*arguments)
             gradient = self._separate[1](list(arguments), fixed) if order > 0 else None

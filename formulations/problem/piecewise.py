@@ -1,88 +1,57 @@
-"""Pyomo's `Piecewise`, restated as a disjunction of its straight pieces."""
+"""Read Pyomo's `Piecewise` as a disjunction of its straight pieces, whatever its `pw_repn`."""
 
+import operator
 from collections.abc import Iterator
 from itertools import pairwise
-from types import FrameType
 
 import pyomo.environ as pyo
-from pyomo.core.base.piecewise import Bound, PiecewiseData
-from pyomo.gdp import Disjunction
+from pyomo.core.base.piecewise import PiecewiseData
 
-from ..declarations import Component, Expr, Model, declared
-from ..traversal import EVERYWHERE, leaves
-from .conditions import conditions_of, worded
-from .disjunctions import MOST_CASES, too_many_cases, used_outside
+from ..building.piecewise_points import generated_for
+from ..declarations import Component, Model, declared
+from ..pyomo_internals import piecewise_form
+from ..traversal import EVERYWHERE
+from .conditions import MOST_CASES, conditions_of, too_many_cases, worded
+from .problem import Disjunct, Disjunction
 
-
-def is_reading_listed_points(frame: FrameType) -> bool:
-    """Whether Pyomo is building a `Piecewise` from lists, whose Params `follow_points` sees to."""
-    if frame.f_code is not pyo.Piecewise.add.__code__:
-        return False
-    return not callable(frame.f_locals["self"]._f_rule)
+_RELATIONS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq}
 
 
-def follow_points(m: Model) -> list[Expr]:
-    """Keep the Params in a listed `f_rule` as Params, so that one build serves many items.
-
-    Returns the points that stay numbers. Pyomo itself needs numbers in `pw_pts`.
-    """
-    restated, frozen, declarations = {id(whole) for whole in _restatable(m)}, [], declared(m)
-    for whole in m.component_objects(pyo.Block, descend_into=EVERYWHERE):
-        if not isinstance(whole, pyo.Piecewise) or callable(rule := whole._f_rule):
-            continue
-        for index, one in whole.items():
-            ys = list(rule[index] if isinstance(rule, dict) else rule)
-            given = [y for y in ys if not isinstance(y, int | float)]
-            kept = all(p.is_parameter_type() and p.model() is m for p in leaves(given))
-            if given and kept and id(whole) in restated:
-                declarations.heights[one.name] = ys
-            else:
-                frozen += given
-            frozen += [x for x in one._domain_pts if not isinstance(x, int | float)]
-    return frozen
+def generated_parts(m: Model) -> frozenset[int]:
+    """The ids of each `Piecewise` that is read by its points, and of Pyomo's parts of it."""
+    found: set[int] = set()
+    for one in m.component_data_objects(pyo.Block, descend_into=EVERYWHERE):
+        if isinstance(one, PiecewiseData):
+            if len(piecewise_form(one).xs) - 1 > MOST_CASES:
+                raise too_many_cases(one.name)
+            if (parts := generated_for(m, one)) is not None:
+                found |= {id(one), *map(id, parts)}
+    return frozenset(found)
 
 
-def restate_piecewise(m: Model) -> None:
-    """Replace each `Piecewise` by a disjunction of its straight pieces, whatever its `pw_repn`."""
-    for whole in list(_restatable(m)):
-        pieces = {index: _pieces(m, one) for index, one in whole.items() if one.active}
-        parent, name, is_indexed = whole.parent_block(), whole.local_name, whole.is_indexed()
-        parent.del_component(whole)
-        either = Disjunction(pyo.Any) if is_indexed else Disjunction()
-        parent.add_component(name, either)
-        for index, own in pieces.items():
-            either[index] = [constraints for _, constraints, _ in own]
-            for disjunct, (text, _, is_riser) in zip(either[index].disjuncts, own, strict=True):
-                disjunct.doc, disjunct.is_riser = text, is_riser
+def read_piecewise(block: Component, generated: frozenset[int]) -> Iterator[Disjunction]:
+    """Each that stands directly in a model or a disjunct."""
+    for one in block.component_data_objects(pyo.Block, active=True):
+        if id(one) in generated:
+            # Risers come last, so that a tie is named after none.
+            pieces = sorted(_pieces(one), key=lambda piece: piece.is_riser)
+            yield Disjunction(one.name, tuple(pieces), is_piecewise=True)
 
 
-def _restatable(m: Model) -> Iterator[Component]:
-    """One whose own weights or binaries the model uses elsewhere is left as it is."""
-    for whole in m.component_objects(pyo.Block, active=True):
-        if not isinstance(whole, pyo.Piecewise):
-            continue
-        inner = {id(var) for one in whole.values() for var in one.component_data_objects(pyo.Var)}
-        if not any(id(leaf) in inner for leaf in used_outside(m, set(map(id, whole.values())))):
-            yield whole
-
-
-def _pieces(m: Model, function: PiecewiseData) -> list[tuple[str, list[Expr], bool]]:
-    """Each piece's name, its constraints, and whether it is a step's riser, as Pyomo allows."""
-    x, y = function.referenced_variables()
-    xs, ys = ([pyo.value(v) for v in pts] for pts in (function._domain_pts, function._range_pts))
-    ys = declared(m).heights.get(function.name, ys)
-    if len(xs) - 1 > MOST_CASES:
-        raise too_many_cases(function.name)
-    pieces, kind = [], function._bound_type
+def _pieces(one: PiecewiseData) -> Iterator[Disjunct]:
+    x, y, xs, ys, relation = piecewise_form(one)
+    xs = [pyo.value(point) for point in xs]
+    ys = declared(one.model()).heights.get(one.name) or [pyo.value(point) for point in ys]
     for (x0, y0), (x1, y1) in pairwise(zip(xs, ys, strict=True)):
-        if is_riser := x0 == x1:
-            where = [x == x0]
-            holds = [y >= pyo.Expr_if(y0 <= y1, y0, y1)] * (kind != Bound.Upper)
-            holds += [y <= pyo.Expr_if(y0 <= y1, y1, y0)] * (kind != Bound.Lower)
+        if x0 == x1:
+            where, holds = [x == x0], []
+            if relation != "<=":
+                holds.append(y >= pyo.Expr_if(y0 <= y1, y0, y1))
+            if relation != ">=":
+                holds.append(y <= pyo.Expr_if(y0 <= y1, y1, y0))
         else:
-            where, line = [x >= x0, x <= x1], y0 + (y1 - y0) / (x1 - x0) * (x - x0)
-            line = y0 if y0 is y1 or (y0 == y1) is True else line
-            holds = [{Bound.Lower: y >= line, Bound.Upper: y <= line, Bound.Equal: y == line}[kind]]
-        (text,) = worded(condition for one in where for condition in conditions_of(one))
-        pieces.append((text, where + holds, is_riser))
-    return sorted(pieces, key=lambda piece: piece[2])  # so that a tie is named after no riser
+            is_flat = y0 is y1 or (y0 == y1) is True
+            line = y0 if is_flat else y0 + (y1 - y0) / (x1 - x0) * (x - x0)
+            where, holds = [x >= x0, x <= x1], [_RELATIONS[relation](y, line)]
+        (label,) = worded(condition for end in where for condition in conditions_of(end))
+        yield Disjunct(label, (*where, *holds), is_riser=x0 == x1)

@@ -6,7 +6,8 @@ from types import SimpleNamespace
 from ...data.papers import read_paper
 from ...data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, TARGETS
 from .. import pieces
-from ..declarations import Model
+from ..building.statement import declare_regularity
+from ..declarations import Model, Regularity
 from ..formulation import Formulation, as_built_in
 from . import analytical
 from .notes import NO_STOCK, add_notes
@@ -33,6 +34,12 @@ def model(m: Model, options: SimpleNamespace) -> None:
     if options.distribution == "normal":  # negative demand can make a second minimum at r < 0
         pieces.add_start(m, when=m.shortage_cost > 0, r=m.r - m.Q / 2)
     add_notes(m, options)
+    one_minimum = Regularity.ONE_TURN_IN_SEGMENT | Regularity.ONE_MINIMUM_IN_INTEGERS
+    declare_regularity(m, Regularity.WELL_BEHAVED | one_minimum)
+
+
+def _coverage(options: SimpleNamespace) -> float:
+    return 1.0
 
 
 formulation = as_built_in(
@@ -48,7 +55,7 @@ formulation = as_built_in(
         options={"distribution": ("gamma", "normal", "poisson"), "whole_units": (True, False)},
         analytical=analytical.solve,
         analytical_fixes=("L", "Q", "r"),
-        analytical_coverage=lambda options: 1.0,
+        analytical_coverage=_coverage,
         **read_paper("reorder_point"),
     )
 )

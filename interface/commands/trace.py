@@ -26,7 +26,7 @@ def add_parsers(commands: common.Commands) -> None:
 
 def _trace(args: argparse.Namespace) -> int:
     from lotwise.data.io.writers import check_output
-    from lotwise.formulations.declarations import RESULT
+    from lotwise.data.papers.printed import RESULT
     from lotwise.solve.analysis.finding import page_of
 
     if args.output:

@@ -53,9 +53,8 @@ def batch_page(
         saved, base = saving[compared].sum(), sense.of(before[compared].sum())
         share = f", {saved / base:.1%} of the baseline" if base > 0 else ""
         cards.append((sense.gain.title(), amount(saved), unit + share))
-    outputs = reference_model(f).units if f else {}
-    parts = [name for name in outputs if name.endswith("_invested") and name != "total_invested"]
-    if invested := [name for name in parts if name in batch]:
+    investments = reference_model(f).declarations.investments.values() if f else []
+    if invested := [one.invested for one in investments if one.invested in batch]:
         cards.append(("Invested", amount(batch[invested].sum().sum()), "$, once"))
     flagged = sum(map(bool, reasons))
     unsolved = f"{(~solved).sum():,} of them not solved" if not solved.all() else ""

@@ -62,9 +62,7 @@ def _add_optimum(page: Document, solution: Solution) -> None:
     values, unit = solution.values, solution.formulation.cost_unit
     units, meanings = solution.units, solution.meanings
     model = reference_model(solution.formulation)
-    integers = [
-        name for name, var in zip(model.names, model.variables, strict=True) if var.is_integer()
-    ]
+    integers = [variable.name for variable in model.problem.variables if variable.is_integer]
     headline = [name for name in ("Q", "r", "L", "mean_lead_time", *integers) if name in values]
     cards = [
         (meanings[name] or name, amount(values[name]), units[name])

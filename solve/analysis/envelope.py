@@ -14,8 +14,7 @@ from scipy.optimize import linprog, nnls
 
 from ...data.schema import Array
 from ..nlp.compile.external_checks import refuse_wrong_derivatives
-from ..nlp.compile.kernel import Kernel, column
-from ..nlp.compile.translate import SX
+from ..nlp.compile.kernel import SX, Kernel, column
 from .study import Study
 
 _TIGHT = 1e-8

@@ -11,14 +11,13 @@ from .study import Study
 def levels(study: Study) -> dict[str, str]:
     """Each investment that is open, with the decision that it moves. Raises if there is none."""
     model = reference_model(study.f)
-    declared = [
-        name.removesuffix("_invested") for name in model.outputs if name.endswith("_invested")
-    ]
+    investments = model.declarations.investments
+    declared = {name: one for name, one in investments.items() if one.invested in model.outputs}
     limited = {side.name: model.names[side.variable or 0] for side in model.limits}
     found = {
-        name: limited[f"{name}_limit"]
-        for name in declared
-        if f"{name}_limit" in limited and f"{name}_investment" in model.terms
+        name: limited[one.limit]
+        for name, one in declared.items()
+        if one.limit in limited and one.term in model.terms
     }
     if not found:
         off = [option for option, value in study.f.options.items() if value is False]
@@ -43,7 +42,7 @@ def without(study: Study, investments: Sequence[str]) -> Study:
 
     def hold(m: Model) -> None:
         for name in investments:
-            limit = m.component(f"{name}_limit")
+            limit = m.component(m.declared.investments[name].limit)
             slack = limit.lower - limit.body if limit.upper is None else limit.body - limit.upper
             limit.set_value(slack == 0)
 

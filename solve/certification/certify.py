@@ -9,16 +9,16 @@ from numbers import Real
 from ...data.errors import InputError, require
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
-from ..instance import with_decisions
+from ..instance import Instance
 from ..nlp.compile.model import reference_model
 from ..objective_sense import sense_of
 from ..optimize import optimize
 from ..solution import Solution
 from .algebra.bisection import lower_end
 from .algebra.brackets import below, has_cancelling_bracket
-from .algebra.cases import read_cases
+from .algebra.cases import callers_limits, case_problems
 from .algebra.intervals import INF, Box, Empty, Ranges, hull
-from .algebra.problem import AlgebraicProblem, read_limits
+from .algebra.problem import AlgebraicProblem
 from .certificate import Certificate
 from .polish import polish
 from .scip import TOLERANCE, Goal, ScipResult, run_scip
@@ -69,18 +69,21 @@ def certify(
     require("pyscipopt", "global")
     deadline = time.monotonic() + time_limit
     local = optimize(formulation, params, fix=fix, bounds=bounds)
-    limits = read_limits(reference_model(local.formulation).names, fix, bounds)
-    search = _Search(local, limits, gap, tee)
+    # With k beside r, tied by an equation, there is no division, and SCIP bounds it far better.
+    stand_ins = reference_model(local.formulation).declarations.stand_ins
+    both = [name for r, one in stand_ins.items() if one.is_decided for name in (r, one.decision)]
+    instance = Instance.of_item(local.formulation, params, fix, bounds, naming=both)
+    search = _Search(local, instance, gap, tee)
     if local.status != "unbounded":
         search.run(deadline)
     return search.certificate()
 
 
 class _Search:
-    def __init__(self, local: Solution, limits: Box, gap: float, tee: bool) -> None:
+    def __init__(self, local: Solution, instance: Instance, gap: float, tee: bool) -> None:
         self.local = self.best = local
-        self.limits, self.gap, self.tee = limits, gap, tee
-        self.cases = read_cases(_with_both(local.formulation), local.params, limits)
+        self.limits, self.gap, self.tee = callers_limits(instance), gap, tee
+        self.cases = case_problems(instance)
         self.problems = [case.problem for case in self.cases]
         self.bounds = [INF if problem is None else -INF for problem in self.problems]
         self.boxes: dict[int, Box] = {}  # both in the model's own variables
@@ -256,13 +259,3 @@ class _Search:
                 f"show where these decisions end. Pass bounds to choose the ranges."
             )
         return " ".join(parts)
-
-
-def _with_both(f: Formulation) -> Formulation:
-    """`f` with k beside r, tied by an equation, if r is a decision.
-
-    That has the same policies and no division, so a global solver bounds it far better.
-    """
-    stand_ins = reference_model(f).declarations.stand_ins
-    pairs = [(name, one.decision) for name, one in stand_ins.items() if one.is_decided]
-    return with_decisions(f, *pairs)

@@ -11,13 +11,14 @@ import pyomo.environ as pyo
 from ...data.errors import InputError, ModelError
 from ...data.io.output import check_writable
 from ...data.schema import Params
+from ...formulations.building.builder import check_segment
 from ...formulations.formulation import Formulation
-from ...formulations.registry import formulation as named
-from ..instance import with_decisions
-from .algebra.cases import one_of, read_cases
-from .algebra.intervals import INF, Box, Empty, Ranges, hull
+from ..instance import Instance
+from .algebra.cases import callers_limits, case_problems, one_of
+from .algebra.from_problem import VariesWithSegment, algebraic_problem
+from .algebra.intervals import INF, Empty, Ranges, hull
 from .algebra.nl import ScaledModel
-from .algebra.problem import AlgebraicProblem, Point, algebraic_problem, read_limits
+from .algebra.problem import AlgebraicProblem, Point
 from .algebra.special import elementary
 from .algebra.sums import symbol, total
 
@@ -55,14 +56,16 @@ def export_nl(
         >>> lw.export_nl(f, f.example, "model.nl").name
         'model.nl'
     """
-    f, path = with_decisions(named(formulation), fix, bounds), Path(path)
+    path = Path(path)
     if path.suffix != ".nl":
         raise InputError(f"{path} must end in .nl, as solvers pick their reader by the suffix.")
     for suffix in (".nl", ".col", ".row"):
         check_writable(path.with_suffix(suffix))
-    m = f.build(params, 0 if segment is None else segment)  # refuses a segment that is not there
-    limits = read_limits([var.name for var in m.component_data_objects(pyo.Var)], fix, bounds)
-    cases = read_cases(f, params, limits)
+    instance = Instance.of_item(formulation, params, fix, bounds)
+    whole = instance.problem
+    if segment is not None:
+        check_segment(segment, len(whole.segment_values))
+    cases = case_problems(instance)
     problems = {
         at: case.problem
         for at, case in enumerate(cases)
@@ -78,16 +81,15 @@ def export_nl(
         except Empty:
             del problems[at]
     if not problems:
-        raise ModelError(f"{f.name} has no feasible policy here, so nothing was written.")
+        raise ModelError(f"{whole.name} has no feasible policy here, so nothing was written.")
     first = min(problems, key=lambda at: starts[at][0])
     problem = problems[first]
-    if len(problems) > 1 and cases[0].region:
-        problem = one_of(problems, first)
-    elif len(problems) > 1:
-        problem = _joined(f, params, limits, problems, first)
+    if len(problems) > 1:
+        joined = None if cases[0].region else _joined(instance, problems, first)
+        problem = joined or one_of(problems, first)
 
     scaled = ScaledModel(elementary(problem, safe=False), unit, cutoff)
-    if profit := m.declared.maximised:
+    if profit := whole.maximised:
         scaled.add(profit, pyo.Objective(expr=-unit * scaled.cost, sense=pyo.maximize))
     else:
         scaled.add("cost", pyo.Objective(expr=unit * scaled.cost))
@@ -131,31 +133,29 @@ def _rough_optimum(problem: AlgebraicProblem) -> tuple[float, Point]:
 
 
 def _joined(
-    f: Formulation,
-    params: Params,
-    limits: Box,
-    parts: dict[int, AlgebraicProblem],
-    first: int,
-) -> AlgebraicProblem:
-    """One problem for several segments: each segment Param is a sum over binary variables."""
-    models = {f"segment_{at}": f.build(params, at) for at in parts}
-    m = models[f"segment_{first}"]
+    instance: Instance, parts: dict[int, AlgebraicProblem], first: int
+) -> AlgebraicProblem | None:
+    """One problem for several segments: each segment Param is a sum over binary variables.
+
+    None if the segments differ by more than numbers in one formula.
+    """
+    whole, chosen = instance.problem, {f"segment_{at}": at for at in parts}
     varying = {}
-    for param in m.declared.segments.params:
-        base = pyo.value(m.component(param))
-        changes = {name: pyo.value(model.component(param)) - base for name, model in models.items()}
-        varying[param] = total(symbol(name) * by for name, by in changes.items()) + base
+    for param, base in whole.segment_values[first].items():
+        changes = {name: whole.segment_values[at][param] - base for name, at in chosen.items()}
+        if param in whole.parameters:
+            varying[param] = total(symbol(name) * by for name, by in changes.items()) + base
     try:
-        problem = algebraic_problem(m, limits, varying)
-    except ModelError as error:
-        raise ModelError(f"{error} Export one segment at a time.") from error
+        problem = algebraic_problem(whole.in_segment(first), callers_limits(instance), varying)
+    except VariesWithSegment:
+        return None
     return replace(
         problem,
-        rows=problem.rows | {"one_segment": (total(map(symbol, models)) - 1, (0.0, 0.0))},
-        box=hull([part.box for part in parts.values()]) | dict.fromkeys(models, (0.0, 1.0)),
-        start=parts[first].start | {name: float(model is m) for name, model in models.items()},
-        sizes=problem.sizes | dict.fromkeys(models, 1.0),
-        integers=(*problem.integers, *models),
+        rows=problem.rows | {"one_segment": (total(map(symbol, chosen)) - 1, (0.0, 0.0))},
+        box=hull([part.box for part in parts.values()]) | dict.fromkeys(chosen, (0.0, 1.0)),
+        start=parts[first].start | {name: float(at == first) for name, at in chosen.items()},
+        sizes=problem.sizes | dict.fromkeys(chosen, 1.0),
+        integers=(*problem.integers, *chosen),
     )
 
 

@@ -34,7 +34,8 @@ def policies(
         raise InputError("each value in fix must be a number or a formula for one.")
     general = {side.name for side in model.rows} if "lagrangian" in language.mentioned else set()
     wanted = general | {name.removeprefix("dual_") for name in language.mentioned}
-    return Policies(f, params, vary, formulas, [n for n in model.constraint_names if n in wanted])
+    constraints = [name for name in model.constraint_names if name in wanted]
+    return Policies(f, params, vary, formulas, constraints, language.variables)
 
 
 def variable_names(variables: str | Sequence[str]) -> list[str]:

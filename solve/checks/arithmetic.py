@@ -4,15 +4,12 @@ A truth value is 1 or 0, or NaN where it cannot be decided.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
 
 from ...data.schema import Array
-from ...formulations.pieces import gamma
 
 _STEP = 1e-12
 _TIE = 1e-11  # two sides this close, relative to their sizes, are equal
@@ -94,31 +91,3 @@ def least_curvature(entries: Sequence[Value]) -> tuple[Array, Array]:
 def _square(entries: Sequence[Array]) -> Array:
     order = round(len(entries) ** 0.5)
     return np.stack(entries, axis=-1).reshape(-1, order, order)
-
-
-def _pdf(x: Array) -> Array:
-    return np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
-
-
-def _tail(x: Array) -> Array:
-    return ndtr(-x)
-
-
-def _loss(x: Array) -> Array:
-    return _pdf(x) - x * _tail(x)
-
-
-_NORMAL = {"pdf": _pdf, "cdf": ndtr, "tail": _tail, "loss": _loss, "ppf": ndtri}
-UNARY: dict[str, Callable[..., Array]] = (
-    {"sqrt": np.sqrt, "log": np.log, "ln": np.log, "exp": np.exp, "abs": np.abs}
-    | {"floor": np.floor, "ceil": np.ceil}
-    | _NORMAL
-    | {f"normal_{name}": function for name, function in _NORMAL.items()}
-    | {"normal_loss2": lambda x: (_tail(x) - x * _loss(x)) / 2}
-    | {"phi": _pdf, "Phi": ndtr, "psi": _loss}
-)
-TERNARY: dict[str, Callable[..., Array]] = {f.name: f for f in gamma.OF_ORDER}
-VARIADIC: dict[str, Callable[..., Array]] = {
-    "min": lambda *values: reduce(np.minimum, values),
-    "max": lambda *values: reduce(np.maximum, values),
-}

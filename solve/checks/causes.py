@@ -109,8 +109,8 @@ def _regions(trial: Trial, space: Space) -> dict[str, Array]:
 
 def _worded(space: Space, name: str, state: str) -> str:
     """A short constraint in the paper's symbols too, such as A <= A0."""
-    constraint = space.model.model.find_component(name) if name.isidentifier() else None
-    text = " ".join(str(constraint.expr).split()) if constraint is not None else ""
+    written = {one.name: one.expr for one in space.model.problem.constraints}
+    text = " ".join(str(written[name]).split()) if name in written and name.isidentifier() else ""
     if not 0 < len(text) <= 40:
         return f"{name} {state}"
     symbols = {n: re.sub(r"[\\_{}]", "", symbol) for n, symbol in space.f.symbols.items()}

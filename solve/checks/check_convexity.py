@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...data.schema import Params
-from ...formulations.formulation import Formulation, for_item
-from ...formulations.registry import formulation as named
+from ...formulations.formulation import Formulation
+from ..instance import Instance
 from .arguments import Claimed, Ranges, policies, variable_names
 from .arithmetic import least_curvature
 from .formula import hessian
@@ -63,7 +63,8 @@ def check_convexity(
         >>> lw.check_convexity(f, f.example, "Q, A, k", {"Q": (10, 500)}).holds
         False
     """
-    f, shape = for_item(named(formulation), params), "concave" if concave else "convex"
+    f = Instance.of_item(formulation, params).formulation
+    shape = "concave" if concave else "convex"
     language, names = Language(f, params, let), variable_names(variables)
     claim = Claim(language, f"{shape}({of}, {', '.join(names)})", True, where=where, rtol=0)
     space = policies(f, params, vary, fix, language)

@@ -5,8 +5,8 @@ from typing import Any
 
 from ...data.errors import InputError
 from ...data.schema import Params
-from ...formulations.formulation import Formulation, for_item
-from ...formulations.registry import formulation as named
+from ...formulations.formulation import Formulation
+from ..instance import Instance
 from .arguments import Claimed, Ranges, policies
 from .language import Language
 from .prover import TIME_LIMIT, prover_for
@@ -70,7 +70,7 @@ def check_derivation(
         >>> lw.check_derivation(f, f.example, claim, {"setup_cost": (20, 200)}, prove=True).verdict
         'proved'
     """
-    f = for_item(named(formulation), params)
+    f = Instance.of_item(formulation, params).formulation
     if not isinstance(claims, Mapping) or not claims:
         raise InputError('claims must be a dict with at least one entry, such as {"Q": "formula"}.')
     if anywhere and bounds:
@@ -81,4 +81,6 @@ def check_derivation(
     read = [Claim(language, *claim, where=where, rtol=rtol, atol=atol) for claim in claims.items()]
     if anywhere:
         return run(read, policies(f, params, vary, fix, language), samples, seed, prover)
-    return run(read, Optima(f, params, vary, fix, bounds), samples, seed, prover)
+    return run(
+        read, Optima(f, params, vary, fix, bounds, language.variables), samples, seed, prover
+    )

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ...data.errors import InputError, unknown
+from ...formulations.problem.functions import SPELLINGS
 from ..symbolic.prove.parsed import SIGNS, Parsed, spelled
 from . import arithmetic
-from .arithmetic import TERNARY, UNARY, VARIADIC, Value, apply
+from .arithmetic import Value, apply
 
 MAX_LENGTH, MAX_NESTING, MAX_EXPONENT, MAX_TOWER, MAX_ORDER = 2000, 30, 100, 2, 8
 _BINARY: dict[type, Any] = {
@@ -20,6 +21,11 @@ _BINARY: dict[type, Any] = {
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
     ast.Div: np.divide,
+}
+_ARGUMENTS = {
+    1: "one argument",
+    3: "three arguments: a level, a shape and a scale",
+    None: f"2 to {MAX_NESTING} arguments",
 }
 _CALCULUS = ("diff", "minor", "convex", "concave")
 
@@ -49,6 +55,7 @@ class Formula:
     def __init__(self, text: str, vocabulary: Vocabulary, defined: Mapping[str, "Formula"]) -> None:
         self.text = text if len(text) > MAX_LENGTH else " ".join(text.split())
         self.names: set[str] = set()  # what it mentions itself
+        self.variables: set[str] = set()  # what it differentiates by
         self._vocabulary, self._defined, self._mentions = vocabulary, defined, 0
         source, tree = self._parse()
         term = self._read(tree, 0, 0)
@@ -177,18 +184,16 @@ class Formula:
         return _Term(lambda s: apply(np.power, [base(s), exponent(s)]))
 
     def _call(self, name: str, nodes: Sequence[ast.expr], part: Callable[..., _Evaluator]) -> _Term:
-        functions = UNARY | TERNARY | VARIADIC
-        if name not in functions:
+        if name not in SPELLINGS:
             if name in self._vocabulary.names or name in self._defined:
                 raise self._refusal(f"{name} is not a function. To multiply, write {name}*(...).")
-            raise self._refusal(unknown("function", name, [*functions, *_CALCULUS]))
-        if name in TERNARY and len(nodes) != 3:
-            raise self._refusal(f"{name} takes three arguments: a level, a shape and a scale.")
-        if len(nodes) != 1 if name in UNARY else not 2 <= len(nodes) <= MAX_NESTING:
-            count = "one argument" if name in UNARY else f"2 to {MAX_NESTING} arguments"
-            raise self._refusal(f"{name} takes {count}.")
+            raise self._refusal(unknown("function", name, [*SPELLINGS, *_CALCULUS]))
+        function = SPELLINGS[name]
+        counts = [function.arguments] if function.arguments else range(2, MAX_NESTING + 1)
+        if len(nodes) not in counts:
+            raise self._refusal(f"{name} takes {_ARGUMENTS[function.arguments]}.")
         arguments = [part(node) for node in nodes]
-        return _Term(lambda s: apply(functions[name], [argument(s) for argument in arguments]))
+        return _Term(lambda s: apply(function.value, [argument(s) for argument in arguments]))
 
     def _calculus(self, name: str, nodes: Sequence[ast.expr]) -> _Term:
         most = 3 if name == "diff" else MAX_ORDER
@@ -201,6 +206,7 @@ class Formula:
             if variable not in self._vocabulary.variables:
                 raise self._refusal(unknown("variable", variable, self._vocabulary.variables))
         self.names |= {of, *wrt}
+        self.variables.update(wrt)
         self._mentions += 1
         if name == "diff":
             return _Term(lambda s: s(of, *wrt))

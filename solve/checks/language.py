@@ -26,7 +26,9 @@ class Language:
         self, f: Formulation, params: Params, let: Mapping[str, Any] | None = None
     ) -> None:
         model = reference_model(f)
-        self.vocabulary = Vocabulary(names_of(f, params), functions_of(model), variables_of(model))
+        variables = list(dict.fromkeys([*variables_of(model), *model.declarations.stand_ins]))
+        self.vocabulary = Vocabulary(names_of(f, params), functions_of(model), variables)
+        self.variables: set[str] = set()  # those that anything read is differentiated by
         self.defined: dict[str, Formula] = {}
         self.mentioned: set[str] = set()  # the model's names in all that has been read
         if not isinstance(let or {}, Mapping) or len(let or {}) > MAX_DEFINITIONS:
@@ -43,6 +45,7 @@ class Language:
         if callable(claim):
             return Function(claim, self)
         formula = self._formula(claim)
+        self.variables.update(formula.variables, *(h.variables for h in formula.helpers.values()))
         self.mentioned.update(formula.names, *(h.names for h in formula.helpers.values()))
         return formula
 

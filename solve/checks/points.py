@@ -14,9 +14,8 @@ from ...formulations.formulation import Formulation, checked_item
 from ..nlp.compile.cases import Cases
 from ..nlp.compile.compiled_models import compiled_models
 from ..nlp.compile.external_checks import refuse_wrong_derivatives
-from ..nlp.compile.kernel import Kernel, column
+from ..nlp.compile.kernel import SX, Kernel, column
 from ..nlp.compile.model import CompiledModel, reference_model
-from ..nlp.compile.translate import SX
 from ..nlp.compile.true_region import true_inputs
 from ..results import Results
 from .arithmetic import Value
@@ -63,12 +62,7 @@ def parameter_values(columns: Columns) -> Columns:
 
 def _constants(model: CompiledModel) -> dict[str, float]:
     """The Params that the model sets itself."""
-    found = {
-        param.name: pyo.value(param, exception=False)
-        for param in model.model.component_objects(pyo.Param)
-        if not param.is_indexed() and param.name not in model.inputs
-    }
-    return {name: value for name, value in found.items() if isinstance(value, int | float)}
+    return {name: pyo.value(param) for name, param in model.problem.constants.items()}
 
 
 @dataclass
@@ -147,7 +141,8 @@ def _derivative(model: CompiledModel, of: str, wrt: tuple[str, ...]) -> tuple[li
     elif of in _profit_names(model):
         parts = {name: -term for name, term in parts.items()}
     elif of != "cost":
-        named = {f"cost_{name}": term for name, term in model.terms.items()} | model.outputs
+        named = {f"cost_{name}": term for name, term in model.terms.items()}
+        named |= symbols | model.outputs  # r is a derived value, unless it stands for k
         parts = {of: named.get(of, ca.SX(np.nan))}
     derivative = column(list(parts.values()))
     for name in wrt:

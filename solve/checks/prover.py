@@ -46,19 +46,24 @@ class Prover:
     ) -> list[tuple[Proof, Point | None]]:
         """Each outcome, with the counterexample if the samples have missed it."""
         from ..symbolic.prove.literals import Unsupported
-        from .exact_model import exact_model
+        from .exact_model import exact_models
 
-        model: ExactModel | str
+        models: list[ExactModel] | str
         try:
-            model = exact_model(space)
+            models = exact_models(space)
         except Unsupported as error:
-            model = str(error)
+            models = str(error)
         with closing(Worker()) as worker:
             pairs = zip(claims, trials, strict=True)
-            return [self._outcome(claim, trial, space, model, worker) for claim, trial in pairs]
+            return [self._outcome(claim, trial, space, models, worker) for claim, trial in pairs]
 
     def _outcome(
-        self, claim: Claim, trial: Trial, space: Space, model: "ExactModel | str", worker: Worker
+        self,
+        claim: Claim,
+        trial: Trial,
+        space: Space,
+        models: "list[ExactModel] | str",
+        worker: Worker,
     ) -> tuple[Proof, Point | None]:
         from ..symbolic.prove.attempt import attempt, confirms, glance
 
@@ -67,19 +72,19 @@ class Prover:
 
         if trial.failed.any():
             return _refutation(space, "the samples"), None
-        if isinstance(model, str):
-            return undecided(model)
+        if isinstance(models, str):
+            return undecided(models)
         if not (goal := _goal(claim)):
             return undecided("a Python function can only be sampled")
         late = f"it was not finished within the limit of {self.time_limit or math.inf:g} s"
         try:
             try:
-                found = self._call(worker, partial(attempt, model, goal))
+                found = self._call(worker, partial(attempt, models, goal))
             except TimeoutError:
-                found = self._call(worker, partial(glance, model, goal), _AFTERWARDS)
+                found = self._call(worker, partial(glance, models, goal), _AFTERWARDS)
                 found.reason = late
             for point, values in _failures(claim, space, found.suspects):
-                if self._call(worker, partial(confirms, model, goal, values), _AFTERWARDS):
+                if self._call(worker, partial(confirms, models, goal, values), _AFTERWARDS):
                     return _refutation(space, "the attempt at a proof"), point
         except TimeoutError:
             return undecided(late)

@@ -11,6 +11,7 @@ import pandas as pd
 from ...data.items import Columns
 from ...data.schema import Array
 from ..display import Page, Shown, cell_text
+from ..nlp.compile.model import reference_model
 from ..symbolic.prove.result import PROVED, REFUTED, UNDECIDED, Proof
 from .causes import likely_cause
 from .prover import Prover
@@ -201,6 +202,13 @@ def _notes(space: Space, kinds: Array, trial: Trial) -> list[str]:
             f"{counts['random']:,} random samples.",
             f"Ranges: {', '.join(ranges)}.",
         ]
+    for name, stand_in in reference_model(space.differentiated).declarations.stand_ins.items():
+        if stand_in.is_decided and not space.at_optimum:
+            notes.append(
+                f"{name} is a decision here, so derivatives hold it and not {stand_in.decision}."
+            )
+        elif not space.at_optimum and name in space.model.names:
+            notes.append(f"{name} only picks the policies: derivatives hold {stand_in.decision}.")
     for status, count in Counter(results.status[~trial.points.usable].tolist()).items():
         reason = results.message[results.status == status][0]
         notes.append(f"Left out as {status}: {count:,} of {len(kinds):,}. The first: {reason}")

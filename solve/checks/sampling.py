@@ -2,12 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ...data.checks import accepts, check_table
 from ...data.components import flatten, is_component_column, overridden
@@ -18,6 +17,7 @@ from ...data.members import family_of
 from ...data.schema import LEAD_TIME, Array, Parameter, Params
 from ...formulations.formulation import Formulation, checked_item
 from ...formulations.members import by_entry
+from ...formulations.problem.starts import start_point
 from ..instance import Instance, with_decisions
 from ..nlp.compile.cases import Cases, Restrictions
 from ..nlp.compile.compiled_models import compiled_models
@@ -35,13 +35,16 @@ MAX_SAMPLES, MAX_CORNERS = 1_000_000, 1024
 class Space:
     """Ranges around one item, and the value in each that is nearest to the item's own.
 
-    Without `vary`, every parameter runs from half to twice its value.
+    Without `vary`, every parameter runs from half to twice its value. `f` has the decisions that
+    points give values to, and `differentiated` those that partial derivatives hold. They differ
+    only where one has r and the other k.
     """
 
     at_optimum: bool
 
     def __init__(self, f: Formulation, params: Params, vary: Mapping[str, Any] | None) -> None:
-        self.f, self.model, self.params = f, reference_model(f), dict(params)
+        self.f = self.differentiated = f
+        self.model, self.params = reference_model(f), dict(params)
         self.columns = checked_item(f, params).columns
         self.given = {name: float(v[0]) for name, v in parameter_values(self.columns).items()}
         if vary is None:
@@ -104,7 +107,7 @@ class Space:
         cells = with_every_cell(self.f.parameters, self.columns, cells) if cells else cells
         items = check_table(self.f.parameters, self.f.required, count, cells, defaults)
         others = {name: values for name, values in inputs.items() if name not in cells}
-        return Points(self.f, items.columns, self._results(items, others))
+        return Points(self.differentiated, items.columns, self._results(items, others))
 
     def is_parameter(self, name: str) -> bool:
         """Whether `name` is a parameter, rather than a decision or a multiplier."""
@@ -143,11 +146,19 @@ class Optima(Space):
         vary: Mapping[str, Any] | None,
         fix: Mapping[str, Any] | None = None,
         bounds: Mapping[str, Any] | None = None,
+        variables: Collection[str] = (),
     ) -> None:
-        super().__init__(with_decisions(f, fix, bounds), params, vary)
+        """`variables` are those that claims differentiate by."""
+        super().__init__(with_decisions(f, fix, bounds, vary, variables), params, vary)
         self.fix, self.bounds = by_entry("fix", fix, self.model.names), bounds
         Restrictions.read(self.model.names, 1, fix, bounds)
         _refuse_both(self.fix, self.ranges)
+        for name, stand_in in self.model.declarations.stand_ins.items():
+            if stand_in.is_decided and stand_in.decision in variables:
+                raise InputError(
+                    f"{name} stands for {stand_in.decision} at these optima, so nothing can be "
+                    f"differentiated by {stand_in.decision}. Differentiate by {name}."
+                )
 
     def _results(self, items: Items, others: Columns) -> Results:
         return Instance.of_table(self.f, items, self.fix | others, self.bounds).solve(self.method)
@@ -169,8 +180,11 @@ class Policies(Space):
         vary: Mapping[str, Any] | None,
         fix: Mapping[str, Formula],
         constraints: list[str],
+        variables: Collection[str] = (),
     ) -> None:
-        super().__init__(f, params, vary)
+        """`variables` are those that claims differentiate by."""
+        super().__init__(with_decisions(f, fix, vary), params, vary)
+        self.differentiated = _differentiated(self.f, [*fix, *self.ranges], variables)
         model, self.fix = self.model, fix
         for name in fix:
             if name not in (known := [*model.names, *model.constraint_names]):
@@ -189,7 +203,8 @@ class Policies(Space):
                 self.ranges[name] = (self.usual[name] / 4, self.usual[name] * 4)
 
     def _start(self, params: Params) -> dict[str, float]:
-        return {v.name: v.value for v in self.f.build(params).component_data_objects(pyo.Var)}
+        named = Instance.of_item(self.f, params, naming=self.model.names)
+        return start_point(named.problem.variables)
 
     def _around(self, name: str, lower: float, upper: float) -> Range:
         value, segments = self.usual[name], self.model.segments
@@ -239,6 +254,22 @@ class Policies(Space):
         results.put(rows, found)
         results.refuse(rows[undefined], "undefined", "the cost is not defined at this policy.")
         return results
+
+
+def _differentiated(f: Formulation, named: list[str], variables: Collection[str]) -> Formulation:
+    """r takes the place of k if the check names it anywhere, unless it differentiates by k."""
+    for name, stand_in in reference_model(f).declarations.stand_ins.items():
+        pair = {name, stand_in.decision}
+        if pair <= set(reference_model(f).names) or pair <= set(variables):
+            raise InputError(
+                f"{name} and {stand_in.decision} follow from each other, so a check can hold, vary "
+                f"or differentiate by only one of the two."
+            )
+        if stand_in.decision in variables:
+            return with_decisions(f)
+        if name in variables and name not in named:
+            return with_decisions(f, [name])
+    return f
 
 
 def _refuse_both(fix: Mapping[str, Any], ranges: Mapping[str, Range]) -> None:

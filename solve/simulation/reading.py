@@ -1,9 +1,8 @@
 """What to simulate, read from the names that a model declares."""
 
 import math
-import zlib
 from collections.abc import Mapping
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,10 +11,11 @@ import pyomo.environ as pyo
 from ...data.errors import InputError
 from ...data.items import Columns
 from ...data.schema import Array, Params
-from ...formulations.declarations import Model
-from ...formulations.formulation import Formulation, is_extended, sample_draft, without_edits
-from ...formulations.traversal import mentioned
+from ...formulations.formulation import Formulation
+from ...formulations.problem.problem import Problem
+from ...formulations.problem.support import BackEnd, Shape
 from ..evaluate import Policy, evaluate_with_notes
+from ..instance import Instance
 from ..nlp.compile.model import reference_model
 from ..optimize import optimize
 from ..solution import Evaluation, Solution
@@ -36,6 +36,7 @@ TERMS = {
     "defects": ("reworked", ("defect_cost",)),
     "inspection": ("received", ("inspection_cost",)),
 }
+SIMULATION = BackEnd("simulate", "cannot be simulated", {Shape.PROFIT: "Only costs are simulated."})
 _UNDERSTOOD = {"Q", "q", "packs", "r", "k", "t", "L", "V", "A", "eta", "backorder_fraction"}
 
 
@@ -44,9 +45,8 @@ def refuse_if_unsuited(f: Formulation, done: str = "simulated") -> None:
     model = reference_model(f)
     names, terms = {*model.units, *f.required}, set(model.terms)
     timed = names & {"L", "lead_time", "lead_time_max"} or terms & {"backorders", "shortage"}
-    profit = model.declarations.maximised
+    replace(SIMULATION, failure=f"cannot be {done}").require(model.problem)
     reasons = {
-        f"it maximises {profit}, and only costs are simulated": profit,
         f"its cost is in {f.cost_unit!r}, not a cost per year": "/year" not in f.cost_unit,
         "it makes lots at a finite production_rate": "production_rate" in names,
         "it has no lot size called Q": "Q" not in model.units,
@@ -82,24 +82,25 @@ def evaluated(
 
 def declared_values(f: Formulation, formula: Evaluation) -> dict[str, float]:
     """The parameters that the model uses, as it holds them, and the values of the policy."""
-    known = _declared(f, f.build(formula.params, formula.segment or 0), {}, formula.values)
+    problem = Instance.of_item(f, formula.params).problem
+    known = _declared(f, problem.in_segment(formula.segment or 0), {}, formula.values)
     return {name: value for name, value in known.items() if math.isfinite(value)}
 
 
 def declared_columns(f: Formulation, columns: Columns, values: Columns, count: int) -> Columns:
     """`declared_values` for a table: the items' `columns`, and the `values` of their policies."""
-    known = _declared(f, reference_model(f).model, columns, values)
+    known = _declared(f, reference_model(f).problem, columns, values)
     return {name: np.broadcast_to(value, count) for name, value in known.items()}
 
 
 def _declared(
-    f: Formulation, model: Model, columns: Columns, values: Mapping[str, Any]
+    f: Formulation, problem: Problem, columns: Columns, values: Mapping[str, Any]
 ) -> dict[str, Any]:
-    used = mentioned(model) | {*f.required, "demand"}
+    used = problem.used | {*f.required, "demand"}
     held = {
-        param.name: columns[param.name] if param.name in columns else float(pyo.value(param))
-        for param in model.component_objects(pyo.Param)
-        if param.name in used and not param.is_indexed()
+        name: columns[name] if name in columns else float(pyo.value(param))
+        for name, param in {**problem.parameters, **problem.constants}.items()
+        if name in used
     }
     known = {"weeks_per_year": 52.0} | held | dict(values)
     if "backorder_sensitivity" in held and "backorder_fraction" not in held:
@@ -152,22 +153,4 @@ def charges(terms: list[str], known: Mapping[str, Price]) -> dict[str, tuple[str
 
 def redefined_terms(f: Formulation) -> set[str]:
     """The terms that an extension changed, so that their names may no longer say what they are."""
-    if not is_extended(f):
-        return set()
-    old, new = _probed(without_edits(f)), _probed(f)
-    return {name for name in old.keys() & new.keys() if not math.isclose(old[name], new[name])}
-
-
-def _probed(f: Formulation) -> dict[str, float]:
-    """Each term's value when every named quantity is an arbitrary number that its name fixes."""
-    model = sample_draft(f).model
-    for part in model.component_objects((pyo.Param, pyo.Var, pyo.Expression)):
-        number = 0.3 + 0.4 * zlib.crc32(part.name.encode()) / 2**32
-        if part.is_indexed() or not getattr(part, "mutable", True):
-            continue
-        part.set_value(number, **({"skip_validation": True} if part.ctype is pyo.Var else {}))
-    values = dict.fromkeys(TERMS.keys() & set(model.cost_terms), math.nan)
-    for name in values:
-        with suppress(ArithmeticError, TypeError, ValueError):  # outside a function's domain
-            values[name] = float(model.cost_terms[name]())
-    return values
+    return reference_model(f).declarations.edited_terms & TERMS.keys()

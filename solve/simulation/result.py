@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ..display import Page, Shown
+from ..nlp.compile.model import reference_model
 from ..solution import Evaluation
 
 _AVERAGES = ("on_hand", "backordered", "rejected")
@@ -94,10 +95,12 @@ def comparison(
     def unless_rare(found: tuple[float, float, float]) -> tuple[float, float, float, str]:
         return (found[0], math.nan, math.nan, rare) if rare else (*found, "")
 
+    investments = reference_model(formula.formulation).declarations.investments
+    fixed_charges = {investment.term for investment in investments.values()}
     rows, total, carried = [], pd.Series(0.0, runs.index), 0
     for term, value in formula.breakdown.items():
         if term not in charges:
-            why = "a fixed charge" if term.endswith("_investment") else "no rule for this term"
+            why = "a fixed charge" if term in fixed_charges else "no rule for this term"
             rows.append((term, value, *_NOTHING, f"not simulated: {why}"))
             total, carried = total + value, carried + 1
             continue

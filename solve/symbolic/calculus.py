@@ -1,22 +1,24 @@
 """A model's cost, derivatives and first-order conditions as SymPy expressions and as LaTeX."""
 
-import importlib
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
-
-import pyomo.environ as pyo
-from pyomo.core.base.var import VarData
-from pyomo.core.expr.numeric_expr import MaxExpression
-from pyomo.gdp import Disjunction
+from typing import TYPE_CHECKING
 
 from ...data.errors import InputError, require, unknown
 from ...data.schema import Params
-from ...formulations.formulation import Formulation, checked_item, draft_of, sample_item
-from ...formulations.printing.latex import Notation, aligned, decisions, for_notebook
-from ...formulations.problem.piecewise import restate_piecewise
+from ...formulations.formulation import Formulation, problem_of
+from ...formulations.printing.latex import aligned, for_notebook
+from ...formulations.printing.notation import Notation
+from ...formulations.problem.problem import Problem
+from ...formulations.problem.regions import Regions
+from ...formulations.problem.support import DEEPEST, BackEnd
 from ...formulations.registry import formulation as named
+from ..instance import Instance
 
-Expression = Any  # of SymPy
+if TYPE_CHECKING:
+    from sympy import Expr
+
+CALCULUS = BackEnd("calculus", "cannot be written in symbols", deepest=DEEPEST)
 _COLUMNS = 90
 
 
@@ -26,52 +28,61 @@ class Calculus:
     `constraints` holds each one as an expression that must be at most 0, or for an equality 0.
     A range has two, `<name>_lower` and `<name>_upper`. In a model that maximises, `objective` and
     `gradient` are of the profit, and `lagrangian` is that of its negative, `cost`.
+
+    Under a `Disjunction` or a `Piecewise`, each case has other constraints. `cases` then has a
+    `Calculus` for each, by the name that a solution gives it.
     """
 
-    def __init__(self, f: Formulation, params: Params | None = None) -> None:
-        self._sympy = require("sympy", "symbolic")
-        convert = importlib.import_module("lotwise.solve.symbolic.to_sympy").to_sympy
-        m = draft_of(f, sample_item(f) if params is None else checked_item(f, params).columns).model
-        restate_piecewise(m)
-        for either in m.component_data_objects(Disjunction, active=True):
-            raise InputError(
-                f"{f.name} has no one set of first-order conditions: each case of {either.name!r} "
-                f"has other constraints. Write it with Expr_if, or take one case as a model."
-            )
-        self._notation = Notation(m, f.symbols)
-        variables = decisions(m)
-        self.decisions = [v.name for v in variables if v.is_continuous() and not _is_pinned(v)]
-        self.terms = {str(name): convert(term) for name, term in m.cost_terms.items()}
-        self.cost = self._sympy.Add(*self.terms.values())
-        self._name = m.declared.maximised or "cost"
-        self.objective = -self.cost if m.declared.maximised else self.cost
-        self.values = {
-            data.name: convert(data)
-            for data in m.component_data_objects(pyo.Expression)
-            if data.parent_component() is not m.cost_terms
-        }
-        self.constraints: dict[str, Expression] = {}
-        self._equalities = set()
-        for constraint in m.component_data_objects(pyo.Constraint, active=True):
-            body, lower, upper = constraint.body, constraint.lower, constraint.upper
-            sides = {} if upper is None else {"_upper": convert(body) - convert(upper)}
-            if constraint.equality:
-                self._equalities.add(constraint.name)
-            elif lower is not None:
-                sides["_lower"] = convert(lower) - convert(body)
-            for end, residual in sides.items():
-                if {symbol.name for symbol in residual.free_symbols} & set(self.decisions):
-                    self.constraints[constraint.name + end * (len(sides) > 1)] = residual
-        symbol = self._sympy.Symbol
-        priced = [symbol(name) * residual for name, residual in self.constraints.items()]
-        self.lagrangian = self._sympy.Add(self.cost, *priced)
-        found = self.lagrangian.free_symbols.union(*(e.free_symbols for e in self.values.values()))
-        self.symbols = {n: symbol(n) for n in sorted({s.name for s in found} | {*self.decisions})}
+    def __init__(self, problem: Problem, symbols: Mapping[str, str]) -> None:
+        import sympy
 
-    def derivative(self, *variables: str, of: str = "cost") -> Expression:
+        from .to_sympy import SympyLowering
+
+        notation, lower = Notation(problem, symbols), SympyLowering(problem)
+        free = [one for one in problem.variables if not one.is_integer and one.pinned is None]
+        self.decisions = [variable.name for variable in free]
+        self.terms = {name: lower(term) for name, term in problem.cost_terms.items()}
+        self.cost = sympy.Add(*self.terms.values())
+        self._name = problem.maximised or "cost"
+        self.objective = -self.cost if problem.maximised else self.cost
+        self.values = {name: lower(output) for name, output in problem.outputs.items()}
+        self._constraints: dict[str, Expr] = {}
+        self._equalities = {one.name for one in problem.constraints if one.equality}
+        for constraint in problem.constraints:
+            for left, right, end in constraint.sides:
+                name = constraint.name if len(constraint.sides) == 1 else f"{constraint.name}_{end}"
+                residual = lower(left) - lower(right)
+                if {symbol.name for symbol in residual.free_symbols} & set(self.decisions):
+                    self._constraints[name] = residual
+        priced = [sympy.Symbol(name) * residual for name, residual in self._constraints.items()]
+        self._lagrangian = sympy.Add(self.cost, *priced)
+        found = self._lagrangian.free_symbols.union(*(e.free_symbols for e in self.values.values()))
+        names = sorted({symbol.name for symbol in found} | {*self.decisions})
+        self.symbols = {name: sympy.Symbol(name) for name in names}
+        self._latex = {name: notation.symbol(name) for name in names}
+        self._latex |= {name: rf"\lambda_{{{notation.words(name)}}}" for name in self._constraints}
+        self.cases: dict[str, Calculus] = {}
+        if problem.disjunctions:
+            regions = Regions(problem, of_formulas=False)
+            for at, name in enumerate(regions.names):
+                self.cases[name] = Calculus(regions.problem(at), symbols)
+
+    @property
+    def constraints(self) -> dict[str, "Expr"]:
+        self._require_one_case()
+        return self._constraints
+
+    @property
+    def lagrangian(self) -> "Expr":
+        self._require_one_case()
+        return self._lagrangian
+
+    def derivative(self, *variables: str, of: str = "cost") -> "Expr":
         """A partial derivative of "cost", "lagrangian", `cost_<term>` or a derived value."""
         functions = dict.fromkeys(("objective", self._name), self.objective)
-        functions |= {"cost": self.cost, "lagrangian": self.lagrangian} | self.values
+        if of == "lagrangian":
+            self._require_one_case()
+        functions |= {"cost": self.cost, "lagrangian": self._lagrangian} | self.values
         functions |= {f"cost_{name}": term for name, term in self.terms.items()}
         if of not in functions:
             raise InputError(unknown("function of the model", of, functions))
@@ -83,57 +94,67 @@ class Calculus:
         return result
 
     @cached_property
-    def gradient(self) -> dict[str, Expression]:
+    def gradient(self) -> dict[str, "Expr"]:
         """The objective's derivative by each continuous decision."""
         return {name: self.objective.diff(self.symbols[name]) for name in self.decisions}
 
     @cached_property
-    def conditions(self) -> dict[str, Expression]:
+    def conditions(self) -> dict[str, "Expr"]:
         """The first-order conditions: an equation for each decision, and for each constraint.
 
         A decision's equation holds where it is strictly inside its own bounds.
         """
+        import sympy
+
         zero = {name: self.derivative(name, of="lagrangian") for name in self.decisions}
         for name, residual in self.constraints.items():
             zero[name] = residual if name in self._equalities else self.symbols[name] * residual
-        return {name: self._sympy.Eq(side, 0, evaluate=False) for name, side in zero.items()}
+        return {name: sympy.Eq(side, 0, evaluate=False) for name, side in zero.items()}
 
-    def latex(self, expression: Expression = None) -> str:
+    def latex(self, expression: "Expr | None" = None) -> str:
         """One expression in the paper's symbols; by default the cost, gradient and conditions."""
-        names = {symbol: self._symbol(name) for name, symbol in self.symbols.items()}
-        if expression is not None:
-            return str(self._sympy.latex(expression, symbol_names=names, ln_notation=True))
+        import sympy
 
-        def terms(total: Expression) -> list[str]:
+        if expression is not None:
+            every = [self, *self.cases.values()]
+            names = {x: one._latex[name] for one in every for name, x in one.symbols.items()}
+            return str(sympy.latex(expression, symbol_names=names, ln_notation=True))
+        if self.cases:
+            blocks = [(Notation.words(f"Case {n}:"), one.latex()) for n, one in self.cases.items()]
+            return aligned([("", [part]) for block in blocks for part in block])
+
+        def terms(total: "Expr") -> list[str]:
             parts = [self.latex(term) for term in total.as_ordered_terms()]
             return [parts[0], *(p if p.startswith("-") else f"+ {p}" for p in parts[1:])]
 
-        sense = self._notation.words(self._name)
+        sense = Notation.words(self._name)
         rows = [(f"{sense} =", terms(self.objective))]
         for name, slope in self.gradient.items():
             rows.append(
                 (
-                    rf"\frac{{\partial\,{sense}}}{{\partial {self._symbol(name)}}} =",
+                    rf"\frac{{\partial\,{sense}}}{{\partial {self._latex[name]}}} =",
                     terms(slope),
                 )
             )
         for name, side in self._short_conditions().items():
             parts = [self.latex(side)]
             if name in self.decisions:
-                slope = rf"\frac{{\partial\,{sense}}}{{\partial {self._symbol(name)}}}"
+                slope = rf"\frac{{\partial\,{sense}}}{{\partial {self._latex[name]}}}"
                 parts = [
                     slope,
                     *(p if p[0] in "+-" else f"+ {p}" for p in terms(side) if side != 0),
                 ]
-            rows.append((rf"({self._symbol(name)})\quad 0 =", parts))
+            rows.append((rf"({self._latex[name]})\quad 0 =", parts))
         return aligned(rows)
 
-    def _symbol(self, name: str) -> str:
-        if name in self.constraints:
-            return rf"\lambda_{{{self._notation.words(name)}}}"
-        return self._notation.symbol(name)
+    def _require_one_case(self) -> None:
+        if self.cases:
+            raise InputError(
+                f"the model has no one set of first-order conditions: each case has other "
+                f"constraints. Take one of `cases`, such as cases[{next(iter(self.cases))!r}]."
+            )
 
-    def _short_conditions(self) -> dict[str, Expression]:
+    def _short_conditions(self) -> dict[str, "Expr"]:
         """For a decision, what its condition adds to the gradient. For a constraint, all of it."""
         priced = (self.lagrangian - self.cost) * (1 if self.objective == self.cost else -1)
         return {
@@ -142,12 +163,17 @@ class Calculus:
         }
 
     def __repr__(self) -> str:
-        writer = importlib.import_module("lotwise.solve.symbolic.printer")
-        symbols = {name: self._symbol(name) for name in self.symbols}
-        write = writer.terminal_writer(symbols)
+        if self.cases:
+            return "\n\n".join(f"Case {name}\n{one._text()}" for name, one in self.cases.items())
+        return f"{self._text()}\n\n`derive` solves these conditions, case by case."
+
+    def _text(self) -> str:
+        from .printer import broken, terminal_writer
+
+        write = terminal_writer(self._latex)
 
         def row(*pieces: str) -> str:
-            return "  " + "\n      ".join(writer.broken(pieces, _COLUMNS, len))
+            return "  " + "\n      ".join(broken(pieces, _COLUMNS, len))
 
         slopes = {name: f"d {self._name}/d {write(self.symbols[name])}" for name in self.decisions}
         lines = [row(f"{self._name} =", *write.pieces(self.objective)), "", "Partial derivatives"]
@@ -169,7 +195,7 @@ class Calculus:
             f"{write(x)}: {n}," for n, x in self.symbols.items() if x in used and n not in write(x)
         ]
         lines += ["", "Notation", row(*legend).removesuffix(",")] if legend else []
-        return "\n".join([*lines, "", "`derive` solves these conditions, case by case."])
+        return "\n".join(lines)
 
     def _repr_latex_(self) -> str:
         return for_notebook(self.latex())
@@ -185,17 +211,16 @@ def calculus(formulation: Formulation | str, params: Params | None = None) -> Ca
 
     Returns:
         An object with `derivative(...)`, the `conditions` by decision, and `latex()`. Its
-        expressions are SymPy's.
+        expressions are SymPy's. Under a `Disjunction` or a `Piecewise`, `cases` has such an object
+        for each case, with that case's conditions.
 
     Example:
         >>> import lotwise as lw
         >>> lw.calculus("service_level").derivative("Q", "A")
         -demand/Q**2
     """
-    return Calculus(named(formulation), params)
-
-
-def _is_pinned(var: VarData) -> bool:
-    """Pyomo joins a bound with the domain's, so a level that stays is max(level, 0) to level."""
-    lower = var.lower.args if isinstance(var.lower, MaxExpression) else [var.lower]
-    return bool(var.fixed) or (var.upper is not None and str(var.upper) in map(str, lower))
+    require("sympy", "symbolic")
+    f = named(formulation)
+    problem = problem_of(f) if params is None else Instance.of_item(f, params).problem
+    with CALCULUS.reading(problem):
+        return Calculus(problem, f.symbols)

@@ -11,9 +11,12 @@ from collections.abc import Callable, Mapping, Sequence
 import sympy
 from sympy import Expr
 
+from ...formulations.printing.notation import NAMED_CHARACTERS
+
 _SUM, _PRODUCT, _ATOM = range(3)  # how tightly a piece holds together
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_CHARACTERS = {name: character for character, name in NAMED_CHARACTERS.items()}
 _FUNCTIONS = {
     "log": r"\ln",
     "normal_loss": r"\psi",
@@ -60,8 +63,13 @@ class Writer:
         """A symbol, from its LaTeX."""
         text = re.sub(r"^\\text\{(\w)\}$", r"[\1]", latex)  # a letter that is also a symbol
         text = re.sub(r"\\(?:text|math[a-z]+|operatorname)\b", "", text)
-        text = re.sub(r"\\([A-Za-z]+)", lambda command: self.letter(command[1]), text)
-        return re.sub(r"[\\{}]", "", re.sub(r"_\{(\w+[-+]\w+)\}", r"_(\1)", text))
+        text = re.sub(r"_\{(\w+[-+]\w+)\}", r"_(\1)", text)
+        return re.sub(r"\\([A-Za-z]+)|[\\{}]", self._command, text)
+
+    def _command(self, found: re.Match[str]) -> str:
+        """A command of LaTeX as text. A brace or a bare backslash leaves none."""
+        name = found[1] or ""
+        return _CHARACTERS.get(name) or (name and self.letter(name))
 
     def letter(self, name: str) -> str:
         """A Greek letter, or another word of LaTeX."""

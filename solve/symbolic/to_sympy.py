@@ -1,26 +1,28 @@
-"""Pyomo expressions as SymPy expressions. Importing this needs the `symbolic` extra."""
+"""A problem's expressions in SymPy. Importing this needs the `symbolic` extra."""
 
 import functools
 import math
+import operator
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 
-import numpy as np
 import pyomo.environ as pyo
 import sympy
 from pyomo.core.expr import logical_expr as logical
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
-from scipy.special import ndtri
 from sympy.printing.latex import LatexPrinter
 
 from ...data.errors import ModelError
-from ...formulations.declarations import Component, Expr
+from ...formulations.declarations import Component, Expr, Node
 from ...formulations.known_function import KnownCall, KnownFunction, Partial
-from ...formulations.pieces import loss
-from ...formulations.problem.conditions import counted
-from ...formulations.problem.external_function import as_known, external_arguments
+from ...formulations.problem.conditions import as_test, comparisons, counted
+from ...formulations.problem.external_function import as_known
+from ...formulations.problem.functions import FUNCTIONS, Namespace, function_of
+from ...formulations.problem.problem import Problem
+from ...formulations.pyomo_internals import called_function, operands
+from ...formulations.traversal import is_operation
 
 
 class _Normal(sympy.Function):
@@ -29,24 +31,27 @@ class _Normal(sympy.Function):
     `_imp_` serves `lambdify`, and `rewrite(sympy.erfc)` gives the function in standard ones.
     """
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls.record = FUNCTIONS[cls.__name__]
+        cls._imp_ = staticmethod(cls.record.value)
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return self.record.derivative(Namespace(SYMPY_FUNCTIONS.get), self.args[0])
+
     def _eval_evalf(self, precision: int) -> sympy.Expr | None:
         if self.args[0].is_number:
             return self.rewrite(sympy.erfc).evalf(math.ceil(precision / math.log2(10)))
         return None
 
     def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        text = self.notation % printer._print(self.args[0])
+        notation = self.record.notation.replace(r"\left(%s\right)", "(%s)")
+        text = notation % printer._print(self.args[0])
         return text if exp is None else f"{{{text}}}^{{{exp}}}"
 
 
 class normal_pdf(_Normal):
     """The density."""
-
-    notation = r"\phi(%s)"
-    _imp_ = staticmethod(lambda k: math.e ** (-k * k / 2) / math.sqrt(2 * math.pi))
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return -self.args[0] * self
 
     def _eval_rewrite_as_erfc(self, k: sympy.Expr, **hints: object) -> sympy.Expr:
         return sympy.exp(-(k**2) / 2) / sympy.sqrt(2 * sympy.pi)
@@ -55,12 +60,6 @@ class normal_pdf(_Normal):
 class normal_tail(_Normal):
     """P(Z > k)."""
 
-    notation = r"\left(1 - \Phi(%s)\right)"
-    _imp_ = staticmethod(np.vectorize(loss.normal_tail))
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return -normal_pdf(self.args[0])
-
     def _eval_rewrite_as_erfc(self, k: sympy.Expr, **hints: object) -> sympy.Expr:
         return sympy.erfc(k / sympy.sqrt(2)) / 2
 
@@ -68,29 +67,15 @@ class normal_tail(_Normal):
 class normal_loss(_Normal):
     """E[(Z - k)+]."""
 
-    notation = r"\psi(%s)"
-    _imp_ = staticmethod(np.vectorize(loss.normal_loss))
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return -normal_tail(self.args[0])
-
     def _eval_rewrite_as_erfc(self, k: sympy.Expr, **hints: object) -> sympy.Expr:
         return (normal_pdf(k) - k * normal_tail(k)).rewrite(sympy.erfc)
 
 
-class normal_quantile(sympy.Function):
+class normal_quantile(_Normal):
     """The k at which P(Z <= k) is the argument."""
 
-    _imp_ = staticmethod(ndtri)
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return 1 / normal_pdf(self)
-
-    def _eval_evalf(self, precision: int) -> sympy.Expr | None:
-        if self.args[0].is_number:
-            root = sympy.sqrt(2) * sympy.erfinv(2 * self.args[0] - 1)
-            return root.evalf(math.ceil(precision / math.log2(10)))
-        return None
+    def _eval_rewrite_as_erfc(self, p: sympy.Expr, **hints: object) -> sympy.Expr:
+        return sympy.sqrt(2) * sympy.erfinv(2 * p - 1)
 
 
 @functools.lru_cache(maxsize=256)
@@ -125,67 +110,90 @@ def _external(component: Component, arity: int) -> type[sympy.Function]:
     return _known(as_known(component, arity))
 
 
-_FUNCTIONS = {
+SYMPY_FUNCTIONS: dict[str, Callable[..., sympy.Basic]] = {
     name: getattr(sympy, name)
     for name in (
         *("exp", "log", "sqrt", "floor", "sin", "cos", "tan", "asin", "acos", "atan"),
         *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
     )
 } | {
-    "normal_loss": normal_loss,
-    "normal_tail": normal_tail,
-    "log10": lambda x: sympy.log(x, 10),
+    **{kind.__name__: kind for kind in (normal_loss, normal_tail, normal_pdf, normal_quantile)},
     "abs": lambda x: sympy.Piecewise((x, x >= 0), (-x, True)),  # Abs takes x for complex
     "ceil": sympy.ceiling,
     "max": sympy.Max,
     "min": sympy.Min,
 }
-_OPERATIONS: list[tuple[type, Callable[..., sympy.Basic]]] = [
+_ARITHMETIC: list[tuple[type, Callable[..., sympy.Basic]]] = [
     (numeric.SumExpression, sympy.Add),
     (numeric.ProductExpression, sympy.Mul),
-    (numeric.DivisionExpression, lambda top, bottom: top / bottom),
+    (numeric.DivisionExpression, operator.truediv),
     (numeric.PowExpression, sympy.Pow),
-    (numeric.NegationExpression, lambda x: -x),
-    (numeric.Expr_ifExpression, lambda test, yes, no: sympy.Piecewise((yes, test), (no, True))),
-    (relational.EqualityExpression, sympy.Eq),
-    (relational.NotEqualExpression, sympy.Ne),
+    (numeric.NegationExpression, operator.neg),
 ]
 
 
-def to_sympy(expr: Expr, kept: Container[str] = (), *, exact: bool = False) -> sympy.Basic:
-    """`expr` with a symbol for each Var and mutable Param, and each named expression in `kept`.
+class SympyLowering:
+    """A problem's expressions with a symbol for each decision and Param, by its name.
 
-    With `exact`, no number in it is a Float, so that SymPy rounds nothing.
+    Anything else that has a value, such as a Param of another model, is that number.
     """
-    if not hasattr(expr, "is_expression_type") or not expr.is_expression_type():
-        if hasattr(expr, "is_variable_type") and (
-            expr.is_variable_type() or not expr.is_constant()
-        ):
-            return sympy.Symbol(expr.name)
-        return (exact_number if exact else _number)(float(pyo.value(expr)))
-    if expr.is_named_expression_type() and expr.name in kept:
-        return sympy.Symbol(expr.name)
-    if isinstance(expr, numeric.ExternalFunctionExpression):
-        args = [to_sympy(arg, kept, exact=exact) for arg in external_arguments(expr)]
-        return _external(expr._fcn, len(args))(*args)
-    args = [to_sympy(arg, kept, exact=exact) for arg in expr.args]
-    if isinstance(expr, KnownCall):
-        return _known(expr.function)(*args)
-    if expr.is_named_expression_type():
-        return args[0]
-    for kind, operation in _OPERATIONS:
-        if isinstance(expr, kind):
-            return operation(*args)
-    if isinstance(expr, logical.BooleanExpression):
-        tests, holds = counted(expr)
-        return _logic([to_sympy(test, kept, exact=exact) for test in tests], holds)
-    if isinstance(expr, relational.RelationalExpression):
-        strict = expr.strict if isinstance(expr.strict, tuple) else (expr.strict,)
-        pairs = zip(args, args[1:], strict, strict=False)
-        return sympy.And(*(a < b if is_strict else a <= b for a, b, is_strict in pairs))
-    if expr.getname() not in _FUNCTIONS:
-        raise ModelError(f"{expr.getname()} cannot be written in SymPy.")
-    return _FUNCTIONS[expr.getname()](*args)
+
+    def __init__(self, problem: Problem, kept: Mapping[str, Expr] | None = None) -> None:
+        """`kept` has named expressions that stay symbols too."""
+        named = {variable.name: variable.var for variable in problem.variables}
+        named |= {indicator.name: indicator for indicator in problem.indicators()}
+        named |= {**problem.parameters, **problem.constants, **(kept or {})}
+        # Each entry keeps its node, and so its id, alive.
+        self._done = {id(node): (node, sympy.Symbol(name)) for name, node in named.items()}
+        self.functions = Namespace(self.native)
+
+    def __call__(self, expr: Expr) -> sympy.Basic:
+        if id(expr) not in self._done:
+            lowered = self._operation(expr) if is_operation(expr) else self.number(pyo.value(expr))
+            self._done[id(expr)] = expr, lowered
+        return self._done[id(expr)][1]
+
+    def number(self, value: float) -> sympy.Expr:
+        return simple_number(float(value))
+
+    def native(self, name: str) -> Callable[..., sympy.Basic] | None:
+        """SymPy's function of this name."""
+        return SYMPY_FUNCTIONS.get(name)
+
+    def known_call(self, node: Node, arguments: list[sympy.Basic]) -> sympy.Basic:
+        """A call of a `KnownFunction` or an `ExternalFunction`."""
+        if isinstance(node, KnownCall):
+            return _known(node.function)(*arguments)
+        return _external(called_function(node), len(arguments))(*arguments)
+
+    def test(self, test: Node) -> sympy.Basic:
+        """The condition of an `Expr_if`."""
+        test = as_test(test)
+        if isinstance(test, bool):
+            return sympy.true if test else sympy.false
+        if isinstance(test, logical.BooleanExpression):
+            tests, holds = counted(test)
+            return _logic(list(map(self.test, tests)), holds)
+        links = comparisons(test)
+        return sympy.And(*(sympy.Rel(self(a), self(b), relation) for a, relation, b in links))
+
+    def _operation(self, node: Node) -> sympy.Basic:
+        if node.is_named_expression_type():
+            return self(node.expr)
+        if isinstance(node, numeric.Expr_ifExpression):
+            test, yes, no = node.args
+            return sympy.Piecewise((self(yes), self.test(test)), (self(no), True))
+        if isinstance(node, relational.RelationalExpression | logical.BooleanExpression):
+            return sympy.Piecewise((1, self.test(node)), (0, True))
+        arguments = list(map(self, operands(node)))
+        for kind, operation in _ARITHMETIC:
+            if isinstance(node, kind):
+                return operation(*arguments)
+        if isinstance(node, KnownCall | numeric.ExternalFunctionExpression):
+            return self.known_call(node, arguments)
+        if (function := function_of(node)) is None:
+            raise ModelError(f"{node.getname()} cannot be written in SymPy.")
+        return getattr(self.functions, function.name)(*arguments)
 
 
 def _logic(tests: list[sympy.Basic], holds: Callable[[int], bool], true: int = 0) -> sympy.Basic:
@@ -199,20 +207,13 @@ def _logic(tests: list[sympy.Basic], holds: Callable[[int], bool], true: int = 0
     return (tests[0] & yes) | (~tests[0] & no)
 
 
-def bound_ends(bound: Expr, joined: type | tuple[()] = ()) -> list[Expr]:
-    """The finite parts of a bound. Pyomo joins a variable's with its domain's, as a max or min."""
-    if isinstance(bound, joined):
-        return list(bound.args)  # type: ignore[attr-defined]
-    return [] if bound is None or (isinstance(bound, float) and math.isinf(bound)) else [bound]
-
-
 def exact_number(value: float) -> sympy.Expr:
     """The simple fraction that rounds to `value`, or else the shortest decimal that does."""
-    number = _number(value)
+    number = simple_number(value)
     return sympy.Rational(repr(value)) if number.is_Float else number
 
 
-def _number(value: float) -> sympy.Expr:
+def simple_number(value: float) -> sympy.Expr:
     """0.5 as 1/2, so that SymPy keeps roots and cancels exactly."""
     simple = Fraction(value).limit_denominator(1000) if math.isfinite(value) else None
     if simple is not None and float(simple) == value:

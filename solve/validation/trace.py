@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError, ModelError
+from ...data.papers.printed import RESULT, Row
 from ...formulations.building.builder import call_with_options
-from ...formulations.declarations import RESULT, Row
 from ...formulations.formulation import Formulation, checked_item, is_extended
 from ...formulations.registry import formulation as named
 from ..evaluate import evaluate

@@ -26,11 +26,17 @@ def test_writers_name_export_nl(tmp_path, suffix, name, family, rest):
     assert ("none for a gamma loss" in str(refusal.value)) == (family == "gamma")
 
 
-def test_so_do_other_solvers_and_copies_of_the_model():
+def test_so_do_copies_of_the_model(tmp_path):
     m = built(lambda m: lw.pieces.normal_loss(m.Q))
-    for model in (m, m.clone()):
+    for model in (m.clone(), pickle.loads(pickle.dumps(m))):
         with pytest.raises(lw.ModelError, match="export_nl"):
-            pyo.SolverFactory("scip_direct").solve(model)
+            model.write(str(tmp_path / "model.nl"))
+
+
+@pytest.mark.parametrize("term", [lw.pieces.normal_loss, lambda Q: lw.pieces.gamma_loss(Q, 2, 3)])
+def test_a_solver_that_needs_no_file_fails_in_its_own_words(term):
+    with pytest.raises(Exception, match=r"normal_loss|KnownCall"):
+        pyo.SolverFactory("scip_direct").solve(built(lambda m: term(m.Q)))
 
 
 def test_what_they_can_take_is_left_to_them(tmp_path):

@@ -117,7 +117,7 @@ def test_a_second_minimum_in_one_of_several_integers_is_found():
         wells = pyo.exp(-(pyo.log(n[1] / 2.4) ** 2) * 2) + 2 * pyo.exp(
             -(pyo.log(n[1] / 40) ** 2) * 2
         )
-        m.cost_terms["all"] = 5 - wells + 0.01 * (n[2] - m.sense[2]) ** 2
+        m.cost_terms["all"] = 5 - wells + 0.01 * (n[2] - m.aim[2]) ** 2
 
     f = lw.Formulation("wells", model, parameters=[lw.Parameter("aim", index="parts")])
     assert lw.optimize(f, {"aim": [0, 3.3]}).by_member()["n"].tolist() == [40, 3]  # by design

@@ -3,8 +3,9 @@
 from types import SimpleNamespace
 
 from ... import pieces
+from ...building.statement import declare_regularity
 from ...declarations import Model
-from .. import paper
+from .. import order_policy_regularity, paper
 from . import analytical, printed
 
 
@@ -29,6 +30,7 @@ def model(m: Model, options: SimpleNamespace) -> None:
     m.cost_terms["shortage"] = cycles * m.shortage_cost * m.expected_shortage
     m.cost_terms["lost_sales"] = cycles * m.lost_sale_cost * lost
     m.cost_terms["inspection"] = m.inspection_cost * m.demand / good
+    declare_regularity(m, order_policy_regularity(options))
 
 
 formulation = paper(

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ...declarations import Row
+from ....data.papers.printed import Row
 from .. import printed_parts as parts
 
 

@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import pyomo.environ as pyo
 
 from ... import pieces
-from ...declarations import Model
+from ...building.statement import declare_regularity
+from ...declarations import Model, Regularity
 from .. import paper
 from . import analytical, printed
 
@@ -64,6 +65,7 @@ def model(m: Model, options: SimpleNamespace) -> None:
             "orders may cross: the lead time varies too much for the no-crossover condition "
             "(2.5)-(2.7), on which the cost formula rests.",
         )
+    declare_regularity(m, Regularity.WELL_BEHAVED)
 
 
 formulation = paper(

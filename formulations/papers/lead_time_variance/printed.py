@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ...declarations import RESULT, Row
+from ....data.papers.printed import RESULT, Row
 from .. import printed_parts as parts
 
 

@@ -5,8 +5,9 @@ from types import SimpleNamespace
 import pyomo.environ as pyo
 
 from ... import pieces
+from ...building.statement import declare_regularity
 from ...declarations import Model
-from .. import paper
+from .. import order_policy_regularity, paper
 from ..lot_size_starts import add_lot_size_starts
 from . import analytical, printed
 
@@ -29,6 +30,7 @@ def model(m: Model, options: SimpleNamespace) -> None:
     # Doubled on both sides as in (5), which makes the multiplier the paper's lambda.
     allowed = (1 - m.fill_rate) * m.Q
     m.service_level = pyo.Constraint(expr=2 * m.expected_shortage <= 2 * allowed)
+    declare_regularity(m, order_policy_regularity(options))
 
 
 formulation = paper(

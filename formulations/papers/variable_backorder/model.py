@@ -3,8 +3,9 @@
 from types import SimpleNamespace
 
 from ... import pieces
+from ...building.statement import declare_regularity
 from ...declarations import Model
-from .. import paper
+from .. import order_policy_regularity, paper
 from ..lot_size_starts import add_lot_size_starts
 from . import analytical, printed
 
@@ -28,6 +29,7 @@ def model(m: Model, options: SimpleNamespace) -> None:
     m.cost_terms["shortage"] = cycles * m.shortage_cost * m.expected_shortage
     m.cost_terms["lost_sales"] = cycles * m.lost_sale_cost * lost
     m.cost_terms["defects"] = cycles * m.defect_cost * pieces.defects_per_run(m, m.Q, m.eta)
+    declare_regularity(m, order_policy_regularity(options))
 
 
 formulation = paper(

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ...declarations import Row
+from ....data.papers.printed import Row
 from .. import printed_parts as parts
 
 _WIDEST_K = {"normal": 37.0, "distribution_free": 1e6}  # beyond, the loss has no digits left

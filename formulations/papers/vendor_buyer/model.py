@@ -3,7 +3,8 @@
 import pyomo.environ as pyo
 
 from ... import pieces
-from ...declarations import Model
+from ...building.statement import declare_regularity
+from ...declarations import Model, Regularity
 from .. import paper
 from . import analytical, printed
 
@@ -47,6 +48,7 @@ def model(m: Model) -> None:
             m.cost_terms[name] = term
         share = sum(m.cost_terms[name] for name in terms)
         pieces.add_output(m, f"{party}_cost", share, f"The {party}'s share of the cost", "$")
+    declare_regularity(m, Regularity.WELL_BEHAVED)
 
 
 formulation = paper(

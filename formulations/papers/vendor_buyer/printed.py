@@ -11,8 +11,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from ....data.papers.printed import RESULT, Row
 from ....data.schema import Array
-from ...declarations import RESULT, Row
 from .. import printed_parts as parts
 
 _CYCLES = np.geomspace(1e-9, 1e2, 1101)  # the values of Q i / D between which (8) is searched

@@ -1,21 +1,15 @@
 """One problem for each segment and region of an item, and one problem for several of them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyomo.environ as pyo
 
-from ....data.schema import Params
-from ....formulations.declarations import Model
-from ....formulations.formulation import Formulation, checked_item
-from ....formulations.problem.choices import depends_on_decisions
 from ....formulations.problem.regions import Regions
-from ...nlp.compile.cases import Cases, Restrictions
-from ...nlp.compile.compiled_models import compiled_models
-from ...nlp.compile.model import CompiledModel
-from .intervals import Box, Empty, hull
-from .problem import EDGES, AlgebraicProblem, algebraic_problem
+from ...instance import Instance
+from ...nlp.compile.cases import Cases
+from .from_problem import GLOBAL_SOLVER, algebraic_problem
+from .intervals import INF, Box, Empty, hull
+from .problem import AlgebraicProblem
 from .sums import Atom, Sum, symbol, total
 
 
@@ -31,28 +25,33 @@ class CaseProblem:
     problem: AlgebraicProblem | None
 
 
-def read_cases(f: Formulation, params: Params, limits: Box) -> list[CaseProblem]:
-    """The problem of each segment, and within it of each region."""
-    first, count, columns = f.build(params), 1, checked_item(f, params).columns
-    if (segments := first.declared.segments) is not None:
-        count = int((~np.isnan(segments.table(columns)[segments.params[0]])).sum())
+def case_problems(instance: Instance) -> list[CaseProblem]:
+    """The problem of each segment of one item, and within it of each region."""
+    whole, limits = instance.problem, callers_limits(instance)
+    cases = Cases(instance.compiled, instance.columns, 1, instance.restrictions)
     found: list[CaseProblem] = []
-    boxes: Cases | None = None
-    for segment in range(count):
-        m = f.build(params, segment) if segment else first
-        regions = Regions(m)
-        if regions.are_cases and boxes is None:
-            ((model, _),) = compiled_models(f, columns, 1)
-            assert isinstance(model, CompiledModel)
-            boxes = Cases(model, columns, 1, Restrictions.read(model.names, 1, bounds=limits))
-        for name, possible in zip(regions.names, _in_each_region(m, regions), strict=True):
-            own = limits if boxes is None else _without_open_edges(boxes, len(found), limits)
-            try:
-                problem = algebraic_problem(m, own) if possible and own is not None else None
-            except Empty:
-                problem = None
-            found.append(CaseProblem(segment, name, problem))
+    with GLOBAL_SOLVER.reading(whole):
+        regions = Regions(whole)
+        in_regions = [regions.problem(region) for region in range(len(regions))]
+        for segment in range(len(whole.segment_values)):
+            for name, in_region in zip(regions.names, in_regions, strict=True):
+                try:
+                    ends = _without_open_edges(cases, len(found)) if regions.are_cases else {}
+                    problem = algebraic_problem(in_region.in_segment(segment), limits | ends)
+                except Empty:
+                    problem = None
+                found.append(CaseProblem(segment, name, problem))
     return found
+
+
+def callers_limits(instance: Instance) -> Box:
+    """`fix` and `bounds` of one item, as one range for each decision that they name."""
+    limits: Box = {}
+    restrictions = instance.restrictions
+    for name, ((lower,), (upper,)) in (*restrictions.fixed.items(), *restrictions.bounded.items()):
+        low, high = limits.get(name, (-INF, INF))
+        limits[name] = max(low, float(lower)), min(high, float(upper))
+    return limits
 
 
 def one_of(parts: dict[int, AlgebraicProblem], first: int) -> AlgebraicProblem:
@@ -90,38 +89,13 @@ def one_of(parts: dict[int, AlgebraicProblem], first: int) -> AlgebraicProblem:
     return whole
 
 
-def _in_each_region(m: Model, regions: Regions) -> Iterator[bool]:
-    """Make `m` the smooth model of each region in turn. False if its Params rule the region out."""
-    if not regions.are_cases:
-        yield True
-        return
-    choices = regions.choices
-    stated = [*m.cost_terms.values(), *m.component_data_objects(pyo.Constraint, active=True)]
-    for data, expr in [(data, choices.smooth(data.expr)) for data in stated]:
-        data.set_value(expr)
-    for region, selectors in enumerate(regions.selectors.T):
-        for choice, selector in zip(choices.all, selectors.tolist(), strict=True):
-            choice.selector.set_value(selector)
-        edges, possible = pyo.ConstraintList(), True
-        m.del_component(EDGES)
-        m.add_component(EDGES, edges)
-        for condition in regions.conditions(region):
-            residual = choices.smooth(condition.left) - choices.smooth(condition.right)
-            if depends_on_decisions(residual):
-                edges.add(residual == 0 if condition.relation == "==" else residual <= 0)
-            elif possible:
-                value = pyo.value(residual)
-                possible = {"<": value < 0, "<=": value <= 0, "==": value == 0}[condition.relation]
-        yield possible
-
-
-def _without_open_edges(cases: Cases, case: int, limits: Box) -> Box | None:
-    """`limits`, with m > 2 read as m >= 3. None if a strict inequality leaves no room at all."""
+def _without_open_edges(cases: Cases, case: int) -> Box:
+    """The integers' ranges, with m > 2 read as m >= 3. Empty if a strict one leaves no room."""
     if cases.hollow[case] or cases.empty[:, case].any():
-        return None
+        raise Empty
     integers = np.flatnonzero(cases.model.integer)
     ends = zip(*(end[integers, case].tolist() for end in (cases.lower, cases.upper)), strict=True)
-    return limits | dict(zip((cases.model.names[i] for i in integers), ends, strict=True))
+    return dict(zip((cases.model.names[i] for i in integers), ends, strict=True))
 
 
 def _copy(name: str, at: int) -> str:

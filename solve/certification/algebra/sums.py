@@ -98,6 +98,12 @@ class Sum:
     def __sub__(self, other: "Sum | float") -> "Sum":
         return self + number(other) * -1
 
+    def __rsub__(self, other: float) -> "Sum":
+        return number(other) - self
+
+    def __neg__(self) -> "Sum":
+        return self * -1
+
     def __mul__(self, other: "Sum | float") -> "Sum":
         other = number(other)
         if self.constant is None and other.constant is None:
@@ -149,8 +155,9 @@ def total(sums: Iterable[Sum]) -> Sum:
     return result
 
 
-def apply(name: str, x: Sum) -> Sum:
+def apply(name: str, x: Sum | float) -> Sum:
     """One of FUNCTIONS."""
+    x = number(x)
     if (value := x.constant) is not None:
         return number(FUNCTIONS[name](float(value)))
     if name == "log" and len(x.terms) == 1:

@@ -6,7 +6,6 @@ steps (Ridders, "Accurate computation of F'(x) and F'(x) F''(x)", 1982).
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +15,7 @@ from ....data.schema import Array
 from ....formulations.declarations import Component
 from ....formulations.known_function import Partial
 from ....formulations.problem.external_function import Callbacks
+from ....formulations.pyomo_internals import without_values
 from .kernel import Kernel
 
 if TYPE_CHECKING:
@@ -74,8 +74,8 @@ def exceptions(kernel: Kernel, *inputs: Array, nearby: bool = False) -> dict[int
 
 def varying_parts(model: "CompiledModel") -> list[Component]:
     """The Vars and Params that are symbols once compiled."""
-    params = (model.model.find_component(name) for name in model.inputs)
-    return [*model.variables, *(param for param in params if param is not None)]
+    problem = model.problem
+    return [*(variable.var for variable in problem.variables), *problem.parameters.values()]
 
 
 def refuse_hidden_inputs(kernel: Kernel, varying: Sequence[Component], *inputs: Array) -> None:
@@ -84,11 +84,11 @@ def refuse_hidden_inputs(kernel: Kernel, varying: Sequence[Component], *inputs: 
         with np.errstate(all="ignore"):
             usual = np.array(function(partials, *points))
             at = np.flatnonzero(np.isfinite(usual).all(axis=0))[:1]
-            with _without_values(varying):
+            with without_values(varying):
                 if np.allclose(function(partials, *points[:, at]), usual[:, at], 1e-9, 0):
                     continue
             for part in varying:
-                with _without_values([part]):
+                with without_values([part]):
                     if not np.allclose(function(partials, *points[:, at]), usual[:, at], 1e-9, 0):
                         break
             alone = np.allclose(function(partials, *points[:, at]), usual[:, at], 1e-9, 0)
@@ -98,18 +98,6 @@ def refuse_hidden_inputs(kernel: Kernel, varying: Sequence[Component], *inputs: 
             f"the ExternalFunction {function.name} reads the value of {part.name}, which would "
             f"not follow the item or the solve. Pass {part.name} to it as an argument."
         )
-
-
-@contextmanager
-def _without_values(parts: Sequence[Component]) -> Iterator[None]:
-    values = [part._value for part in parts]
-    try:
-        for part in parts:
-            part._value = None
-        yield
-    finally:
-        for part, value in zip(parts, values, strict=True):
-            part._value = value
 
 
 def _refuted(function: Callbacks, partial: Partial, points: Array) -> dict[int, str]:

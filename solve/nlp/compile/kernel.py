@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -9,9 +10,9 @@ import numpy as np
 from ....data.schema import Array
 from .calls import Call, evaluate, has_calls, lift
 from .tape import Tape
-from .translate import SX
 
 # CasADi's interpreter has no overhead per instruction, NumPy is faster per column.
+SX: TypeAlias = ca.SX
 NUMPY_FROM = 200
 _KEPT_BELOW = 48  # columns; for so few, binding arrays to a function costs more than running it
 

@@ -8,8 +8,7 @@ from collections.abc import Callable
 
 import casadi as ca
 
-from .kernel import column
-from .translate import SX
+from .kernel import SX, column
 
 TINY = 1e-300
 STIFFNESS = 1e7  # how much more an active constraint resists a step than the cost does

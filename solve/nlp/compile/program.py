@@ -11,8 +11,7 @@ import casadi as ca
 import numpy as np
 
 from ....data.schema import Array
-from .kernel import Kernel, column
-from .translate import SX
+from .kernel import SX, Kernel, column
 
 
 class State(IntEnum):

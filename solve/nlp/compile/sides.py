@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import casadi as ca
 
 from ....formulations.problem.choices import Choices
-from .translate import SX, Translator, only_where
+from .kernel import SX
+from .translate import Translator, only_where
 
 _IDLE = -1.0  # the residual of an inequality outside its region
 
@@ -44,7 +45,7 @@ def region_sides(choices: Choices, translate: Translator, x: SX) -> Iterator[Sid
             in_force = translate(choice.selector, "a selector") == place
             for condition in alternative.conditions:
                 exact, equality = not condition.disjunction, condition.relation == "=="
-                name = str(condition) if exact else f"{condition} in {condition.disjunction}"
+                name = condition.name
                 left, right = (
                     translate(choices.smooth(side), f"the condition {name!r}")
                     for side in (condition.left, condition.right)

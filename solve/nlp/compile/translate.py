@@ -1,8 +1,7 @@
 """Pyomo expressions as CasADi expressions, which can be differentiated exactly."""
 
 import functools
-import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import casadi as ca
@@ -13,13 +12,16 @@ from pyomo.core.expr import relational_expr as relational
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from ....data.errors import ModelError
+from ....formulations.declarations import Node
 from ....formulations.known_function import KnownCall
-from ....formulations.pieces.loss import UNDERFLOW, algebraic_loss, algebraic_tail
-from ....formulations.problem.conditions import counted
-from ....formulations.problem.external_function import as_known, external_arguments
+from ....formulations.problem.conditions import comparisons, counted
+from ....formulations.problem.external_function import as_known
+from ....formulations.pyomo_internals import called_function, operands
+from ....formulations.traversal import is_node
 from .calls import Placeholder
-from .cancellation import careful_log, careful_sum
-from .functions import power, root
+from .cancellation import careful_sum
+from .functions import ARITHMETIC, KINKED, SMOOTH
+from .kernel import SX
 
 ROUNDING = 1e-14  # of its scale: two sides that differ by less are equal
 
@@ -29,44 +31,6 @@ def scale_of(value: ca.SX, variables: ca.SX) -> ca.SX:
     changes = ca.fabs(ca.gradient(value, variables) * variables)
     return ca.sum1(ca.if_else(variables != 0, changes, 0))
 
-
-SX = Any  # casadi.SX, which has no type information, or a number that it accepts in its place
-
-
-def _normal_loss(k: SX) -> SX:
-    """By loss(-k) = loss(k) + k. |k| is a product, since fabs has a slope of 0 at k = 0."""
-    negative = k < 0
-    size = (1 - 2 * negative) * k
-    return algebraic_loss(ca.fmin(size, UNDERFLOW), ca.exp) + negative * size
-
-
-def _normal_tail(k: SX) -> SX:
-    """By tail(-k) = 1 - tail(k)."""
-    negative = k < 0
-    sign = 1 - 2 * negative
-    return negative + sign * algebraic_tail(ca.fmin(sign * k, UNDERFLOW), ca.exp)
-
-
-_SMOOTH: dict[str, Callable[[SX], SX]] = {
-    name: getattr(ca, name)
-    for name in (
-        *("exp", "log10", "sin", "cos", "tan", "asin", "acos", "atan"),
-        *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-    )
-} | {"log": careful_log, "sqrt": root, "normal_loss": _normal_loss, "normal_tail": _normal_tail}
-_KINKED: dict[str, Callable[..., SX]] = {
-    "abs": ca.fabs,
-    "floor": ca.floor,
-    "ceil": ca.ceil,
-    "max": lambda *args: ca.mmax(ca.vertcat(*args)),
-    "min": lambda *args: ca.mmin(ca.vertcat(*args)),
-}
-_ARITHMETIC: list[tuple[type, Callable[..., SX]]] = [
-    (numeric.ProductExpression, operator.mul),
-    (numeric.DivisionExpression, operator.truediv),
-    (numeric.PowExpression, power),
-    (numeric.NegationExpression, operator.neg),
-]
 
 _placeholder = functools.cache(Placeholder)
 
@@ -84,8 +48,8 @@ def only_where(applies: SX, value: SX, variables: SX) -> SX:
 def is_plain(node: Any) -> bool:
     """Whether a node is arithmetic or a smooth function, which needs nothing but its operands."""
     if isinstance(node, numeric.UnaryFunctionExpression):
-        return node.getname() in _SMOOTH
-    return isinstance(node, (numeric.SumExpression, *(kind for kind, _ in _ARITHMETIC)))
+        return node.getname() in SMOOTH
+    return isinstance(node, (numeric.SumExpression, *(kind for kind, _ in ARITHMETIC)))
 
 
 class Translator(StreamBasedExpressionVisitor):
@@ -118,7 +82,7 @@ class Translator(StreamBasedExpressionVisitor):
             return False, self._symbols[id(child)]
         if (id(child), self._smooth) in self._named:
             return False, self._named[id(child), self._smooth]
-        if hasattr(child, "is_expression_type"):
+        if is_node(child):
             if child.is_expression_type():
                 return True, None
             if child.is_indexed():
@@ -136,7 +100,7 @@ class Translator(StreamBasedExpressionVisitor):
             return args[0]
         if isinstance(node, numeric.SumExpression):
             return careful_sum(args)
-        for kind, operation in _ARITHMETIC:
+        for kind, operation in ARITHMETIC:
             if isinstance(node, kind):
                 return operation(*args)
         if isinstance(node, relational.RelationalExpression):
@@ -146,10 +110,10 @@ class Translator(StreamBasedExpressionVisitor):
         if isinstance(node, KnownCall):
             return _placeholder(node.function, len(args))(args)
         if isinstance(node, numeric.ExternalFunctionExpression):
-            return self._external(node._fcn, args[: len(external_arguments(node))])
+            return self._external(called_function(node), args[: len(operands(node))])
         name = node.getname()
-        if isinstance(node, numeric.UnaryFunctionExpression) and name in _SMOOTH:
-            return _SMOOTH[name](args[0])
+        if isinstance(node, numeric.UnaryFunctionExpression) and name in SMOOTH:
+            return SMOOTH[name](args[0])
         if isinstance(node, numeric.Expr_ifExpression):
             self._require_constant("Expr_if", args[:1])
             test, yes, no = args
@@ -157,9 +121,9 @@ class Translator(StreamBasedExpressionVisitor):
                 yes = only_where(test, yes, self._variables)
                 no = only_where(ca.logic_not(test), no, self._variables)
             return ca.if_else(test, yes, no)
-        if name in _KINKED:
+        if name in KINKED:
             self._require_constant(name, args)
-            return _KINKED[name](*args)
+            return KINKED[name](*args)
         raise self._refusal(f"lotwise cannot differentiate {name} ({type(node).__name__})")
 
     def _external(self, component: Any, args: list[SX]) -> SX:
@@ -170,18 +134,15 @@ class Translator(StreamBasedExpressionVisitor):
             self.externals[key] = Placeholder(as_known(component, len(args)), len(args))
         return self.externals[key](args)
 
-    def _comparison(self, node: Any, args: list[SX]) -> SX:
+    def _comparison(self, node: Node, args: list[SX]) -> SX:
         self._require_constant("a comparison", args)
-        if isinstance(node, relational.EqualityExpression):
-            return self._level(*args)
-        if isinstance(node, relational.NotEqualExpression):
-            return ca.logic_not(self._level(*args))
-        strict = node.strict if isinstance(node.strict, tuple) else (node.strict,)
         holds = ca.SX(1)
-        for left, right, is_strict in zip(args, args[1:], strict, strict=False):
+        for left, (_, sign, _), right in zip(args, comparisons(node), args[1:], strict=False):
             level = self._level(left, right)
+            if sign in ("==", "!="):
+                return level if sign == "==" else ca.logic_not(level)
             less = left < right
-            holds *= less * ca.logic_not(level) if is_strict else ca.logic_or(less, level)
+            holds *= less * ca.logic_not(level) if sign == "<" else ca.logic_or(less, level)
         return holds
 
     def _level(self, left: SX, right: SX) -> SX:

@@ -1,8 +1,8 @@
 """Check a compiled model against a plain Pyomo build, for an item that it was not built from.
 
-The reads that `formulations/draft.py` records are the known ways for a value to be frozen into a
-model. This catches the others. It costs one build for the first item that varies a parameter, and
-nothing once each has been varied.
+The reads that `formulations/building/watching.py` records are the known ways for a value to be
+frozen into a model. This catches the others. It reads the Pyomo model itself, not a `Problem`.
+It costs one build for the first item that varies a parameter, and nothing once each has varied.
 """
 
 import math
@@ -29,8 +29,6 @@ _MOST_BUILDS = 4  # for one call
 
 def find_frozen(f: Formulation, model: CompiledModel, columns: Item, rows: Array) -> set[str]:
     """Parameters for whose values in `rows` the model is not right, although it has read none."""
-    if model.built_in:  # the tests hold the papers to the same comparison
-        return set()
     for _ in range(_MOST_BUILDS):
         names = [name for name in model.unchecked if name in columns]
         values = np.array([columns[name][rows] for name in names]).reshape(len(names), len(rows))
@@ -51,7 +49,7 @@ def find_frozen(f: Formulation, model: CompiledModel, columns: Item, rows: Array
 def disagreement(f: Formulation, model: CompiledModel, item: Item) -> str:
     """The first component of a plain build for `item` whose values the model does not give."""
     x, p = _points(model, item)
-    plain = draft_of(f, item, watch=False).model
+    plain = draft_of(f, item).model
     return _difference(_by_casadi(model, x, p), _by_pyomo(plain, model, x))
 
 

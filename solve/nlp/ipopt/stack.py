@@ -8,10 +8,9 @@ import casadi as ca
 import numpy as np
 
 from ....data.schema import Array
-from ..compile.kernel import Kernel, column
+from ..compile.kernel import SX, Kernel, column
 from ..compile.linear import TINY, factor
 from ..compile.program import Local, Nodes, Program
-from ..compile.translate import SX
 from ..kkt.verify import ACTIVE, check_kkt
 
 TOLERANCE = 1e-10

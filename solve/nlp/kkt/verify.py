@@ -13,7 +13,7 @@ import casadi as ca
 import numpy as np
 
 from ....data.schema import Array
-from ..compile.kernel import Kernel, column
+from ..compile.kernel import SX, Kernel, column
 from ..compile.linear import (
     LEAST_PIVOT,
     NEGATIVE_PIVOT,
@@ -24,7 +24,6 @@ from ..compile.linear import (
     substitute,
 )
 from ..compile.program import Checkable, Nodes, Program, State
-from ..compile.translate import SX
 
 FEASIBILITY = 1e-9  # a row may be broken by what this relative change of its variables mends
 STATIONARITY = 1e-8  # the relative Newton step that may remain in a variable

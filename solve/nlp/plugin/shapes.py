@@ -14,9 +14,10 @@ import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as numeric
 
-from ....formulations.declarations import Component, Expr
+from ....formulations.declarations import Component, Expr, Node
 from ....formulations.traversal import leaves
-from ..compile.translate import SX, Translator, is_plain
+from ..compile.kernel import SX
+from ..compile.translate import Translator, is_plain
 
 Shape = tuple[Hashable, ...]  # in postfix order: operations, constants, and the numbers of leaves
 
@@ -38,7 +39,7 @@ class Shapes:
         self._numbers: dict[float, int] = {}
         self._others: list[tuple[int, Expr, Component]] = []  # what is left to the translator
         self._pieces: dict[tuple[int, Shape], list[list[int]]] = defaultdict(list)
-        self._operations: dict[Hashable, Expr] = {}  # a node of each kind
+        self._operations: dict[Hashable, Node] = {}  # a node of each kind
         self._plain: dict[Hashable, bool] = {}
         self._owner: Component = None
 

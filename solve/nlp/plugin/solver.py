@@ -17,6 +17,7 @@ from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from ....data.errors import InputError
+from ....formulations.pyomo_internals import attach_symbol_map
 
 if TYPE_CHECKING:
     from ..ipopt.call import Answer
@@ -191,5 +192,5 @@ def _results(model: Any, problem: "PluginProblem", outcome: "Answer") -> SolverR
     entries = ({"Value": sign * problem.objective(outcome.x)} for _ in problem.objectives)
     put(solution.objective, problem.objectives, entries)
     results.solution.insert(solution)
-    results._smap = symbols
+    attach_symbol_map(results, symbols)
     return results

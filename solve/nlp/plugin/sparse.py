@@ -12,9 +12,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ....data.schema import Array
+from ..compile.kernel import SX
 from ..compile.linear import NEGATIVE_PIVOT, TINY
 from ..compile.program import Nodes, State
-from ..compile.translate import SX
 from ..ipopt.call import Answer
 from ..kkt.second_order import NUDGE, nudges
 from ..kkt.verify import Derivatives, check_kkt, conditions

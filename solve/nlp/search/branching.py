@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ....data.schema import Array
+from ....formulations.declarations import Regularity
 from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 from ..ipopt.run import Settings
@@ -48,10 +49,8 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
     first = first_nodes(cases, every_segment=every_segment)
     incumbent = np.full(len(cases.item), np.inf)
     nodes = _branch(cases, first, settings, every_segment, spent, incumbent)
-    # The built-in model with a coarse integer has one minimum, so probes would find nothing.
-    if cases.model.integer.any() and not (
-        cases.model.built_in and cases.model.declarations.coarse_integer
-    ):
+    regularity = cases.model.declarations.regularity
+    if cases.model.integer.any() and Regularity.ONE_MINIMUM_IN_INTEGERS not in regularity:
         best = nodes[best_of(nodes, nodes.case)]
         cheaper, dearer = probe(cases, best[best.state == State.LOCATED], settings, spent)
         if not has_several(cases.model):
@@ -169,7 +168,7 @@ def _branch(
     for depth in range(MOST_DEPTH + 1):
         nodes.iterations[:] = 0
         explore(cases.model.program, nodes, settings)
-        if not cases.model.built_in:  # the papers' costs have none
+        if Regularity.NO_FLAT_SADDLES not in cases.model.declarations.regularity:
             escape_saddle_points(cases.model.program, nodes, settings)
         np.add.at(spent, nodes.case, nodes.iterations)
         # Trouble on an edge that the model gives to another region is none of the model's.

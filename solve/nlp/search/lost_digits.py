@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ....formulations.declarations import Regularity
 from ..compile.cancellation import rounding_error
 from ..compile.kernel import Kernel, column
 from ..compile.model import CompiledModel
@@ -14,7 +15,7 @@ _TOO_MUCH = 1e-6  # of the value, with what a unit step in the variables changes
 def lost_digits(model: CompiledModel, nodes: Nodes) -> dict[int, str]:
     """By item, why its node cannot be trusted."""
     nodes = nodes[np.isin(nodes.state, (State.VERIFIED, State.FAILED))]
-    if model.built_in or not len(nodes):  # the papers' costs are tested against exact ones
+    if Regularity.KEEPS_DIGITS in model.declarations.regularity or not len(nodes):
         return {}
     program = model.program
     if lost_digits not in program.kernels:

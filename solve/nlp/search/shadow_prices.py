@@ -1,14 +1,13 @@
 """Shadow prices of the named constraints, in the model's own units."""
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.core.expr import replace_expressions
 
 from ....data.items import Columns
 from ....data.members import family_of
 from ....data.schema import Array
-from ....formulations.declarations import Expr
+from ....formulations.declarations import Regularity
 from ....formulations.formulation import Formulation
+from ....formulations.problem.conditions import quoted
 from ..compile.cases import Cases
 from ..compile.model import CompiledModel, reference_model
 from ..compile.program import Nodes
@@ -33,7 +32,7 @@ def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
         holds = (np.abs(x - end) <= 1e-12 * np.abs(x)) & (slope[i] != 0)
         if k >= cases.named_from and cases.limit_names[k] in prices:
             price = -slope[i] / cases.slopes[k][nodes.case]
-            if holds.any() and not model.built_in:
+            if holds.any() and Regularity.FINITE_SHADOW_PRICES not in model.declarations.regularity:
                 price[_is_singular(model, nodes, multipliers, i)] *= np.inf
             prices[cases.limit_names[k]] += np.where(holds, price, 0)
         slope[i, holds] = 0
@@ -58,23 +57,15 @@ def explain_price(f: Formulation, name: str) -> tuple[str, str]:
         return "", "An edge of the case, at which the model changes its formula"
     if name not in model.constraint_names:
         return "", "Not a named constraint of the model, so it has no price"
-    constraint = model.model.find_component(name)
+    constraint = model.problem.constraints[model.constraint_names.index(name)]
     units = {key: parameter.unit for key, parameter in f.parameters.items()} | model.units
     sides = [side.name for side in constraint.expr.args if hasattr(side, "parent_component")]
     unit = next(filter(None, (units.get(n) or units.get(family_of(n)) for n in sides)), "unit")
     per = f"({unit})" if "/" in unit else unit.replace("units", "unit")
 
-    # A derived value is quoted by its name, where Pyomo would write it out.
-    outputs = model.model.component_data_objects(pyo.Expression)
-    names = {id(output): pyo.Var(name=output.name) for output in outputs}
-    for stand_in in names.values():
-        stand_in.construct()
-
-    def quoted(expr: Expr) -> str:
-        return " ".join(str(replace_expressions(expr, names)).split())
-
     if constraint.equality:
-        change = f"added to the right of {quoted(constraint.body)} == {quoted(constraint.upper)}"
+        left, right, _ = constraint.sides[0]
+        change = f"added to the right of {quoted(left)} == {quoted(right)}"
     else:
         change = f"of slack in {quoted(constraint.expr)}"
     gain = f"Gain in {model.declarations.maximised}" if model.declarations.maximised else "Saving"

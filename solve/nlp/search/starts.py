@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....data.schema import Array
+from ....formulations.declarations import Regularity
 from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 
@@ -16,22 +17,22 @@ _ABOVE_ZERO = 1e-9  # sqrt(L) has no derivative at 0, so that end is solved by i
 def first_nodes(cases: Cases, *, every_segment: bool = True) -> Nodes:
     """Nodes in order of preference among equal costs: ends before insides, long before short.
 
-    Without `every_segment` only each item's best is wanted. A paper's model is continuous across
-    its segments, so an end that two of them share then needs only one node.
+    Without `every_segment` only each item's best is wanted. If the cost is continuous across
+    the segments, an end that two of them share then needs only one node.
     """
     model = cases.model
     case = np.flatnonzero(~cases.empty.any(axis=0))
-    i, paper = model.segmented, model.built_in and not model.regions.are_cases
+    i, regularity = model.segmented, model.declarations.regularity
     if model.regions.are_cases:  # as in `_pieces`, a region cut down to its edge goes first
         case = case[np.argsort((cases.lower < cases.upper).sum(axis=0)[case], kind="stable")]
     if i is not None:
         needs_high_end = np.ones(len(cases.item), dtype=bool)
-        if paper and not every_segment:
+        if Regularity.CONTINUOUS in regularity and not every_segment:
             longer, shorter = case[:-1], case[1:]
             same_item = cases.item[longer] == cases.item[shorter]
             shared = same_item & (cases.lower[i, longer] == cases.upper[i, shorter])
             needs_high_end[shorter[shared]] = False
-        plain = paper and not model.rows and model.declarations.distribution != "gamma"
+        plain = Regularity.ONE_TURN_IN_SEGMENT in regularity and not model.rows
         case, low, high = _pieces(case, cases.lower[i], cases.upper[i], needs_high_end, plain)
     p, lower, upper = cases.p[:, case], cases.lower[:, case], cases.upper[:, case]
     if i is not None:  # each piece of a segment starts from its middle

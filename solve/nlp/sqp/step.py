@@ -17,7 +17,7 @@ import casadi as ca
 import numpy as np
 
 from ....data.schema import Array
-from ..compile.kernel import Kernel, column
+from ..compile.kernel import SX, Kernel, column
 from ..compile.linear import (
     LEAST_PIVOT,
     NEGATIVE_PIVOT,
@@ -28,7 +28,6 @@ from ..compile.linear import (
     substitute,
 )
 from ..compile.program import Program
-from ..compile.translate import SX
 
 LONGEST_STEP = 2.0
 _ROUNDS = 4  # changes of the active set within one step; the next step carries on from there

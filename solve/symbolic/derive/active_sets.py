@@ -9,6 +9,7 @@ from itertools import combinations
 
 from ....data.errors import ModelError
 from ...time_limit import Worker
+from .. import failed_algebra
 from .algebra.tidy import Tidy
 from .case import NOT_DERIVED, Case, Dropped
 from .concavity import is_concave
@@ -65,8 +66,7 @@ def derive_case(problem: SymbolicProblem, binding: tuple[Constraint, ...]) -> li
             for case in cases:
                 case.concave = True
     except Exception as error:  # SymPy raises many kinds, and the other cases still stand
-        why = f"the algebra failed with {type(error).__name__}: {error}"
-        return [Case(binding, status=NOT_DERIVED, note=why)]
+        return [Case(binding, status=NOT_DERIVED, note=failed_algebra(error))]
     return [case for i, case in enumerate(cases) if case not in cases[:i]] or found[:1]
 
 

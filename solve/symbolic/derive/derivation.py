@@ -5,11 +5,11 @@ from functools import cached_property
 from ....data.schema import Params
 from ....formulations.formulation import (
     Formulation,
-    checked_item,
-    draft_of,
+    problem_of,
     sample_item,
     with_attributes,
 )
+from ...instance import Instance, with_decisions
 from ..printer import LatexWriter, terminal_writer
 from .active_sets import derive_cases
 from .case import Case, Dropped
@@ -35,16 +35,17 @@ class Derivation:
         given: tuple[str, ...] = (),
         time_limit: float | None = None,
     ) -> None:
+        f = with_decisions(f, given)
         self._f, self._example = f, f.example if params is None else dict(params)
         has_example = params is not None or bool(f.example)
-        item = checked_item(f, self._example).columns if has_example else sample_item(f)
-        if not has_example:
+        if has_example:
+            problem = Instance.of_item(f, self._example, naming=given).problem
+        else:
+            problem, item = problem_of(f), sample_item(f)
             self._example = {
                 name: float(cells[0]) for name, cells in item.items() if cells.ndim == 1
             }
-        draft = draft_of(f, item)
-
-        self._problem = symbolic_problem(f, draft, given)
+        self._problem = symbolic_problem(f, problem, given)
         found = list(derive_cases(self._problem, time_limit))
         self.cases = [case for case in found if isinstance(case, Case)]
         self.dropped = [case for case in found if isinstance(case, Dropped)]

@@ -1,4 +1,4 @@
-"""A formulation's Pyomo model as the symbolic problem that is derived."""
+"""The symbolic problem that is derived."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

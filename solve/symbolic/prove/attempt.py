@@ -2,14 +2,14 @@
 
 import ast
 import math
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 
 from sympy import Expr, Symbol
 
+from .. import failed_algebra
 from ..to_sympy import exact_number
 from .bisection import Point, along_axes, nearest_zero, search
 from .facts import Facts
@@ -34,31 +34,48 @@ _NO_VALUE = "it could not be shown that both sides have a value everywhere"
 _UNEQUAL = "neither algebra nor interval arithmetic settled it"
 
 
-def attempt(model: ExactModel, goal: Goal) -> Attempt:
-    """Try to prove it. This may take very long, so it is for a process that can be ended."""
-    prover = _Prover(model, goal)
-    try:
-        prover.run()
-    except Unsupported as error:
-        prover.found.reason = str(error)
-    except Exception as error:  # SymPy raises many kinds, and the samples still stand
-        prover.found.reason = f"the algebra failed with {type(error).__name__}: {error}"
-    return prover.found
+def attempt(models: Sequence[ExactModel], goal: Goal) -> Attempt:
+    """Try to prove it in each. This may take very long, so it is for a process that can end."""
+    found = Attempt(given=list(dict.fromkeys(rule for model in models for rule in model.rules)))
+    is_reached = False
+    for model in models:
+        prover = _Prover(model, goal, found)
+        try:
+            prover.run()
+        except Unsupported as error:
+            found.reason = str(error)
+        except Exception as error:  # SymPy raises many kinds, and the samples still stand
+            found.reason = failed_algebra(error)
+        if found.reason:
+            return found
+        is_reached |= prover.is_reached
+    if found.skips_edges and not is_reached:
+        found.reason = "all of the ranges lie on an edge at which the model may have no slope"
+    return found
 
 
-def glance(model: ExactModel, goal: Goal) -> Attempt:
+def glance(models: Sequence[ExactModel], goal: Goal) -> Attempt:
     """No proof, but the suspect points that the claim's own conditions lead to."""
-    prover = _Prover(model, goal)
-    with suppress(Exception):  # as in `attempt`
-        prover.glance()
-    return prover.found
+    found = Attempt()
+    for model in models:
+        try:
+            _Prover(model, goal, found).glance()
+        except Unsupported:
+            continue
+        except Exception as error:  # as in `attempt`
+            found.reason = failed_algebra(error)
+    return found
 
 
-def confirms(model: ExactModel, goal: Goal, values: dict[str, float]) -> bool:
+def confirms(models: Sequence[ExactModel], goal: Goal, values: dict[str, float]) -> bool:
     """Whether the claim certainly fails at a point, with an optimum's values known only roughly.
 
     A search ends on a border, where rounding alone can make a true claim seem to fail.
     """
+    return all(_fails_at(model, goal, values) for model in models)
+
+
+def _fails_at(model: ExactModel, goal: Goal, values: dict[str, float]) -> bool:
     solved = {*model.free, *(limit.multiplier for limit in model.limits if model.at_optimum)}
     extents, fixed = dict(model.extents), {}
     for x in extents.keys() - model.fix.keys():
@@ -70,26 +87,24 @@ def confirms(model: ExactModel, goal: Goal, values: dict[str, float]) -> bool:
         else:
             fixed[x] = exact_number(value)
     try:
-        return _Prover(replace(model, extents=extents), goal).fails_throughout(fixed)
+        return _Prover(replace(model, extents=extents), goal, Attempt()).fails_throughout(fixed)
     except Unsupported:
         return False
 
 
 class _Prover:
-    def __init__(self, model: ExactModel, goal: Goal) -> None:
-        self.model, self.goal, self.found = model, goal, Attempt(given=model.rules)
-        self._is_reached = False  # by a path that is not skipped
+    def __init__(self, model: ExactModel, goal: Goal, found: Attempt) -> None:
+        self.model, self.goal, self.found = model, goal, found
+        self.is_reached = False  # by a path that is not skipped
         self.generators = Generators(model.extents, model.decisions)
-        self.evaluate, self.refuter = Evaluator(model.names), Refuter(model, self.generators)
+        self.evaluate, self.refuter = Evaluator(model), Refuter(model, self.generators)
 
     def run(self) -> None:
         found, refuter = self.found, self.refuter
         for _, reason in zip(range(_OPEN_PATHS), self._gaps(), strict=False):
             found.reason = found.reason or reason
-        if found.skips_edges and not self._is_reached:
-            found.reason = "all of the ranges lie on an edge at which the model may have no slope"
         if not found.reason:
-            found.methods = refuter.methods or {ALGEBRA}
+            found.methods |= refuter.methods or {ALGEBRA}
             return
         points = list(refuter.points)
         for at in refuter.points[-1:]:
@@ -106,7 +121,7 @@ class _Prover:
         notable.sort(key=lambda part: len(part.free_symbols))
         zeros = [nearest_zero(part, self.model.extents, _BOXES) for part in notable[:_NOTABLE]]
         points = [point for point in (*points, *zeros) if point]
-        self.found.suspects = [{x.name: value for x, value in point.items()} for point in points]
+        self.found.suspects += [{x.name: value for x, value in point.items()} for point in points]
 
     def _gaps(self) -> Iterator[str]:
         """A reason for each path on which the claim may fail."""
@@ -181,5 +196,5 @@ class _Prover:
             if value is None and is_slope and formula is self.goal.left and not after.doubtful:
                 self.found.skips_edges = True
             else:
-                self._is_reached = True
+                self.is_reached = True
                 yield after, value

@@ -2,14 +2,15 @@
 
 import ast
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 import sympy
 from sympy import Expr
 
-from ..to_sympy import normal_loss, normal_pdf, normal_quantile, normal_tail
+from ....formulations.problem.functions import SPELLINGS, Function
+from ..to_sympy import SYMPY_FUNCTIONS, normal_quantile, normal_tail
+from .domains import EXACT_FUNCTIONS, domain_of
 from .literals import (
     ANY,
     AT_LEAST_ZERO,
@@ -21,28 +22,18 @@ from .literals import (
     Unsupported,
     product,
 )
+from .model import ExactModel
 from .parsed import SIGNS, Parsed, spelled
-from .paths import Outcomes, Path, applied, connect, each, raised, resolved, slope
+from .paths import Outcomes, Path, applied, connect, each, raised, slope, within
 
-_NORMAL: dict[str, Callable[[Expr], Expr]] = {
-    "pdf": normal_pdf,
-    "cdf": lambda x: 1 - normal_tail(x),
-    "tail": normal_tail,
-    "loss": normal_loss,
-    "loss2": lambda x: (normal_tail(x) - x * normal_loss(x)) / 2,
-}
-_TOTAL = _NORMAL | {f"normal_{name}": function for name, function in _NORMAL.items()}
-_TOTAL |= {"phi": normal_pdf, "Phi": _NORMAL["cdf"], "psi": normal_loss, "exp": sympy.exp}
-_PARTIAL = {"log": sympy.log, "ln": sympy.log, "min": sympy.Min, "max": sympy.Max}
-_PARTIAL |= {"ppf": normal_quantile, "normal_ppf": normal_quantile}
 Matrix = list[list[Expr]]
 
 
 class Evaluator:
-    """Evaluates formulas in the model's `names`. `notable` collects parts whose zeros matter."""
+    """Evaluates formulas in the model's names. `notable` collects parts whose zeros matter."""
 
-    def __init__(self, names: dict[str, Expr]) -> None:
-        self.names = names
+    def __init__(self, model: ExactModel) -> None:
+        self.names, self._domains = model.names, model.domains
         self.notable: dict[Expr, None] = {}
 
     def __call__(self, path: Path, formula: Parsed) -> Outcomes:
@@ -99,18 +90,27 @@ class Evaluator:
             case ast.BinOp(op=ast.Pow()):
                 self.notable[first] = None
                 yield from raised(path, first, last)
-            case ast.Call(func=ast.Name(id="sqrt")):
-                yield from raised(path, first, sympy.S.Half)
-            case ast.Call(func=ast.Name(id="abs")):
-                for after, is_plus in path.test(first, AT_LEAST_ZERO):
-                    yield after, first if is_plus else -first
-            case ast.Call(func=ast.Name(id=name)) if name in _TOTAL:
-                self.notable[first] = None
-                yield path, _TOTAL[name](first)
-            case ast.Call(func=ast.Name(id=name)) if name in _PARTIAL:
-                yield from applied(path, _PARTIAL[name], values)
+            case ast.Call(func=ast.Name(id=name)) if hasattr(EXACT_FUNCTIONS, SPELLINGS[name].name):
+                yield from self._call(path, SPELLINGS[name], values)
             case _:
                 raise Unsupported(f"there is no exact arithmetic for {ast.unparse(node)[:40]}")
+
+    def _call(self, path: Path, function: Function, values: Sequence[Expr]) -> Outcomes:
+        first = values[0]
+        if function.name == "sqrt":
+            yield from raised(path, first, sympy.S.Half)
+        elif function.name == "abs":
+            for after, is_plus in path.test(first, AT_LEAST_ZERO):
+                yield after, first if is_plus else -first
+        elif function.arguments is None:
+            yield from applied(path, SYMPY_FUNCTIONS[function.name], values)
+        else:
+            domain = tuple(domain_of(function, first))
+            if not domain:
+                self.notable[first] = None
+            value = getattr(EXACT_FUNCTIONS, function.name)(first)
+            for after, found in each(path, domain, lambda at, power: raised(at, *power[:2])):
+                yield after, None if found is None else value
 
     def _link(self, formula: Parsed, path: Path, link: tuple[ast.expr, ...]) -> Outcomes:
         for after, sides in each(path, link[:2], partial(self._node, formula)):
@@ -126,7 +126,9 @@ class Evaluator:
         for name in (of, *wrt):
             if name not in self.names or (name in wrt and not self.names[name].is_Symbol):
                 raise Unsupported(f"the model has no formula for {name}")
-        for after, function in resolved(replace(path, rough=frozenset()), self.names[of]):
+        for after, function in within(path.afresh(), self._domains.get(of, ()), self.names[of]):
+            for name in (name for name in wrt if self.names[name] in after.unknown):
+                raise Unsupported(f"{of} branches on a function of {name} with no exact arithmetic")
             if function is None or any(self.names[name] in after.rough for name in wrt):
                 yield after, None
             else:

@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import sympy
 from sympy import Expr
+from sympy.core.function import AppliedUndef
 
 from ..to_sympy import normal_loss, normal_pdf, normal_quantile, normal_tail
 from .intervals import Interval, MaybeUndefined, enclose
@@ -102,6 +103,9 @@ class Generators:
             return self._power(expr.base, expr.exp)
         if expr is sympy.E or expr.func is sympy.exp:
             return self._positive_power(sympy.E, expr.as_base_exp()[1])
+        if expr.func in (sympy.sin, sympy.cos, sympy.atan) or isinstance(expr, AppliedUndef):
+            signs = AT_LEAST_ZERO if expr.is_nonnegative else ANY
+            return self._variable(Generator(expr), Extent(signs=signs))  # of any arguments
         if expr.func in (sympy.log, normal_quantile, normal_pdf, normal_tail, normal_loss):
             return self._function(expr.func, self.ratio(expr.args[0]))
         raise Unsupported(f"there is no exact arithmetic for {expr.func.__name__}")

@@ -14,6 +14,7 @@ import sympy
 from flint import arb, fmpq
 from sympy import Expr
 
+from ....formulations.problem.functions import FUNCTIONS
 from ..to_sympy import normal_loss, normal_pdf, normal_tail
 from .literals import Extent, Signs
 
@@ -86,6 +87,13 @@ def _enclosure(expr: Expr, known: dict[Expr, Interval]) -> Interval:
         return _monotone(lambda k: _pdf(k) - k * _tail(k), parts[0], INF, 0)
     if expr.func is normal_pdf:
         return _monotone(_pdf, magnitude(parts[0]), 0, 0)
+    if expr.func is sympy.atan:
+        return _monotone(arb.atan, parts[0], -2, 2)
+    if expr.func in (sympy.sin, sympy.cos):
+        ball = arb(parts[0].low).union(arb(parts[0].high))
+        wave = _rounded(ball.sin() if expr.func is sympy.sin else ball.cos())
+        low, high = FUNCTIONS[expr.func.__name__].range
+        return Interval(max(wave.low, low), min(wave.high, high))
     raise MaybeUndefined
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from sympy import Expr, Symbol
 
+from .domains import Domain
 from .literals import Extents, Literal
 from .parsed import Parsed
 
@@ -27,9 +28,11 @@ class ExactModel:
 
     at_optimum: bool
     names: dict[str, Expr] = field(default_factory=dict)
+    domains: dict[str, Domain] = field(default_factory=dict)  # where each of those has a value
+    domain: Domain = ()  # where the cost and all constraints have
     extents: Extents = field(default_factory=dict)
     given: list[Literal] = field(default_factory=list)  # true of every point in question
-    rules: list[str] = field(default_factory=list)  # those of them that narrow the ranges
+    rules: list[str] = field(default_factory=list)  # what a proof then assumes, in words
     form: list[Literal] = field(default_factory=list)  # where the model has this form
     fix: dict[Symbol, Parsed | Expr] = field(default_factory=dict)
     segments: list[dict[Symbol, Expr]] = field(default_factory=list)  # their Params' values
@@ -37,4 +40,3 @@ class ExactModel:
     segmented: Symbol | None = None
     free: list[Symbol] = field(default_factory=list)  # continuous, and chosen by the optimum
     limits: list[Constraint] = field(default_factory=list)
-    radicands: list[Expr] = field(default_factory=list)  # SymPy forgets that of sqrt(x)**2

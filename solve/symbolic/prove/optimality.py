@@ -1,7 +1,8 @@
 """The conditions that every local minimum meets, whichever of its limits bind.
 
 A minimum is also one in any subset of the decisions, with the others held where they are. So an
-integer has no condition, and neither has a decision at a kink or under a root that is 0.
+integer has no condition, and neither has a decision at a kink, under a root that is 0, or in a
+function that the prover does not know.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -11,9 +12,9 @@ from functools import cached_property
 import sympy
 from sympy import Expr, Symbol
 
-from .literals import AT_LEAST_ZERO, AT_MOST_ZERO, NEGATIVE, NONZERO, POSITIVE, ZERO, Literal
+from .literals import AT_LEAST_ZERO, AT_MOST_ZERO, NEGATIVE, NONZERO, ZERO, Literal
 from .model import Constraint, ExactModel
-from .paths import Path, each, resolved, slope
+from .paths import Path, in_unknown_functions, slope, within
 
 
 @dataclass(frozen=True)
@@ -83,25 +84,13 @@ def alternatives(limit: Constraint) -> tuple[list[Literal], list[Literal]]:
 
 def optima(path: Path, model: ExactModel) -> Iterator[tuple[Path, Conditions | None]]:
     """The paths on which the model has a value, each with its conditions, or None if in doubt."""
-    parts = [model.names["cost"], *(limit.residual for limit in model.limits)]
-    for after, found in each(replace(path, rough=frozenset()), parts, resolved):
+    parts = sympy.Tuple(model.names["cost"], *(limit.residual for limit in model.limits))
+    for after, found in within(path.afresh(), model.domain, parts):
         if found is None:
-            yield from [(after, None)] * after.doubtful
+            if after.doubtful:
+                yield after, None
             continue
-        limits = [one._replace(residual=e) for one, e in zip(model.limits, found[1:], strict=True)]
-        for end in _at_edges(after, [r for r in model.radicands if r.has(*model.free)]):
-            free = tuple(x for x in model.free if x not in end.rough)
-            yield end, Conditions(found[0], tuple(limits), free)
-
-
-def _at_edges(path: Path, radicands: Sequence[Expr]) -> Iterator[Path]:
-    """Where what stands under a root is 0, the model's domain ends as if at a bound."""
-    if not radicands:
-        yield path
-        return
-    for after, value in resolved(path, radicands[0]):
-        cases = [(after, ZERO)] if value is None else after.cases(value, POSITIVE, ZERO, NEGATIVE)
-        for end, sign in cases:
-            yield from _at_edges(
-                end.roughened(radicands[0]) if sign == ZERO else end, radicands[1:]
-            )
+        cost, *residuals = found
+        limits = [one._replace(residual=e) for one, e in zip(model.limits, residuals, strict=True)]
+        held = after.rough | after.unknown | in_unknown_functions(found)
+        yield after, Conditions(cost, tuple(limits), tuple(x for x in model.free if x not in held))

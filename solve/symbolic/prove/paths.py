@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, TypeVar
 
 import sympy
 from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from ..to_sympy import normal_loss, normal_pdf, normal_quantile, normal_tail
+from .domains import Domain, Power
 from .facts import Contradiction, Facts
 from .intervals import Interval, MaybeUndefined, enclose
 from .literals import (
@@ -30,7 +32,10 @@ Item = TypeVar("Item")
 Outcomes = Iterator[tuple["Path", Any]]
 _RELATIONS = {"<": NEGATIVE, "<=": AT_MOST_ZERO, "==": ZERO, "!=": NONZERO}
 _RELATIONS |= {">": POSITIVE, ">=": AT_LEAST_ZERO}
-_SMOOTH = (sympy.Add, sympy.Mul, sympy.exp, normal_loss, normal_pdf, normal_tail)
+_SMOOTH = (
+    *(sympy.Tuple, sympy.Add, sympy.Mul, sympy.exp, sympy.sin, sympy.cos, sympy.atan),
+    *(normal_loss, normal_pdf, normal_tail),
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,7 @@ class Path:
     literals: tuple[Literal, ...] = ()
     fixed: dict[Symbol, Expr] = field(default_factory=dict)  # put in after differentiating
     rough: frozenset[Symbol] = frozenset()  # the last expression may have no derivative in these
+    unknown: frozenset[Symbol] = frozenset()  # it branches on an unknown function of these
     doubtful: bool = False  # something that was taken to have no value may have one
     box: dict[Expr, Interval] | None = None  # if it is so small that enclosures settle most signs
 
@@ -56,7 +62,8 @@ class Path:
             facts.settle()
         except Contradiction:
             return
-        yield replace(self, facts=facts, literals=(*self.literals, literal))
+        unknown = self.unknown | in_unknown_functions(expr)
+        yield replace(self, facts=facts, literals=(*self.literals, literal), unknown=unknown)
 
     def cases(self, expr: Expr, *classes: Signs) -> Iterator[tuple["Path", Signs]]:
         """The parts on which `expr` has the signs of each class. Together they have all three."""
@@ -68,9 +75,18 @@ class Path:
         for path, found in self.cases(expr, signs, ANY - signs):
             yield path, found == signs
 
+    def afresh(self) -> "Path":
+        """The same points, for the next expression."""
+        return replace(self, rough=frozenset(), unknown=frozenset())
+
     def roughened(self, expr: Expr) -> "Path":
         """The same, at a kink or an edge that moves with `expr`."""
         return replace(self, rough=self.rough | expr.free_symbols)
+
+
+def in_unknown_functions(expr: sympy.Basic) -> frozenset[Symbol]:
+    """The symbols in the arguments of functions that the prover does not know."""
+    return frozenset(x for call in expr.atoms(AppliedUndef) for x in call.free_symbols)
 
 
 def each(path: Path, items: Sequence[Item], evaluate: Callable[[Path, Item], Outcomes]) -> Outcomes:
@@ -128,7 +144,7 @@ def applied(path: Path, function: Any, arguments: Sequence[Expr]) -> Outcomes:
     first = arguments[0]
     if function is sympy.Pow:
         yield from raised(path, *arguments)
-    elif function in _SMOOTH:
+    elif function in _SMOOTH or isinstance(function, UndefinedFunction):
         yield path, function(*arguments)
     elif function in (sympy.log, normal_quantile):
         inside = first if function is sympy.log else first * (1 - first)
@@ -178,6 +194,23 @@ def resolved(path: Path, expr: sympy.Basic) -> Outcomes:
                 yield from applied(after, expr.func, parts)
 
 
+def within(path: Path, domain: Domain, expr: Expr) -> Outcomes:
+    """`resolved`, for an expression that has a value only in `domain`."""
+    for after, found in each(path, domain, _power):
+        yield from [(after, None)] if found is None else resolved(after, expr)
+
+
+def _power(path: Path, power: Power) -> Outcomes:
+    for after, applies in resolved(path, power.where):
+        if applies is None:
+            yield replace(after, doubtful=True), None
+        elif not applies:
+            yield after, sympy.S.One
+        else:
+            for end, parts in each(after, [power.base, power.exponent], resolved):
+                yield from [(end, None)] if parts is None else raised(end, *parts)
+
+
 def _chosen(path: Path, pairs: Sequence[sympy.Basic]) -> Outcomes:
     for after, truth in resolved(path, pairs[0].cond) if pairs else [(path, None)]:
         if truth is None:  # the solver may still take one of the sides there
@@ -199,4 +232,7 @@ def _is_plain(expr: sympy.Basic) -> bool:
 @lru_cache(4096)
 def slope(expr: Expr, *variables: Symbol) -> Expr:
     """A partial derivative of an expression without branches."""
-    return slope(expr, *variables[:-1]).diff(variables[-1]) if variables else expr
+    derivative = reduce(sympy.diff, variables, expr)
+    for unknown in derivative.atoms(sympy.Derivative):
+        raise Unsupported(f"there is no exact arithmetic for {unknown.expr.func.__name__}")
+    return derivative

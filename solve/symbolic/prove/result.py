@@ -2,8 +2,18 @@
 
 from dataclasses import dataclass, field
 
+from ....formulations.problem.support import DEEPEST, BackEnd, Shape
 from .parsed import Parsed
 
+_UNTOUCHED = "A claim is proved only if it holds whatever that function is."
+PROVER = BackEnd(
+    "prove=True",
+    "cannot be used in a proof",
+    passes_over=dict.fromkeys(
+        (Shape.STEP, Shape.KNOWN_FUNCTION, Shape.EXTERNAL_FUNCTION), _UNTOUCHED
+    ),
+    deepest=DEEPEST,
+)
 PROVED, REFUTED, UNDECIDED = "proved", "refuted", "undecided"
 ALGEBRA, INTERVALS = "algebra", "interval arithmetic"
 FIRST_ORDER = "the first-order conditions of every case"

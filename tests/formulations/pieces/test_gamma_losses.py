@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 import lotwise as lw
 from lotwise.solve.nlp.compile.kernel import NUMPY_FROM, Kernel
 from lotwise.solve.nlp.compile.translate import Translator
-from lotwise.solve.symbolic.to_sympy import to_sympy
 
 P = lw.pieces
 LOSSES = [P.gamma_tail, P.gamma_loss, P.gamma_loss2]
@@ -134,7 +133,12 @@ def test_a_pyomo_model_with_a_loss_can_be_valued_copied_and_given_to_sympy():
     for copy in (m, m.clone(), pickle.loads(pickle.dumps(m))):
         assert pyo.value(copy.loss) == pytest.approx(2 * np.exp(-3))
     x = sympy.Symbol("x")
-    curvature = to_sympy(m.loss).diff(x, 2)
+
+    def model(m):
+        m.x = pyo.Var()
+        m.cost_terms["loss"] = P.gamma_loss(m.x, 1, 2)
+
+    curvature = lw.calculus(lw.Formulation("loss", model, parameters=[])).derivative("x", "x")
     assert float(curvature.subs(x, 6)) == pytest.approx(np.exp(-3) / 2)
     assert sympy.lambdify(x, curvature)(6.0) == pytest.approx(np.exp(-3) / 2)
 

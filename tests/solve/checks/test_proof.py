@@ -10,7 +10,7 @@ from derivation_models import EOQ, HARRIS, LIMITED
 import lotwise as lw
 from lotwise.cli import main
 from lotwise.solve.checks.arguments import policies
-from lotwise.solve.checks.exact_model import exact_model
+from lotwise.solve.checks.exact_model import exact_models
 from lotwise.solve.checks.language import Language
 from lotwise.solve.checks.sampling import Optima
 from lotwise.solve.symbolic.prove.attempt import attempt
@@ -31,7 +31,7 @@ def is_proved(f, left, right="True", vary=None, *, where=None, anywhere=False, *
         space = policies(f, f.example, vary, options.get("fix"), language)
     else:
         space = Optima(f, f.example, vary, **options)
-    reason = attempt(exact_model(space), goal).reason
+    reason = attempt(exact_models(space), goal).reason
     assert "algebra failed" not in reason
     return not reason
 

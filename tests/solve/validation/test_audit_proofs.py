@@ -6,7 +6,7 @@ import pytest
 
 import lotwise as lw
 from lotwise.data.papers.claims import read_register
-from lotwise.solve.checks.exact_model import exact_model
+from lotwise.solve.checks.exact_model import exact_models
 from lotwise.solve.symbolic.prove.attempt import attempt
 from lotwise.solve.symbolic.prove.result import Goal
 from lotwise.solve.validation import claims
@@ -42,7 +42,7 @@ def test_a_wrong_formula_is_not_proved_even_without_the_samples(name, source):
     for key, value in paper.register.errata[claim.erratum].set.items():
         ends = (*vary.get(key, [paper.f.example[key]]), value)
         vary[key] = min(ends), max(ends)  # so that the registered counterexample is inside
-    model = exact_model(paper.space(claim.scene, paper.f.example, vary, {}))
+    model = exact_models(paper.space(claim.scene, paper.f.example, vary, {}))
     printed = paper.printed(claim)
     goal = Goal(*(side and side.parsed for side in (printed.left, printed.right, printed.where)))
     assert "neither algebra nor interval arithmetic" in attempt(model, goal).reason

@@ -53,7 +53,7 @@ class DerivedSolution:
             found = self._over_integer(columns | fixed, count, integers[0])
         else:
             found = self._over_lead_time(columns | fixed, count)
-        declined = self._outside(columns) | {
+        declined = self._outside(columns, count) | {
             "the cases give only a local optimum here, or none is attained.": found[IS_BEATEN] > 0,
             "no derived case gives a minimum here.": ~np.isfinite(found["cost"]),
             "the optimum is not unique here, since a decision has no effect.": found[IS_FLAT] > 0,
@@ -100,12 +100,14 @@ class DerivedSolution:
                 return f"the formulas hold for a given {x}, so it has to be fixed."
         return ""
 
-    def _outside(self, columns: Columns) -> dict[str, Array]:
-        """For each assumption of the derivation, the items that break it."""
-        values, found = Values(columns, self.optimum.constants), {}
+    def _outside(self, columns: Columns, count: int) -> dict[str, Array]:
+        """For each assumption of the derivation, the items that break it on some segment."""
+        items, known = self.known(columns, count)
+        values, found = Values(known, self.optimum.constants), {}
         for relation in self.problem.assumed:
             text = f"{relation.lhs} {relation.rel_op.replace('==', '=')} {relation.rhs}"
-            found[f"the solution was derived for {text}."] = ~values.holds(relation)
+            broken = np.broadcast_to(~values.holds(relation), len(items))
+            found[f"the solution was derived for {text}."] = np.bincount(items, broken, count) > 0
         return found
 
     def _at(self, known: Columns, count: int, *, probe: bool) -> Columns:

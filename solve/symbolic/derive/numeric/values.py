@@ -1,32 +1,17 @@
 """SymPy expressions evaluated on arrays."""
 
-import math
 import operator
 from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
 
 import numpy as np
 import sympy
-from scipy.special import ndtr, ndtri
 from sympy import Expr
 
 from .....data.schema import Array
+from .....formulations.problem.functions import FUNCTIONS
 
 _ROUNDING = 1e-10  # by which the sides of an inequality may be the wrong way round, relatively
-
-
-def _density(k: Array) -> Array:
-    return np.exp(-k * k / 2) / math.sqrt(2 * math.pi)
-
-
-_FUNCTIONS: dict[str, Callable[[Array], Array]] = {
-    "exp": np.exp,
-    "log": np.log,
-    "normal_pdf": _density,
-    "normal_tail": lambda k: ndtr(-k),
-    "normal_loss": lambda k: _density(k) - k * ndtr(-k),
-    "normal_quantile": ndtri,
-}
 
 
 class Values(dict[str, Array]):
@@ -52,8 +37,8 @@ class Values(dict[str, Array]):
             return self.of(expr.base) ** (
                 float(expr.exp) if expr.exp.is_Number else self.of(expr.exp)
             )
-        if type(expr).__name__ in _FUNCTIONS:
-            return _FUNCTIONS[type(expr).__name__](self.of(expr.args[0]))
+        if type(expr).__name__ in FUNCTIONS:
+            return FUNCTIONS[type(expr).__name__].value(*map(self.of, expr.args))
         symbols, function = _compiled(expr)
         return np.asarray(function(*(self[symbol.name] for symbol in symbols)), float)
 

@@ -8,19 +8,13 @@ from dataclasses import dataclass
 import sympy
 
 from .....formulations.printing.latex import for_notebook
+from .....formulations.printing.notation import ESCAPES
 from ...printer import LatexWriter, Writer, broken
 
 Words = Sequence[str | sympy.Basic]  # text, with mathematics among it
 _COLUMNS = 96  # of a terminal
 _MATH_WIDTH = 52  # printed characters in a line of display math, roughly
-_TEX_ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
-    "\\": r"\textbackslash{}",
-    "^": r"\^{}",
-    "~": r"\~{}",
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-}
+_TEX_ESCAPES = ESCAPES | {character: f"${character}$" for character in "<>|"}
 _PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage{amsmath}
 \usepackage[margin=2.5cm]{geometry}

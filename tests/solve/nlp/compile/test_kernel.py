@@ -106,17 +106,23 @@ def test_only_variables_in_the_form_of_an_investment_take_the_direct_step():
 
 
 @pytest.mark.parametrize(
-    ("extended", "every_segment", "weeks"),
+    ("edit", "every_segment", "weeks"),
     [
-        (False, False, [8, 6, 4, 3]),
-        (False, True, [8, 6, 6, 4, 4, 3]),
-        (True, False, [8, 6, 6, 4, 4, 3]),  # an extension's cost may jump between segments
+        (None, False, [8, 6, 4, 3]),
+        (None, True, [8, 6, 6, 4, 4, 3]),
+        (lambda m: None, False, [8, 6, 4, 3]),
+        (lambda m: lw.pieces.add_output(m, "orders", m.demand / m.Q), False, [8, 6, 4, 3]),
+        # After any of these, the cost may jump between segments.
+        (lambda m: m.cost_terms.add("fee", m.segment_longest), False, [8, 6, 6, 4, 4, 3]),
+        (lambda m: m.crash_cost.set_value(m.segment_longest), False, [8, 6, 6, 4, 4, 3]),
+        (lambda m: m.Q.setub(m.segment_longest), False, [8, 6, 6, 4, 4, 3]),
+        (lambda m: m.segment_crash_base.set_value(5), False, [8, 6, 6, 4, 4, 3]),
     ],
 )
-def test_a_shared_end_is_solved_once_only_where_that_loses_nothing(extended, every_segment, weeks):
+def test_a_shared_end_is_solved_once_only_where_that_loses_nothing(edit, every_segment, weeks):
     """The ends are those of Sarkar and Moon's example."""
     f = lw.formulation("variable_backorder")
-    f = f.extend(lambda m: None) if extended else f
+    f = f.extend(edit) if edit else f
     cases = Cases(reference_model(f), checked_item(f, f.example).columns, 1)
     nodes = first_nodes(cases, every_segment=every_segment)
     low, high = nodes.lower[-1], nodes.upper[-1]

@@ -295,7 +295,7 @@ def test_a_disjunct_follows_the_item_and_a_replaced_decision():
 @pytest.mark.parametrize(
     ("part", "words"),
     [
-        (lambda d, m: d.add_component("x", pyo.Var()) or pyo.Constraint(expr=d.x >= 1), "not part"),
+        (lambda d, m: pyo.Objective(expr=m.Q), "this is an Objective"),
         (lambda d, m: pyo.LogicalConstraint(expr=m.b.indicator_var), "LogicalConstraint"),
         (lambda d, m: Disjunct(), "in no active Disjunction"),
     ],
