@@ -19,7 +19,6 @@ from ....data.errors import ModelError
 from ....data.schema import Array
 from ....formulations.known_function import KnownFunction, Partial
 
-SX = Any
 _HIGHEST = 2  # the order of the highest derivative that is known
 _PREFIX = "known"
 _serials = itertools.count()
@@ -36,7 +35,7 @@ class Placeholder:
         self._nodes: dict[Partial, ca.Function] = {}
         self._rules: list[ca.Function] = []  # CasADi refers to them only weakly
 
-    def __call__(self, arguments: Sequence[SX]) -> SX:
+    def __call__(self, arguments: Sequence[ca.SX]) -> ca.SX:
         return self._node(())(ca.vertcat(*arguments))
 
     def _node(self, partial: Partial) -> ca.Function:
@@ -67,8 +66,8 @@ class Call:
     """A function at one list of arguments, and the symbol left for each partial derivative."""
 
     function: KnownFunction
-    arguments: SX
-    results: dict[Partial, SX] = field(default_factory=dict)
+    arguments: ca.SX
+    results: dict[Partial, ca.SX] = field(default_factory=dict)
 
 
 def evaluate(calls: Sequence[Call], arguments: Sequence[Array]) -> list[Array]:
@@ -94,7 +93,7 @@ def has_calls(function: ca.Function) -> bool:
     return bool(function.find_functions(0))
 
 
-def lift(function: ca.Function, inputs: SX) -> tuple[SX, list[list[Call]]]:
+def lift(function: ca.Function, inputs: ca.SX) -> tuple[ca.SX, list[list[Call]]]:
     """The one output of `function` at its one input, and the calls that it needs, in rounds.
 
     The arguments of a call depend on `inputs` and on the results of earlier rounds.
@@ -130,10 +129,10 @@ class _Lifting:
         self._made: dict[tuple[object, ...], Any] = {}
         self._read: dict[int, list[tuple[int, list[int], list[int], Any]]] = {}
 
-    def replay(self, function: ca.Function, inputs: list[list[SX]]) -> list[list[SX]]:
+    def replay(self, function: ca.Function, inputs: list[list[ca.SX]]) -> list[list[ca.SX]]:
         """The nonzeros of each output, from those of each input."""
         outputs = [[ca.SX(0)] * function.nnz_out(i) for i in range(function.n_out())]
-        held: dict[int, SX] = {}
+        held: dict[int, ca.SX] = {}
         for code, reads, writes, detail in self._instructions(function):
             if code == ca.OP_CONST:
                 held[writes[0]] = self._made.setdefault((code, repr(detail)), ca.SX(detail))
@@ -162,13 +161,13 @@ class _Lifting:
             self._read[hash(function)] = found
         return self._read[hash(function)]
 
-    def _operation(self, code: int, operands: list[SX]) -> SX:
+    def _operation(self, code: int, operands: list[ca.SX]) -> ca.SX:
         key = (code, *(operand.element_hash() for operand in operands))
         if key not in self._made:
             self._made[key] = (ca.SX.unary if len(operands) == 1 else ca.SX.binary)(code, *operands)
         return self._made[key]
 
-    def _call(self, function: ca.Function, operands: list[SX]) -> list[SX]:
+    def _call(self, function: ca.Function, operands: list[ca.SX]) -> list[ca.SX]:
         if not function.name().startswith(_PREFIX):  # a chain rule, or CasADi's derivative of one
             rest = iter(operands)
             inputs = [

@@ -11,11 +11,11 @@ import sys
 from collections import Counter
 from collections.abc import Callable
 from functools import cache, reduce
-from typing import Any
 
 import casadi as ca
 
-SX = Any  # casadi.SX, which has no type information, or a number that it accepts in its place
+from .kernel import SX
+
 Monomial = frozenset[tuple[int, int]]  # the key of each factor, and its power
 Polynomial = dict[Monomial, float]
 

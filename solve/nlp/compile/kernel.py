@@ -11,6 +11,8 @@ from ....data.schema import Array
 from .calls import Call, evaluate, has_calls, lift
 from .tape import Tape
 
+SX: TypeAlias = ca.SX  # a matrix of symbolic expressions; CasADi takes a number in its place too
+
 # CasADi's interpreter has no overhead per instruction, NumPy is faster per column.
 SX: TypeAlias = ca.SX
 NUMPY_FROM = 200

@@ -75,24 +75,33 @@ class Local:
 
     gradient: SX
     jacobian: SX
-    lagrangian_gradient: SX  # gradient of the Lagrangian
-    hessian: SX
+    lagrangian_gradient: SX
+    hessian: SX  # of the Lagrangian
+
+    @property
+    def row_scale(self) -> SX:
+        """The change in each constraint from a unit step in all its variables."""
+        return ca.sum2(ca.densify(ca.fabs(self.jacobian)))
 
 
 class Checkable(Protocol):
     """What the KKT check needs of a `Program`. The Pyomo solver's sparse problem offers it too."""
 
+    equality: Array
     kernels: dict[Any, Any]
 
     @property
     def values(self) -> Callable[[Array, Array], list[Array]]: ...
-    def violation(self, rows: Array) -> Array: ...
     def unit_values(self, x: Array, size: Array) -> Array: ...
     def moved(self, x: Array, unit: Array, step: Array) -> Array: ...
 
+    def violation(self, rows: Array) -> Array:
+        """By how much each constraint is violated."""
+        return np.where(self.equality[:, None], np.abs(rows), np.maximum(rows, 0))
+
 
 @dataclass(eq=False)
-class Program:
+class Program(Checkable):
     """Minimise cost(x, p) subject to rows(x, p) <= 0, or = 0, and to bounds on x."""
 
     x: SX
@@ -101,7 +110,7 @@ class Program:
     rows: SX
     equality: Array
     positive: Array  # the variables that are solved in logarithms
-    in_force: SX = None  # 0 for each row that p switches off, which IPOPT must then not see
+    in_force: SX | None = None  # 0 for each row that p switches off, which IPOPT must not see
     offsets: frozenset[int] = frozenset()  # variables whose unit step is always their size
     kernels: dict[Any, Any] = field(default_factory=dict)  # by the function that uses them
 
@@ -110,7 +119,7 @@ class Program:
         self.is_offset = np.isin(np.arange(self.n), list(self.offsets))
         self.multipliers = ca.SX.sym("multiplier", self.m)
 
-    def local(self, unit: SX, free: SX, weight: SX = 1) -> Local:
+    def local(self, unit: SX, free: SX, weight: SX | float = 1) -> Local:
         """Derivatives of weight*cost + multipliers*rows; `unit` must be x where x is positive."""
         n, x = self.n, self.x
 
@@ -179,10 +188,6 @@ class Program:
         result[self.positive] = x[self.positive] * np.exp(step[self.positive])
         return result
 
-    def violation(self, rows: Array) -> Array:
-        """By how much each row is broken."""
-        return np.where(self.equality[:, None], np.abs(rows), np.maximum(rows, 0))
-
     @cached_property
     def values(self) -> Kernel:
         """(x, p) to the cost and the rows."""
@@ -191,8 +196,9 @@ class Program:
     @cached_property
     def switches(self) -> Kernel | None:
         """p to `in_force`, unless every row always is."""
-        always = self.in_force is None or self.in_force.is_constant()
-        return None if always else Kernel([self.p], [self.in_force])
+        if self.in_force is None or self.in_force.is_constant():
+            return None
+        return Kernel([self.p], [self.in_force])
 
     @cached_property
     def least_violation(self) -> "Program":

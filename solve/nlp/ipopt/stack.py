@@ -54,7 +54,7 @@ class Stack:
     ) -> None:
         if Stack not in program.kernels:
             program.kernels[Stack] = _Derivatives(program)
-        self.derivatives: Any = program.kernels[Stack]
+        self.derivatives: _Derivatives = program.kernels[Stack]
         self.program, self.p, self.origin = program, nodes.p, nodes.x.copy()
         here = check_kkt(program, nodes, slack=ACTIVE)
         self.unit, self.multipliers = here.unit, here.multipliers
@@ -203,7 +203,7 @@ def _damping(program: Program, near: Local, room: list[SX]) -> SX:
         ca.if_else(distance < _NEARBY, slope / ca.fmax(distance, _CLOSE), 0)
     )
     if program.m:
-        row_scale = ca.sum2(ca.densify(ca.fabs(J)))
+        row_scale = near.row_scale
         slack = ca.fmax(ca.fabs(program.rows), _CLOSE * row_scale + TINY)
         weights = ca.if_else(row_scale > 0, ca.fabs(program.multipliers) / slack, 0)
         matrix = matrix + ca.mtimes([J.T, ca.diag(weights), J])

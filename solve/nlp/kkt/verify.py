@@ -7,7 +7,7 @@ judged here.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import casadi as ca
 import numpy as np
@@ -24,6 +24,8 @@ from ..compile.linear import (
     substitute,
 )
 from ..compile.program import Checkable, Nodes, Program, State
+
+Matrix: TypeAlias = SX | ca.DM  # symbols for a `Program`, numbers for one large sparse problem
 
 FEASIBILITY = 1e-9  # a row may be broken by what this relative change of its variables mends
 STATIONARITY = 1e-8  # the relative Newton step that may remain in a variable
@@ -47,26 +49,26 @@ _STRICT = Tolerances()
 class Derivatives(NamedTuple):
     """A problem at the point x, with derivatives per unit step."""
 
-    x: SX
-    cost: SX
-    rows: SX
-    equality: SX
-    gradient: SX
-    jacobian: SX
-    row_scale: SX
-    lagrangian: Callable[[SX], Sequence[SX]]  # from multipliers to its gradient and Hessian
+    x: Matrix
+    cost: Matrix
+    rows: Matrix
+    equality: Matrix
+    gradient: Matrix
+    jacobian: Matrix
+    row_scale: Matrix
+    lagrangian: Callable[[Matrix], Sequence[Matrix]]  # from multipliers to its gradient and Hessian
 
 
 class Conditions(NamedTuple):
     """The parts of the optimality conditions, named as in `KKTCheck`."""
 
-    multipliers: SX
-    binding: SX
-    lagrangian_gradient: SX
-    hessian: SX
-    curvature: SX
-    active_bound: SX
-    held: SX
+    multipliers: Matrix
+    binding: Matrix
+    lagrangian_gradient: Matrix
+    hessian: Matrix
+    curvature: Matrix
+    active_bound: Matrix
+    held: Matrix
 
 
 @dataclass
@@ -194,7 +196,9 @@ def mark_runaways(program: Program, nodes: Nodes, starts: Array) -> None:
             nodes.state[left[at]], nodes.cost[left[at]] = State.UNBOUNDED, -np.inf
 
 
-def conditions(point: Derivatives, lower: SX, upper: SX, given: SX, slack: SX) -> Conditions:
+def conditions(
+    point: Derivatives, lower: Matrix, upper: Matrix, given: Matrix, slack: Matrix
+) -> Conditions:
     """What `check_kkt` judges, from `given` multipliers. It takes symbols or sparse numbers."""
     x, rows, equality, J = point.x, point.rows, point.equality, point.jacobian
     multipliers, binding = given, given
@@ -223,7 +227,7 @@ def conditions(point: Derivatives, lower: SX, upper: SX, given: SX, slack: SX) -
     )
 
 
-def _borrowed_curvature(point: Derivatives, curvature: SX, movable: SX) -> SX:
+def _borrowed_curvature(point: Derivatives, curvature: Matrix, movable: Matrix) -> Matrix:
     """For a variable that is in no cost term, the curvature of those that an equality ties it to.
 
     Its own is only the equality's multiplier, which is mere rounding at an optimum that the
@@ -244,7 +248,7 @@ def _kernel(program: Program) -> Kernel:
     near = program.local(unit, lower < upper)
     J = near.jacobian
     everywhere = ca.fabs(ca.densify(program.local(unit, x != 0).jacobian))
-    row_scale = ca.fmax(ca.sum2(everywhere), ca.sum2(ca.densify(ca.fabs(J))))
+    row_scale = ca.fmax(ca.sum2(everywhere), near.row_scale)
 
     def lagrangian(multipliers: SX) -> list[SX]:
         return ca.substitute(

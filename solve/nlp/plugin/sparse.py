@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 from ....data.schema import Array
 from ..compile.kernel import SX
 from ..compile.linear import NEGATIVE_PIVOT, TINY
-from ..compile.program import Nodes, State
+from ..compile.program import Checkable, Nodes, State
 from ..ipopt.call import Answer
 from ..kkt.second_order import NUDGE, nudges
 from ..kkt.verify import Derivatives, check_kkt, conditions
@@ -27,7 +27,7 @@ _DENSE = 10  # times the root of a matrix's size: COLAMD's measure of a dense ro
 _STEEP = 10  # times the slope at a neighbour
 
 
-class SparseProgram:
+class SparseProgram(Checkable):
     """Each finite limit of a constraint is a row <= 0, or = 0, as in a `Program`."""
 
     def __init__(self, problem: PluginProblem, start: Array) -> None:
@@ -65,10 +65,6 @@ class SparseProgram:
         """The cost and the rows."""
         rows = self.sign * (self.problem.constraints(x[:, 0])[self.origin] - self.limit)
         return [np.array([[self.problem.objective(x[:, 0])]]), rows[:, None]]
-
-    def violation(self, rows: Array) -> Array:
-        """By how much each row is broken."""
-        return np.where(self.equality[:, None], np.abs(rows), np.maximum(rows, 0))
 
     def unit_values(self, x: Array, size: Array) -> Array:
         """The length of a unit step in each variable."""
@@ -126,7 +122,7 @@ class SparseProgram:
 
         hessian = to_units  # until `conditions` has chosen the multipliers
 
-        def lagrangian(multipliers: SX) -> list[SX]:
+        def lagrangian(multipliers: ca.DM) -> list[ca.DM]:
             nonlocal hessian
             prices = _array(multipliers)
             hessian = problem.hessian_matrix(x, self.by_constraint(self.sign * prices))
@@ -203,7 +199,7 @@ def _newton(
     return symmetric and int((factors.U.diagonal() < 0).sum()) <= m, shrink * step
 
 
-def _dm(values: Array | sparse.csr_array) -> SX:
+def _dm(values: Array | sparse.csr_array) -> ca.DM:
     if sparse.issparse(values):
         matrix = sparse.csc_matrix(values)
         matrix.sort_indices()
@@ -212,7 +208,7 @@ def _dm(values: Array | sparse.csr_array) -> SX:
     return ca.DM(np.asarray(values, float).tolist()) if len(values) else ca.DM(0, 1)
 
 
-def _array(values: SX) -> Array:
+def _array(values: ca.DM) -> Array:
     return np.array(ca.densify(values).nonzeros())
 
 

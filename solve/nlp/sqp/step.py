@@ -81,7 +81,7 @@ class Stepper:
             return
 
         down, up = (ca.if_else(movable, program.steps_to(end, unit), 0) for end in (lower, upper))
-        row_scale = ca.sum2(ca.densify(ca.fabs(near.jacobian)))
+        row_scale = near.row_scale
         model = _Model(
             near.gradient, near.jacobian, near.lagrangian_gradient, ca.tril(near.hessian),
             curvature, program.rows, row_scale, program.multipliers, movable, down, up,
