@@ -14,9 +14,8 @@ from scipy.optimize import brentq
 
 from ...data.schema import Array
 from ..results import Results
-from .bisection import Bracket, brackets, split
 from .investments import levels, without
-from .regimes import Regime, regimes
+from .regimes import Bracket, Regime, brackets, regimes, split
 from .study import Study
 
 _ROUNDS = 6  # of eight parts each: to 4e-6 of a step of the scan

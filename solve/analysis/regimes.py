@@ -1,9 +1,14 @@
-"""The regime of an optimum: its place on a segment, its case and integers, and what binds."""
+"""The regime of an optimum: its place on a segment, its case and integers, and what binds.
+
+`brackets` and `split` find the value of a parameter at which it changes, as bisection would.
+"""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice, pairwise
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -13,6 +18,8 @@ from ..nlp.compile.cases import Cases
 from ..nlp.compile.model import CompiledModel, reference_model
 from .study import Study, Variants
 
+State = TypeVar("State")
+_PARTS = 8  # of a bracket: a round costs about the same for one point as for several
 _TOUCHING = 1e-9
 
 
@@ -142,3 +149,40 @@ def _binding(study: Study, variants: Variants) -> Columns:
                 touches = np.abs(results.values[name] - end) <= _TOUCHING * abs(end)
                 binding[f"{name} {relation} {end:g}"] = touches
     return binding
+
+
+@dataclass(frozen=True)
+class Bracket(Generic[State]):
+    """Two values of the parameter, and the state at each. In a falling sweep, `low` is higher."""
+
+    low: float
+    high: float
+    below: State
+    above: State
+
+    @property
+    def middle(self) -> float:
+        """The value halfway."""
+        return (self.low + self.high) / 2
+
+
+def brackets(values: Array, states: Sequence[State | None]) -> list[Bracket[State]]:
+    """Each pair of neighbours whose states differ. A value whose state is None is passed over."""
+    known = [
+        (float(v), state) for v, state in zip(values, states, strict=True) if state is not None
+    ]
+    return [Bracket(a, b, s, t) for (a, s), (b, t) in pairwise(known) if s != t]
+
+
+def split(
+    found: Sequence[Bracket[State]], states_at: Callable[[Array], Sequence[State | None]]
+) -> list[list[Bracket[State]]]:
+    """For each bracket, the narrower ones inside it, from one batch of solves."""
+    if not found:
+        return []
+    grids = np.array([np.linspace(b.low, b.high, _PARTS + 1) for b in found])
+    inside = iter(states_at(grids[:, 1:-1].ravel()))
+    return [
+        brackets(grid, [b.below, *islice(inside, _PARTS - 1), b.above])
+        for b, grid in zip(found, grids, strict=True)
+    ]

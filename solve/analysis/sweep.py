@@ -12,8 +12,7 @@ from ...formulations.formulation import Formulation
 from ...formulations.members import entries_of, spelled
 from ..instance import with_decisions
 from ..nlp.compile.model import reference_model
-from .bisection import Bracket, split
-from .regimes import Regime, change, labels, regimes
+from .regimes import Bracket, Regime, change, labels, regimes, split
 from .study import Bounds, Fix, Study, Variants, finite_numbers
 
 MOST_POINTS = 1_000_000

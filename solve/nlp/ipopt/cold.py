@@ -5,6 +5,7 @@ A stack therefore gets few iterations, and each of its blocks is then judged by 
 have not arrived go on in smaller stacks, and at last alone and from further starts.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +16,6 @@ from ..compile.linear import TINY
 from ..compile.program import Nodes, Program, State
 from ..kkt.verify import ACTIVE, check_kkt, mark_runaways, runaway
 from .call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED, TINY_STEP
-from .feasible import seek_feasibility
 from .run import Settings, run_ipopt, stacks
 from .stack import Run
 
@@ -27,6 +27,7 @@ _NEXT_TO = 1e-2  # in unit steps: how far inside a bound the barrier may hold a 
 _ROUGH_STEP = 1e-4  # the relative Newton step that may remain in a located node
 _ROUGH_SAVING = 1e-9  # and the share of its cost that this step may save
 _ROUGH_VIOLATION = 1e-7
+_RESCALINGS = 3  # a constraint's scale can change by orders of magnitude on the way
 
 
 def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
@@ -105,6 +106,32 @@ def onto_bounds(program: Program, nodes: Nodes, steps: int = 1) -> None:
     nodes.x[:] = np.where(
         aimed <= nodes.lower, nodes.lower, np.where(aimed >= nodes.upper, nodes.upper, nodes.x)
     )
+
+
+def seek_feasibility(
+    program: Program, nodes: Nodes, minimise: Callable[[Program, Nodes], None]
+) -> None:
+    """Feasibility phase: minimise the squared violations of each node's constraints.
+
+    A node at whose minimum some violation remains is locally INFEASIBLE. `minimise` works in place,
+    and marks a node LOCATED if it has found a minimum.
+    """
+    nodes.multipliers[:] = 0
+    pending = np.arange(len(nodes))
+    for _ in range(_RESCALINGS):
+        part = nodes[pending]
+        row_scale = check_kkt(program, part).row_scale
+        weights = 1 / np.where(row_scale > 0, row_scale, 1)
+        search = replace(part, p=np.vstack([part.p, weights]), multipliers=part.multipliers[:0])
+        minimise(program.least_violation, search)
+        here = check_kkt(program, part)
+        broken = (program.violation(here.rows) > 1e-5 * here.row_scale).any(axis=0)
+        hopeless = broken & (part.state == State.LOCATED) & (part.cost > 1e-10)
+        part.state = np.where(hopeless, State.INFEASIBLE, State.OPEN)
+        nodes[pending] = part
+        pending = pending[broken & ~hopeless]
+        if not len(pending):
+            break
 
 
 def _least_violation(program: Program, node: Nodes, settings: Settings) -> None:

@@ -13,7 +13,7 @@ from ....data.schema import Array
 from ..compile.program import Nodes, Program, State
 from ..ipopt import cold
 from ..ipopt.call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED, TINY_STEP
-from ..ipopt.feasible import seek_feasibility
+from ..ipopt.cold import seek_feasibility
 from ..ipopt.run import Settings, run_ipopt, stacks
 from ..ipopt.stack import Run
 from ..kkt.verify import check_kkt, mark_runaways, runaway

@@ -12,8 +12,7 @@ from ...time_limit import Worker
 from .. import failed_algebra
 from .algebra.tidy import Tidy
 from .case import NOT_DERIVED, Case, Dropped
-from .concavity import is_concave
-from .optimality import System
+from .optimality import System, is_concave
 from .problem import Constraint, SymbolicProblem
 from .statement import Statement
 
