@@ -12,7 +12,7 @@ from ...formulations.formulation import Formulation
 from ...formulations.members import entries_of, spelled
 from ..nlp.compile.cases import Cases
 from .envelope import Envelope
-from .parametric_sensitivity import Statics
+from .parametric_sensitivity import ParametricSensitivity
 from .study import Bounds, Fix, Study
 
 _STEPS = np.array([1e-2, 1e-4, 1e-6, 1e-8])  # the first that crosses no corner is used
@@ -66,8 +66,10 @@ def elasticities(
     study = Study(formulation, params, fix, bounds)
     present = study.chosen(parameters)
     with np.errstate(all="ignore"):
-        slopes = _Slopes(study, [study.sense.column] if of is None else _wanted(study, of))
-        rows = [row for name, value in present.items() for row in slopes.rows(name, value)]
+        derivatives = _Derivatives(
+            study, [study.sense.column] if of is None else _wanted(study, of)
+        )
+        rows = [row for name, value in present.items() for row in derivatives.rows(name, value)]
     table = pd.DataFrame(rows, columns=["of", "optimum", *_COLUMNS])
     order = np.arange(len(rows)).reshape(len(present), -1).T.ravel()
     table = table.iloc[order].reset_index(drop=True)
@@ -91,7 +93,7 @@ def _wanted(study: Study, of: Iterable[str] | str) -> list[str]:
     return list(dict.fromkeys(wanted))
 
 
-class _Slopes:
+class _Derivatives:
     """The derivatives of some results at an item's optimum. Arrays run over those results."""
 
     def __init__(self, study: Study, wanted: list[str]) -> None:
@@ -99,7 +101,9 @@ class _Slopes:
         self.levels = self._picked(best.cost, best.values)
         self.envelope = Envelope(study)
         only_the_cost = wanted == [study.sense.column]
-        self.statics = None if only_the_cost else Statics(self.envelope, best.values)
+        self.sensitivity = (
+            None if only_the_cost else ParametricSensitivity(self.envelope, best.values)
+        )
 
     def rows(self, name: str, value: float) -> Iterator[tuple[Any, ...]]:
         """One for each result."""
@@ -112,31 +116,31 @@ class _Slopes:
                 for said in notes:
                     said.append(f"{name} cannot {'rise' if sign > 0 else 'fall'} from here.")
                 continue
-            slopes = self._exact(name, value, steps)
-            if (missing := np.isnan(slopes)).any():
-                slopes[missing] = self._by_differences(name, value, sign * size)[missing]
+            derivatives = self._exact(name, value, steps)
+            if (missing := np.isnan(derivatives)).any():
+                derivatives[missing] = self._by_differences(name, value, sign * size)[missing]
             for at in np.flatnonzero(missing).tolist():
-                outcome = "none was found" if np.isnan(slopes[at]) else "it is estimated"
+                outcome = "none was found" if np.isnan(derivatives[at]) else "it is estimated"
                 notes[at].append(f"The model gives no derivative here; by differences, {outcome}.")
-            sides[sign] = slopes + 0.0
+            sides[sign] = derivatives + 0.0
         for at, (result, level) in enumerate(zip(self.wanted, self.levels, strict=True)):
-            own = {sign: slopes[at] for sign, slopes in sides.items()}
-            derivative, note = self._both_sides(result, list(own.values()), abs(level) / size)
+            by_side = {sign: derivatives[at] for sign, derivatives in sides.items()}
+            derivative, note = self._both_sides(result, list(by_side.values()), abs(level) / size)
             elasticity = derivative * value / (abs(level) or np.nan) + 0.0
             text = " ".join(dict.fromkeys(filter(None, [*notes[at], note])))
-            one_sided = own.get(-1, np.nan), own.get(1, np.nan)
+            one_sided = by_side.get(-1, np.nan), by_side.get(1, np.nan)
             yield result, level, name, value, elasticity, derivative, *one_sided, text
 
     def _both_sides(self, result: str, sides: list[float], scale: float) -> tuple[float, str]:
-        slopes, sense = np.array(sides or [np.nan]), self.study.sense
-        if np.isinf(slopes).any():
+        derivatives, sense = np.array(sides or [np.nan]), self.study.sense
+        if np.isinf(derivatives).any():
             if result == sense.column:
                 return np.nan, f"On one side the {sense.name} jumps, or no policy is feasible."
             return np.nan, f"On one side {result} jumps, as another policy takes over."
-        if np.ptp(slopes) > 1e-5 * np.abs(slopes).max() + 1e-8 * scale:
+        if np.ptp(derivatives) > 1e-5 * np.abs(derivatives).max() + 1e-8 * scale:
             named = sense.name if result == sense.column else result
             return np.nan, f"The optimal {named} has a kink here."
-        return slopes.mean(), ""
+        return derivatives.mean(), ""
 
     def _picked(self, cost: Any, values: Mapping[str, Any]) -> Array:
         found = {**values, self.study.sense.column: self.study.sense.of(cost)}
@@ -150,24 +154,26 @@ class _Slopes:
             cost = self.envelope.rate(*moving, from_zero=value == 0) / step
             if np.isnan(cost):
                 continue
-            if self.statics is None:
+            if self.sensitivity is None:
                 return self._picked(cost, {})
             size = abs(value) or 1.0
-            rates = self.statics.rates(*moving, abs(step) / size, from_zero=value == 0) / step
-            slopes = dict(zip(self.statics.names, rates, strict=True))
+            rates = self.sensitivity.rates(*moving, abs(step) / size, from_zero=value == 0) / step
+            derivatives = dict(zip(self.sensitivity.names, rates, strict=True))
             short = np.copysign(min(abs(step), _SHORT_STEP * size), step)
-            return self._picked(cost, slopes | self._of_segments(name, value, short, slopes))
+            return self._picked(
+                cost, derivatives | self._of_segments(name, value, short, derivatives)
+            )
         return self._picked(np.nan, {})
 
     def _of_segments(
-        self, name: str, value: float, step: float, slopes: Mapping[str, float]
+        self, name: str, value: float, step: float, derivatives: Mapping[str, float]
     ) -> dict[str, float]:
         """The days crashed are no Pyomo expressions, but they are linear between corners."""
         study, segments = self.study, self.study.model.segments
         if segments is None:
             return {}
         steps, found = step * np.arange(3), {}
-        along = study.optimum.values[segments.variable] + steps * slopes[segments.variable]
+        along = study.optimum.values[segments.variable] + steps * derivatives[segments.variable]
         outputs = segments.outputs(study.check({name: value + steps}).columns, along)
         rounding = 100 * _ROUNDING * (1 + np.nansum(np.abs(list(outputs.values()))))
         for output, (here, near, far) in outputs.items():
@@ -176,15 +182,17 @@ class _Slopes:
             found[output] = rise / (2 * step) if is_straight else np.nan
         return found
 
-    def _by_differences(self, name: str, value: float, reach: float) -> Array:
+    def _by_differences(self, name: str, value: float, signed_size: float) -> Array:
         """The one-sided derivatives from ever smaller steps, once two extrapolations agree."""
         levels, changes = self.levels[:, None], np.empty((len(self.wanted), 0))
-        for steps in np.split(reach * _DIFFERENCES, 2):  # the smallest are the slowest to solve
+        for steps in np.split(
+            signed_size * _DIFFERENCES, 2
+        ):  # the smallest are the slowest to solve
             results = self.study.solve({name: value + steps}).results
             changes = np.hstack([changes, self._picked(results.cost, results.values) - levels])
-            quotients = changes / (reach * _DIFFERENCES[: changes.shape[1]])
+            quotients = changes / (signed_size * _DIFFERENCES[: changes.shape[1]])
             limits = (10 * quotients[:, 1:] - quotients[:, :-1]) / 9
-            allowed = 1e-4 * np.abs(limits[:, 1:]) + 1e-8 * np.abs(levels / reach)
+            allowed = 1e-4 * np.abs(limits[:, 1:]) + 1e-8 * np.abs(levels / signed_size)
             agree = np.abs(np.diff(limits)) <= allowed
             if agree.any(axis=1).all():
                 break
@@ -194,7 +202,7 @@ class _Slopes:
         jumps = (np.abs(changes[:, -3] - last) < 1e-2 * np.abs(last)) & (
             np.abs(last) > 1e-6 * np.abs(self.levels)
         )
-        otherwise = np.where(jumps, np.copysign(np.inf, last * reach), np.nan)
+        otherwise = np.where(jumps, np.copysign(np.inf, last * signed_size), np.nan)
         return np.where(agree.any(axis=1), first, otherwise)
 
 
@@ -202,7 +210,7 @@ def _motion(study: Study, name: str, value: float, step: float) -> tuple[Array, 
     """The model's inputs, a column for each case, and how far `step` moves them; or None.
 
     A parameter may enter through the segment table, which is not a Pyomo expression but is linear
-    in each number between corners. Its values along the step give its slope, and its limit too:
+    in each number between corners. Its values along the step give its derivative, and its limit too:
     the least change can reorder the segments or open a new one.
     """
     columns = study.check({name: value + step * np.arange(1, 4)}).columns

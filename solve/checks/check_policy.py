@@ -1,12 +1,10 @@
-"""How far a given policy is from satisfying the conditions for an optimum."""
+"""How far a given policy is from satisfying the KKT and second-order conditions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
-from scipy.linalg import null_space
-from scipy.optimize import nnls
 
 from ...data.errors import InputError
 from ...data.schema import Array, Params
@@ -18,6 +16,7 @@ from ..instance import Instance
 from ..nlp.compile.cases import Cases
 from ..nlp.compile.kernel import Kernel, column
 from ..nlp.compile.model import CompiledModel
+from ..nlp.kkt.active_set import active_set, fit_multipliers, reduced_hessian
 from ..objective_sense import sense_of
 from ..optimize import optimize
 from ..solution import Solution
@@ -32,7 +31,7 @@ _SECOND_ORDER = {
 
 @dataclass
 class _Conditions:
-    residuals: dict[str, float]  # the Lagrangian's slope in each continuous decision
+    residuals: dict[str, float]  # the Lagrangian's gradient in each continuous decision
     relative_residuals: dict[str, float]  # the same, as % of cost per % of the decision
     multipliers: dict[str, float]  # of the binding constraints, fitted by least squares
     eigenvalues: list[float]  # of the reduced Hessian, in the same relative units
@@ -97,9 +96,8 @@ class PolicyCheck(Shown, _Conditions):
         f, best = self.optimum.formulation, self.optimum
         sense = sense_of(f)
         excess = sense.of(self.excess_cost)
-        shape = _SECOND_ORDER[self.second_order].format(
-            cost="negated " * sense.maximised + sense.name
-        )
+        minimised = f"negated {sense.name}" if sense.maximised else sense.name
+        shape = _SECOND_ORDER[self.second_order].format(cost=minimised)
         above = f"no optimum was found to compare with: {best.message}"
         if best.status == "optimal":
             share = f" ({excess / abs(best.cost):+.4%})" if best.cost else ""
@@ -167,11 +165,12 @@ def check_policy(
     with np.errstate(all="ignore"):
         cases = Cases(model, columns, 1)
         near = cases.p[:, _cases_around(cases, x, given.segment or 0, given.case, tolerance)]
-        here = [_Local(model, x, p, scale, abs(given.cost) or 1, tolerance) for p in near.T]
-        own = here[0]
-        found = [local.conditions() for local in here if local is own or local.on_its_segment]
+        home, *others = (
+            _KKTPoint(model, x, p, scale, abs(given.cost) or 1, tolerance) for p in near.T
+        )
+        found = [home.conditions(), *(kkt.conditions() for kkt in others if kkt.on_its_segment)]
     worst = max(found, key=lambda c: (max(c.residual, tolerance), c.second_order == "indefinite"))
-    slight = {side.name for side in model.sides} - own.broken
+    slight = {side.name for side in model.sides} - home.violated
     return PolicyCheck(
         **vars(worst),
         policy=dict(zip(model.names, x.tolist(), strict=True)),
@@ -189,93 +188,88 @@ def _cases_around(cases: Cases, x: Array, segment: int, name: str, tolerance: fl
     """
     model = cases.model
     region = model.regions.names.index(name)
-    own = int(np.flatnonzero((cases.segment == segment) & (cases.region == region))[0])
+    home = int(np.flatnonzero((cases.segment == segment) & (cases.region == region))[0])
     points = np.repeat(x[:, None], len(cases.item), axis=1)
-    (cost,), excess, scale = model.side_kernel(points, cases.p)
-    excess = np.where([[side.equality] for side in model.sides] or False, np.abs(excess), excess)
+    (cost,), residual, scale = model.side_kernel(points, cases.p)
+    residual = np.where(
+        [[side.equality] for side in model.sides] or False, np.abs(residual), residual
+    )
     edges = [side.of_region for side in model.sides]
-    touches = (excess <= tolerance * scale)[edges].all(axis=0)
-    slopes = model.lagrangian_gradient_kernel(
-        points, cases.p, np.zeros((model.program.m, len(cost)))
-    )[0]
-    bend = np.nan_to_num(np.abs((slopes - slopes[:, [own]]) * points)).sum(axis=0)
-    no_dearer = cost - cost[own] <= tolerance * bend + 1e-12 * abs(cost[own])
+    touches = (residual <= tolerance * scale)[edges].all(axis=0)
+    no_multipliers = np.zeros((model.program.m, len(cost)))
+    gradients = model.lagrangian_gradient_kernel(points, cases.p, no_multipliers)[0]
+    kink = np.nan_to_num(np.abs((gradients - gradients[:, [home]]) * points)).sum(axis=0)
+    no_dearer = cost - cost[home] <= tolerance * kink + 1e-12 * abs(cost[home])
     others = (cases.region == region) | (touches & no_dearer)
-    return [own, *(case for case in np.flatnonzero(others).tolist() if case != own)]
+    return [home, *(case for case in np.flatnonzero(others).tolist() if case != home)]
 
 
-class _Local:
-    """The model's derivatives at `x` on one segment, with decisions in units of `scale`."""
+class _KKTPoint:
+    """The model's derivatives and active set at `x` in one case, in units of `scale`."""
 
     def __init__(
         self, model: CompiledModel, x: Array, p: Array, scale: Array, cost: float, tolerance: float
     ) -> None:
         self.model, self.scale, self.cost, self.tolerance = model, scale, cost, tolerance
-        n = len(x)
-        functions = [model.program.cost, *(side.residual for side in model.sides)]
-        gradients = [ca.gradient(function, model.x) for function in functions]
-        hessians = [ca.vec(ca.jacobian(gradient, model.x)) for gradient in gradients]
-        kernel = Kernel(
-            [model.x, model.p], [column(functions), column(gradients), column(hessians)]
-        )
-        values, slopes, curvatures = kernel(x[:, None], p[:, None])
-        self.slopes = slopes.reshape(-1, n) * scale
-        self.curvatures = curvatures.reshape(-1, n, n) * np.outer(scale, scale)
-        sides, excess = model.sides, values[1:, 0]
-        room = tolerance * np.nan_to_num(np.abs(self.slopes[1:]), posinf=0).sum(axis=1)
-        self.tight = [j for j in range(len(sides)) if abs(excess[j]) <= room[j]]
-        broken = [
+        n, sides = len(x), model.sides
+        functions = [model.program.cost, *(side.residual for side in sides)]
+        first = [ca.gradient(function, model.x) for function in functions]
+        second = [ca.vec(ca.jacobian(gradient, model.x)) for gradient in first]
+        kernel = Kernel([model.x, model.p], [column(functions), column(first), column(second)])
+        values, gradients, hessians = kernel(x[:, None], p[:, None])
+        # The cost comes first, and then each side.
+        self.gradients = gradients.reshape(-1, n) * scale
+        self.hessians = hessians.reshape(-1, n, n) * np.outer(scale, scale)
+        residuals = values[1:, 0]
+        self.active = np.flatnonzero(active_set(residuals, self.gradients[1:], tolerance)).tolist()
+        violated = [
             side
             for j, side in enumerate(sides)
-            if j not in self.tight and (side.equality or not excess[j] < 0)
+            if j not in self.active and (side.equality or not residuals[j] < 0)
         ]
-        self.broken = {side.name for side in broken}
+        self.violated = {side.name for side in violated}
         self.on_its_segment = not any(
-            side.own and side.variable == model.segmented for side in broken
+            side.own and side.variable == model.segmented for side in violated
         )
-        # A decision with no room, such as L = 0, may have an infinite slope that does not matter.
-        walls = [sides[j].variable for j in self.tight if sides[j].own]
-        self.free = ~model.integer & np.array([walls.count(i) < 2 for i in range(n)])
+        # A decision with no room, such as L = 0, may have an infinite derivative that is harmless.
+        at_bound = [sides[j].variable for j in self.active if sides[j].own]
+        self.free = ~model.integer & np.array([at_bound.count(i) < 2 for i in range(n)])
 
     def conditions(self) -> _Conditions:
-        """Fit the multipliers, and then look at what is left."""
+        """Fit the multipliers, and then test stationarity and the second-order conditions."""
         sides, free = self.model.sides, self.free
-        slopes = self.slopes[:, free]
-        tight = [j for j in self.tight if np.any(slopes[1 + j] != 0)]
-        normals = slopes[1:][tight]
-        multipliers = np.zeros(len(tight))
-        lengths = np.linalg.norm(normals, axis=1)
-        equality = np.array([sides[j].equality for j in tight], dtype=bool)
-        unit = normals / lengths[:, None]
-        finite = np.isfinite(slopes[0]).all() and np.isfinite(unit).all()
-        if tight and finite:
-            weights, _ = nnls(np.vstack([unit, -unit[equality]]).T, -slopes[0])
-            weights[: len(tight)][equality] -= weights[len(tight) :]
-            multipliers = weights[: len(tight)] / lengths
-        residuals = slopes[0] + multipliers @ normals
-        hessian = self.curvatures[0] + np.tensordot(multipliers, self.curvatures[1:][tight], 1)
+        gradients = self.gradients[:, free]
+        active = [j for j in self.active if np.any(gradients[1 + j] != 0)]
+        gradient, jacobian = gradients[0], gradients[1:][active]
+        norms = np.linalg.norm(jacobian, axis=1)
+        normals = jacobian / norms[:, None]
+        equality = np.array([sides[j].equality for j in active], dtype=bool)
+        finite = np.isfinite(gradient).all() and np.isfinite(normals).all()
+        multipliers = np.zeros(len(active))
+        if active and finite:
+            multipliers = fit_multipliers(gradient, normals, equality) / norms
+        residuals = gradient + multipliers @ jacobian
+        hessian = self.hessians[0] + np.tensordot(multipliers, self.hessians[1:][active], 1)
         hessian = hessian[np.ix_(free, free)] / self.cost
 
-        # Sufficient: positive where the constraints with a price allow. Necessary: where all do.
-        priced = equality | (np.abs(multipliers) * lengths > self.tolerance * self.cost)
+        # Sufficient: positive along the strongly active constraints. Necessary: along all active.
+        strongly_active = equality | (np.abs(multipliers) * norms > self.tolerance * self.cost)
         eigenvalues, verdict = np.array([np.nan]), "inconclusive"
         if finite and np.isfinite(hessian).all():
-            eigenvalues, narrow = _reduced(hessian, unit[priced]), _reduced(hessian, unit)
+            eigenvalues = _reduced_eigenvalues(hessian, normals[strongly_active])
             if (eigenvalues > _FLAT).all():
                 verdict = "positive definite"
-            elif (narrow < -_FLAT).any():
+            elif (_reduced_eigenvalues(hessian, normals) < -_FLAT).any():
                 verdict = "indefinite"
         names = [name for name, keep in zip(self.model.names, free, strict=True) if keep]
         return _Conditions(
             dict(zip(names, (residuals / self.scale[free]).tolist(), strict=True)),
             dict(zip(names, (residuals / self.cost).tolist(), strict=True)),
-            {sides[j].name: float(price) for j, price in zip(tight, multipliers, strict=True)},
+            {sides[j].name: float(value) for j, value in zip(active, multipliers, strict=True)},
             eigenvalues.tolist(),
             verdict,
         )
 
 
-def _reduced(hessian: Array, normals: Array) -> Array:
-    """Eigenvalues of `hessian` in the directions that are at right angles to all `normals`."""
-    basis = null_space(normals) if len(normals) else np.eye(len(hessian))
-    return np.linalg.eigvalsh(basis.T @ hessian @ basis)
+def _reduced_eigenvalues(hessian: Array, jacobian: Array) -> Array:
+    return np.linalg.eigvalsh(reduced_hessian(hessian, jacobian).matrix)
