@@ -210,8 +210,8 @@ def _motion(study: Study, name: str, value: float, step: float) -> tuple[Array, 
     """The model's inputs, a column for each case, and how far `step` moves them; or None.
 
     A parameter may enter through the segment table, which is not a Pyomo expression but is linear
-    in each number between corners. Its values along the step give its derivative, and its limit too:
-    the least change can reorder the segments or open a new one.
+    in each number between corners. Its values along the step give its derivative, and its limit
+    too: the least change can reorder the segments or open a new one.
     """
     columns = study.check({name: value + step * np.arange(1, 4)}).columns
     if not study.model.serves(columns, 3).all():

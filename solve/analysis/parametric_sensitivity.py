@@ -167,5 +167,5 @@ def _quadratic_program(
 
 
 def _times(derivatives: Array, change: Array) -> Array:
-    """Each derivative times its change. One that does not exist does no harm where nothing changes."""
+    """Each derivative times its change. One that does not exist is harmless if that is 0."""
     return np.where(change != 0, derivatives * change, 0)

@@ -8,12 +8,14 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from math import lcm
 
+from flint import fmpq
 from sympy import Expr
 
+from ..ratios import coefficients
 from .facts import Contradiction, Facts
 from .generators import SPARE, times
 from .literals import AT_LEAST_ZERO, NEGATIVE, POSITIVE, ZERO, Literal, Signs, is_strict, product
-from .polynomials import ONE, VARIABLES, WIDTH, Factor, Polynomial, coefficients, narrowed
+from .polynomials import ONE, VARIABLES, WIDTH, Factor, narrowed
 
 _MOST_STEPS = 40
 _SHORT = 2  # terms of an inequality that gets its slack before the equations are solved
@@ -142,10 +144,10 @@ class Elimination:
             slopes = {i: factor.polynomial.derivative(i) for i in logs}
             if any(slope.degrees()[i] > 0 for slope in slopes.values() for i in logs):
                 continue
-            sums: dict[tuple[int, ...], dict[int, Polynomial]] = defaultdict(dict)
+            sums: dict[tuple[int, ...], dict[int, fmpq]] = defaultdict(dict)
             for i, slope in slopes.items():
-                for powers, number in slope.terms():
-                    sums[tuple(map(int, powers))][i] = number
+                for monomial, number in slope.terms():
+                    sums[tuple(map(int, monomial))][i] = number
             differences = [factor.polynomial.subs(dict.fromkeys(logs, 0))]
             for multiples in sums.values():
                 unit = next(iter(multiples.values()))

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from functools import reduce
 
+from ..ratios import Polynomial, coefficients, degrees
 from .generators import Generators
 from .literals import (
     ANY,
@@ -20,16 +21,7 @@ from .literals import (
     product,
     sign_of,
 )
-from .polynomials import (
-    VARIABLES,
-    Factor,
-    Factors,
-    Polynomial,
-    coefficients,
-    degrees,
-    narrowed,
-    remainder,
-)
+from .polynomials import VARIABLES, Factor, Factors, narrowed, remainder
 
 _ROUNDS = 4  # of drawing conclusions, before new facts are added
 _NESTED = 5  # roots that are squared away for one sign
@@ -84,9 +76,11 @@ class Facts:
             self.present.add(i)
             generator, self.extents[i] = self.generators.all[i], self.generators.extents[i]
             self._introduce(sorted(generator.inside))
+            if generator.relation is None:
+                continue
             if generator.defines is not None:
                 self.definitions.append((generator.defines, generator.relation))
-            elif generator.relation is not None:
+            else:
                 self.add_rule(i, generator.relation)
 
     def assume(self, polynomial: Polynomial, signs: Signs) -> None:

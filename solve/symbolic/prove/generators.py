@@ -13,6 +13,7 @@ import sympy
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
+from ..ratios import Polynomial, Ratio, degrees, product_of, rational, sum_of
 from ..to_sympy import normal_loss, normal_pdf, normal_quantile, normal_tail
 from .intervals import Interval, MaybeUndefined, enclose
 from .literals import ANY, AT_LEAST_ZERO, POSITIVE, Extent, Extents, Signs, Unsupported, is_strict
@@ -22,14 +23,11 @@ from .polynomials import (
     WIDTH,
     Factor,
     Factoring,
-    Polynomial,
-    degrees,
     exact,
     narrowed,
     sign_within,
 )
 
-Ratio = tuple[Polynomial, Polynomial]
 SPARE = 12  # the last variables, which are kept for slacks
 _HIGHEST = 24  # power or root of a variable; beyond it, the result is a variable of its own
 _SMALL_PRIMES = 10_000  # those that are taken out of a number under a root
@@ -41,7 +39,7 @@ class Generator:
 
     value: Expr
     inside: frozenset[int] = frozenset()  # the variables of its argument
-    relation: Polynomial = None  # is 0: for a root, the denominator times its power, less the top
+    relation: Polynomial | None = None  # is 0: for a root, denominator times its power, less top
     defines: int | None = None  # the variable that `relation` is to be solved for, if not its own
     power: tuple[Expr, Expr] | None = None  # its base and exponent
     logarithm_of: Ratio | None = None
@@ -71,7 +69,7 @@ class Generators:
         used = [(i, self.all[i].value) for i in degrees(polynomial)]
         return sympy.Add(
             *(
-                sympy.Mul(_rational(number), *(value ** int(powers[i]) for i, value in used))
+                sympy.Mul(rational(number), *(value ** int(powers[i]) for i, value in used))
                 for powers, number in polynomial.terms()
             )
         )
@@ -89,12 +87,7 @@ class Generators:
         if expr.is_Symbol or expr is sympy.pi:
             return self._variable(Generator(expr), self.symbols.get(expr, Extent()))
         if expr.is_Add:
-            top, bottom = 0 * ONE, ONE
-            for above, below in map(self.ratio, expr.args):
-                shared = bottom.gcd(below)
-                top = top * (below / shared) + above * (bottom / shared)
-                bottom = bottom * (below / shared)
-            return _lowest(top, bottom)
+            return _lowest(*sum_of(map(self.ratio, expr.args), ONE))
         if expr.is_Mul:
             return times(*((self.ratio(arg), 1) for arg in expr.args))
         if expr.is_Pow and expr.exp.is_Integer:
@@ -155,7 +148,7 @@ class Generators:
         parts = [*tops, *((factor, -n) for factor, n in bottoms)]
         signs = [self.sign(factor, self.extents) for factor, _ in parts]
         # A factor that may be 0 would hide a negative one, so it comes out only if all do.
-        number, one_sided = _rational(above / below), all(len(s - {0}) == 1 for s in signs)
+        number, one_sided = rational(above / below), all(len(s - {0}) == 1 for s in signs)
         flips = sum(n for (_, n), s in zip(parts, signs, strict=True) if 1 not in s)
         one_sided = one_sided and bool(number > 0) == (flips % 2 == 0)
         found, rest = [], sympy.sign(number)
@@ -229,11 +222,7 @@ class Generators:
 
 def times(*parts: tuple[Ratio, int]) -> Ratio:
     """The product of whole powers of ratios."""
-    top = bottom = ONE
-    for pair, n in parts:
-        above, below = pair if n > 0 else pair[::-1]
-        top, bottom = top * above ** abs(n), bottom * below ** abs(n)
-    return _lowest(top, bottom)
+    return _lowest(*product_of(parts, ONE))
 
 
 def _lowest(top: Polynomial, bottom: Polynomial) -> Ratio:
@@ -242,10 +231,6 @@ def _lowest(top: Polynomial, bottom: Polynomial) -> Ratio:
     shared = top.gcd(bottom)
     shared = shared * (bottom / shared).leading_coefficient()
     return top / shared, bottom / shared
-
-
-def _rational(number: Polynomial) -> sympy.Rational:
-    return sympy.Rational(int(number.p), int(number.q))
 
 
 def _variables(*polynomials: Polynomial) -> frozenset[int]:

@@ -10,13 +10,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import flint
 
+from ..ratios import Polynomial, at_ratio, coefficients, degrees
 from .literals import ANY, AT_LEAST_ZERO, NEGATIVE, POSITIVE, ZERO, Extent, Signs, sign_of
 
-Polynomial = Any  # a flint.fmpq_mpoly
 WIDTH = 96  # variables
 CONTEXT = flint.fmpq_mpoly_ctx.get(("x", WIDTH), "lex")
 VARIABLES, ONE = CONTEXT.gens(), CONTEXT.constant(1)
@@ -42,7 +41,7 @@ class Factoring:
     def __init__(self) -> None:
         self._found: dict[str, Factors] = {}
 
-    def __call__(self, polynomial: Polynomial) -> tuple[Any, Factors]:
+    def __call__(self, polynomial: Polynomial) -> tuple[flint.fmpq, Factors]:
         """A number, and the irreducible factors with their powers."""
         if polynomial.is_constant():
             return polynomial.leading_coefficient() if polynomial else flint.fmpq(0), ()
@@ -74,20 +73,6 @@ class Factoring:
         return tuple(powers.items())
 
 
-def degrees(polynomial: Polynomial) -> dict[int, int]:
-    """By variable, for those that it has."""
-    return {i: int(n) for i, n in enumerate(polynomial.degrees()) if n > 0}
-
-
-def coefficients(polynomial: Polynomial, i: int) -> list[Polynomial]:
-    """Those of the powers of variable `i`, from the constant one up."""
-    found = []
-    while polynomial:
-        found.append(polynomial.subs({i: 0}))
-        polynomial = (polynomial - found[-1]) / VARIABLES[i]
-    return found
-
-
 def remainder(polynomial: Polynomial, i: int, divisor: Polynomial) -> Polynomial:
     """Of a lower degree in variable `i`, and equal to `polynomial` where `divisor` is 0.
 
@@ -105,7 +90,7 @@ def remainder(polynomial: Polynomial, i: int, divisor: Polynomial) -> Polynomial
     return sum((part * VARIABLES[i] ** n for n, part in enumerate(parts)), 0 * ONE)
 
 
-def exact(number: Fraction) -> Any:
+def exact(number: Fraction) -> flint.fmpq:
     """As FLINT's rational."""
     return flint.fmpq(number.numerator, number.denominator)
 
@@ -126,7 +111,7 @@ def _by_terms(polynomial: Polynomial, extents: Sequence[Extent]) -> Signs | None
     signs, used = {sign_of(number) for number in polynomial.coeffs()}, degrees(polynomial)
     if len(signs) > 1 or any(-1 in extents[i].signs for i in used):
         return None
-    vanishing = {i: 0 for i in used if 0 in extents[i].signs}
+    vanishing: dict[str | int, int] = {i: 0 for i in used if 0 in extents[i].signs}
     return signs.pop() | (frozenset() if polynomial.subs(vanishing) else ZERO)
 
 
@@ -193,9 +178,7 @@ def _in_basis(
         top, bottom, reaches = exact(end) + (t if high is None else -t), ONE, (end, None)
     else:
         top, bottom, reaches = exact(low) + exact(high) * t, 1 + t, (low, high)
-    last = len(parts) - 1
-    total = sum(part * top**n * bottom ** (last - n) for n, part in enumerate(parts))
-    found = coefficients(total, i)
+    found = coefficients(at_ratio(parts, (top, bottom), len(parts) - 1), i)
     at_low, at_high = (end is not None and (end != 0 or 0 in signs) for end in reaches)
     return found + [0 * ONE] * (len(parts) - len(found)), at_low, at_high
 

@@ -6,14 +6,13 @@ FLINT does the arithmetic. SymPy's own factoring takes seconds with a dozen symb
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
 
 import flint
 import sympy
 from sympy import Expr
 
-Polynomial = Any  # a flint.fmpq_mpoly
-Ratio = tuple[Polynomial, Polynomial]
+from ...ratios import Polynomial, Ratio, product_of, rational, sum_of
+
 Factors = tuple[tuple[Expr, int], ...]
 CACHED = 20_000  # results that each memoised function keeps
 _NESTED = 3  # roots within roots that are multiplied out
@@ -47,12 +46,7 @@ class Ring:
         if expr.is_Rational:
             return self.one * flint.fmpq(expr.p, expr.q), self.one
         if expr.is_Add:
-            top, bottom = self.one * 0, self.one
-            for above, below in map(self.ratio, expr.args):
-                shared = bottom.gcd(below)
-                top = top * (below / shared) + above * (bottom / shared)
-                bottom *= below / shared
-            return lowest(top, bottom)
+            return lowest(*sum_of(map(self.ratio, expr.args), self.one))
         if expr.is_Mul:
             parts = [(self.ratio(arg), 1) for arg in expr.args]
         elif _is_whole_power(expr):
@@ -62,11 +56,7 @@ class Ring:
                 ((self._variables[base, power], self.one), int(times / self._units[base, power]))
                 for base, power, times in _powers(expr)
             ]
-        top = bottom = self.one
-        for pair, times in parts:
-            above, below = pair if times > 0 else pair[::-1]
-            top, bottom = top * above ** abs(times), bottom * below ** abs(times)
-        return lowest(top, bottom)
+        return lowest(*product_of(parts, self.one))
 
     def expression(self, polynomial: Polynomial) -> Expr:
         """The polynomial as a sum of products."""
@@ -92,11 +82,6 @@ def lowest(top: Polynomial, bottom: Polynomial) -> Ratio:
         raise ZeroDivisionError("the expression divides by zero")
     shared = top.gcd(bottom)
     return top / shared, bottom / shared
-
-
-def rational(number: Any) -> sympy.Rational:
-    """FLINT's number as SymPy's."""
-    return sympy.Rational(int(number.p), int(number.q))
 
 
 def reduced(expr: Expr) -> tuple[Ring, Polynomial, Polynomial]:
@@ -173,5 +158,5 @@ def _powers(leaf: Expr) -> list[tuple[Expr, Expr, sympy.Rational]]:
 
 
 @lru_cache(CACHED)
-def _order(key: tuple[Expr, Expr]) -> Any:
+def _order(key: tuple[Expr, Expr]) -> tuple[object, ...]:
     return sympy.default_sort_key(key)

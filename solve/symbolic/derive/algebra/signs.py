@@ -10,8 +10,9 @@ from graphlib import CycleError, TopologicalSorter
 import sympy
 from sympy import Expr
 
+from ...ratios import Polynomial, Ratio, at_ratio, coefficients, degrees
 from ...to_sympy import normal_loss, normal_pdf, normal_tail
-from .polynomials import Polynomial, Ratio, Ring, factors
+from .polynomials import Ring, factors
 
 Range = tuple[Expr | None, Expr | None]
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
@@ -74,14 +75,7 @@ class Signs:
         ]
         # A generator is mapped before those that its ends bring in.
         brings = {
-            i: {
-                j
-                for end in pair
-                if end
-                for side in end
-                for j, n in enumerate(side.degrees())
-                if n > 0
-            }
+            i: {j for end in pair if end for side in end for j in degrees(side)}
             for i, pair in enumerate(ranges)
         }
         try:
@@ -129,12 +123,5 @@ def _mapped(
         top, bottom = low[0] + t * low[1], low[1]
     elif high:
         top, bottom = high[0] - t * high[1], high[1]
-    degree, found = max(int(side.degrees()[i]) for side in sides), []
-    for side in sides:
-        total = 0 * t
-        for power in range(degree + 1):
-            coefficient = side.subs({i: 0})
-            total += coefficient * top**power * bottom ** (degree - power)
-            side = (side - coefficient) / t
-        found.append(total)
-    return found
+    degree = max(int(side.degrees()[i]) for side in sides)
+    return [at_ratio(coefficients(side, i), (top, bottom), degree) for side in sides]

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
-from .polynomials import Polynomial, Ring, lowest, rational, reduced, size
+from ...ratios import Polynomial, rational
+from .polynomials import Ring, lowest, reduced, size
 from .signs import Signs
 
-_TRIED = (
-    (8, 8),
-    (14, 4),
-    (30, 2),
-)  # up to so many terms, so many generators are tried; beyond, one
+# Up to so many terms, so many generators are tried; beyond, one.
+_TRIED = ((8, 8), (14, 4), (30, 2))
 
 
 class Part(sympy.Function):
@@ -58,13 +56,13 @@ def written_out(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
 
 
 class _Form(NamedTuple):
-    """A sum of `terms`, or else `polynomial` times powers of `factors`, which are sums."""
+    """A sum of `terms`, or else `polynomial`/`divisor` times powers of the sums in `factors`."""
 
     size: float
     polynomial: Polynomial
+    divisor: Polynomial
     terms: tuple["_Form", ...] = ()
     factors: tuple[tuple["_Form", int], ...] = ()
-    divisor: Polynomial = None
 
 
 class _Forms:
@@ -137,7 +135,7 @@ class _Forms:
             for side in (above, below):
                 degrees = zip(self._sizes, side.degrees(), strict=False)
                 total += sum(own + (degree > 1) / 4 for own, degree in degrees if degree)
-        return _Form(total, above, factors=tuple(sums), divisor=below)
+        return _Form(total, above, below, factors=tuple(sums))
 
     def _of_sum(self, top: Polynomial, bottom: Polynomial) -> _Form:
         key = f"{top}/{bottom}"
@@ -147,7 +145,7 @@ class _Forms:
                 for one, other in self._halves(top)
             ]
             best = min(pairs, key=lambda pair: pair[0].size + pair[1].size)
-            self._sums[key] = _Form(best[0].size + best[1].size + 0.5, top, best, divisor=bottom)
+            self._sums[key] = _Form(best[0].size + best[1].size + 0.5, top, bottom, terms=best)
         return self._sums[key]
 
     def _halves(self, polynomial: Polynomial) -> Iterator[tuple[Polynomial, Polynomial]]:
