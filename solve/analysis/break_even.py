@@ -16,7 +16,7 @@ from .finding import Finding
 from .investments import levels
 from .study import Bounds, Fix, Study, finite_numbers
 
-_REACH = 1e4  # the scan goes this many times above and below the present value
+_SCAN_FACTOR = 1e4  # the scan goes this many times above and below the present value
 _POINTS = 129
 
 
@@ -119,7 +119,7 @@ def _between(within: Any) -> Array:
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise InputError(f"within is {within!r}; it must be (low, high), with low below high.")
     low, high = ends
-    by_ratio = np.geomspace(low or high / _REACH, high, _POINTS) if low >= 0 else ends
+    by_ratio = np.geomspace(low or high / _SCAN_FACTOR, high, _POINTS) if low >= 0 else ends
     return np.unique([*np.linspace(low, high, _POINTS // 2), *by_ratio])
 
 
@@ -142,4 +142,4 @@ def _whole_range(parameter: Parameter, present: float, example: Any) -> Array:
 
 
 def _spread(sizes: list[float]) -> Array:
-    return np.geomspace(min(sizes) / _REACH, max(sizes) * _REACH, _POINTS)
+    return np.geomspace(min(sizes) / _SCAN_FACTOR, max(sizes) * _SCAN_FACTOR, _POINTS)

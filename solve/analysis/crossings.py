@@ -96,11 +96,11 @@ class Search:
         """What the first small step of the investment adds to the cost."""
         return self._at(self.held, value).duals.get(self.limit, [math.nan])[0]
 
-    def _loss(self, reached: float, original: float) -> Callable[[float], float]:
+    def _loss(self, invested: float, original: float) -> Callable[[float], float]:
         """The least cost with at least half of the jump made, less that with no investment."""
-        study, half = self.study, (reached + original) / 2
+        study, half = self.study, (invested + original) / 2
         low, high = study.bounds.get(self.level, (None, None))
-        limits = (low, half) if reached < original else (half, high)
+        limits = (low, half) if invested < original else (half, high)
         committed = Study(study.f, study.params, study.fix, study.bounds | {self.level: limits})
         return lambda value: self._at(committed, value).cost[0] - self._at(self.held, value).cost[0]
 
@@ -112,7 +112,10 @@ class Search:
 
     def _extrapolated(self, bracket: Bracket[_State]) -> float:
         """Where the amount invested, followed from the side that pays, reaches zero."""
-        near, idle = (bracket.low, bracket.high)[:: 1 if bracket.below.pays else -1]
+        if bracket.below.pays:
+            near, idle = bracket.low, bracket.high
+        else:
+            near, idle = bracket.high, bracket.low
         step = 16 * (near - idle)
         first, second = self._at(self.study, near, near + step).values[self.amount]
         if not second > first:
@@ -133,8 +136,8 @@ def _nearest(found: list[Bracket[_State]], values: list[float]) -> list[Bracket[
 def _root(margin: Callable[[float], float], bracket: Bracket[_State]) -> float | None:
     """Where, in or next to `bracket`, `margin` turns negative on the side that pays."""
     width, sign = bracket.high - bracket.low, 1 if bracket.below.pays else -1
-    for reach in _WIDENINGS:
-        low, high = bracket.low - reach * width, bracket.high + reach * width
+    for widening in _WIDENINGS:
+        low, high = bracket.low - widening * width, bracket.high + widening * width
         if sign * margin(low) < 0 < sign * margin(high):
             try:
                 return brentq(margin, low, high, xtol=1e-6 * width, rtol=1e-12)

@@ -100,14 +100,14 @@ def cost_surface(study: Study, x: str, y: str) -> Surface:
 
 def _around(cases: Cases, best: Array, i: int) -> Array:
     """Values of one decision on both sides of its best, within its own bounds."""
-    own = [k for k in range(cases.own_count) if cases.variables[k] == i]
-    lowest = max((cases.lowers[k].min() for k in own), default=-np.inf)
-    highest = min((cases.uppers[k].max() for k in own), default=np.inf)
+    declared = [k for k in range(cases.own_count) if cases.variables[k] == i]
+    lowest = max((cases.lowers[k].min() for k in declared), default=-np.inf)
+    highest = min((cases.uppers[k].max() for k in declared), default=np.inf)
     if lowest == highest:
         raise InputError(f"{cases.model.names[i]} can only be {lowest:g}; draw another decision.")
     if cases.model.program.positive[i]:
         low, high = 0.35 * best[i], 2.2 * best[i]
     else:
-        reach = abs(best[i]) or 2.0
-        low, high = best[i] - reach, best[i] + reach
+        radius = abs(best[i]) or 2.0
+        low, high = best[i] - radius, best[i] + radius
     return np.linspace(max(low, lowest), min(high, highest), _SURFACE_POINTS)

@@ -109,7 +109,11 @@ def _solve(study: Study, changes: Mapping[str, Array]) -> Variants:
 
 def _change(found: list[Regime | None], row: int, shape: tuple[int, ...]) -> str:
     """Against the row before, along the last parameter and then along the first."""
-    before = [row - 1] * (row % shape[-1] > 0) + [row - shape[-1]] * (row >= shape[-1])
+    before = []
+    if row % shape[-1] > 0:
+        before.append(row - 1)
+    if row >= shape[-1]:
+        before.append(row - shape[-1])
     texts = (change(found[other], found[row]) for other in before)
     return next(filter(None, texts), "")
 

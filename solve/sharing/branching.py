@@ -1,4 +1,4 @@
-"""Close the gap that a price alone leaves.
+"""Branch and bound, to close the duality gap that a price alone leaves.
 
 Where an item's lead time or integer jumps at the clearing price, no price fills the limit. Its
 range is then split between the two values, and each half gets a price of its own. The least bound
@@ -20,7 +20,7 @@ from .pricing import Plan
 
 @dataclass
 class Best:
-    """The cheapest plan that fits, its shadow price, and a bound on every plan that fits."""
+    """The incumbent plan, its shadow price, and a lower bound on every plan that fits."""
 
     plan: Plan
     price: float
@@ -31,7 +31,7 @@ class Best:
         """Take the market's plan if it is cheaper."""
         plan = market.filled()
         if plan is not None and plan.total_cost < self.plan.total_cost:
-            # A plan that stops short of the limit, before a jump, has no slope to report.
+            # A plan that stops short of the limit, before a jump, has no shadow price.
             exact = market.price > 0 and not market.jumps().any()
             self.plan, self.price = plan, market.price if exact else root.price
 

@@ -1,4 +1,4 @@
-"""The price at which the items' use falls to the limit, and a plan that fits."""
+"""The Lagrangian dual: the price at which the items' use falls to the limit, and a plan there."""
 
 import math
 from dataclasses import dataclass
@@ -160,8 +160,8 @@ class Market:
             return None
         logarithm = sum(
             math.log(plan.price)
-            * math.prod(other / (other - own) for other in over if other != own)
-            for plan, own in zip(nearest, over, strict=True)
+            * math.prod(other / (other - this) for other in over if other != this)
+            for plan, this in zip(nearest, over, strict=True)
         )
         price = math.exp(min(logarithm, 700))
         return price if self.low.price < price < self.high.price else None

@@ -94,7 +94,8 @@ def optimize_shared(
     _check_number("time_limit", time_limit, lambda value: value >= 0, "at least 0")
     f = priced(named(formulation), usage, weight, parameters)
     read_as, weights = None, [] if weight is None else [weight]
-    if weight in with_sources(own := named(formulation).parameters) and weight not in own:
+    declared = named(formulation).parameters
+    if weight in with_sources(declared) and weight not in declared:
         read_as = priced(named(formulation), usage, None, parameters)  # as for unit_cost
     items, account = check_and_account(f, frame, defaults, read_as=read_as, also_read=weights)
     account.forget(PRICE)

@@ -1,4 +1,4 @@
-"""Each item's best policy when the resource has a price."""
+"""The Lagrangian sub-problems: each item's best policy when the resource has a price."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -112,8 +112,8 @@ class Pricer:
         same = np.ones(self.instance.count, dtype=bool)
         tables = [np.moveaxis(column, 0, -1) for column in self.instance.columns.values()]
         for table in (*tables, box, *self.instance.restrictions.fixed.values()):
-            own = table[..., [item]]
-            equal = (table == own) | (np.isnan(table) & np.isnan(own))
+            of_item = table[..., [item]]
+            equal = (table == of_item) | (np.isnan(table) & np.isnan(of_item))
             same &= equal.all(axis=tuple(range(table.ndim - 1)))
         return np.flatnonzero(same)
 

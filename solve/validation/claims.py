@@ -49,12 +49,12 @@ class Paper:
         """An attempt at each claim's true form, over the ranges of its scene."""
         found: dict[PrintedClaim, Proof] = {}
         for scene, setting in self.register.scenes.items():
-            own = [claim for claim in self.register.claims if claim.scene == scene]
-            forms = [self.true_form(claim) for claim in own]
+            claims = [claim for claim in self.register.claims if claim.scene == scene]
+            forms = [self.true_form(claim) for claim in claims]
             trials = [form.at(self._sampled(scene)) for form in forms]
             space = self.space(scene, self.f.example, setting.vary, {})
             proofs = [proof for proof, _ in prover.settle(forms, trials, space)]
-            found |= zip(own, proofs, strict=True)
+            found |= zip(claims, proofs, strict=True)
         return found
 
     def claims_of(self, erratum: str) -> list[PrintedClaim]:
@@ -125,6 +125,8 @@ def open_paper(formulation: Formulation | str) -> Paper | None:
 
 def _note(claim: PrintedClaim, erratum: Erratum) -> str:
     parts = [f"{erratum.title}.", claim.note]
-    parts += [f"Corrected: {claim.corrected}."] * bool(claim.corrected)
-    parts += [f"Holds where {erratum.needs}."] * bool(erratum.needs)
+    if claim.corrected:
+        parts.append(f"Corrected: {claim.corrected}.")
+    if erratum.needs:
+        parts.append(f"Holds where {erratum.needs}.")
     return " ".join(filter(None, parts))

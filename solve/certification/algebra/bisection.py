@@ -1,7 +1,8 @@
-"""A lower bound on a sum in a few variables, from intervals on ever smaller parts of its box.
+"""A lower bound on a sum in a few variables, by interval branch and bound on its box.
 
-Each part is also bounded by its central value less what the slopes allow. That error falls with
-the square of the part's width, even where terms cancel. All open parts are taken at once.
+Each part is also bounded by the mean value form: its central value less what the gradient allows.
+That error falls with the square of the part's width, even where terms cancel. All open parts are
+taken at once.
 """
 
 import math
@@ -43,13 +44,13 @@ def lower_end(x: Sum, box: Box, enough: Callable[[float], float]) -> float:
     low, high = (np.array([[box[name][side]] for name in names], float) for side in (0, 1))
     if not (names and np.isfinite([low, high]).all() and _is_covered(x)):
         return plain
-    slopes, least, closed = [slope(x, name) for name in names], INF, INF
+    gradient, least, closed = [derivative(x, name) for name in names], INF, INF
     for _ in range(_MOST_LEVELS):
         middle = (low + high) / 2
         with np.errstate(all="ignore"):
             parts = _Parts(dict(zip(names, zip(low, high, strict=True), strict=True)))
             centre = _Parts({n: (at, at) for n, at in zip(names, middle, strict=True)}).of(x)[0]
-            steepest = np.array([np.abs(parts.of(one)).max(axis=0) for one in slopes])
+            steepest = np.array([np.abs(parts.of(one)).max(axis=0) for one in gradient])
             blur = np.where(high > low, steepest * (high - low) / 2, 0)
             bound = np.fmax(parts.of(x)[0], centre - blur.sum(axis=0))
         least = min(least, centre[np.isfinite(centre)].min(initial=INF))
@@ -58,7 +59,7 @@ def lower_end(x: Sum, box: Box, enough: Callable[[float], float]) -> float:
         if least <= goal or not 0 < is_open.sum() <= _MOST_OPEN / 2:
             break
         closed = min(closed, bound[~is_open].min(initial=INF))
-        # Divide the variable that blurs a part most, or its widest if the slopes have no bound.
+        # Divide the variable that blurs a part most, or its widest if the gradient has no bound.
         widths = (high - low) / [[(box[n][1] - box[n][0]) or 1] for n in names]
         along = np.where(np.isfinite(blur).all(axis=0), blur, widths)[:, is_open].argmax(axis=0)
         cut = np.arange(len(names))[:, None] == along
@@ -70,7 +71,7 @@ def lower_end(x: Sum, box: Box, enough: Callable[[float], float]) -> float:
     return max(plain, float(min(closed, bound.min())))
 
 
-def slope(x: Sum, name: str) -> Sum:
+def derivative(x: Sum, name: str) -> Sum:
     """The derivative in one coordinate."""
     terms: list = []
     for product, coefficient in x.terms.items():
@@ -81,7 +82,7 @@ def slope(x: Sum, name: str) -> Sum:
             if atom.argument is None:
                 inner = alone if atom.kind == POSITIVE else number(1)
             else:
-                inner = _FUNCTIONS[atom.kind][1](atom.argument) * slope(atom.argument, name)
+                inner = _FUNCTIONS[atom.kind][1](atom.argument) * derivative(atom.argument, name)
             lowered = tuple((a, p - (a == atom)) for a, p in product if (a, p) != (atom, 1))
             terms += (Sum([(lowered, coefficient * power)]) * inner).terms.items()
     return Sum(terms)

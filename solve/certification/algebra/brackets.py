@@ -47,10 +47,10 @@ def with_named_brackets(problem: AlgebraicProblem) -> AlgebraicProblem:
             for atom, power in product:
                 if atom.kind == GROUP and power == 1 and len(product) > 1 and atom not in named:
                     named[atom] = variable(atom.argument)
-                if (own := named.get(atom)) is None:
+                if (replacement := named.get(atom)) is None:
                     kept.append((atom, power))
                 else:
-                    term *= own ** number(power)
+                    term *= replacement ** number(power)
             ((factors, _),) = term.terms.items()
             terms.append((tuple(sorted([*kept, *factors])), coefficient))
         return Sum(terms)

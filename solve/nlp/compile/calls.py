@@ -53,11 +53,11 @@ class Placeholder:
     def _chain_rules(self, name: str, partial: Partial) -> list[ca.Function]:
         """The node's forward and reverse derivatives, under the names that CasADi looks for."""
         at, places = self._arguments, range(self._arguments.numel())
-        slopes = ca.vertcat(*(self._node(tuple(sorted((*partial, i))))(at) for i in places))
+        gradient = ca.vertcat(*(self._node(tuple(sorted((*partial, i))))(at) for i in places))
         value, change, weight = ca.SX.sym("value"), ca.SX.sym("change", at.numel()), ca.SX.sym("w")
         return [
-            ca.Function(f"fwd1_{name}", [at, value, change], [ca.dot(slopes, change)]),
-            ca.Function(f"adj1_{name}", [at, value, weight], [slopes * weight]),
+            ca.Function(f"fwd1_{name}", [at, value, change], [ca.dot(gradient, change)]),
+            ca.Function(f"adj1_{name}", [at, value, weight], [gradient * weight]),
         ]
 
 
@@ -83,8 +83,8 @@ def evaluate(calls: Sequence[Call], arguments: Sequence[Array]) -> list[Array]:
         function, wanted = calls[group[0]].function, list(calls[group[0]].results)
         with np.errstate(all="ignore"):
             values = np.array(function.partials(wanted, *np.hstack([arguments[i] for i in group])))
-        for at, own in zip(group, np.hsplit(values, len(group)), strict=True):
-            found[at] = own[[wanted.index(partial) for partial in calls[at].results]]
+        for at, part in zip(group, np.hsplit(values, len(group)), strict=True):
+            found[at] = part[[wanted.index(partial) for partial in calls[at].results]]
     return [found[at] for at in range(len(calls))]
 
 
@@ -103,7 +103,7 @@ def lift(function: ca.Function, inputs: ca.SX) -> tuple[ca.SX, list[list[Call]]]
     output = ca.vertcat(*entries)
     needed: list[Call] = []
     used = {symbol.element_hash() for symbol in ca.symvar(output)}
-    for call in reversed(lifting.calls):  # such as the slope in a parameter, which nothing reads
+    for call in reversed(lifting.calls):  # drop unread results, such as a derivative in a Param
         call.results = {p: s for p, s in call.results.items() if s.element_hash() in used}
         if call.results:
             needed.insert(0, call)
@@ -112,7 +112,8 @@ def lift(function: ca.Function, inputs: ca.SX) -> tuple[ca.SX, list[list[Call]]]
     ready: dict[int, int] = {}  # for each result, the first round that can use it
     for call in needed:
         turn = max((ready.get(s.element_hash(), 0) for s in ca.symvar(call.arguments)), default=0)
-        rounds += [[]] if turn == len(rounds) else []
+        if turn == len(rounds):
+            rounds.append([])
         rounds[turn].append(call)
         ready |= {symbol.element_hash(): turn + 1 for symbol in call.results.values()}
     for call in needed:

@@ -186,15 +186,15 @@ def rounding_error(expressions: list[SX]) -> list[SX]:
         if op == ca.OP_IF_ELSE_ZERO:
             error = ca.if_else(operands[0], inherited[1], 0)
         elif any(not part.is_zero() for part in inherited):
-            slopes = _slopes(op, len(operands)).call(operands)
-            for slope, part in zip(slopes, inherited, strict=True):
-                error += ca.if_else(part, ca.fabs(slope) * part, 0)  # a slope may be infinite at 0
+            partials = _partials(op, len(operands)).call(operands)
+            for partial, part in zip(partials, inherited, strict=True):
+                error += ca.if_else(part, ca.fabs(partial) * part, 0)  # it may be infinite at 0
         errors[node.element_hash()] = error
     return [errors[expression.element_hash()] for expression in expressions]
 
 
 @cache
-def _slopes(op: int, count: int) -> ca.Function:
+def _partials(op: int, count: int) -> ca.Function:
     operands = [ca.SX.sym("operand") for _ in range(count)]
     result = ca.SX.unary(op, *operands) if count == 1 else ca.SX.binary(op, *operands)
-    return ca.Function("slopes", operands, [ca.densify(ca.jacobian(result, x)) for x in operands])
+    return ca.Function("partials", operands, [ca.densify(ca.jacobian(result, x)) for x in operands])

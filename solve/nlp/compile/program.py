@@ -1,4 +1,4 @@
-"""A family of small smooth problems, and a table of its members."""
+"""A family of small nonlinear programs (NLPs), and a table of its members."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
@@ -69,7 +69,7 @@ _arrays = attrgetter(*(f.name for f in fields(Nodes)))
 class Local:
     """A program near a point, in steps z: x*exp(z) for a positive x, else x + unit*z.
 
-    These are the model's own derivatives per relative change, so no parameter's magnitude
+    These are the model's exact derivatives per relative change, so no parameter's magnitude
     matters. Entries of a variable that is not `free` are zero, even where they do not exist.
     """
 
@@ -120,7 +120,10 @@ class Program(Checkable):
         self.multipliers = ca.SX.sym("multiplier", self.m)
 
     def local(self, unit: SX, free: SX, weight: SX | float = 1) -> Local:
-        """Derivatives of weight*cost + multipliers*rows; `unit` must be x where x is positive."""
+        """Gradient, Jacobian and Hessian for the Lagrangian weight*cost + multipliers*rows.
+
+        `unit` must be x where x is positive.
+        """
         n, x = self.n, self.x
 
         def scaled(entry: SX, *indices: int) -> SX:
@@ -131,19 +134,21 @@ class Program(Checkable):
                 keep = keep * free[i]
             return ca.if_else(keep, entry, 0)
 
-        slope = ca.gradient(self.cost, x)
-        row_slopes = [ca.gradient(self.rows[j], x) for j in range(self.m)]
-        total = weight * slope + sum(self.multipliers[j] * s for j, s in enumerate(row_slopes))
-        gradient = column([scaled(slope[i], i) for i in range(n)])
+        cost_gradient = ca.gradient(self.cost, x)
+        row_gradients = [ca.gradient(self.rows[j], x) for j in range(self.m)]
+        unscaled = weight * cost_gradient + sum(
+            self.multipliers[j] * s for j, s in enumerate(row_gradients)
+        )
+        gradient = column([scaled(cost_gradient[i], i) for i in range(n)])
         jacobian = ca.SX(self.m, n)
-        for j, row in enumerate(row_slopes):
+        for j, row in enumerate(row_gradients):
             for i in row.sparsity().row():
                 if not row[i].is_zero():
                     jacobian[j, i] = scaled(row[i], i)
         lagrangian_gradient = weight * gradient + ca.mtimes(jacobian.T, self.multipliers)
         hessian = ca.SX(n, n)
         for j in range(n):  # a column at a time, so that no other column's NaN can enter
-            second = ca.jacobian(total[j:], x[j])
+            second = ca.jacobian(unscaled[j:], x[j])
             for i in range(j, n):
                 entry = scaled(second[i - j], i, j)
                 if i == j and self.positive[i]:

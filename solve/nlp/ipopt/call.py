@@ -51,10 +51,10 @@ _ALWAYS = {"sb": "yes", "option_file_name": ""}  # a stray ipopt.opt must not ch
 _STUCK, _HALVINGS = 5, 25
 _SUMMARY = 5  # the print level with one line for each iteration
 
-_turn = threading.RLock()
+_lock = threading.RLock()
 if hasattr(os, "register_at_fork"):  # a child must not inherit a call that is half done
     os.register_at_fork(
-        before=_turn.acquire, after_in_parent=_turn.release, after_in_child=_turn.release
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
     )
 
 
@@ -157,7 +157,7 @@ def call_ipopt(
     points at which the problem has a value.
     """
     given: dict[str, Any] = _ALWAYS | {"print_level": _SUMMARY if tee else 0} | dict(options)
-    with _turn, _log_shown(given) as show, _opened(callbacks, bounds, show) as (problem, watch):
+    with _lock, _log_shown(given) as show, _opened(callbacks, bounds, show) as (problem, watch):
         for name, value in given.items():
             if not _accepts(problem, name, value):
                 problem.add_option(name, checked_options({name: value})[name])
@@ -229,7 +229,7 @@ def _trial(options: Mapping[str, Value]) -> Iterator[tuple[Any, int, list[str]]]
     """
     log: list[str] = []
     bounds = Bounds(np.zeros(1), np.full(1, np.inf), np.zeros(0), np.zeros(0))
-    with _turn, TemporaryDirectory(prefix="lotwise-") as folder:
+    with _lock, TemporaryDirectory(prefix="lotwise-") as folder:
         file = Path(folder) / "ipopt.log"
         quiet = {"print_level": 0, "output_file": str(file), "file_print_level": _SUMMARY}
         with _opened(_Parabola(), bounds, lambda: None) as (problem, _):
@@ -327,5 +327,6 @@ class _Watch:
     def intermediate(self, mode: int, iteration: int, *_: float) -> bool:
         self.iterations = iteration
         self.keeping(self._show)
-        self._stuck, self._missing = (self._stuck + 1) * (self._missing >= _HALVINGS), 0
+        self._stuck = self._stuck + 1 if self._missing >= _HALVINGS else 0
+        self._missing = 0
         return self.error is None and self._stuck < _STUCK

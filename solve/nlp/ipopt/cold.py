@@ -2,7 +2,8 @@
 
 The sub-problems of one call share IPOPT's step length and barrier, so a hard one slows the rest.
 A stack therefore gets few iterations, and each of its blocks is then judged by itself. Those that
-have not arrived go on in smaller stacks, and at last alone and from further starts.
+have not converged go on in smaller stacks, and at last in a fallback solve: alone, and from further
+starts.
 """
 
 from collections.abc import Callable
@@ -22,7 +23,7 @@ from .stack import Run
 _STACKS = (300, 40, 8)  # sub-problems to a call, round by round
 _NUDGES = (0.1, -1.0, 2.0)  # how far the further starts lie from the model's own, in unit steps
 _POLISHES = 3
-_CAME_TO_REST = (SOLVED, ACCEPTABLE, TINY_STEP)
+_TERMINATED = (SOLVED, ACCEPTABLE, TINY_STEP)
 _NEXT_TO = 1e-2  # in unit steps: how far inside a bound the barrier may hold a variable
 _ROUGH_STEP = 1e-4  # the relative Newton step that may remain in a located node
 _ROUGH_SAVING = 1e-9  # and the share of its cost that this step may save
@@ -35,14 +36,14 @@ def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
     starts = nodes.x.copy()
     descend(program, nodes, settings)
     mark_runaways(program, nodes, starts)
-    lost: set[int] = set()
+    failed_cases: set[int] = set()
     for index in np.flatnonzero(nodes.state == State.OPEN).tolist():
-        if nodes.case[index] in lost:  # whose optimum is unknown, whatever this node gives
+        if nodes.case[index] in failed_cases:  # whose optimum is unknown, whatever this node gives
             nodes.state[index] = State.FAILED
             continue
-        nodes[[index]] = alone(program, nodes[[index]], starts[:, [index]], settings)
+        nodes[[index]] = fallback_solve(program, nodes[[index]], starts[:, [index]], settings)
         if nodes.state[index] == State.FAILED:
-            lost.add(nodes.case[index])
+            failed_cases.add(nodes.case[index])
 
 
 def descend(program: Program, nodes: Nodes, settings: Settings) -> None:
@@ -59,12 +60,12 @@ def descend(program: Program, nodes: Nodes, settings: Settings) -> None:
             run_ipopt(program, stack, settings, Run.STACKED)
             nodes[part] = stack
         moved = nodes[left]
-        _settle(program, moved, settings)
+        _polish(program, moved, settings)
         nodes[left] = moved
 
 
-def alone(program: Program, node: Nodes, start: Array, settings: Settings) -> Nodes:
-    """Solve one stubborn node by itself: from `start`, a feasible point, and points around them."""
+def fallback_solve(program: Program, node: Nodes, start: Array, settings: Settings) -> Nodes:
+    """Fallback solve of one node: from `start`, a feasible point, and points around them."""
     unit = program.unit_values(start, node.size)
     direction = np.cos(2.0 * np.arange(program.n))[:, None]  # off a saddle or a singularity
     infeasible: list[Nodes] = []
@@ -83,7 +84,7 @@ def alone(program: Program, node: Nodes, start: Array, settings: Settings) -> No
             if len(infeasible) > 1:
                 break
             continue
-        _settle(program, trial, settings)
+        _polish(program, trial, settings)
         if trial.state[0] == State.LOCATED:
             return trial
         if not settings.stopped(trial.outcome)[0] and runaway(program, trial) is not None:
@@ -95,16 +96,16 @@ def alone(program: Program, node: Nodes, start: Array, settings: Settings) -> No
     return last
 
 
-def onto_bounds(program: Program, nodes: Nodes, steps: int = 1) -> None:
-    """IPOPT stops just inside a bound. Put there each variable whose own `steps` would cross it.
+def snap_to_bounds(program: Program, nodes: Nodes, steps: int = 1) -> None:
+    """IPOPT stops just inside a bound. Put there each variable whose Newton `steps` cross it.
 
     On x**4 a Newton step goes only a third of the way to 0.
     """
-    here = check_kkt(program, nodes, slack=ACTIVE)
-    step = np.clip(-steps * here.lagrangian_gradient / (here.curvature + TINY), -_NEXT_TO, _NEXT_TO)
-    aimed = program.moved(nodes.x, here.unit, np.nan_to_num(step))
+    kkt = check_kkt(program, nodes, slack=ACTIVE)
+    step = np.clip(-steps * kkt.lagrangian_gradient / (kkt.curvature + TINY), -_NEXT_TO, _NEXT_TO)
+    target = program.moved(nodes.x, kkt.unit, np.nan_to_num(step))
     nodes.x[:] = np.where(
-        aimed <= nodes.lower, nodes.lower, np.where(aimed >= nodes.upper, nodes.upper, nodes.x)
+        target <= nodes.lower, nodes.lower, np.where(target >= nodes.upper, nodes.upper, nodes.x)
     )
 
 
@@ -124,12 +125,12 @@ def seek_feasibility(
         weights = 1 / np.where(row_scale > 0, row_scale, 1)
         search = replace(part, p=np.vstack([part.p, weights]), multipliers=part.multipliers[:0])
         minimise(program.least_violation, search)
-        here = check_kkt(program, part)
-        broken = (program.violation(here.rows) > 1e-5 * here.row_scale).any(axis=0)
-        hopeless = broken & (part.state == State.LOCATED) & (part.cost > 1e-10)
-        part.state = np.where(hopeless, State.INFEASIBLE, State.OPEN)
+        kkt = check_kkt(program, part)
+        violated = (program.violation(kkt.rows) > 1e-5 * kkt.row_scale).any(axis=0)
+        infeasible = violated & (part.state == State.LOCATED) & (part.cost > 1e-10)
+        part.state = np.where(infeasible, State.INFEASIBLE, State.OPEN)
         nodes[pending] = part
-        pending = pending[broken & ~hopeless]
+        pending = pending[violated & ~infeasible]
         if not len(pending):
             break
 
@@ -142,17 +143,17 @@ def _least_violation(program: Program, node: Nodes, settings: Settings) -> None:
     node.state[:] = np.where(node.outcome == SOLVED, State.LOCATED, State.OPEN)
 
 
-def _settle(program: Program, nodes: Nodes, settings: Settings) -> None:
-    """Mark the nodes that have arrived. IPOPT goes on with those that its barrier holds off."""
+def _polish(program: Program, nodes: Nodes, settings: Settings) -> None:
+    """Mark the nodes that have converged. IPOPT goes on with those that its barrier holds off."""
     left = np.arange(len(nodes))
     for polish in range(_POLISHES + 1):
         part = nodes[left]
-        onto_bounds(program, part)
-        _judge(program, part)
+        snap_to_bounds(program, part)
+        _mark_converged(program, part)
         nodes[left] = part
         if (part.state != State.OPEN).all():
             return
-        left = left[(part.state == State.OPEN) & np.isin(part.outcome, _CAME_TO_REST)]
+        left = left[(part.state == State.OPEN) & np.isin(part.outcome, _TERMINATED)]
         if polish == _POLISHES or not len(left):
             return
         before = nodes.x[:, left]
@@ -160,27 +161,27 @@ def _settle(program: Program, nodes: Nodes, settings: Settings) -> None:
             stack = nodes[rows]
             run_ipopt(program, stack, settings, Run.SHARP)
             cheaper = program.values(stack.x, stack.p)[0][0] <= stack.cost
-            astray = ~np.isin(stack.outcome, _CAME_TO_REST) & ~cheaper
-            stack.x[:, astray] = nodes.x[:, rows[astray]]
+            diverged = ~np.isin(stack.outcome, _TERMINATED) & ~cheaper
+            stack.x[:, diverged] = nodes.x[:, rows[diverged]]
             nodes[rows] = stack
         left = left[(nodes.x[:, left] != before).any(axis=0)] if polish else left
 
 
-def _judge(program: Program, nodes: Nodes) -> None:
+def _mark_converged(program: Program, nodes: Nodes) -> None:
     """The KKT check, with tolerances just fine enough to compare costs to about 1e-8."""
-    here = check_kkt(program, nodes, slack=ACTIVE)
-    lagrangian_gradient = np.where(here.held, 0, np.abs(here.lagrangian_gradient))
-    saving = (lagrangian_gradient**2 / (here.curvature + TINY)).sum(axis=0)
-    priced = here.multipliers * here.rows
-    scale = np.abs(here.cost) + _ROUGH_STEP * here.curvature.max(axis=0)
-    arrived = (
-        (lagrangian_gradient <= _ROUGH_STEP * here.curvature).all(axis=0)
+    kkt = check_kkt(program, nodes, slack=ACTIVE)
+    lagrangian_gradient = np.where(kkt.held, 0, np.abs(kkt.lagrangian_gradient))
+    saving = (lagrangian_gradient**2 / (kkt.curvature + TINY)).sum(axis=0)
+    complementarity = kkt.multipliers * kkt.rows
+    scale = np.abs(kkt.cost) + _ROUGH_STEP * kkt.curvature.max(axis=0)
+    converged = (
+        (lagrangian_gradient <= _ROUGH_STEP * kkt.curvature).all(axis=0)
         & (saving <= _ROUGH_SAVING * scale)
-        & (np.abs(priced) <= _ROUGH_VIOLATION * scale).all(axis=0)
-        & (program.violation(here.rows) <= _ROUGH_VIOLATION * here.row_scale).all(axis=0)
-        & here.minimum
-        & np.isfinite(here.cost)
+        & (np.abs(complementarity) <= _ROUGH_VIOLATION * scale).all(axis=0)
+        & (program.violation(kkt.rows) <= _ROUGH_VIOLATION * kkt.row_scale).all(axis=0)
+        & kkt.minimum
+        & np.isfinite(kkt.cost)
     )
-    nodes.cost[:] = here.cost + np.where(arrived, priced.sum(axis=0), 0)
-    nodes.multipliers[:] = here.multipliers
-    nodes.state[:] = np.where(arrived, State.LOCATED, State.OPEN)
+    nodes.cost[:] = kkt.cost + np.where(converged, complementarity.sum(axis=0), 0)
+    nodes.multipliers[:] = kkt.multipliers
+    nodes.state[:] = np.where(converged, State.LOCATED, State.OPEN)

@@ -49,7 +49,8 @@ def readings(value: Any) -> tuple[Value, ...]:
     with suppress(TypeError, ValueError, OverflowError):
         if not np.iscomplexobj(value):
             number = float(value if text is None else _FORTRAN_EXPONENT.sub("e", text))
-            found += [] if math.isnan(number) else [number]
+            if not math.isnan(number):
+                found.append(number)
             if number.is_integer() and abs(number) <= _LARGEST_INTEGER:
                 found.append(int(number))
     return tuple(found if text is None else [*found, text])

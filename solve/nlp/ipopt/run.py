@@ -109,7 +109,7 @@ def run_ipopt(program: Program, nodes: Nodes, settings: Settings, run: Run) -> N
         _solve(stack, nodes, settings, run, options)
     else:
         nodes.outcome[:] = call.SOLVED
-    if run is Run.ALONE and stack.beyond_repair.any():
+    if run is Run.ALONE and stack.violated_and_fixed.any():
         nodes.outcome[:] = call.INFEASIBLE_PROBLEM
     if options["max_iter"] == 0:  # IPOPT would accept a start that others had made optimal
         nodes.outcome[:] = call.ITERATION_LIMIT

@@ -1,10 +1,13 @@
-"""Where to start again from a point that meets the KKT check's conditions, but may be no minimum.
+"""Restarts beside a KKT point that may be a saddle point, or otherwise no minimum.
 
-The conditions look at the point alone, and three kinds of point deceive them:
+The KKT check looks at the point alone, and three kinds of point deceive it:
 
-- A flat one, such as z = 0 for the cost -z**3. The cost curves down at one of its neighbours.
-- One next to a singularity, as of -sqrt(z) at 0, whose curvature makes any slope look small.
+- A degenerate saddle point, such as z = 0 for the cost -z**3, where the Hessian is 0. The curvature
+  is negative at one of its neighbours.
+- One next to a singularity, as of -sqrt(z) at 0, whose curvature makes any gradient look small.
 - One in a steep valley whose floor still falls. The walls hide that from each single variable.
+
+So the check is repeated at two perturbed points, and the cost is tried beyond the Newton step.
 """
 
 from collections.abc import Iterator
@@ -15,43 +18,48 @@ from ....data.schema import Array
 from ..compile.program import Checkable, Nodes
 from .verify import KKTCheck, check_kkt
 
-MOST_ROUNDS = 8  # of starting again from a point that is in doubt
+MOST_ROUNDS = 8  # of restarts from a suspect point
 NUDGE = 1e-3  # the distance to a neighbour, in unit steps
-_RESTARTS = (10 * NUDGE, 0.3)  # a very flat cost has no slope to follow nearby
+_RESTARTS = (10 * NUDGE, 0.3)  # a very flat cost has no gradient to follow nearby
 _SINGULAR = 100  # times the curvature at a neighbour
 _ROUNDING = 1e-12
 
 
 def restart_points(
-    program: Checkable, nodes: Nodes, here: KKTCheck
+    program: Checkable, nodes: Nodes, kkt: KKTCheck
 ) -> Iterator[tuple[Array, Nodes]]:
-    """The indices of nodes in doubt, each time with those nodes moved to where they may gain."""
+    """The indices of suspect nodes, each time with those nodes moved to where they may gain."""
 
     def moved(step: Array) -> Nodes:
         beside = nodes[np.arange(len(nodes))]
-        beside.x = np.clip(program.moved(nodes.x, here.unit, step), nodes.lower, nodes.upper)
-        beside.multipliers = here.multipliers.copy()
+        beside.x = np.clip(program.moved(nodes.x, kkt.unit, step), nodes.lower, nodes.upper)
+        beside.multipliers = kkt.multipliers.copy()
         return beside
 
-    def restarts(doubted: Array, direction: Array) -> Iterator[tuple[Array, Nodes]]:
-        for distance in _RESTARTS if doubted.any() else ():
-            yield np.flatnonzero(doubted), moved(distance * direction)[doubted]
+    def restarts(suspect: Array, direction: Array) -> Iterator[tuple[Array, Nodes]]:
+        for distance in _RESTARTS if suspect.any() else ():
+            yield np.flatnonzero(suspect), moved(distance * direction)[suspect]
 
-    for direction in nudges(program, nodes, here.unit):
-        direction = direction * ~here.active_bound
-        there = check_kkt(program, moved(NUDGE * direction), slack=np.inf, held=here.active_bound)
-        singular = (~here.active_bound & (here.curvature > _SINGULAR * there.curvature)).any(axis=0)
-        yield from restarts((singular | ~there.minimum) & np.isfinite(there.cost), direction)
+    for direction in nudges(program, nodes, kkt.unit):
+        direction = direction * ~kkt.active_bound
+        neighbour = check_kkt(
+            program, moved(NUDGE * direction), slack=np.inf, held=kkt.active_bound
+        )
+        singular = (~kkt.active_bound & (kkt.curvature > _SINGULAR * neighbour.curvature)).any(
+            axis=0
+        )
+        yield from restarts(
+            (singular | ~neighbour.minimum) & np.isfinite(neighbour.cost), direction
+        )
 
-    # Beyond a minimum's own Newton step the cost rises. On a valley's floor it goes on falling.
-    onward = np.nan_to_num(here.step / np.abs(here.step).max(axis=0))
+    # Beyond the Newton step of a minimum the cost rises. On a valley's floor it goes on falling.
+    onward = np.nan_to_num(kkt.step / np.abs(kkt.step).max(axis=0))
     (cost,), rows = program.values(moved(_RESTARTS[0] * onward).x, nodes.p)
-    gain = here.cost - cost + (here.multipliers * (here.rows - rows)).sum(axis=0)
-    foreseen = -_RESTARTS[0] * (onward * np.where(here.held, 0, here.lagrangian_gradient)).sum(
-        axis=0
-    )
-    as_foreseen = (foreseen / 2 < gain) & (gain < 2 * foreseen)
-    yield from restarts(as_foreseen & (gain > _ROUNDING * np.abs(here.cost)), onward)
+    gain = kkt.cost - cost + (kkt.multipliers * (kkt.rows - rows)).sum(axis=0)
+    gradient = np.where(kkt.held, 0, kkt.lagrangian_gradient)
+    predicted = -_RESTARTS[0] * (onward * gradient).sum(axis=0)
+    as_predicted = (predicted / 2 < gain) & (gain < 2 * predicted)
+    yield from restarts(as_predicted & (gain > _ROUNDING * np.abs(kkt.cost)), onward)
 
 
 def nudges(program: Checkable, nodes: Nodes, unit: Array) -> Iterator[Array]:

@@ -70,9 +70,9 @@ class Runs:
             problem.given_multipliers() if warm else None,
         )
         with np.errstate(all="ignore"):
-            return replace(self._settled(problem, start, answer), iterations=self.iterations)
+            return replace(self._verified(problem, start, answer), iterations=self.iterations)
 
-    def _settled(self, problem: PluginProblem, start: Array, answer: Answer) -> Answer:
+    def _verified(self, problem: PluginProblem, start: Array, answer: Answer) -> Answer:
         options = _DEFAULTS | _AGAIN | dict(self.options) | {"warm_start_init_point": "no"}
         program, ever_held = SparseProgram(problem, start), np.zeros(len(start), dtype=bool)
         if program.equality.sum() > 1:  # one may repeat others
@@ -95,13 +95,12 @@ class Runs:
                 if rounds_left:
                     answer = self._run(problem, point, options, verdict.scaling(), held=held)
                 continue
-            if (far := verdict.endless_descent(infinite)) is not None:
+            if (far := verdict.unbounded_variable(infinite)) is not None:
                 name = problem.variables[far].name
                 message = f"The objective improves without end in {name}, however slowly."
                 return replace(answer, status=call.DIVERGING, message=message)
-            for _, beside in (
-                restart_points(program, verdict.node, verdict.here) if verdict.scale else ()
-            ):
+            restarts = restart_points(program, verdict.node, verdict.kkt) if verdict.scale else ()
+            for _, beside in restarts:
                 point = beside.x[:, 0]
                 held = verdict.on_singularities()[1] & (point == answer.x)
                 other = self._run(problem, point, options, verdict.scaling(), held=held)
@@ -149,10 +148,10 @@ class Runs:
             file.write_bytes(self.log)
 
         x, (rows, low, high) = np.clip(answer.x[:n], lower, upper), answer.multipliers
-        slope = problem.gradient(x) + problem.jacobian_matrix(x).T @ rows
-        pinned = lower == upper  # IPOPT takes these out, and may give them no multiplier
-        low = np.where(pinned, np.maximum(slope, 0), low[:n])
-        high = np.where(pinned, np.maximum(-slope, 0), high[:n])
+        lagrangian_gradient = problem.gradient(x) + problem.jacobian_matrix(x).T @ rows
+        fixed = lower == upper  # IPOPT takes these out, and may give them no multiplier
+        low = np.where(fixed, np.maximum(lagrangian_gradient, 0), low[:n])
+        high = np.where(fixed, np.maximum(-lagrangian_gradient, 0), high[:n])
         return replace(answer, x=x, multipliers=Multipliers(rows, low, high))
 
 
@@ -190,9 +189,8 @@ class _Padded:
         return self.problem.jacobian_at
 
     def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
-        return self.pad(
-            self.problem.hessian(x[: self.n], multipliers, weight), 1
-        )  # holds them at 0
+        entries = self.problem.hessian(x[: self.n], multipliers, weight)
+        return self.pad(entries, 1)  # a curvature of 1 holds the idle variables at 0
 
     def hessianstructure(self) -> tuple[Array, Array]:
         idle = self.n + np.arange(self.extra)

@@ -20,11 +20,11 @@ from ..kkt.second_order import NUDGE, nudges
 from ..kkt.verify import Derivatives, check_kkt, conditions
 from .problem import PluginProblem
 
-_GIVE = 1e-8  # how far a binding row yields in the test of curvature, so that rows may repeat
-_OF_A_LIMIT = 1e-6  # a row's reach is at least this share of its limit, which is rounded too
+_REGULARISATION = 1e-8  # regularises the KKT matrix, so that active rows may be linearly dependent
+_OF_A_LIMIT = 1e-6  # a row's scale is at least this share of its limit, which is rounded too
 _SOLVES = 3  # the first gives Newton's step, and each further one leans it more along a valley
 _DENSE = 10  # times the root of a matrix's size: COLAMD's measure of a dense row
-_STEEP = 10  # times the slope at a neighbour
+_STEEP = 10  # times the gradient at a neighbour
 
 
 class SparseProgram(Checkable):
@@ -40,8 +40,8 @@ class SparseProgram(Checkable):
         self.limit = np.concatenate([row_upper[above], row_lower[below]])
         self.equality = (row_lower == row_upper)[self.origin]
         self.size = np.where(self.lower < self.upper, np.minimum(self.upper - self.lower, 1), 1)
-        self.kernels: dict[Any, Any] = {check_kkt: self._measures}
-        # A row such as x*y <= 0 has no slope where it holds, so its slope at the start counts too.
+        self.kernels: dict[Any, Any] = {check_kkt: self._kkt_terms}
+        # A row such as x*y <= 0 has no gradient where it holds, so that at the start counts too.
         at_start = (abs(self._jacobian(start)) @ np.maximum(np.abs(start), self.size)).clip(max=1)
         self._least_row_scale = np.maximum(at_start, _OF_A_LIMIT * np.abs(self.limit))
 
@@ -74,17 +74,21 @@ class SparseProgram(Checkable):
         """The point one `step` away from x."""
         return x + unit * step
 
-    def _slopes_nearby(self, node: Nodes) -> Array:
-        """The objective's steeper slope at two neighbours, per unit step in each variable."""
+    def _gradient_nearby(self, node: Nodes) -> Array:
+        """The objective's gradient per unit step: each entry's larger size at two neighbours."""
         unit = self.unit_values(node.x, node.size)
         points = (node.x + NUDGE * unit * direction for direction in nudges(self, node, unit))
-        slopes = [self.problem.gradient(np.clip(x[:, 0], self.lower, self.upper)) for x in points]
+        gradients = [
+            self.problem.gradient(np.clip(x[:, 0], self.lower, self.upper)) for x in points
+        ]
         return (
-            np.abs(_finite(np.array(slopes))).max(axis=0) * unit[:, 0] * (self.lower < self.upper)
+            np.abs(_finite(np.array(gradients))).max(axis=0)
+            * unit[:, 0]
+            * (self.lower < self.upper)
         )
 
     def singular(self, node: Nodes) -> Array:
-        """The variables in which a slope is far steeper than nearby, as that of sqrt(x) at 0."""
+        """The variables whose derivative is far larger than nearby, as that of sqrt(x) at 0."""
         unit = self.unit_values(node.x, node.size)
         inward = next(nudges(self, node, unit))
         here, nearby = (
@@ -95,13 +99,13 @@ class SparseProgram(Checkable):
 
     def largest_term(self, node: Nodes) -> float:
         """The most by which a unit step in one variable changes the objective."""
-        x, unit = (
-            node.x[:, 0],
-            self.unit_values(node.x, node.size)[:, 0] * (self.lower < self.upper),
+        x = node.x[:, 0]
+        unit = self.unit_values(node.x, node.size)[:, 0] * (self.lower < self.upper)
+        second_order = abs(self.problem.hessian_matrix(x, self.by_constraint(0 * self.sign))) @ unit
+        first_order, nearby = np.abs(self.problem.gradient(x)) * unit, self._gradient_nearby(node)
+        here = np.where(
+            first_order > _STEEP * nearby, 0, _finite(first_order + second_order * unit)
         )
-        bend = abs(self.problem.hessian_matrix(x, self.by_constraint(0 * self.sign))) @ unit
-        slope, nearby = np.abs(self.problem.gradient(x)) * unit, self._slopes_nearby(node)
-        here = np.where(slope > _STEEP * nearby, 0, _finite(slope + bend * unit))
         return float(max(here.max(), nearby.max()))
 
     def _jacobian(self, x: Array) -> sparse.csr_array:
@@ -109,8 +113,8 @@ class SparseProgram(Checkable):
         rows.data = _finite(rows.data) * np.repeat(self.sign, np.diff(rows.indptr))
         return rows
 
-    def _measures(self, *inputs: Array) -> list[Array]:
-        """As the kernel of a `Program` gives them."""
+    def _kkt_terms(self, *inputs: Array) -> list[Array]:
+        """The KKT terms, as the kernel of a `Program` gives them."""
         x, given, _, lower, upper, size, slack = (values[..., 0] for values in inputs)
         problem, unit = self.problem, self.unit_values(x, size)
         moves = np.where(lower < upper, unit, 0)
@@ -124,10 +128,10 @@ class SparseProgram(Checkable):
 
         def lagrangian(multipliers: ca.DM) -> list[ca.DM]:
             nonlocal hessian
-            prices = _array(multipliers)
-            hessian = problem.hessian_matrix(x, self.by_constraint(self.sign * prices))
+            chosen = _array(multipliers)
+            hessian = problem.hessian_matrix(x, self.by_constraint(self.sign * chosen))
             hessian = to_units @ hessian @ to_units
-            return [_dm(gradient + jacobian.T @ prices), _dm(hessian)]
+            return [_dm(gradient + jacobian.T @ chosen), _dm(hessian)]
 
         parts = (x, rows[:, 0], self.equality, gradient, jacobian, row_scale)
         at, *others = map(_dm, parts)
@@ -144,21 +148,21 @@ class SparseProgram(Checkable):
             ),
         )
         if (np.abs(multipliers) * row_scale > _STEEP**3 * np.abs(gradient).max()).any():
-            # Rows that repeat each other can have huge prices that cancel, and would hide a slope.
+            # Dependent rows can have huge multipliers that cancel, and would hide a gradient.
             largest = self.largest_term(self._node(x, given))
             curvature = np.minimum(curvature, largest or np.inf)
-        loose, step = np.flatnonzero(held == 0), np.zeros(len(x))
+        free, step = np.flatnonzero(held == 0), np.zeros(len(x))
         binding = np.flatnonzero(_array(found.binding) * row_scale > 0)
-        hessian = hessian[loose][:, loose]
+        hessian = hessian[free][:, free]
         # Of a neighbour, at which every row counts as active, only the curvature is asked.
         minimum = bool(
             np.isinf(slack) and (2 * hessian.diagonal() >= abs(hessian).sum(axis=1)).all()
         )
         if not minimum:
-            minimum, step[loose] = _newton(
-                hessian, jacobian[binding][:, loose], lagrangian_gradient[loose], curvature[loose]
+            minimum, step[free] = _inertia_and_step(
+                hessian, jacobian[binding][:, free], lagrangian_gradient[free], curvature[free]
             )
-        measures = (
+        terms = (
             [cost],
             lagrangian_gradient,
             curvature,
@@ -167,24 +171,29 @@ class SparseProgram(Checkable):
             multipliers,
             held + active_bound,
         )
-        return [np.array(values, float)[:, None] for values in (*measures, [minimum], step)]
+        return [np.array(values, float)[:, None] for values in (*terms, [minimum], step)]
 
 
-def _newton(
-    hessian: sparse.csr_array, rows: sparse.csr_array, lagrangian_gradient: Array, curvature: Array
+def _inertia_and_step(
+    hessian: sparse.csr_array,
+    jacobian: sparse.csr_array,
+    lagrangian_gradient: Array,
+    curvature: Array,
 ) -> tuple[bool, Array]:
-    """Whether no direction that `rows` leave open curves down, and the gentlest way down."""
-    n, m = len(lagrangian_gradient), rows.shape[0]
+    """Whether the reduced Hessian has no negative curvature, and the flattest descent direction."""
+    n, m = len(lagrangian_gradient), jacobian.shape[0]
     if not n or not np.isfinite(hessian.data).all():
         return True, np.zeros(n)
     size = curvature + abs(hessian).sum(axis=1)
-    shrink = 1 / np.sqrt(np.maximum(size, _GIVE**2 * size.max()) + TINY)
+    shrink = 1 / np.sqrt(np.maximum(size, _REGULARISATION**2 * size.max()) + TINY)
     scale = sparse.diags_array(shrink)
-    rows = rows @ scale
-    lengths = abs(rows).sum(axis=1)
-    rows = sparse.diags_array(1 / np.where(lengths > 0, lengths, 1), shape=(m, m)) @ rows
+    jacobian = jacobian @ scale
+    lengths = abs(jacobian).sum(axis=1)
+    jacobian = sparse.diags_array(1 / np.where(lengths > 0, lengths, 1), shape=(m, m)) @ jacobian
     top = scale @ hessian @ scale + NEGATIVE_PIVOT * sparse.eye_array(n)
-    matrix = sparse.block_array([[top, rows.T], [rows, -_GIVE * sparse.eye_array(m)]])
+    matrix = sparse.block_array(
+        [[top, jacobian.T], [jacobian, -_REGULARISATION * sparse.eye_array(m)]]
+    )
     matrix = matrix.tocsc()
     # Minimum degree takes quadratic time on a dense row, which COLAMD sets aside.
     order = "COLAMD" if np.diff(matrix.indptr).max() > _DENSE * (n + m) ** 0.5 else "MMD_AT_PLUS_A"

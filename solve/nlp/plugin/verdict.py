@@ -1,7 +1,7 @@
 """The KKT check of one answer of IPOPT's, and what it suggests for the next run.
 
-IPOPT leaves every variable a little inside its bounds. A limit therefore counts as reached if it is
-very near, and what the remaining distance costs is negligible.
+IPOPT leaves every variable a little inside its bounds. A bound or constraint therefore counts as
+active if it is very near, and its complementarity gap is negligible.
 """
 
 from collections.abc import Mapping
@@ -37,65 +37,65 @@ class Verdict:
         )
         unit = program.unit_values(node.x, node.size)
         below, above = (node.x - node.lower) / unit, (node.upper - node.x) / unit
-        reached = node[[0]]
-        reached.lower = np.where((below <= near) & (below <= above), node.x, node.lower)
-        reached.upper = np.where((above <= near) & (above < below), node.x, node.upper)
-        self.here = here = check_kkt(program, reached, slack=near, within=self.within)
-        self.cost = float(here.cost[0])
-        distance = np.where(here.active_bound, np.minimum(below, above) - _ROUNDING, 0).clip(0)
-        slack = (np.abs(here.rows) - _ROUNDING * here.row_scale).clip(0)
-        self._gaps = np.vstack(
-            [np.abs(here.lagrangian_gradient) * distance, np.abs(here.multipliers) * slack]
+        snapped = node[[0]]
+        snapped.lower = np.where((below <= near) & (below <= above), node.x, node.lower)
+        snapped.upper = np.where((above <= near) & (above < below), node.x, node.upper)
+        self.kkt = kkt = check_kkt(program, snapped, slack=near, within=self.within)
+        self.cost = float(kkt.cost[0])
+        distance = np.where(kkt.active_bound, np.minimum(below, above) - _ROUNDING, 0).clip(0)
+        slack = (np.abs(kkt.rows) - _ROUNDING * kkt.row_scale).clip(0)
+        self._complementarity = np.vstack(
+            [np.abs(kkt.lagrangian_gradient) * distance, np.abs(kkt.multipliers) * slack]
         )
 
     def fault(self) -> str:
-        """The first-order condition that fails, if any."""
-        here, problem = self.here, self.program.problem
+        """The KKT condition that fails, if any."""
+        kkt, problem = self.kkt, self.program.problem
         if not np.isfinite(self.cost):
             return "the objective has no finite value"
-        for j in np.flatnonzero(here.broken):
+        for j in np.flatnonzero(kkt.violated):
             name = problem.row_name(self.program.origin[j])
-            return f"constraint {name} is broken by {abs(here.rows[j, 0]):.3g}"
-        for i in np.flatnonzero(~here.stationary):
-            slope = here.lagrangian_gradient[i, 0] / here.unit[i, 0]
-            return f"the slope in {problem.variables[i].name} is still {slope:.3g}"
-        if (
-            self._gaps.max()
-            > self.within.stationarity / 100 * abs(self.cost) + self.within.negligible
-        ):
+            return f"constraint {name} is broken by {abs(kkt.rows[j, 0]):.3g}"
+        for i in np.flatnonzero(~kkt.stationary):
+            derivative = kkt.lagrangian_gradient[i, 0] / kkt.unit[i, 0]
+            return f"the slope in {problem.variables[i].name} is still {derivative:.3g}"
+        allowed = self.within.stationarity / 100 * abs(self.cost) + self.within.negligible
+        if self._complementarity.max() > allowed:
             return "a bound with slack still has a price"
         return ""
 
     def beaten_by(self, other: "Verdict") -> bool:
         """Whether a feasible point is cheaper by more than this one's inexactness explains."""
-        here = self.here
-        saving = np.where(here.held, 0, here.lagrangian_gradient**2 / (here.curvature + TINY)).sum()
-        overstep = np.abs(other.here.multipliers) * self.program.violation(other.here.rows)
-        margin = 4 * (self._gaps.sum() + overstep.sum() + saving) + _ROUNDING * abs(self.cost)
-        return not other.here.broken.any() and other.cost < self.cost - margin
+        kkt = self.kkt
+        saving = np.where(kkt.held, 0, kkt.lagrangian_gradient**2 / (kkt.curvature + TINY)).sum()
+        overstep = np.abs(other.kkt.multipliers) * self.program.violation(other.kkt.rows)
+        margin = 4 * (self._complementarity.sum() + overstep.sum() + saving) + _ROUNDING * abs(
+            self.cost
+        )
+        return not other.kkt.violated.any() and other.cost < self.cost - margin
 
-    def endless_descent(self, infinite: float) -> int | None:
-        """A variable whose slope is negligible here, but does not fade on the way to `infinite`.
+    def unbounded_variable(self, infinite: float) -> int | None:
+        """A variable whose gradient is negligible here, but does not fade on the way to `infinite`.
 
-        Slopes are exact where a change in the cost is lost to rounding, as beside a far larger
-        term. A variable is let go once its slope turns, or a row that holds it is broken.
+        Gradients are exact where a change in the cost is lost to rounding, as beside a far larger
+        term. A variable is let go once its derivative changes sign, or a row with it is violated.
         """
-        here, program, node = self.here, self.program, self.node
-        x, unit, lagrangian_gradient = node.x[:, 0], here.unit[:, 0], here.lagrangian_gradient[:, 0]
+        kkt, program, node = self.kkt, self.program, self.node
+        x, unit, lagrangian_gradient = node.x[:, 0], kkt.unit[:, 0], kkt.lagrangian_gradient[:, 0]
         going = np.isinf(np.where(lagrangian_gradient < 0, program.upper, program.lower))
-        going &= np.abs(lagrangian_gradient) > self.within.stationarity * here.curvature[:, 0]
+        going &= np.abs(lagrangian_gradient) > self.within.stationarity * kkt.curvature[:, 0]
         step, before = -np.sign(lagrangian_gradient) * unit, np.abs(lagrangian_gradient)
-        allowed = self.within.feasibility * here.row_scale
+        allowed = self.within.feasibility * kkt.row_scale
         rows, columns = program.problem.jacobian_at
         while going.any():
             point = np.where(going, x + step, x)
             (cost,), values = program.values(point[:, None], node.p)
-            broken = program.by_constraint(~(program.violation(values) <= allowed)[:, 0]) > 0
+            violated = program.by_constraint(~(program.violation(values) <= allowed)[:, 0]) > 0
             fall = -step * program.problem.gradient(point)
             onward = going & (fall > 0)
-            onward[columns[broken[rows]]] = False
+            onward[columns[violated[rows]]] = False
             if (onward == going).all():
-                if broken.any() or not cost[0] <= self.cost + _ROUNDING * abs(self.cost):
+                if violated.any() or not cost[0] <= self.cost + _ROUNDING * abs(self.cost):
                     return None
                 arrived = going & (np.abs(point) > infinite)
                 if (endless := arrived & (fall >= _UNFADED * before)).any():
@@ -105,22 +105,21 @@ class Verdict:
         return None
 
     def scaling(self) -> Scaling:
-        """Factors under which IPOPT's own tests see what is left to do."""
-        here, program = self.here, self.program
-        sizes = here.curvature[~here.stationary & np.isfinite(here.curvature)]
+        """Factors under which IPOPT's convergence tests see what is left to do."""
+        kkt, program = self.kkt, self.program
+        sizes = kkt.curvature[~kkt.stationary & np.isfinite(kkt.curvature)]
         objective = max(self.scale, sizes.min() if sizes.size else 0) or 1
         row_scale = np.ones(len(program.problem.bounds.row_lower))
-        row_scale[program.origin] = np.where(here.row_scale > 0, here.row_scale, 1)[:, 0].clip(
-            max=1
-        )
-        return Scaling(1 / objective, 1 / here.unit[:, 0], 1 / row_scale)
+        of_rows = np.where(kkt.row_scale > 0, kkt.row_scale, 1)[:, 0]
+        row_scale[program.origin] = of_rows.clip(max=1)
+        return Scaling(1 / objective, 1 / kkt.unit[:, 0], 1 / row_scale)
 
     def on_singularities(self) -> tuple[Array, Array]:
-        """The point with variables on the bounds where their slope is infinite, and a mask.
+        """The point with variables on the bounds where their gradient is infinite, and a mask.
 
         IPOPT cannot converge to such a bound, as to 0 under sqrt(x), so they are held there.
         """
-        node, x, unit = self.node[[0]], self.node.x, self.here.unit
+        node, x, unit = self.node[[0]], self.node.x, self.kkt.unit
         bound = np.where(x - node.lower <= node.upper - x, node.lower, node.upper)
         next_to = (np.abs(x - bound) <= _NEXT_TO * unit) & (node.lower < node.upper)
         node.x = np.where(next_to, bound, x)

@@ -42,27 +42,27 @@ def list_candidates(
     seen: list[tuple[Array, float, Candidate]] = []
     for case in np.flatnonzero(shown).tolist():
         most_starts = int(nodes.starts[nodes.case == case].max(initial=0))
-        own = listed[listed.case == case]
-        if not len(own):
+        of_case = listed[listed.case == case]
+        if not len(of_case):
             states = winners.state[winners.case == case]
             status = "unbounded" if State.UNBOUNDED in states else "infeasible"
             status = "failed" if State.FAILED in states else status
             effort = {"iterations": int(spent[case]), "starts": most_starts}
             rows.append({**_where(cases, case), "status": status, **effort})
             continue
-        own.cost[own.state != State.VERIFIED] = np.inf
-        own.iterations[own.cost.argmin()] += spent[case] - own.iterations.sum()
-        own.starts[own.cost.argmin()] = most_starts
-        places = _places(cases, own)
+        of_case.cost[of_case.state != State.VERIFIED] = np.inf
+        of_case.iterations[of_case.cost.argmin()] += spent[case] - of_case.iterations.sum()
+        of_case.starts[of_case.cost.argmin()] = most_starts
+        places = _places(cases, of_case)
         for at in np.lexsort(places[::-1]).tolist():
-            row, place, cost = _row(cases, own, at), places[:, at], own.cost[at]
+            row, place, cost = _row(cases, of_case, at), places[:, at], of_case.cost[at]
             # An end that two segments share is listed once, unless the cost jumps there.
             for other_place, other_cost, other in seen:
                 if other.get("case") != row.get("case"):
                     continue
                 if _same(place, other_place) and math.isclose(cost, other_cost, rel_tol=_SAME_COST):
                     if "iterations" not in cases.model.names:
-                        other["iterations"] = int(other["iterations"]) + int(own.iterations[at])
+                        other["iterations"] = int(other["iterations"]) + int(of_case.iterations[at])
                     break
             else:
                 rows.append(row)

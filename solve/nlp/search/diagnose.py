@@ -19,13 +19,13 @@ def diagnose(
         return "unbounded", _unbounded(cases, best)
     if best is not None and best.state[0] != State.INFEASIBLE:
         return "failed", _failed(cases, best, settings or Settings())
-    own = np.arange(*np.searchsorted(cases.item, [item, item + 1]))
+    item_cases = np.arange(*np.searchsorted(cases.item, [item, item + 1]))
     for name, uppers in zip(cases.limit_names, cases.uppers, strict=True):
-        if np.isnan(uppers[own]).any():
+        if np.isnan(uppers[item_cases]).any():
             return "failed", f"{name} is not a number for these parameters."
     names = _conflict_in_rows(cases, nodes) if len(nodes) and cases.model.rows else []
     if not len(nodes) or cases.model.regions.are_cases:
-        names += _conflict_in_box(cases, own)
+        names += _conflict_in_box(cases, item_cases)
     listed = ", ".join(dict.fromkeys(names))
     why = dict.fromkeys(
         text for name, text in cases.model.declarations.explanations.items() if name in names
@@ -49,15 +49,13 @@ def _unbounded(cases: Cases, node: Nodes) -> str:
 
 def _failed(cases: Cases, node: Nodes, settings: Settings) -> str:
     model = cases.model
-    where = (
-        f" {'on' if model.segments else 'where'} {name}"
-        if (name := cases.name(node.case[0]))
-        else ""
-    )
+    where = ""
+    if name := cases.name(node.case[0]):
+        where = f" on {name}" if model.segments else f" where {name}"
     terms = model.report_kernel(node.x, node.p)[0][:, 0]
-    here = check_kkt(model.program, node)
+    kkt = check_kkt(model.program, node)
     undefined = [name for name, v in zip(model.terms, terms, strict=True) if not np.isfinite(v)]
-    undefined += [model.rows[j].name for j in np.flatnonzero(~np.isfinite(here.rows[:, 0]))]
+    undefined += [model.rows[j].name for j in np.flatnonzero(~np.isfinite(kkt.rows[:, 0]))]
     point = ", ".join(f"{n}={v:.6g}" for n, v in zip(model.names, node.x[:, 0], strict=True))
     if undefined:
         return (
@@ -68,31 +66,35 @@ def _failed(cases: Cases, node: Nodes, settings: Settings) -> str:
     if settings.stopped(node.outcome)[0]:
         limit = "iteration" if node.outcome[0] == call.ITERATION_LIMIT else "time"
         return f"IPOPT stopped at its {limit} limit{where}, at {point}.{given} Raise the limit."
-    if (np.abs(node.x - np.round(node.x))[model.integer] > 1e-7).any() and here.feasible[0]:
+    if (np.abs(node.x - np.round(node.x))[model.integer] > 1e-7).any() and kkt.feasible[0]:
         return (
             f"the search over integers did not end{where}; it stops at a solver failure, at "
             f"{MOST_BRANCHES} branches or at a depth of {MOST_DEPTH}. Bound the integers."
         )
-    moving = [model.names[i] for i in np.flatnonzero(~here.stationary[:, 0])]
-    if not here.feasible[0]:
+    not_stationary = [model.names[i] for i in np.flatnonzero(~kkt.stationary[:, 0])]
+    if not kkt.feasible[0]:
         fault = "is not feasible"
-    elif here.optimal[0]:
+    elif kkt.optimal[0]:
         fault = f"was not accepted by IPOPT, whose return code is {node.outcome[0]}"
     else:
-        fault = f"is not stationary in {', '.join(moving)}" if moving else "is not a minimum"
+        fault = (
+            f"is not stationary in {', '.join(not_stationary)}"
+            if not_stationary
+            else "is not a minimum"
+        )
     return (
         f"IPOPT did not reach an optimum{where}: its last point, {point}, {fault}.{given} "
         f"Run optimize with tee=True to see why, or give the variables bounds and starts."
     )
 
 
-def _conflict_in_box(cases: Cases, own: Array) -> list[str]:
+def _conflict_in_box(cases: Cases, item_cases: Array) -> list[str]:
     """Limits that leave a variable no value, on every one of an item's segments."""
     model, segmented = cases.model, cases.model.segmented
     # A segment that the limits merely rule out is no conflict while another is allowed.
-    allowed = [c for c in own if segmented is None or not cases.empty[segmented, c]]
+    allowed = [c for c in item_cases if segmented is None or not cases.empty[segmented, c]]
     names = []
-    for case in allowed or own:
+    for case in allowed or item_cases:
         only_an_edge = cases.hollow[case] & (cases.lower[:, case] == cases.upper[:, case])
         for i in np.flatnonzero(cases.empty[:, case] | only_an_edge).tolist():
             names += _limit(cases, i, case, upper=False) + _limit(cases, i, case, upper=True)
@@ -102,26 +104,26 @@ def _conflict_in_box(cases: Cases, own: Array) -> list[str]:
 
 
 def _conflict_in_rows(cases: Cases, nodes: Nodes) -> list[str]:
-    """Where each range of the integers is least violated: the tight rows, and limits in the way."""
+    """Where each range of the integers is least violated: active rows, and limits in the way."""
     model = cases.model
-    here = check_kkt(model.program, nodes)
-    relative = here.rows / np.where(here.row_scale > 0, here.row_scale, 1)
+    kkt = check_kkt(model.program, nodes)
+    relative = kkt.rows / np.where(kkt.row_scale > 0, kkt.row_scale, 1)
     order = np.argsort(model.program.violation(relative).max(axis=0))
     ranges = np.vstack([0 * nodes.item, nodes.lower[model.integer], nodes.upper[model.integer]])
-    slopes = model.row_gradient_kernel(nodes.x, nodes.p)
+    jacobian = model.row_gradient_kernel(nodes.x, nodes.p)
     names = []
     for at in order[np.unique(ranges[:, order], axis=1, return_index=True)[1]]:
         case, x = nodes.case[at], nodes.x[:, at]
         for j, side in enumerate(model.rows):
-            idle = side.of_region and not here.rows[j, at] and not here.row_scale[j, at]
+            idle = side.of_region and not kkt.rows[j, at] and not kkt.row_scale[j, at]
             if idle or not (side.equality or relative[j, at] > -1e-6):
                 continue
             names.append(side.name)
-            slope = slopes[j][:, at] * (np.sign(relative[j, at]) if side.equality else 1)
-            for i in np.flatnonzero(np.nan_to_num(slope)).tolist():
-                end = (cases.upper if slope[i] < 0 else cases.lower)[i, case]
-                if abs(x[i] - end) <= 1e-4 * here.unit[i, at]:
-                    names += _limit(cases, i, case, upper=bool(slope[i] < 0))
+            gradient = jacobian[j][:, at] * (np.sign(relative[j, at]) if side.equality else 1)
+            for i in np.flatnonzero(np.nan_to_num(gradient)).tolist():
+                end = (cases.upper if gradient[i] < 0 else cases.lower)[i, case]
+                if abs(x[i] - end) <= 1e-4 * kkt.unit[i, at]:
+                    names += _limit(cases, i, case, upper=bool(gradient[i] < 0))
                 elif model.integer[i]:
                     names.append(f"{model.names[i]} being whole")
     return names

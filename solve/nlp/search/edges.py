@@ -46,20 +46,20 @@ def policies_of(cases: Cases, nodes: Nodes) -> tuple[Array, Array, Array]:
     near = np.where(strict[:, None], residual >= -SAME * scale, residual > -_ROUNDING / 2 * scale)
     near &= strict[:, None] | (residual != 0)
     near = exact[:, None] & (near | (equality[:, None] & (residual != 0)))
-    doubtful = np.flatnonzero(near.any(axis=0) & np.isin(state, (State.LOCATED, State.VERIFIED)))
-    if not len(doubtful):
+    on_edge = np.flatnonzero(near.any(axis=0) & np.isin(state, (State.LOCATED, State.VERIFIED)))
+    if not len(on_edge):
         return x, state, off_edge
-    every = survey(model, x[:, doubtful], nodes.p[:, doubtful])
+    every = survey(model, x[:, on_edge], nodes.p[:, on_edge])
     region = every.true_region()
-    true, own = every.of(region), cost[doubtful]
-    on_a_kink = (np.abs(true.cost - own) <= SAME * np.abs(own)) & (true.miss == 0)
-    on_a_kink &= (region != cases.region[nodes.case[doubtful]]) & ~true.on_open_edge
-    doubtful = doubtful[~on_a_kink]
+    true, region_cost = every.of(region), cost[on_edge]
+    on_a_kink = (np.abs(true.cost - region_cost) <= SAME * np.abs(region_cost)) & (true.miss == 0)
+    on_a_kink &= (region != cases.region[nodes.case[on_edge]]) & ~true.on_open_edge
+    on_edge = on_edge[~on_a_kink]
 
-    part = nodes[doubtful]
-    part.x[:] = x[:, doubtful]
-    x[:, doubtful], state[doubtful] = _moved_inside(cases, part)
-    off_edge[doubtful] = (near[strict][:, doubtful].any(axis=0)) & (x[:, doubtful] != part.x).any(0)
+    part = nodes[on_edge]
+    part.x[:] = x[:, on_edge]
+    x[:, on_edge], state[on_edge] = _moved_inside(cases, part)
+    off_edge[on_edge] = (near[strict][:, on_edge].any(axis=0)) & (x[:, on_edge] != part.x).any(0)
     return x, state, off_edge
 
 
@@ -71,7 +71,7 @@ def drop_false_optima(cases: Cases, nodes: Nodes) -> None:
 
 
 def reopen_false_optima(cases: Cases, nodes: Nodes, whole: Array) -> None:
-    """Where a node in `whole` has such an optimum, have branching cut that point out.
+    """Where a node in `whole` has such an optimum, have branch and bound cut that point out.
 
     An integer that has other values left is made to look fractional. Without one, the node closes.
     """
@@ -143,23 +143,23 @@ def _moved_inside(cases: Cases, nodes: Nodes) -> tuple[Array, Array]:
     unit = np.where(x == 0, nodes.size, np.abs(x))
     free = (lower < upper) & ~model.integer[:, None]
     _, residual, scale = model.side_kernel(x, nodes.p)
-    slopes = np.nan_to_num(model.side_gradient_kernel(x, nodes.p), posinf=0, neginf=0) * unit
-    row_scale = np.abs(slopes * free).sum(axis=1)
+    jacobian = np.nan_to_num(model.side_gradient_kernel(x, nodes.p), posinf=0, neginf=0) * unit
+    row_scale = np.abs(jacobian * free).sum(axis=1)
     holds = holds_exactly(
         np.where(equality[:, None], abs(residual), residual), scale, strict[:, None]
     )
     stuck = exact[:, None] & ~holds & (row_scale == 0)
     state[stuck.any(axis=0)] = State.INFEASIBLE
-    # Without any slope, as of x**2 > 0 at 0, nothing says which way the region lies.
+    # With a gradient of 0, as of x**2 > 0 at 0, nothing says which way the region lies.
     general = np.array([side.variable is None for side in model.sides])[:, None]
-    level = stuck & general & ~slopes.any(axis=1) & free.any(axis=0)
+    level = stuck & general & ~jacobian.any(axis=1) & free.any(axis=0)
     state[level.any(axis=0)] = State.FAILED
 
     moving = np.flatnonzero(~stuck.any(axis=0))
     in_the_way = (row_scale > 0) & (residual > -_NEARBY * row_scale)
     for at in moving.tolist():
         rows, columns = in_the_way[:, at], free[:, at]
-        normals = slopes[rows, :, at][:, columns] / row_scale[rows, at, None]
+        normals = jacobian[rows, :, at][:, columns] / row_scale[rows, at, None]
         room = -residual[rows, at] / row_scale[rows, at]
         to_ends = np.array([upper[:, at] - x[:, at], x[:, at] - lower[:, at]]) / unit[:, at]
         both, axes = equality[rows], np.eye(columns.sum())

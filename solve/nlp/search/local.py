@@ -1,8 +1,8 @@
 """Take each sub-problem to a local optimum, or find out why it has none.
 
-From a cold start IPOPT does all of it (`cold.py`). With a warm start, Newton steps locate the
-optima. Either way, only a point on which IPOPT reports success, and that passes the KKT check, is
-VERIFIED.
+From a cold start IPOPT does all of it (`cold.py`). With a warm start, SQP locates the optima,
+and IPOPT is the fallback. Either way, only a point on which IPOPT reports success, and that passes
+the KKT check, is VERIFIED.
 """
 
 from functools import partial
@@ -25,10 +25,10 @@ _RESTARTS = 2
 _STEPS_TO_A_BOUND = 10
 
 
-def descend(program: Program, nodes: Nodes, settings: Settings, newton_steps: int = 60) -> None:
+def descend(program: Program, nodes: Nodes, settings: Settings, sqp_steps: int = 60) -> None:
     """One attempt at each node's optimum. A node that it does not locate is left OPEN."""
     if settings.warm_start:
-        locate(program, nodes, iterations=newton_steps)
+        locate(program, nodes, iterations=sqp_steps)
     else:
         cold.descend(program, nodes, settings)
 
@@ -47,7 +47,7 @@ def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
         _from_a_feasible_point(program, again)
         nodes[left] = again
     for index in np.flatnonzero(nodes.state == State.OPEN).tolist():
-        nodes[[index]] = _alone(program, nodes[[index]], starts[:, [index]], settings)
+        nodes[[index]] = _fallback_solve(program, nodes[[index]], starts[:, [index]], settings)
 
 
 def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
@@ -55,12 +55,12 @@ def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
     starts = nodes.x.copy()
     if not settings.warm_start:  # IPOPT may have gone far enough already
         _verify(program, nodes)
-    _confirm(
+    _solve_and_verify(
         program, nodes, settings, np.flatnonzero(nodes.state != State.VERIFIED), Run.NEAR, _STACK
     )
     if (nodes.state == State.VERIFIED).all():
         return
-    # What a limit of the caller's has cut short is not finished by Newton steps instead.
+    # What a limit of the caller's has cut short is not finished by SQP instead.
     cut_short = settings.stopped(nodes.outcome)
     left = np.flatnonzero((nodes.state != State.VERIFIED) & ~cut_short)
     if len(left) and settings.warm_start:
@@ -68,29 +68,33 @@ def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
         again.x[:] = starts[:, left]
         locate(program, again, tolerance=FINE)
         nodes[left] = again
-        _confirm(program, nodes, settings, left[again.state == State.LOCATED], Run.NEAR, _STACK)
+        _solve_and_verify(
+            program, nodes, settings, left[again.state == State.LOCATED], Run.NEAR, _STACK
+        )
     for size, steps in ((_SMALL_STACK, 1), (1, _STEPS_TO_A_BOUND)):
         if len(left := np.flatnonzero(nodes.state != State.VERIFIED)):
             again = nodes[left]
             again.x[:] = np.where(settings.stopped(again.outcome), starts[:, left], again.x)
-            cold.onto_bounds(program, again, steps)
+            cold.snap_to_bounds(program, again, steps)
             nodes[left] = again
-            _confirm(program, nodes, settings, left, Run.SHARP, size)
-    # On a scale of its own, a slope's rounding can exceed IPOPT's tolerance at the very optimum.
+            _solve_and_verify(program, nodes, settings, left, Run.SHARP, size)
+    # With each variable scaled, a gradient's rounding can exceed IPOPT's tolerance at the optimum.
     stalled = (nodes.state != State.VERIFIED) & np.isin(nodes.outcome, (ACCEPTABLE, TINY_STEP))
-    _confirm(program, nodes, settings, np.flatnonzero(stalled), Run.NEAR, 1)
-    alone = _alone if settings.warm_start else cold.alone
+    _solve_and_verify(program, nodes, settings, np.flatnonzero(stalled), Run.NEAR, 1)
+    fallback_solve = _fallback_solve if settings.warm_start else cold.fallback_solve
     for index in np.flatnonzero(nodes.state != State.VERIFIED).tolist():
         node = nodes[[index]]
         if not settings.stopped(node.outcome)[0]:
-            node = alone(program, node, starts[:, [index]], settings)
+            node = fallback_solve(program, node, starts[:, [index]], settings)
         for run in (Run.NEAR, Run.SHARP) if node.state[0] == State.LOCATED else ():
-            _confirm(program, node, settings, np.flatnonzero(node.state != State.VERIFIED), run, 1)
+            _solve_and_verify(
+                program, node, settings, np.flatnonzero(node.state != State.VERIFIED), run, 1
+            )
         node.state[node.state == State.OPEN] = State.FAILED
         nodes[[index]] = node
 
 
-def _confirm(
+def _solve_and_verify(
     program: Program, nodes: Nodes, settings: Settings, which: Array, run: Run, size: int
 ) -> None:
     for part in stacks(which, size, settings):
@@ -101,10 +105,10 @@ def _confirm(
 
 
 def _verify(program: Program, nodes: Nodes) -> None:
-    here = check_kkt(program, nodes)
-    solved = here.optimal & (nodes.outcome == SOLVED)
-    nodes.cost, nodes.state = here.cost, np.where(solved, State.VERIFIED, State.OPEN)
-    nodes.multipliers = np.where(solved, here.multipliers, nodes.multipliers)
+    kkt = check_kkt(program, nodes)
+    solved = kkt.optimal & (nodes.outcome == SOLVED)
+    nodes.cost, nodes.state = kkt.cost, np.where(solved, State.VERIFIED, State.OPEN)
+    nodes.multipliers = np.where(solved, kkt.multipliers, nodes.multipliers)
 
 
 def _from_a_feasible_point(program: Program, nodes: Nodes) -> None:
@@ -119,7 +123,7 @@ def _from_a_feasible_point(program: Program, nodes: Nodes) -> None:
 def _locate_with_restarts(
     program: Program, nodes: Nodes, *, tolerance: float = ROUGH, iterations: int = 60
 ) -> None:
-    """Stale multipliers can bend the Newton model so that no step descends; drop them and go on."""
+    """Stale multipliers can distort the Hessian so that no step descends; drop them and go on."""
     locate(program, nodes, tolerance=tolerance, iterations=iterations)
     for _ in range(_RESTARTS if program.m else 0):
         stalled = np.flatnonzero(nodes.state == State.OPEN)
@@ -131,11 +135,11 @@ def _locate_with_restarts(
         nodes[stalled] = part
 
 
-def _alone(program: Program, node: Nodes, start: Array, settings: Settings) -> Nodes:
-    """Give one stubborn node to IPOPT by itself, so that it cannot hold up any other."""
+def _fallback_solve(program: Program, node: Nodes, start: Array, settings: Settings) -> Nodes:
+    """Solve one node that SQP left open with IPOPT, alone so that it holds up no other."""
     unit = program.unit_values(start, node.size)
     nudge = 0.1 * np.cos(2.0 * np.arange(program.n))[:, None]  # off a saddle or a singularity
-    verdicts = []
+    infeasible = []
     for attempt, x in enumerate((start, program.moved(start, unit, nudge)), start=1):
         trial = node[[0]]
         trial.x[:], trial.multipliers[:] = np.clip(x, node.lower, node.upper), 0
@@ -146,7 +150,7 @@ def _alone(program: Program, node: Nodes, start: Array, settings: Settings) -> N
             continue
         if trial.outcome[0] == INFEASIBLE_PROBLEM:
             trial.state[:] = State.INFEASIBLE
-            verdicts.append(trial)
+            infeasible.append(trial)
             continue
         if runaway(program, trial, flat=1e-13) is None:  # strict, while more steps may help
             _locate_with_restarts(program, trial, tolerance=FINE, iterations=100)
@@ -159,4 +163,4 @@ def _alone(program: Program, node: Nodes, start: Array, settings: Settings) -> N
         node.state[:] = State.UNBOUNDED
         return node
     node.state[:] = State.FAILED
-    return verdicts[0] if verdicts else node
+    return infeasible[0] if infeasible else node

@@ -1,6 +1,6 @@
-"""A second look along each integer, for a minimum that branching cannot see.
+"""A second look along each integer, for a minimum that branch and bound cannot see.
 
-Branching bounds a range by a local optimum over real values. If the cost rises and then falls
+It bounds a range by a local optimum of the continuous relaxation. If the cost rises and then falls
 again in the integer, that bound is wrong, and a cheaper minimum is cut off.
 """
 

@@ -1,4 +1,4 @@
-"""Leave points that are stationary but no minimum, such as z = 0 for the cost -z**3."""
+"""Escape from saddle points and other KKT points that are no minimum, as z = 0 is for -z**3."""
 
 import numpy as np
 
@@ -13,22 +13,22 @@ _CLEARLY = 1e-8  # located costs are not sharper than this
 
 
 def escape_saddle_points(program: Program, nodes: Nodes, settings: Settings) -> None:
-    """Replace each located node that is in doubt by any cheaper one reached from beside it."""
+    """Replace each suspect located node by any cheaper one that a restart beside it finds."""
     which = np.flatnonzero(nodes.state == State.LOCATED)
     for _ in range(MOST_ROUNDS):
         if not len(which):
             return
         part, moved = nodes[which], np.zeros(len(which), dtype=bool)
-        here = check_kkt(program, part, slack=ACTIVE)
-        for doubted, again in restart_points(program, nodes[which], here):
-            doubted, again = doubted[~moved[doubted]], again[~moved[doubted]]
-            if not len(doubted):
+        kkt = check_kkt(program, part, slack=ACTIVE)
+        for suspect, restarted in restart_points(program, nodes[which], kkt):
+            suspect, restarted = suspect[~moved[suspect]], restarted[~moved[suspect]]
+            if not len(suspect):
                 continue
-            again.multipliers[:], again.iterations = 0, part.iterations[doubted]
-            explore(program, again, settings)
-            part.iterations[doubted] = again.iterations
-            better = _is_cheaper(program, again, part.cost[doubted])
-            part[doubted[better]], moved[doubted[better]] = again[better], True
+            restarted.multipliers[:], restarted.iterations = 0, part.iterations[suspect]
+            explore(program, restarted, settings)
+            part.iterations[suspect] = restarted.iterations
+            better = _is_cheaper(program, restarted, part.cost[suspect])
+            part[suspect[better]], moved[suspect[better]] = restarted[better], True
         nodes[which] = part
         which = which[moved & (part.state == State.LOCATED)]
     nodes.state[which] = State.FAILED
@@ -36,7 +36,7 @@ def escape_saddle_points(program: Program, nodes: Nodes, settings: Settings) -> 
 
 def _is_cheaper(program: Program, nodes: Nodes, known: Array) -> Array:
     """A feasible point counts even if its search failed: the known one is then no optimum."""
-    here = check_kkt(program, nodes, slack=ACTIVE)
+    kkt = check_kkt(program, nodes, slack=ACTIVE)
     ended = (nodes.state == State.LOCATED) | (nodes.state == State.UNBOUNDED)
-    cost = np.where(ended, nodes.cost, here.cost)
-    return (ended | here.feasible) & (cost < known - _CLEARLY * np.abs(known))
+    cost = np.where(ended, nodes.cost, kkt.cost)
+    return (ended | kkt.feasible) & (cost < known - _CLEARLY * np.abs(known))

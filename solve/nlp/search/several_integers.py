@@ -1,7 +1,7 @@
-"""What keeps the search small when a model has several integers, such as one for each buyer.
+"""What keeps branch and bound small with several integers, such as one for each buyer.
 
-Each further integer doubles the ways to round. The search therefore needs a good whole policy
-early, to close ranges with, and it divides first the integer whose rounding costs most.
+Each further integer doubles the ways to round. A rounding heuristic therefore gives a good
+incumbent early, to prune with, and the branching variable is the integer whose rounding costs most.
 """
 
 import numpy as np
@@ -32,7 +32,7 @@ def rounded(model: CompiledModel, nodes: Nodes, settings: Settings) -> Nodes:
 
 
 def branching_variable(model: CompiledModel, nodes: Nodes, fractional: Array) -> Array:
-    """For each node, the variable among the `fractional` ones that is best divided.
+    """For each node, the variable among the `fractional` ones to branch on.
 
     That is the one with the largest product of the rises in the Lagrangian when it alone is
     rounded down and up. The choice affects the effort, and never the result.
@@ -42,26 +42,26 @@ def branching_variable(model: CompiledModel, nodes: Nodes, fractional: Array) ->
         cost, rows = model.program.values(x, nodes.p)
         return cost[0] + (nodes.multipliers * rows).sum(axis=0)
 
-    here, scores = lagrangian(nodes.x), np.ones_like(nodes.x)
+    relaxed, scores = lagrangian(nodes.x), np.ones_like(nodes.x)
     for i in np.flatnonzero(model.integer):
         for rounding in (np.floor, np.ceil):
             x = nodes.x.copy()
             x[i] = rounding(x[i])
             # Where the Lagrangian is linear in it, the value nearest a half goes first.
-            least = 1e-10 * np.abs(here * (x[i] - nodes.x[i]))
-            scores[i] *= np.fmax(lagrangian(x) - here, least)
+            least = 1e-10 * np.abs(relaxed * (x[i] - nodes.x[i]))
+            scores[i] *= np.fmax(lagrangian(x) - relaxed, least)
     return np.where(fractional, np.nan_to_num(scores), -1).argmax(axis=0)
 
 
 def already_searched(probes: Nodes, roots: Nodes) -> Array:
-    """Which probes came to rest where the optimum over real values, their root, draws them.
+    """Which probes ended at the projection of their root, the optimum of the relaxation.
 
-    With the other integers left real, such a probe is often cheaper than the best whole policy,
+    With the other integers left real, such a probe is often cheaper than the incumbent,
     but it has found no second minimum.
     """
-    drawn_to = np.clip(roots.x, probes.lower, probes.upper)
+    projected = np.clip(roots.x, probes.lower, probes.upper)
     probed = (probes.lower > roots.lower) | (probes.upper < roots.upper)
-    near = np.abs(probes.x - drawn_to) <= _SAME_PLACE * np.abs(drawn_to)
+    near = np.abs(probes.x - projected) <= _SAME_PLACE * np.abs(projected)
     return (roots.state == State.LOCATED) & (near | ~probed).all(axis=0)
 
 

@@ -1,4 +1,4 @@
-"""Branching that takes one integer value by value, outward from its optimum over real values.
+"""Branch and bound that takes one integer value by value, outward from its relaxed optimum.
 
 A model asks for this through `Declarations.coarse_integer`. Where a constraint trades one unit of
 that integer for many of another, ordinary branching creeps along the constraint a unit at a time,
@@ -44,7 +44,7 @@ def neighbours(parents: Nodes, i: int, is_whole: Array, depth: int) -> Nodes:
 
 
 def infeasible_at_bounds(model: CompiledModel, nodes: Nodes) -> Array:
-    """Which nodes break a row that only a move across their bounds would mend.
+    """Which nodes violate a constraint that only a move across their bounds would mend.
 
     Their violation is at a local minimum already, so they are infeasible without a solve.
     """
@@ -56,15 +56,14 @@ def infeasible_at_bounds(model: CompiledModel, nodes: Nodes) -> Array:
     asked = np.flatnonzero(on_bounds & (program.violation(rows) > 0).any(axis=0))
     part = nodes[asked]
     unit, movable = program.unit_values(part.x, part.size), part.lower < part.upper
-    slopes = model.row_gradient_kernel(part.x, part.p)
-    for side, slope, residual, by in zip(
-        model.rows, slopes, rows[:, asked], program.violation(rows[:, asked]), strict=True
+    jacobian = model.row_gradient_kernel(part.x, part.p)
+    for side, gradient, residual, violation in zip(
+        model.rows, jacobian, rows[:, asked], program.violation(rows[:, asked]), strict=True
     ):
-        worse = slope * np.sign(residual)
+        worse = gradient * np.sign(residual)
         held = ((part.x <= part.lower) & (worse > 0)) | ((part.x >= part.upper) & (worse < 0))
         absent = np.array([not ca.depends_on(side.residual, x) for x in ca.vertsplit(model.x)])
-        row_scale = np.nansum(np.abs(slope * unit) * (part.x != 0), axis=0)
-        found[asked] |= (by > FEASIBILITY * row_scale) & (held | ~movable | absent[:, None]).all(
-            axis=0
-        )
+        row_scale = np.nansum(np.abs(gradient * unit) * (part.x != 0), axis=0)
+        blocked = (held | ~movable | absent[:, None]).all(axis=0)
+        found[asked] |= (violation > FEASIBILITY * row_scale) & blocked
     return found

@@ -1,4 +1,4 @@
-"""Newton steps on many sub-problems at once, to give IPOPT a start next to the solution.
+"""Line-search SQP on many sub-problems at once, to give IPOPT a start next to the solution.
 
 The method is sequential quadratic programming with a backtracking line search on the l1 merit
 function (Nocedal and Wright, "Numerical Optimization", 2006, algorithm 18.3). The penalties follow
@@ -20,12 +20,12 @@ from .step import LONGEST_STEP, Step, Stepper
 ROUGH = 1e-3  # a last step this long leaves about 1e-6 in x, and 1e-9 in the predicted cost
 FINE = 1e-7
 
-_BACKTRACK = 3  # a refused trial is followed by one this many times nearer
+_BACKTRACK = 3  # a rejected trial is followed by one this many times nearer
 _COST_ROUNDING = 1e-14  # a relative rise of the merit function that is no rise
 _CLOSE = 0.1  # after a step shorter than this, ...
 _CONTRACTION = 4  # ... one that is this many times shorter again shows convergence
 _PENALTY_DECAY = 4  # a penalty that is too high falls by up to this factor at each step
-_STALE = 10  # times the multiplier that the step from it aims at
+_STALE = 10  # a multiplier is stale at this many times the QP's
 _LEVEL = 1e-7  # a relative change of the cost so small that the cost has levelled off
 _SHORTEST_TRIAL = 1e-7
 _SHORTEST_TRIAL_WITH_ROWS = 1e-3  # there, a restart without multipliers is the better remedy
@@ -35,8 +35,8 @@ _CONSTANT = 1e-9  # a relative change that is only rounding
 
 
 @dataclass
-class _Walk:
-    """The nodes that are still moving. The last axis of every array runs over them."""
+class _Iterates:
+    """The SQP iterates of the unfinished nodes. The last axis of every array runs over them."""
 
     index: Array  # in the caller's nodes
     going: Array
@@ -50,15 +50,15 @@ class _Walk:
     cost: Array
     violation: Array
     direction: Array
-    aimed_multipliers: Array
+    qp_multipliers: Array
     length: Array
     # The line search along that step.
     penalty: Array
-    fraction: Array
+    fraction: Array  # the step size
 
     @classmethod
-    def starting(cls, nodes: Nodes) -> "_Walk":
-        """A walk that has accepted no point yet, and so takes the first at any finite cost."""
+    def starting(cls, nodes: Nodes) -> "_Iterates":
+        """No point is accepted yet, so the first is taken at any finite cost."""
         count = len(nodes)
         return cls(
             index=np.arange(count),
@@ -72,47 +72,49 @@ class _Walk:
             cost=np.full(count, np.inf),
             violation=np.zeros(nodes.multipliers.shape),
             direction=np.zeros(nodes.x.shape),
-            aimed_multipliers=nodes.multipliers.copy(),
+            qp_multipliers=nodes.multipliers.copy(),
             length=np.full(count, np.inf),
             penalty=np.zeros(nodes.multipliers.shape),
             fraction=np.ones(count),
         )
 
-    def judge(self, x: Array, multipliers: Array, step: Step, violation: Array) -> Array:
-        """Move to the trial points that are better, shorten the other steps, and say which."""
-        rise = step.cost - self.cost + (self.penalty * (violation - self.violation)).sum(axis=0)
+    def line_search(self, x: Array, multipliers: Array, step: Step, violation: Array) -> Array:
+        """Accept the trials that lower the merit function, and say which. The others backtrack."""
+        merit_change = (
+            step.cost - self.cost + (self.penalty * (violation - self.violation)).sum(axis=0)
+        )
         # Close to a solution, a much shorter next step is better evidence than the merit function.
         contracts = (self.length < _CLOSE) & (step.length < self.length / _CONTRACTION)
-        descends = rise <= _COST_ROUNDING * np.abs(step.cost)
+        descends = merit_change <= _COST_ROUNDING * np.abs(step.cost)
         accepted = (descends | contracts) & np.isfinite(step.change)
         decayed = (self.penalty + step.least_penalty) / _PENALTY_DECAY
-        news = {
+        updates = {
             "x": x,
             "multipliers": multipliers,
             "cost": step.cost,
             "violation": violation,
             "direction": step.direction,
-            "aimed_multipliers": step.multipliers,
+            "qp_multipliers": step.multipliers,
             "length": step.length,
             "penalty": np.maximum(step.least_penalty, decayed),
             "fraction": LONGEST_STEP / np.maximum(step.length, LONGEST_STEP),
         }
-        refused = np.flatnonzero(~accepted)  # few, so they are written over the new values
-        for name, values in news.items():
-            if len(refused):
-                values[..., refused] = getattr(self, name)[..., refused]
+        rejected = np.flatnonzero(~accepted)  # few, so they are written over the new values
+        for name, values in updates.items():
+            if len(rejected):
+                values[..., rejected] = getattr(self, name)[..., rejected]
             setattr(self, name, values)
-        self.fraction[refused] /= _BACKTRACK
+        self.fraction[rejected] /= _BACKTRACK
         return accepted
 
     def trial(self, program: Program) -> tuple[Array, Array]:
         """The next point and multipliers to try."""
-        if _Walk not in program.kernels:
-            program.kernels[_Walk] = _trial_kernel(program)
-        (x,) = program.kernels[_Walk](
+        if _Iterates not in program.kernels:
+            program.kernels[_Iterates] = _trial_kernel(program)
+        (x,) = program.kernels[_Iterates](
             self.x, self.direction, self.fraction, self.lower, self.upper, self.size
         )
-        return x, self.multipliers + self.fraction * (self.aimed_multipliers - self.multipliers)
+        return x, self.multipliers + self.fraction * (self.qp_multipliers - self.multipliers)
 
 
 def locate(
@@ -123,7 +125,7 @@ def locate(
     iterations: int = 60,
     enough: float | None = None,
 ) -> None:
-    """Move each node downhill until it is LOCATED at a local minimum.
+    """Run SQP on each node until it is LOCATED at a local minimum.
 
     With `enough`, only the cost matters: a node is also located once its cost is below that, or
     has levelled off while a variable runs away.
@@ -131,44 +133,52 @@ def locate(
     if locate not in program.kernels:
         program.kernels[locate] = Stepper(program)
     shortest = _SHORTEST_TRIAL_WITH_ROWS if program.m else _SHORTEST_TRIAL
-    walk = _Walk.starting(nodes)
+    iterates = _Iterates.starting(nodes)
     x, multipliers = nodes.x.copy(), nodes.multipliers.copy()
 
     for iteration in range(iterations + 1):
-        step = program.kernels[locate](x, multipliers, walk.p, walk.lower, walk.upper, walk.size)
-        accepted = walk.judge(x, multipliers, step, program.violation(step.rows))
+        step = program.kernels[locate](
+            x, multipliers, iterates.p, iterates.lower, iterates.upper, iterates.size
+        )
+        accepted = iterates.line_search(x, multipliers, step, program.violation(step.rows))
         # A multiplier that is far too large adds curvature, which makes any step look final.
         stale = (np.abs(multipliers) > _STALE * np.abs(step.multipliers)).any(axis=0)
-        x, multipliers = walk.trial(program)
+        x, multipliers = iterates.trial(program)
 
         trusted, change = accepted & step.regular & ~stale, np.abs(step.change)
         small = (change <= tolerance * np.abs(step.cost)) | (step.length <= tolerance**2)
         located = converged = trusted & (step.length <= tolerance) & small
         if enough is not None:
-            located = converged | (trusted & (change <= _LEVEL * step.cost)) | (walk.cost < enough)
-        stuck = (walk.fraction * np.maximum(walk.length, 1) < shortest) | np.isinf(walk.cost)
-        ends = np.flatnonzero(walk.going & (located | stuck | (iteration == iterations)))
-        if not len(ends) and walk.going.any():
+            located = (
+                converged | (trusted & (change <= _LEVEL * step.cost)) | (iterates.cost < enough)
+            )
+        stuck = (iterates.fraction * np.maximum(iterates.length, 1) < shortest) | np.isinf(
+            iterates.cost
+        )
+        ends = np.flatnonzero(iterates.going & (located | stuck | (iteration == iterations)))
+        if not len(ends) and iterates.going.any():
             continue
-        at, takes_last_step = walk.index[ends], converged[ends]
-        nodes.x[:, at] = np.where(takes_last_step, x.take(ends, 1), walk.x.take(ends, 1))
-        nodes.multipliers[:, at] = walk.aimed_multipliers.take(ends, 1)
-        nodes.cost[at] = walk.cost[ends] + np.where(takes_last_step, step.change[ends], 0)
+        at, takes_last_step = iterates.index[ends], converged[ends]
+        nodes.x[:, at] = np.where(takes_last_step, x.take(ends, 1), iterates.x.take(ends, 1))
+        nodes.multipliers[:, at] = iterates.qp_multipliers.take(ends, 1)
+        nodes.cost[at] = iterates.cost[ends] + np.where(takes_last_step, step.change[ends], 0)
         nodes.state[at] = np.where(located[ends], State.LOCATED, State.OPEN)
-        walk.going[ends] = False
+        iterates.going[ends] = False
 
-        keep = np.flatnonzero(walk.going)
+        keep = np.flatnonzero(iterates.going)
         if not len(keep):
             return
-        if len(keep) < _COMPACT_BELOW * len(walk.going):
-            walk = _Walk(*(values.take(keep, axis=-1) for values in vars(walk).values()))
+        if len(keep) < _COMPACT_BELOW * len(iterates.going):
+            iterates = _Iterates(
+                *(values.take(keep, axis=-1) for values in vars(iterates).values())
+            )
             x, multipliers = x.take(keep, axis=-1), multipliers.take(keep, axis=-1)
 
 
 def _trial_kernel(program: Program) -> Kernel:
     """(x, direction, fraction, lower, upper, size) to the point that far along, within bounds.
 
-    A step that was aimed at a bound lands on it exactly.
+    A step that ends at a bound lands on it exactly.
     """
     names = ("direction", "lower", "upper", "size")
     direction, lower, upper, size = (ca.SX.sym(name, program.n) for name in names)

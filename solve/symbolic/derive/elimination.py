@@ -29,7 +29,9 @@ class Equation:
     now: Expr
     owner: Symbol | None = None  # the decision whose first-order condition it is
     trends: tuple[str, str] = ("", "")  # what a positive and a negative value say of the cost
-    is_slope: bool = False  # `now` still has the sign of the Lagrangian's slope in `owner`
+    is_derivative: bool = (
+        False  # `now` still has the sign of the Lagrangian's derivative in `owner`
+    )
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ class Elimination:
             return [replace(state, stuck=f"the conditions do not determine {equation.owner}")]
         vanishing = self._vanishing(equation, state)
         if len(vanishing) > 1:
-            parts = [replace(equation, source=f, now=f, is_slope=False) for f in vanishing]
+            parts = [replace(equation, source=f, now=f, is_derivative=False) for f in vanishing]
             others = tuple(e for e in state.equations if e is not equation)
             return [
                 end for e in parts for end in self.solve(replace(state, equations=(e, *others)))
@@ -122,8 +124,9 @@ class Elimination:
             return self._examine(replace(equation, now=sympy.S.Zero), state)
         if not (sign := self.signs(equation.now)):
             why = f"{equation.label} holds only where the parameters happen to meet it"
-        elif equation.is_slope:
-            why = equation.trends[sign < 0]
+        elif equation.is_derivative:
+            rising, falling = equation.trends
+            why = falling if sign < 0 else rising
         else:
             why = f"{equation.label} cannot hold in the declared ranges"
         return [replace(state, impossible=why)]
@@ -138,19 +141,19 @@ class Elimination:
 
     def _moves(self, state: State) -> list[_Move]:
         """One move if it is clearly the right one, and otherwise those that are worth a try."""
-        prices = [x for x in state.unknowns if x in self.multipliers]
+        multipliers = [x for x in state.unknowns if x in self.multipliers]
         decisions = [x for x in state.unknowns if x not in self.multipliers]
         found = list(self._possible(state, decisions))
         alone = [move for move in found if move.alone]
-        if simple := [move for move in alone if move.equation.owner is None or not prices]:
+        if simple := [move for move in alone if move.equation.owner is None or not multipliers]:
             return [min(simple, key=lambda move: (len(move.roots), move.kind))]
-        if priced := list(self._possible(state, prices)):
+        if for_multipliers := list(self._possible(state, multipliers)):
 
             def order(move: _Move) -> tuple[object, ...]:
                 uses = sum(e.now.has(move.unknown) for e in state.equations)
                 return uses, not move.safe, move.equation.owner == self.last
 
-            return [min(priced, key=order)]
+            return [min(for_multipliers, key=order)]
         found.sort(key=lambda m: (not m.safe, self._is_foreign(m), m.kind, m.unknown == self.last))
         for move in found:
             plainly = move.safe and move.kind == LINEAR and not self._is_foreign(move)
@@ -178,11 +181,13 @@ class Elimination:
     def _rising(self, state: State, equation: Equation, core: Expr, x: Symbol) -> int | None:
         """The sign by which `core` must rise with `x` at a minimum, where that follows.
 
-        It follows for the slope in `x` itself, once all that moves with `x` keeps both the binding
-        limits and its own first-order condition.
+        It follows for the derivative in `x` itself, once all that moves with `x` keeps both the
+        active constraints and its own first-order condition.
         """
         moving = {step.unknown for step in state.steps if step.substituted}
-        if not (equation.is_slope and equation.owner == x) or self.multipliers & {*state.unknowns}:
+        if not (equation.is_derivative and equation.owner == x) or self.multipliers & {
+            *state.unknowns
+        }:
             return None
         if any(e.owner is None or e.owner in moving for e in state.equations):
             return None
@@ -205,10 +210,8 @@ class Elimination:
 
     def _is_foreign(self, move: _Move | Step) -> bool:
         """Whether a decision is solved from the first-order condition of another."""
-        return move.unknown not in self.multipliers and move.equation.owner not in (
-            None,
-            move.unknown,
-        )
+        of_another = move.equation.owner not in (None, move.unknown)
+        return of_another and move.unknown not in self.multipliers
 
     def _score(self, ends: list[State]) -> tuple[int, ...]:
         """Lower is better."""

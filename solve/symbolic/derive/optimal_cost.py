@@ -43,8 +43,8 @@ def optimal_cost(system: System, state: State, tidy: Tidy) -> tuple[Expr, bool]:
     elif roots:  # each root has a share of the cost, if no term holds two
         rest, shares = sympy.expand_mul(rest), []
         for step in roots:
-            rest, own = rest.as_independent(step.unknown, as_Add=True)
-            shares.append(min([tidy(own), *_reduced(own, step, tidy)], key=length))
+            rest, share = rest.as_independent(step.unknown, as_Add=True)
+            shares.append(min([tidy(share), *_reduced(share, step, tidy)], key=length))
         forms.append(sympy.Add(tidy(rest), *shares))
     best = min((plain(sympy.Add(*compress(terms, stays))) + form for form in forms), key=length)
     is_better = not length(best)[0] or size(best) <= _WORTH * size(written)

@@ -50,7 +50,7 @@ class Radical:
 
 
 class System:
-    """The conditions where the limits in `binding` hold with equality, and the others strictly."""
+    """The KKT system with the active set `binding`. The other constraints hold strictly."""
 
     def __init__(
         self, problem: SymbolicProblem, binding: Sequence[Constraint], signs: Signs
@@ -83,24 +83,24 @@ class System:
 
     @cached_property
     def lagrangian(self) -> Expr:
-        """In the model's own decisions."""
+        """In the decisions as the model states them."""
         return self.problem.lagrangian(self.binding)
 
     def solve(self) -> list[State]:
         """The end states of the elimination."""
         if why := self._ruled_out():
             return [State((), (), impossible=why)]
-        prices = [limit.multiplier for limit in self.binding]
+        multipliers = [limit.multiplier for limit in self.binding]
         equations, steps = [], []
         for limit in self.binding:
             if limit not in self.holding:
                 residual = self.inner(limit.residual)
                 equations.append(Equation(f"the equality of {limit.name}", residual, residual))
         for x in self.problem.unknowns:
-            priced = (
+            constraint_terms = (
                 b.multiplier * self.problem.expanded(b.residual).diff(x) for b in self.binding
             )
-            total = self.inner(sympy.Add(slope(self.problem.cost, x), *priced))
+            total = self.inner(sympy.Add(slope(self.problem.cost, x), *constraint_terms))
             owner = self.variable(x)
             up, down = ("falls", "rises") if self.problem.maximised else ("rises", "falls")
             trends = (
@@ -112,31 +112,35 @@ class System:
             equation = Equation(f"the condition for {x}", total, total, owner, trends, True)
             if not total.has(*_UNDEFINED):
                 equations.append(equation)
-            elif isinstance(price := self._infinite_price(x, equation), State):
-                return [price]
+            elif isinstance(multiplier := self._infinite_multiplier(x, equation), State):
+                return [multiplier]
             else:
-                steps.append(price)
-                prices.remove(price.unknown)
-        unknowns = (*map(self.variable, self.free), *prices)
+                steps.append(multiplier)
+                multipliers.remove(multiplier.unknown)
+        unknowns = (*map(self.variable, self.free), *multipliers)
         start = State(tuple(equations), unknowns, tuple(steps))
-        ends = Elimination(self.signs, prices, self._last()).solve(start)
-        return self._by_price(start, prices, ends) or ends
+        ends = Elimination(self.signs, multipliers, self._last()).solve(start)
+        return self._by_multiplier(start, multipliers, ends) or ends
 
-    def _by_price(self, start: State, prices: list[Symbol], ends: list[State]) -> list[State]:
+    def _by_multiplier(
+        self, start: State, multipliers: list[Symbol], ends: list[State]
+    ) -> list[State]:
         """Without a closed form: each decision in terms of the multiplier of a shared limit."""
         shared = [limit for limit in self.binding if limit not in self.holding]
         if len(shared) != 1 or not any(end.unknowns for end in ends if not end.impossible):
             return []
-        price = shared[0].multiplier
-        signs = self.signs.within({} if shared[0].equality else {price: (sympy.S.Zero, None)})
-        others = [x for x in prices if x != price]
-        found = Elimination(signs, others, price, own_only=True).solve(start)
+        multiplier = shared[0].multiplier
+        signs = self.signs.within({} if shared[0].equality else {multiplier: (sympy.S.Zero, None)})
+        others = [x for x in multipliers if x != multiplier]
+        found = Elimination(signs, others, multiplier, own_only=True).solve(start)
         end = found[0]
-        if len(found) > 1 or end.impossible or end.stuck or end.unknowns != (price,):
+        if len(found) > 1 or end.impossible or end.stuck or end.unknowns != (multiplier,):
             return []
         if any(step.root.kind == INVERSE for step in end.steps):
             return []
-        self.declared = self.declared.within({price: signs.ranges.get(price, (None, None))})
+        self.declared = self.declared.within(
+            {multiplier: signs.ranges.get(multiplier, (None, None))}
+        )
         return found
 
     def _ruled_out(self) -> str:
@@ -147,18 +151,18 @@ class System:
         for limit in self.slack:
             if self.declared(self.inner(limit.residual)) == 1:
                 return f"it would break {limit.name}"
-        tight = sympy.Tuple(*(self.problem.expanded(limit.residual) for limit in self.binding))
+        active = sympy.Tuple(*(self.problem.expanded(limit.residual) for limit in self.binding))
         for x in self.free:
             if (
-                not tight.has(x)
+                not active.has(x)
                 and self.signs(self.inner(slope(slope(self.problem.cost, x), x))) == -1
             ):
                 shape = "convex" if self.problem.maximised else "concave"
                 return f"the {self.sense} is {shape} in {x}, so it is best on a limit of {x}"
         return ""
 
-    def _infinite_price(self, x: Symbol, equation: Equation) -> Step | State:
-        """The multiplier of a bound at which the slope is not finite, as that of sqrt(x) at 0."""
+    def _infinite_multiplier(self, x: Symbol, equation: Equation) -> Step | State:
+        """The multiplier of a bound at which the derivative is infinite, as for sqrt(x) at 0."""
         limit = next((limit for limit, held in self.holding.items() if held == x), None)
         if limit is not None:
             others = {y: value for y, value in self.held.items() if y != x}
@@ -232,26 +236,26 @@ def is_concave(system: System, L: Symbol) -> bool:
     def opened(expr: Expr) -> Expr:
         return written_out(system.inner(expr), moving)
 
-    tight = [opened(limit.residual) for limit in system.binding if limit not in system.holding]
+    active = [opened(limit.residual) for limit in system.binding if limit not in system.holding]
     terms = [opened(term) for term in problem.terms.values()]
-    if not any(residual.has(L) for residual in tight):
-        return _never_bends_up(system, terms, {L: sympy.S.One})
-    residual = sympy.Matrix(tight)
-    for followers in combinations(map(system.variable, system.free), len(tight)):
-        slopes = residual.jacobian(followers)
-        if system.signs(determinant := slopes.det(method="berkowitz")):
-            rates = -slopes.adjugate() * residual.diff(L) / determinant
+    if not any(residual.has(L) for residual in active):
+        return _is_concave_along(system, terms, {L: sympy.S.One})
+    residual = sympy.Matrix(active)
+    for followers in combinations(map(system.variable, system.free), len(active)):
+        jacobian = residual.jacobian(followers)
+        if system.signs(determinant := jacobian.det(method="berkowitz")):
+            rates = -jacobian.adjugate() * residual.diff(L) / determinant
             path = {x: factored(rate) for x, rate in zip(followers, rates, strict=True)}
-            if _never_bends_up(system, terms, path | {L: sympy.S.One}):
+            if _is_concave_along(system, terms, path | {L: sympy.S.One}):
                 return True
     return False
 
 
-def _never_bends_up(system: System, terms: list[Expr], rates: dict[Symbol, Expr]) -> bool:
+def _is_concave_along(system: System, terms: list[Expr], rates: dict[Symbol, Expr]) -> bool:
     def along(expr: Expr) -> Expr:
         return factored(sympy.Add(*(slope(expr, x) * rate for x, rate in rates.items())))
 
-    bends = [along(along(term)) for term in terms]
-    if all(system.signs(bend) in (0, -1) for bend in bends):
+    curvatures = [along(along(term)) for term in terms]
+    if all(system.signs(curvature) in (0, -1) for curvature in curvatures):
         return True
-    return system.signs(sympy.Add(*bends)) in (0, -1)
+    return system.signs(sympy.Add(*curvatures)) in (0, -1)

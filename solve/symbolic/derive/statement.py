@@ -37,8 +37,8 @@ class Statement:
         self.open = {
             next((r.x for r in system.radicals if r.helper == x), x): x for x in state.unknowns
         }
-        multipliers = [limit.multiplier for limit in system.binding]
-        self.prices = {x: self.steps[x].root.value for x in multipliers if x in self.steps}
+        symbols = [limit.multiplier for limit in system.binding]
+        self.multipliers = {x: self.steps[x].root.value for x in symbols if x in self.steps}
         self.names = self._names()
 
     def case(self) -> Case | Dropped:
@@ -58,8 +58,10 @@ class Statement:
                 formulas[plain(radical.x)] = self._short(radical.inverse)
             if radical.helper in self.inlined:
                 del formulas[plain(radical.helper)]
-        for price in self.prices:
-            formulas[plain(price)] = min(map(self._short, self._forms_of_price(price)), key=size)
+        for multiplier in self.multipliers:
+            formulas[plain(multiplier)] = min(
+                map(self._short, self._forms_of_multiplier(multiplier)), key=size
+            )
         formulas |= {plain(x): self._as_written(e) for x, e in self.problem.values.items()}
         formulas |= {plain(x): self._as_written(e) for x, e in self.problem.outputs.items()}
         formulas[COST], shortened = optimal_cost(self.system, self.state, self.tidy)
@@ -90,11 +92,11 @@ class Statement:
         expr = written_out(expr, self.inlined)
         return min(map(self.tidy, dict.fromkeys([expr, expr.xreplace(self.names)])), key=size)
 
-    def _forms_of_price(self, price: Symbol) -> list[Expr]:
+    def _forms_of_multiplier(self, multiplier: Symbol) -> list[Expr]:
         """A multiplier as solved; then without the others, in few decisions and in all."""
-        if (value := self.prices[price]) is sympy.oo:
+        if (value := self.multipliers[multiplier]) is sympy.oo:
             return [value]
-        alone = written_out(value, self.prices)
+        alone = written_out(value, self.multipliers)
         linear = {x: e for x, e in self.rational.items() if self.steps[x].substituted}
         return [value, written_out(alone, linear), alone]
 
@@ -121,12 +123,12 @@ class Statement:
                 power = max(terms[1], key=lambda power: power != 0)
                 right = self._short(factored(-terms[1][sympy.S.Zero] / terms[1][power]))
                 return sympy.Eq(plain(terms[0] ** power), right, evaluate=False)
-        if equation.owner in self.problem.unknowns and equation.is_slope:
+        if equation.owner in self.problem.unknowns and equation.is_derivative:
             parts = [self.problem.expanded(term) for term in self.problem.terms.values()]
             parts += [b.multiplier * self.problem.expanded(b.residual) for b in self.system.binding]
-            slopes = [self.system.inner(part.diff(equation.owner)) for part in parts]
-            for scale in dict.fromkeys([1, self._usual_factor(slopes)]):
-                shown = [self._short(factored(slope / scale)) for slope in slopes]
+            derivatives = [self.system.inner(part.diff(equation.owner)) for part in parts]
+            for scale in dict.fromkeys([1, self._usual_factor(derivatives)]):
+                shown = [self._short(factored(term / scale)) for term in derivatives]
                 found.append(_sides(sympy.Add(*shown), sympy.Eq))
         return min(found, key=_size_with_names)
 
@@ -156,21 +158,19 @@ class Statement:
             is_open = limit.high in self.open or limit.low in self.open
             if is_open or not (is_domain or self._always(room, (0, 1))):
                 low, high = (self._as_written(side) for side in (limit.low, limit.high))
-                flipped = limit.high in self.problem.unknowns
-                yield (
-                    sympy.Gt(high, low, evaluate=False)
-                    if flipped
-                    else sympy.Lt(low, high, evaluate=False)
-                )
+                if limit.high in self.problem.unknowns:
+                    yield sympy.Gt(high, low, evaluate=False)
+                else:
+                    yield sympy.Lt(low, high, evaluate=False)
         for limit in system.binding:
             if limit.equality:
                 continue
-            if limit.multiplier not in self.prices:
+            if limit.multiplier not in self.multipliers:
                 yield sympy.Ge(plain(limit.multiplier), 0, evaluate=False)
-            elif prices := self._forms_of_price(limit.multiplier)[1:]:
-                price = min(prices, key=lambda price: size(self._short(price)))
+            elif forms := self._forms_of_multiplier(limit.multiplier)[1:]:
+                shortest = min(forms, key=lambda form: size(self._short(form)))
                 why = f"the multiplier of {limit.name} would be negative"
-                yield from self._positive(price, why, sympy.Ge, plain(limit.multiplier))
+                yield from self._positive(shortest, why, sympy.Ge, plain(limit.multiplier))
 
     def _positive(
         self, expr: Expr, why: str, relation: type = sympy.Gt, name: Expr | None = None

@@ -1,4 +1,4 @@
-"""Divide a box until interval arithmetic rules out every part, or a point in it survives."""
+"""Interval branch and bound: divide a box until every part is ruled out, or a point survives."""
 
 import heapq
 import itertools
@@ -86,7 +86,7 @@ def _symbols(expr: Expr) -> frozenset[Symbol]:
 
 
 @lru_cache(4096)
-def _slopes(expr: Expr) -> list[tuple[Symbol, Expr]]:
+def _gradient(expr: Expr) -> list[tuple[Symbol, Expr]]:
     return [(x, expr.diff(x)) for x in _ordered(_symbols(expr))]
 
 
@@ -98,16 +98,18 @@ def _loose(expr: Expr, known: _Box) -> Interval:
 
 
 def _tight(expr: Expr, box: _Box) -> Interval:
-    """An enclosure that takes a variable at its ends wherever the slope in it keeps one sign."""
+    """An enclosure that takes a variable at its ends wherever `expr` is monotone in it."""
     known = dict(box)
     first = _loose(expr, known)
     if 0 not in first.signs or first is EVERYTHING:
         return first
     least, most = dict(box), dict(box)
-    for x, slope in _slopes(expr):
-        if box[x].low < box[x].high and (signs := _loose(slope, known).signs) >= {-1, 1}:
+    for x, partial in _gradient(expr):
+        if box[x].low < box[x].high and (signs := _loose(partial, known).signs) >= {-1, 1}:
             continue
-        low, high = box[x] if box[x].low == box[x].high or -1 not in signs else box[x][::-1]
+        low, high = box[x]
+        if low != high and -1 in signs:  # `expr` falls with x
+            low, high = high, low
         least[x], most[x] = Interval(low, low), Interval(high, high)
     return Interval(_loose(expr, least).low, _loose(expr, most).high)
 
@@ -121,7 +123,9 @@ def _halves(expr: Expr, box: _Box) -> list[_Box]:
         steepest = magnitude(_loose(pair[1], known)).high
         return steepest * (high - low), (high - low) / max(abs(low), abs(high), 1e-9)
 
-    wide = [(x, slope) for x, slope in _slopes(expr) if box[x].low < box[x].middle < box[x].high]
+    wide = [
+        (x, partial) for x, partial in _gradient(expr) if box[x].low < box[x].middle < box[x].high
+    ]
     if not wide:
         return []
     x = max(wide, key=effect)[0]

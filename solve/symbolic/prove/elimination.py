@@ -31,7 +31,7 @@ class Elimination:
         self._slacks = list(range(WIDTH - SPARE, WIDTH))
 
     def run(self, branches: int = _BRANCHES) -> list[Literal]:
-        """Raises Absurd, or returns what is left of the facts, for interval arithmetic to try."""
+        """Raises `Contradiction`, or returns the facts that are left, for interval arithmetic."""
         facts = self.facts
         facts.settle()
         for i, relation in facts.definitions:
@@ -128,8 +128,8 @@ class Elimination:
             rest, lead = coefficients(side * factor.polynomial, i)
             if facts.sign(lead, 0) == POSITIVE and facts.sign(-rest, 0) <= AT_LEAST_ZERO:
                 slack = self._slacks.pop()
-                own = product(signs, POSITIVE if side > 0 else NEGATIVE)
-                facts.extents[slack] = narrowed(facts.extents[slack], None, None, own)
+                slack_signs = product(signs, POSITIVE if side > 0 else NEGATIVE)
+                facts.extents[slack] = narrowed(facts.extents[slack], None, None, slack_signs)
                 return facts.add_rule(i, side * factor.polynomial - VARIABLES[slack])
         return False
 
@@ -141,12 +141,12 @@ class Elimination:
             logs = [i for i in factor.degrees if i in ratios]
             if 0 in signs or not logs or len(factor.polynomial) > 10 * _LONG:
                 continue
-            slopes = {i: factor.polynomial.derivative(i) for i in logs}
-            if any(slope.degrees()[i] > 0 for slope in slopes.values() for i in logs):
+            partials = {i: factor.polynomial.derivative(i) for i in logs}
+            if any(partial.degrees()[i] > 0 for partial in partials.values() for i in logs):
                 continue
             sums: dict[tuple[int, ...], dict[int, fmpq]] = defaultdict(dict)
-            for i, slope in slopes.items():
-                for monomial, number in slope.terms():
+            for i, partial in partials.items():
+                for monomial, number in partial.terms():
                     sums[tuple(map(int, monomial))][i] = number
             differences = [factor.polynomial.subs(dict.fromkeys(logs, 0))]
             for multiples in sums.values():

@@ -86,7 +86,7 @@ class Facts:
     def assume(self, polynomial: Polynomial, signs: Signs) -> None:
         """Add that a polynomial has one of `signs`, both as it is and reduced by the rules."""
         reduced = self.reduced(polynomial)
-        for form in [polynomial] * (reduced != polynomial) + [reduced]:
+        for form in [reduced] if reduced == polynomial else [polynomial, reduced]:
             if len(form) > _VERY_LONG:
                 continue  # to forget a fact is always safe
             number, factors = self.generators.factored(form)
@@ -119,9 +119,8 @@ class Facts:
         for j, rule in others.items():
             lower = remainder(rule, i, self.rules[i])
             if lower.degrees()[j] == rule.degrees()[j] and self.rules[i].degrees()[j] < 1:
-                self.rules[j] = self._primitive(
-                    lower, j
-                )  # the leading coefficient has kept its sign
+                # The leading coefficient has kept its sign.
+                self.rules[j] = self._primitive(lower, j)
             else:
                 del self.rules[j]
                 self.assume(rule, ZERO)
@@ -203,21 +202,23 @@ class Facts:
 
     def _conclude(self, factors: Factors, signs: Signs, *, keep: bool = True) -> None:
         """Narrow each factor's signs by the others', and keep what that does not express."""
-        own = [self.of_factor(factor) for factor, _ in factors]
+        possible = [self.of_factor(factor) for factor, _ in factors]
         if not factors and 1 not in signs:
             raise Contradiction
         for place, (factor, n) in enumerate(factors):
             others = POSITIVE
             for other, (_, m) in enumerate(factors):
-                others = others if other == place else product(others, power(own[other], m))
-            left = frozenset(s for s in own[place] if product(others, frozenset({s**n})) & signs)
+                others = others if other == place else product(others, power(possible[other], m))
+            left = frozenset(
+                s for s in possible[place] if product(others, frozenset({s**n})) & signs
+            )
             if not left:
                 raise Contradiction
-            own[place] = left
+            possible[place] = left
             self._learn(factor, left, keep)
-        open_ = tuple(pair for pair, s in zip(factors, own, strict=True) if not is_strict(s))
-        if keep and len(open_) > 1 and signs not in (NONZERO, ANY) and ZERO not in own:
-            for (_, n), s in zip(factors, own, strict=True):
+        open_ = tuple(pair for pair, s in zip(factors, possible, strict=True) if not is_strict(s))
+        if keep and len(open_) > 1 and signs not in (NONZERO, ANY) and ZERO not in possible:
+            for (_, n), s in zip(factors, possible, strict=True):
                 signs = product(signs, power(s, n)) if is_strict(s) else signs
             self.products[open_] = self.products.get(open_, ANY) & signs
 
@@ -240,7 +241,7 @@ class Facts:
                 raise Contradiction
 
     def settle(self) -> None:
-        """Draw conclusions until there are no more. Raises Absurd at a contradiction."""
+        """Draw conclusions until there are no more, or raise `Contradiction`."""
         for _ in range(_ROUNDS):
             before = dict(self.known)
             for factors, signs in list(self.products.items()):

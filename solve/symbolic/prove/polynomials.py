@@ -155,8 +155,8 @@ def _by_basis(polynomial: Polynomial, extents: Sequence[Extent], steps: list[int
         if frozenset().union(*signs) >= {-1, 1}:
             return ANY
     side = frozenset().union(*signs) - ZERO
-    ends = [signs[0]] * at_low + [signs[-1]] * at_high
-    never_zero = side in signs and all(end == side for end in ends)
+    zero_at_an_end = (at_low and signs[0] != side) or (at_high and signs[-1] != side)
+    never_zero = side in signs and not zero_at_an_end
     return side if side and never_zero else side | ZERO
 
 
@@ -171,15 +171,15 @@ def _in_basis(
     parts, t = coefficients(polynomial, i), VARIABLES[i]
     if low is None and high is None:
         return None if any(parts[1::2]) else parts[::2], True, False
-    reaches: tuple[Fraction | None, Fraction | None]
+    ends: tuple[Fraction | None, Fraction | None]
     if low is None or high is None:
         end = low if high is None else high
         assert end is not None
-        top, bottom, reaches = exact(end) + (t if high is None else -t), ONE, (end, None)
+        top, bottom, ends = exact(end) + (t if high is None else -t), ONE, (end, None)
     else:
-        top, bottom, reaches = exact(low) + exact(high) * t, 1 + t, (low, high)
+        top, bottom, ends = exact(low) + exact(high) * t, 1 + t, (low, high)
     found = coefficients(at_ratio(parts, (top, bottom), len(parts) - 1), i)
-    at_low, at_high = (end is not None and (end != 0 or 0 in signs) for end in reaches)
+    at_low, at_high = (end is not None and (end != 0 or 0 in signs) for end in ends)
     return found + [0 * ONE] * (len(parts) - len(found)), at_low, at_high
 
 
@@ -188,10 +188,14 @@ def narrowed(extent: Extent, low: Fraction | None, high: Fraction | None, signs:
     lows = [end for end in (extent.low, low) if end is not None]
     highs = [end for end in (extent.high, high) if end is not None]
     signs &= extent.signs
-    low = max(lows + [Fraction(0)] * (signs <= AT_LEAST_ZERO), default=None)
-    high = min(highs + [Fraction(0)] * (1 not in signs), default=None)
+    if signs <= AT_LEAST_ZERO:
+        lows.append(Fraction(0))
+    if 1 not in signs:
+        highs.append(Fraction(0))
+    low, high = max(lows, default=None), min(highs, default=None)
     if low is not None and low >= 0:
         signs -= NEGATIVE if low == 0 else NEGATIVE | ZERO
     if high is not None and high <= 0:
         signs -= POSITIVE if high == 0 else POSITIVE | ZERO
-    return Extent(low, high, frozenset() if None not in (low, high) and low > high else signs)  # type: ignore[operator]
+    is_empty = low is not None and high is not None and low > high
+    return Extent(low, high, frozenset() if is_empty else signs)

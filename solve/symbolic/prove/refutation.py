@@ -47,20 +47,22 @@ class Refuter:
         known = [*conditions.feasible(), *literals]
         if self._by_algebra(known):
             return True
-        own = set().union(*(literal.expr.free_symbols for literal in literals[len(setting) :]))
+        mentioned = set().union(
+            *(literal.expr.free_symbols for literal in literals[len(setting) :])
+        )
         fewer, tried = conditions.holding({self.model.segmented}), []
-        for some in (fewer, conditions) if own & {*fewer.free} else (conditions,):
+        for some in (fewer, conditions) if mentioned & {*fewer.free} else (conditions,):
             if (some, setting) not in self._regular:
                 self._regular[some, setting] = self._with_multipliers(some, setting)
             if (some := self._regular[some, setting]) not in tried:
                 tried.append(some)
-                if self._in_every_case(known, some, own):
+                if self._in_every_case(known, some, mentioned):
                     self.methods.add(FIRST_ORDER)
                     return True
         return False
 
     def _with_multipliers(self, conditions: Conditions, setting: Sequence[Literal]) -> Conditions:
-        """Conditions that are necessary. At a cusp of the limits, a minimum need not meet all."""
+        """The KKT conditions that are necessary. At a cusp, a minimum need not meet them all."""
         for limits_alone, weighted in conditions.degenerate():
             known = [*conditions.feasible(), *setting, weighted]
             if not self._in_every_case(known, limits_alone, set()):
@@ -76,7 +78,11 @@ class Refuter:
             return limit not in curved, limit.residual.free_symbols.isdisjoint(mentioned)
 
         waiting = sorted((one for one in conditions.priced if not one.equality), key=order)
-        slack = [one for one in waiting if self._is_plainly_absurd(literals + alternatives(one)[1])]
+        slack = [
+            one
+            for one in waiting
+            if self._is_plainly_contradictory(literals + alternatives(one)[1])
+        ]
         literals = literals + [literal for one in slack for literal in alternatives(one)[0]]
         waiting = [one for one in waiting if one not in slack]
         return self._divide(literals, conditions, waiting, slack)
@@ -88,9 +94,9 @@ class Refuter:
         waiting: list[Constraint],
         slack: list[Constraint],
     ) -> bool:
-        """Take the limits as slack or binding, one at a time, for as long as that is needed."""
-        bends = conditions.second_order(slack)
-        if any(map(self._is_never_met, bends)):
+        """Branch on the active set, a constraint at a time, for as long as that is needed."""
+        second_order = conditions.second_order(slack)
+        if any(map(self._is_never_met, second_order)):
             self.methods.add(SECOND_ORDER)
             return True
         stationary = [*conditions.stationary, *literals]
@@ -103,7 +109,7 @@ class Refuter:
             ) and self._divide(literals + binds, conditions, waiting[1:], slack)
         if self._by_all_means(stationary):
             return True
-        if any(self._by_algebra([*stationary, one]) for one in bends):
+        if any(self._by_algebra([*stationary, one]) for one in second_order):
             self.methods.add(SECOND_ORDER)
             return True
         return False
@@ -114,7 +120,7 @@ class Refuter:
             self._failing[literal] = self._by_algebra([literal])
         return self._failing[literal]
 
-    def _is_plainly_absurd(self, literals: Sequence[Literal]) -> bool:
+    def _is_plainly_contradictory(self, literals: Sequence[Literal]) -> bool:
         facts = Facts(self.generators)
         with suppress(Contradiction):
             for literal in literals:
@@ -126,11 +132,12 @@ class Refuter:
     def _by_all_means(self, literals: Sequence[Literal]) -> bool:
         """With the numbers of what does not vary, and then of each segment in turn."""
         mentioned = set().union(*(literal.expr.free_symbols for literal in literals))
-        segments = [own for own in self.model.segments if mentioned & own.keys()] or [{}]
+        segments = [values for values in self.model.segments if mentioned & values.keys()] or [{}]
         if self._by_intervals(literals, _FIRST_BOXES):
             return True
         return all(
-            self._by_intervals(_with(literals, self._numbers | own), _BOXES) for own in segments
+            self._by_intervals(_with(literals, self._numbers | values), _BOXES)
+            for values in segments
         )
 
     def _by_algebra(self, literals: Sequence[Literal]) -> bool:
@@ -151,7 +158,7 @@ class Refuter:
         return found.ruled_out
 
     def _left(self, literals: Sequence[Literal], *, only: bool) -> list[Literal] | None:
-        """What elimination leaves of the literals, or None if it finds them absurd."""
+        """What elimination leaves of the literals, or None if it finds a contradiction."""
         facts = Facts(self.generators)
         with suppress(Contradiction):
             for literal in _with(
@@ -167,8 +174,8 @@ def _plain_solutions(literals: Sequence[Literal], unknowns: set[Symbol]) -> dict
     """From equations such as A - A0 = 0. These values go inside roots and functions, too."""
     found: dict[Symbol, Expr] = {}
     for expr, signs in literals:
-        own = expr.free_symbols & unknowns if signs == ZERO else set()
-        if len(own) == 1 and (x := own.pop()) not in found:
+        present = expr.free_symbols & unknowns if signs == ZERO else set()
+        if len(present) == 1 and (x := present.pop()) not in found:
             for value in (x - expr, x + expr):
                 if not value.has(x):
                     found[x] = value

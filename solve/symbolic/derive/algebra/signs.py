@@ -50,9 +50,9 @@ class Signs:
         number, parts = factors(expr)
         sign = int(sympy.sign(number))
         for factor, power in parts:
-            if (own := self._of_factor(factor)) is None:
+            if (of_factor := self._of_factor(factor)) is None:
                 return None
-            sign *= own ** abs(power)
+            sign *= of_factor ** abs(power)
         return sign
 
     def _of_factor(self, factor: Expr) -> int | None:

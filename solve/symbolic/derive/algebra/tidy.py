@@ -122,7 +122,8 @@ class _Forms:
         number, parts = polynomial.factor()
         monomial = self._ring.one * number
         for part, power in parts:
-            monomial *= part ** (power if len(part) == 1 else 0)
+            if len(part) == 1:
+                monomial *= part**power
         return monomial, [(part, int(power)) for part, power in parts if len(part) > 1]
 
     def _product(
@@ -134,7 +135,7 @@ class _Forms:
             total += (abs(number.p) != 1) / 2 + (number.q != 1) / 2
             for side in (above, below):
                 degrees = zip(self._sizes, side.degrees(), strict=False)
-                total += sum(own + (degree > 1) / 4 for own, degree in degrees if degree)
+                total += sum(length + (degree > 1) / 4 for length, degree in degrees if degree)
         return _Form(total, above, below, factors=tuple(sums))
 
     def _of_sum(self, top: Polynomial, bottom: Polynomial) -> _Form:
