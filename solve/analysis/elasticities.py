@@ -66,9 +66,8 @@ def elasticities(
     study = Study(formulation, params, fix, bounds)
     present = study.chosen(parameters)
     with np.errstate(all="ignore"):
-        derivatives = _Derivatives(
-            study, [study.sense.column] if of is None else _wanted(study, of)
-        )
+        wanted = [study.sense.column] if of is None else _wanted(study, of)
+        derivatives = _Derivatives(study, wanted)
         rows = [row for name, value in present.items() for row in derivatives.rows(name, value)]
     table = pd.DataFrame(rows, columns=["of", "optimum", *_COLUMNS])
     order = np.arange(len(rows)).reshape(len(present), -1).T.ravel()
@@ -100,10 +99,9 @@ class _Derivatives:
         self.study, self.wanted, best = study, wanted, study.optimum
         self.levels = self._picked(best.cost, best.values)
         self.envelope = Envelope(study)
-        only_the_cost = wanted == [study.sense.column]
-        self.sensitivity = (
-            None if only_the_cost else ParametricSensitivity(self.envelope, best.values)
-        )
+        self.sensitivity: ParametricSensitivity | None = None
+        if wanted != [study.sense.column]:
+            self.sensitivity = ParametricSensitivity(self.envelope, best.values)
 
     def rows(self, name: str, value: float) -> Iterator[tuple[Any, ...]]:
         """One for each result."""
@@ -160,9 +158,8 @@ class _Derivatives:
             rates = self.sensitivity.rates(*moving, abs(step) / size, from_zero=value == 0) / step
             derivatives = dict(zip(self.sensitivity.names, rates, strict=True))
             short = np.copysign(min(abs(step), _SHORT_STEP * size), step)
-            return self._picked(
-                cost, derivatives | self._of_segments(name, value, short, derivatives)
-            )
+            derivatives |= self._of_segments(name, value, short, derivatives)
+            return self._picked(cost, derivatives)
         return self._picked(np.nan, {})
 
     def _of_segments(
@@ -185,9 +182,7 @@ class _Derivatives:
     def _by_differences(self, name: str, value: float, signed_size: float) -> Array:
         """The one-sided derivatives from ever smaller steps, once two extrapolations agree."""
         levels, changes = self.levels[:, None], np.empty((len(self.wanted), 0))
-        for steps in np.split(
-            signed_size * _DIFFERENCES, 2
-        ):  # the smallest are the slowest to solve
+        for steps in np.split(signed_size * _DIFFERENCES, 2):  # the smallest are slow to solve
             results = self.study.solve({name: value + steps}).results
             changes = np.hstack([changes, self._picked(results.cost, results.values) - levels])
             quotients = changes / (signed_size * _DIFFERENCES[: changes.shape[1]])

@@ -131,11 +131,8 @@ def _quadratic_program(
     """
     n, norms = len(gradient), np.linalg.norm(jacobian, axis=1)
     used = norms > 0
-    jacobian, push, binds = (
-        jacobian[used] / norms[used, None],
-        push[used] / norms[used],
-        binds[used],
-    )
+    jacobian, push = jacobian[used] / norms[used, None], push[used] / norms[used]
+    binds = binds[used]
     active = binds.copy()
     for _ in range(4 * len(push) + 1):
         working = jacobian[active]
@@ -153,9 +150,8 @@ def _quadratic_program(
             break
         multipliers = np.zeros(len(push))
         if len(working):
-            multipliers[active] = np.linalg.lstsq(
-                working.T, -(hessian @ d + gradient), rcond=_FLAT
-            )[0]
+            qp_gradient = hessian @ d + gradient
+            multipliers[active] = np.linalg.lstsq(working.T, -qp_gradient, rcond=_FLAT)[0]
         multipliers[binds] = 0
         if (multipliers < -noise).any():
             active[multipliers.argmin()] = False

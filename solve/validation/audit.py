@@ -54,7 +54,7 @@ def audit(
                 tried = "for the corrected formula, " if claim.erratum else ""
                 row += [proof.verdict, tried + (proof.method or proof.reason)]
             rows.append(row)
-    return pd.DataFrame(rows, columns=_COLUMNS + ["proof", "method"] * bool(prover))
+    return pd.DataFrame(rows, columns=[*_COLUMNS, "proof", "method"] if prover else _COLUMNS)
 
 
 def formula_causes(name: str) -> Counter[str]:

@@ -89,9 +89,8 @@ class Stack:
         np.logical_or.at(self.kept, rows, self.free[columns])
         if program.switches is not None:
             self.kept &= program.switches(nodes.p)[0] > 0
-        self.violated_and_fixed = ~self.kept & (
-            program.violation(kkt.rows) > ACTIVE * kkt.row_scale
-        )
+        violated = program.violation(kkt.rows) > ACTIVE * kkt.row_scale
+        self.violated_and_fixed = violated & ~self.kept
         self.in_jacobian = (self.free[columns] & self.kept[rows]).T
         self.in_hessian = (self.free[first] & self.free[second]).T
         variable, row = _numbering(self.free), _numbering(self.kept)
@@ -114,9 +113,8 @@ class Stack:
         return (steps / self.variable_scaling).T[self.free.T]
 
     def point(self, z: Array) -> Array:
-        return self.program.moved(
-            self.origin, self.unit, spread(z, self.free) * self.variable_scaling
-        )
+        step = spread(z, self.free) * self.variable_scaling
+        return self.program.moved(self.origin, self.unit, step)
 
     def at(self, z: Array) -> tuple[tuple[Array, ...], list[Array]]:
         """The kernels' inputs, and the values and first derivatives, computed once a point."""

@@ -40,17 +40,14 @@ def restart_points(
         for distance in _RESTARTS if suspect.any() else ():
             yield np.flatnonzero(suspect), moved(distance * direction)[suspect]
 
+    free = ~kkt.active_bound
     for direction in nudges(program, nodes, kkt.unit):
-        direction = direction * ~kkt.active_bound
-        neighbour = check_kkt(
-            program, moved(NUDGE * direction), slack=np.inf, held=kkt.active_bound
-        )
-        singular = (~kkt.active_bound & (kkt.curvature > _SINGULAR * neighbour.curvature)).any(
-            axis=0
-        )
-        yield from restarts(
-            (singular | ~neighbour.minimum) & np.isfinite(neighbour.cost), direction
-        )
+        direction = direction * free
+        perturbed = moved(NUDGE * direction)
+        neighbour = check_kkt(program, perturbed, slack=np.inf, held=kkt.active_bound)
+        singular = (free & (kkt.curvature > _SINGULAR * neighbour.curvature)).any(axis=0)
+        suspect = (singular | ~neighbour.minimum) & np.isfinite(neighbour.cost)
+        yield from restarts(suspect, direction)
 
     # Beyond the Newton step of a minimum the cost rises. On a valley's floor it goes on falling.
     onward = np.nan_to_num(kkt.step / np.abs(kkt.step).max(axis=0))

@@ -88,7 +88,7 @@ class KKTCheck:
     row_scale: Array  # change in each constraint from a unit step in all its variables
     rows: Array
     multipliers: Array  # zero on inactive constraints
-    active_bound: Array  # variables at a bound whose multiplier is positive
+    active_bound: Array  # variables that are fixed, or at a bound with a positive multiplier
     held: Array  # those, and the ones in which the problem is flat
     violated: Array  # constraints
     feasible: Array

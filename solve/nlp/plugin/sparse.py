@@ -20,7 +20,7 @@ from ..kkt.second_order import NUDGE, nudges
 from ..kkt.verify import Derivatives, check_kkt, conditions
 from .problem import PluginProblem
 
-_REGULARISATION = 1e-8  # regularises the KKT matrix, so that active rows may be linearly dependent
+_REGULARISATION = 1e-8  # of the KKT matrix, so that active rows may be linearly dependent
 _OF_A_LIMIT = 1e-6  # a row's scale is at least this share of its limit, which is rounded too
 _SOLVES = 3  # the first gives Newton's step, and each further one leans it more along a valley
 _DENSE = 10  # times the root of a matrix's size: COLAMD's measure of a dense row
@@ -41,7 +41,7 @@ class SparseProgram(Checkable):
         self.equality = (row_lower == row_upper)[self.origin]
         self.size = np.where(self.lower < self.upper, np.minimum(self.upper - self.lower, 1), 1)
         self.kernels: dict[Any, Any] = {check_kkt: self._kkt_terms}
-        # A row such as x*y <= 0 has no gradient where it holds, so that at the start counts too.
+        # A row such as x*y <= 0 has no gradient where it holds, so the start's counts too.
         at_start = (abs(self._jacobian(start)) @ np.maximum(np.abs(start), self.size)).clip(max=1)
         self._least_row_scale = np.maximum(at_start, _OF_A_LIMIT * np.abs(self.limit))
 
@@ -81,11 +81,8 @@ class SparseProgram(Checkable):
         gradients = [
             self.problem.gradient(np.clip(x[:, 0], self.lower, self.upper)) for x in points
         ]
-        return (
-            np.abs(_finite(np.array(gradients))).max(axis=0)
-            * unit[:, 0]
-            * (self.lower < self.upper)
-        )
+        largest = np.abs(_finite(np.array(gradients))).max(axis=0)
+        return largest * unit[:, 0] * (self.lower < self.upper)
 
     def singular(self, node: Nodes) -> Array:
         """The variables whose derivative is far larger than nearby, as that of sqrt(x) at 0."""
@@ -103,9 +100,8 @@ class SparseProgram(Checkable):
         unit = self.unit_values(node.x, node.size)[:, 0] * (self.lower < self.upper)
         second_order = abs(self.problem.hessian_matrix(x, self.by_constraint(0 * self.sign))) @ unit
         first_order, nearby = np.abs(self.problem.gradient(x)) * unit, self._gradient_nearby(node)
-        here = np.where(
-            first_order > _STEEP * nearby, 0, _finite(first_order + second_order * unit)
-        )
+        singular = first_order > _STEEP * nearby
+        here = np.where(singular, 0, _finite(first_order + second_order * unit))
         return float(max(here.max(), nearby.max()))
 
     def _jacobian(self, x: Array) -> sparse.csr_array:
@@ -137,16 +133,9 @@ class SparseProgram(Checkable):
         at, *others = map(_dm, parts)
         point = Derivatives(at, cost, *others, lagrangian)  # type: ignore[call-arg]
         found = conditions(point, _dm(lower), _dm(upper), _dm(given), float(slack))
-        multipliers, lagrangian_gradient, curvature, active_bound, held = map(
-            _array,
-            (
-                found.multipliers,
-                found.lagrangian_gradient,
-                found.curvature,
-                found.active_bound,
-                found.held,
-            ),
-        )
+        multipliers, curvature = _array(found.multipliers), _array(found.curvature)
+        lagrangian_gradient = _array(found.lagrangian_gradient)
+        active_bound, held = _array(found.active_bound), _array(found.held)
         if (np.abs(multipliers) * row_scale > _STEEP**3 * np.abs(gradient).max()).any():
             # Dependent rows can have huge multipliers that cancel, and would hide a gradient.
             largest = self.largest_term(self._node(x, given))
@@ -162,16 +151,9 @@ class SparseProgram(Checkable):
             minimum, step[free] = _inertia_and_step(
                 hessian, jacobian[binding][:, free], lagrangian_gradient[free], curvature[free]
             )
-        terms = (
-            [cost],
-            lagrangian_gradient,
-            curvature,
-            row_scale,
-            rows[:, 0],
-            multipliers,
-            held + active_bound,
-        )
-        return [np.array(values, float)[:, None] for values in (*terms, [minimum], step)]
+        terms = [[cost], lagrangian_gradient, curvature, row_scale, rows[:, 0], multipliers]
+        terms += [held + active_bound, [minimum], step]
+        return [np.array(values, float)[:, None] for values in terms]
 
 
 def _inertia_and_step(

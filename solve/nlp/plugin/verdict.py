@@ -69,9 +69,8 @@ class Verdict:
         kkt = self.kkt
         saving = np.where(kkt.held, 0, kkt.lagrangian_gradient**2 / (kkt.curvature + TINY)).sum()
         overstep = np.abs(other.kkt.multipliers) * self.program.violation(other.kkt.rows)
-        margin = 4 * (self._complementarity.sum() + overstep.sum() + saving) + _ROUNDING * abs(
-            self.cost
-        )
+        inexactness = self._complementarity.sum() + overstep.sum() + saving
+        margin = 4 * inexactness + _ROUNDING * abs(self.cost)
         return not other.kkt.violated.any() and other.cost < self.cost - margin
 
     def unbounded_variable(self, infinite: float) -> int | None:

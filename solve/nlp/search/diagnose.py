@@ -76,12 +76,10 @@ def _failed(cases: Cases, node: Nodes, settings: Settings) -> str:
         fault = "is not feasible"
     elif kkt.optimal[0]:
         fault = f"was not accepted by IPOPT, whose return code is {node.outcome[0]}"
+    elif not_stationary:
+        fault = f"is not stationary in {', '.join(not_stationary)}"
     else:
-        fault = (
-            f"is not stationary in {', '.join(not_stationary)}"
-            if not_stationary
-            else "is not a minimum"
-        )
+        fault = "is not a minimum"
     return (
         f"IPOPT did not reach an optimum{where}: its last point, {point}, {fault}.{given} "
         f"Run optimize with tee=True to see why, or give the variables bounds and starts."

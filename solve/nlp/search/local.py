@@ -55,9 +55,8 @@ def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
     starts = nodes.x.copy()
     if not settings.warm_start:  # IPOPT may have gone far enough already
         _verify(program, nodes)
-    _solve_and_verify(
-        program, nodes, settings, np.flatnonzero(nodes.state != State.VERIFIED), Run.NEAR, _STACK
-    )
+    left = np.flatnonzero(nodes.state != State.VERIFIED)
+    _solve_and_verify(program, nodes, settings, left, Run.NEAR, _STACK)
     if (nodes.state == State.VERIFIED).all():
         return
     # What a limit of the caller's has cut short is not finished by SQP instead.
@@ -68,9 +67,8 @@ def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
         again.x[:] = starts[:, left]
         locate(program, again, tolerance=FINE)
         nodes[left] = again
-        _solve_and_verify(
-            program, nodes, settings, left[again.state == State.LOCATED], Run.NEAR, _STACK
-        )
+        located = left[again.state == State.LOCATED]
+        _solve_and_verify(program, nodes, settings, located, Run.NEAR, _STACK)
     for size, steps in ((_SMALL_STACK, 1), (1, _STEPS_TO_A_BOUND)):
         if len(left := np.flatnonzero(nodes.state != State.VERIFIED)):
             again = nodes[left]
@@ -87,9 +85,8 @@ def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
         if not settings.stopped(node.outcome)[0]:
             node = fallback_solve(program, node, starts[:, [index]], settings)
         for run in (Run.NEAR, Run.SHARP) if node.state[0] == State.LOCATED else ():
-            _solve_and_verify(
-                program, node, settings, np.flatnonzero(node.state != State.VERIFIED), run, 1
-            )
+            left = np.flatnonzero(node.state != State.VERIFIED)
+            _solve_and_verify(program, node, settings, left, run, 1)
         node.state[node.state == State.OPEN] = State.FAILED
         nodes[[index]] = node
 

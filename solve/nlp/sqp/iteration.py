@@ -80,9 +80,8 @@ class _Iterates:
 
     def line_search(self, x: Array, multipliers: Array, step: Step, violation: Array) -> Array:
         """Accept the trials that lower the merit function, and say which. The others backtrack."""
-        merit_change = (
-            step.cost - self.cost + (self.penalty * (violation - self.violation)).sum(axis=0)
-        )
+        penalty_change = (self.penalty * (violation - self.violation)).sum(axis=0)
+        merit_change = step.cost - self.cost + penalty_change
         # Close to a solution, a much shorter next step is better evidence than the merit function.
         contracts = (self.length < _CLOSE) & (step.length < self.length / _CONTRACTION)
         descends = merit_change <= _COST_ROUNDING * np.abs(step.cost)
@@ -149,12 +148,10 @@ def locate(
         small = (change <= tolerance * np.abs(step.cost)) | (step.length <= tolerance**2)
         located = converged = trusted & (step.length <= tolerance) & small
         if enough is not None:
-            located = (
-                converged | (trusted & (change <= _LEVEL * step.cost)) | (iterates.cost < enough)
-            )
-        stuck = (iterates.fraction * np.maximum(iterates.length, 1) < shortest) | np.isinf(
-            iterates.cost
-        )
+            levelled = trusted & (change <= _LEVEL * step.cost)
+            located = converged | levelled | (iterates.cost < enough)
+        too_short = iterates.fraction * np.maximum(iterates.length, 1) < shortest
+        stuck = too_short | np.isinf(iterates.cost)
         ends = np.flatnonzero(iterates.going & (located | stuck | (iteration == iterations)))
         if not len(ends) and iterates.going.any():
             continue
@@ -169,9 +166,7 @@ def locate(
         if not len(keep):
             return
         if len(keep) < _COMPACT_BELOW * len(iterates.going):
-            iterates = _Iterates(
-                *(values.take(keep, axis=-1) for values in vars(iterates).values())
-            )
+            iterates = _Iterates(*(array.take(keep, axis=-1) for array in vars(iterates).values()))
             x, multipliers = x.take(keep, axis=-1), multipliers.take(keep, axis=-1)
 
 

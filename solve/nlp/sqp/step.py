@@ -1,6 +1,6 @@
 """One SQP step, written symbolically so that it runs on many sub-problems at once.
 
-The step solves a quadratic program (QP) with the exact Hessian of the Lagrangian. With bounds alone
+The step solves a quadratic program (QP) built on the Hessian of the Lagrangian. With bounds alone
 it is a projected Newton step (Bertsekas, "Projected Newton methods for optimization problems with
 simple constraints", 1982). With general constraints, the rows, it comes from the primal active-set
 method (Nocedal and Wright, "Numerical Optimization", 2006, section 16.5), in which an active row
@@ -163,17 +163,14 @@ def _round(program: Program, qp: _QP, working: _WorkingSet) -> list[SX]:
         matrix, qp_gradient, free, qp.curvature, qp.lagrangian_gradient
     )
     rise = ca.densify(ca.mtimes(J, direction))
-    signed = estimate + weights * (
-        working.rows + rise
-    )  # multipliers, before their sign is enforced
+    signed = estimate + weights * (working.rows + rise)  # multipliers, of either sign so far
 
     # The ratio test.
     falling, rising = direction < 0, direction > 0
     room = ca.if_else(falling, qp.down, qp.up) - working.step
     to_bound = ca.if_else(ca.logic_or(falling, rising), room / direction, _NOT_BLOCKING)
-    to_row = ca.if_else(
-        _all(ca.logic_not(working.active), rise > 0), -working.rows / rise, _NOT_BLOCKING
-    )
+    approaching = _all(ca.logic_not(working.active), rise > 0)
+    to_row = ca.if_else(approaching, -working.rows / rise, _NOT_BLOCKING)
     step_size = ca.fmax(0, ca.fmin(1, ca.fmin(ca.mmin(to_bound), ca.mmin(to_row))))
     full_step, cut_short = step_size == 1, step_size != 1
     step, rows = working.step + step_size * direction, working.rows + step_size * rise
@@ -189,14 +186,13 @@ def _round(program: Program, qp: _QP, working: _WorkingSet) -> list[SX]:
     )
     released = _all(_all(full_step, _none(dropped)), inward)
     kept, blocked = ca.logic_not(released), _all(cut_short, to_bound <= step_size)
+    added = _all(cut_short, to_row <= step_size)
     following = _WorkingSet(
         step,
         rows,
         ca.logic_or(_all(working.at_lower, kept), _all(blocked, falling)),
         ca.logic_or(_all(working.at_upper, kept), _all(blocked, rising)),
-        ca.logic_or(
-            _all(working.active, ca.logic_not(dropped)), _all(cut_short, to_row <= step_size)
-        ),
+        ca.logic_or(_all(working.active, ca.logic_not(dropped)), added),
     )
     settled = _all(full_step, convex, _none(dropped), _none(_all(qp.movable, released)))
 

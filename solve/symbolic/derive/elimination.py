@@ -29,9 +29,7 @@ class Equation:
     now: Expr
     owner: Symbol | None = None  # the decision whose first-order condition it is
     trends: tuple[str, str] = ("", "")  # what a positive and a negative value say of the cost
-    is_derivative: bool = (
-        False  # `now` still has the sign of the Lagrangian's derivative in `owner`
-    )
+    is_derivative: bool = False  # `now` still has the sign of d Lagrangian / d `owner`
 
 
 @dataclass(frozen=True)

@@ -138,9 +138,8 @@ class System:
             return []
         if any(step.root.kind == INVERSE for step in end.steps):
             return []
-        self.declared = self.declared.within(
-            {multiplier: signs.ranges.get(multiplier, (None, None))}
-        )
+        its_range = signs.ranges.get(multiplier, (None, None))
+        self.declared = self.declared.within({multiplier: its_range})
         return found
 
     def _ruled_out(self) -> str:

@@ -59,9 +59,8 @@ class Statement:
             if radical.helper in self.inlined:
                 del formulas[plain(radical.helper)]
         for multiplier in self.multipliers:
-            formulas[plain(multiplier)] = min(
-                map(self._short, self._forms_of_multiplier(multiplier)), key=size
-            )
+            forms = map(self._short, self._forms_of_multiplier(multiplier))
+            formulas[plain(multiplier)] = min(forms, key=size)
         formulas |= {plain(x): self._as_written(e) for x, e in self.problem.values.items()}
         formulas |= {plain(x): self._as_written(e) for x, e in self.problem.outputs.items()}
         formulas[COST], shortened = optimal_cost(self.system, self.state, self.tidy)

@@ -78,11 +78,7 @@ class Refuter:
             return limit not in curved, limit.residual.free_symbols.isdisjoint(mentioned)
 
         waiting = sorted((one for one in conditions.priced if not one.equality), key=order)
-        slack = [
-            one
-            for one in waiting
-            if self._is_plainly_contradictory(literals + alternatives(one)[1])
-        ]
+        slack = [one for one in waiting if self._is_contradictory(literals + alternatives(one)[1])]
         literals = literals + [literal for one in slack for literal in alternatives(one)[0]]
         waiting = [one for one in waiting if one not in slack]
         return self._divide(literals, conditions, waiting, slack)
@@ -120,7 +116,8 @@ class Refuter:
             self._failing[literal] = self._by_algebra([literal])
         return self._failing[literal]
 
-    def _is_plainly_contradictory(self, literals: Sequence[Literal]) -> bool:
+    def _is_contradictory(self, literals: Sequence[Literal]) -> bool:
+        """By their signs alone, without elimination."""
         facts = Facts(self.generators)
         with suppress(Contradiction):
             for literal in literals:
