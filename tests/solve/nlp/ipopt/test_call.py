@@ -197,7 +197,7 @@ def test_version_names_the_build_and_warns_of_metis(source, capsys):
 
 WITHOUT_CYIPOPT = """
 import json, pyomo.environ as pyo, lotwise as lw
-from lotwise.solve.ipopt.call import build
+from lotwise.solve.nlp.ipopt.call import build
 f = lw.formulation("service_level")
 m = pyo.ConcreteModel()
 m.x = pyo.Var()
@@ -210,7 +210,8 @@ print(json.dumps([build().source, lw.optimize(f, f.example).cost, m.x.value]))
 @pytest.mark.slow
 def test_the_package_works_where_cyipopt_cannot_be_imported(tmp_path):
     (tmp_path / "cyipopt.py").write_text("raise ImportError('blocked')")
-    blocked = os.environ | {"PYTHONPATH": str(tmp_path)}
+    paths = filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")])
+    blocked = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
     command = [sys.executable, "-c", WITHOUT_CYIPOPT]
     done = subprocess.run(command, env=blocked, capture_output=True, check=True, cwd=tmp_path)
     f = lw.formulation("service_level")
