@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
@@ -10,7 +10,10 @@ from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from ..declarations import Expr
 from ..traversal import is_node
 
-Operand = TypeVar("Operand", bound=Any)  # a number, an array, or a Pyomo or CasADi expression
+if TYPE_CHECKING:
+    import casadi
+
+Operand: TypeAlias = "float | casadi.SX"
 # psi(k) = pdf(k) * P(k) / Q(k) for 0 <= k <= 38, to 5e-15, relative; beyond that pdf underflows.
 # The ratio is a weighted least-squares fit in 60-digit arithmetic. All coefficients are positive,
 # so nothing cancels, as pdf(k) - k * (1 - cdf(k)) does.
@@ -114,7 +117,7 @@ def worst_case_loss(k: Expr) -> Expr:
 
 
 def algebraic_loss(k: Operand, exp: Callable[[Operand], Operand]) -> Operand:
-    """The normal loss for k >= 0 from arithmetic and `exp` alone, in any expression system."""
+    """The normal loss for k >= 0 from arithmetic and `exp` alone, for a number or a CasADi expression."""
     return _density(k, exp) * _polynomial(_P, k) / _polynomial(_Q, k)
 
 
@@ -142,7 +145,7 @@ def _density(k: Operand, exp: Callable[[Operand], Operand]) -> Operand:
 
 
 def _polynomial(coefficients: Sequence[float], x: Operand) -> Operand:
-    total: Any = coefficients[-1]
+    total: Operand = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
     return total

@@ -152,7 +152,7 @@ def test_certifying_workers_end_when_the_command_is_terminated(solve):
 
 THREADS = """
 import io, pandas as pd
-from lotwise.solve.running.parallel import _can_fork
+from lotwise.solve.parallel import _can_fork
 print(_can_fork())
 pd.read_csv(io.BytesIO(b"a\\n1"), engine="pyarrow")
 print(_can_fork())

@@ -12,7 +12,6 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ....data.schema import Array
-from ..compile.kernel import SX
 from ..compile.linear import NEGATIVE_PIVOT, TINY
 from ..compile.program import Checkable, Nodes, State
 from ..ipopt.call import Answer
