@@ -117,7 +117,7 @@ def worst_case_loss(k: Expr) -> Expr:
 
 
 def algebraic_loss(k: Operand, exp: Callable[[Operand], Operand]) -> Operand:
-    """The normal loss for k >= 0 from arithmetic and `exp` alone, for a number or a CasADi expression."""
+    """The normal loss for k >= 0 from arithmetic and `exp` alone, for numbers or CasADi."""
     return _density(k, exp) * _polynomial(_P, k) / _polynomial(_Q, k)
 
 

@@ -14,7 +14,6 @@ from .tape import Tape
 SX: TypeAlias = ca.SX  # a matrix of symbolic expressions; CasADi takes a number in its place too
 
 # CasADi's interpreter has no overhead per instruction, NumPy is faster per column.
-SX: TypeAlias = ca.SX
 NUMPY_FROM = 200
 _KEPT_BELOW = 48  # columns; for so few, binding arrays to a function costs more than running it
 
