@@ -7,7 +7,7 @@ from pyomo.core.expr.relational_expr import EqualityExpression
 
 from ...data.errors import ModelError
 from ..declarations import Component, Model
-from ..traversal import EVERYWHERE, used_outside
+from ..traversal import EVERYWHERE, leaves, used_outside
 from .piecewise import read_piecewise
 from .problem import Disjunct, Disjunction, Problem
 
@@ -100,13 +100,15 @@ def _with_inner(disjunct: Component) -> list[Component]:
 def _indicator_values(disjunct: Component) -> set[int]:
     """Those of 0 and 1 that its bounds, and fixing it, leave."""
     indicator = disjunct.binary_indicator_var
-    ends = (indicator.lower, indicator.upper)
-    if not indicator.is_integer() or not all(isinstance(end, int | float) for end in ends):
+    if not indicator.is_integer() or None in indicator.bounds:
+        raise ModelError(f"{indicator.name} cannot be handled: it must stay binary.")
+    if list(leaves([indicator.lower, indicator.upper])):
         raise ModelError(
-            f"{indicator.name} cannot be handled: it must stay binary, with plain numbers as "
-            f"bounds. Limit it with a constraint instead."
+            f"{indicator.name} cannot be handled: its bounds must be plain numbers. Limit it with "
+            f"a constraint instead."
         )
-    values = {value for value in (0, 1) if ends[0] <= value <= ends[1]}
+    lower, upper = indicator.bounds
+    values = {value for value in (0, 1) if lower <= value <= upper}
     return values & {indicator.value} if indicator.fixed else values
 
 
