@@ -22,6 +22,13 @@ class Items:
     columns: Columns
     problems: dict[int, str]
 
+    def __getitem__(self, rows: Array) -> "Items":
+        """Some of the items, by their indices, each with its problem."""
+        problems = {
+            at: self.problems[row] for at, row in enumerate(rows.tolist()) if row in self.problems
+        }
+        return Items(len(rows), take(self.columns, rows), problems)
+
     def complain(self, rows: Array, message: Callable[[int], str]) -> None:
         """Add `message(row)` to each row where the mask `rows` is true."""
         for row in np.flatnonzero(rows).tolist():

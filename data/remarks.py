@@ -16,7 +16,6 @@ from .errors import InputWarning
 
 _PACKAGE = __name__.partition(".")[0]
 _keepers: ContextVar[tuple["Remarks", ...]] = ContextVar("keepers", default=())
-_silent: ContextVar[bool] = ContextVar("silent", default=False)
 
 
 @dataclass
@@ -36,21 +35,6 @@ class Remarks:
             _keepers.reset(token)
 
 
-@contextmanager
-def silenced() -> Iterator[None]:
-    """Give no account and no warning in the block: its input has had them, or is not the user's."""
-    token = _silent.set(True)
-    try:
-        yield
-    finally:
-        _silent.reset(token)
-
-
-def is_silenced() -> bool:
-    """Whether this runs inside `silenced`."""
-    return _silent.get()
-
-
 def note(text: str) -> None:
     """Add a fact to the account of the input that is being read."""
     for keeper in _keepers.get():
@@ -60,8 +44,6 @@ def note(text: str) -> None:
 
 def warn(text: str) -> None:
     """Give an `InputWarning`, once for each input, at the line of the user's that led to it."""
-    if is_silenced():
-        return
     keepers = _keepers.get()
     repeated = any(text in keeper.warnings for keeper in keepers)
     for keeper in keepers:

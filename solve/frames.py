@@ -13,7 +13,7 @@ from ..data.input_report.missing import refuse_missing
 from ..data.input_report.report import Account
 from ..data.items import Items, cells_of, is_blank
 from ..data.members import cell_of
-from ..data.remarks import Remarks, is_silenced, warn
+from ..data.remarks import Remarks, warn
 from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Params
 from ..data.tables.cell_units import without_units
 from ..data.tables.conversions import convert, with_sources
@@ -35,38 +35,37 @@ def check_and_account(
 
     `read_as` is `f` without the parameters `also_read`, if those must still be converted too.
     """
+    reader = read_as or f
     _refuse_other_types(frame)
-    reader, given = read_as or f, {} if defaults is None else dict(defaults)
     origins = Origins.of(frame)
     with Remarks(list(origins.notes), list(origins.warnings)).kept() as remarks:
-        given = without_units(given, with_sources(reader.parameters))
-        frame = without_cell_units(frame, reader.parameters, given)
-        converted, rest = frame, given
-        if read_as is not None:
-            converted, rest = convert(frame, read_as.parameters, given, refuse=False)
-            rest |= {name: given[name] for name in also_read if name in given}
+        frame, given = _as_numbers(reader, frame, defaults)
+        converted = convert(frame, reader.parameters, given, refuse=False)
+        kept = {name: given[name] for name in also_read if name in given}
         try:
-            items = check_frame(f, converted, rest)
+            items = _check_converted(f, converted.frame, kept | converted.defaults)
         except MissingError as error:
-            raise audit_frame(reader, frame, given, also_read).explained(error) from None
-        if is_silenced():
-            return items, Account()
-        return items, audit_frame(reader, frame, given, also_read).conclude(remarks)
+            raise audit_frame(reader, frame, given, converted, also_read).explained(error) from None
+        return items, audit_frame(reader, frame, given, converted, also_read).conclude(remarks)
 
 
 def check_frame(f: Formulation, frame: pd.DataFrame, defaults: Params | None) -> Items:
-    """Check each row. Raises if no row could be valid: a bad default, or a parameter nowhere."""
+    """Read the units of a frame, convert it, and check each row."""
     _refuse_other_types(frame)
-    schema, defaults = f.parameters, {} if defaults is None else dict(defaults)
-    known = with_sources(schema)
-    # One set of defaults may serve several formulations.
-    foreign = [name for name in defaults if accepts(PARAMETERS, name) and not accepts(known, name)]
-    if foreign:
-        warn(f"{f.name} does not use the defaults {', '.join(foreign)}.")
-    defaults = {name: value for name, value in defaults.items() if name not in foreign}
-    defaults = without_units(defaults, known)
-    frame = without_cell_units(frame, schema, defaults)
-    frame, defaults = convert(frame, schema, defaults, refuse=False)
+    frame, given = _as_numbers(f, frame, defaults)
+    return _check_converted(f, *convert(frame, f.parameters, given, refuse=False))
+
+
+def check_chunk(f: Formulation, frame: pd.DataFrame, defaults: Params) -> Items:
+    """`check_frame` for rows that an `ItemTable` has converted, and has given its warnings on."""
+    # A conversion passes on text that it cannot read, and that may have the result's unit.
+    frame = without_cell_units(frame, f.parameters, defaults, tell=False)
+    return _check_converted(f, frame, defaults)
+
+
+def _check_converted(f: Formulation, frame: pd.DataFrame, defaults: Params) -> Items:
+    """Check each row. Raises if no row could be valid: a bad default, or a parameter nowhere."""
+    schema = f.parameters
     check_parameter_names(f, defaults)
     positions = match_headers(frame.columns, schema)
     cells = {name: cells_of(frame.iloc[:, position]) for name, position in positions.items()}
@@ -84,6 +83,20 @@ def check_frame(f: Formulation, frame: pd.DataFrame, defaults: Params | None) ->
         refuse_missing(f, [*cells, *(n for n, value in defaults.items() if not is_blank(value))])
         raise ParameterError(f"{probe.problems[0]} Set it in the defaults or in a column.")
     return explained(check_table(schema, f.required, len(frame), cells, defaults), frame)
+
+
+def _as_numbers(
+    f: Formulation, frame: pd.DataFrame, defaults: Params | None
+) -> tuple[pd.DataFrame, Params]:
+    """The frame and the defaults that `f` knows, with a number for each text like "14 days"."""
+    known = with_sources(f.parameters)
+    given = without_units({} if defaults is None else dict(defaults), known)
+    frame = without_cell_units(frame, f.parameters, given)
+    # One set of defaults may serve several formulations.
+    foreign = [name for name in given if accepts(PARAMETERS, name) and not accepts(known, name)]
+    if foreign:
+        warn(f"{f.name} does not use the defaults {', '.join(foreign)}.")
+    return frame, {name: value for name, value in given.items() if name not in foreign}
 
 
 def _refuse_other_types(frame: object) -> None:

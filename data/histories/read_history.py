@@ -24,7 +24,9 @@ def read_history(
 ) -> History:
     """A history as items by periods. `options` are those of `estimate_demand`."""
     layout = Layout(**{f.name: options.pop(f.name) for f in fields(Layout) if f.name in options})
-    return open_history(history, layout, schema, items, **options).history()
+    table = open_history(history, layout, schema, items, **options)
+    whole = table.history()
+    return replace(whole, items=table.converted(whole.items).frame)
 
 
 def open_history(

@@ -13,7 +13,7 @@ from ..io.numbers import NumberColumn, settle
 from ..io.table import slices
 from ..remarks import note, warn
 from ..schema import PARAMETERS, Array, Numbers
-from ..tables.conversions import YEAR, convert
+from ..tables.conversions import YEAR
 from ..tables.naming import position_of
 from ..tables.reader import ItemTable
 from . import keys, log
@@ -38,10 +38,9 @@ class HistoryTable(ItemTable):
     allow_for_error = False  # whether `demand_std` is raised for the error of the estimates
 
     def history(self) -> History:
-        """The whole history, whose `items` have their parameters converted."""
+        """The whole history, whose `items` are not converted."""
         with self.located():
-            whole = self._history_of(pd.concat(self._item_chunks(self._survey_rows)), 0)
-            return replace(whole, items=convert(whole.items, self._schema, self._given)[0])
+            return self._history_of(pd.concat(self._item_chunks(self._survey_rows)), 0)
 
     def numbers(self, cells: pd.Series, decimal: str | None) -> Array:
         """A column that passed through, read under the decimal mark of the table's numbers."""

@@ -15,7 +15,7 @@ from ..histories.history import ESTIMATES
 from ..items import is_blank
 from ..remarks import Remarks, note, warn
 from ..schema import LEAD_TIME, Params
-from ..tables.conversions import YEAR, convert, with_sources
+from ..tables.conversions import YEAR, Converted, convert, with_sources
 from ..tables.headers import find_headers, name_of, normalise
 from ..tables.provenance import Origins
 from ..tables.row_warnings import RowDoubts, is_numeric
@@ -77,11 +77,11 @@ class Audit:
         }
         self._count = 0
 
-    def see(self, frame: pd.DataFrame, converted: pd.DataFrame, defaults: Params) -> None:
+    def see(self, frame: pd.DataFrame, converted: Converted) -> None:
         """Take the next rows, and what `convert` made of them."""
         self._count += len(frame)
         self._sources.see(frame)
-        self._doubts.see(frame, converted, defaults)
+        self._doubts.see(frame, converted)
         for at, texts in self._units.items():
             texts.update(
                 islice({str(c) for c in frame.iloc[:, at] if not is_blank(c)}, _MOST_UNITS)
@@ -287,13 +287,17 @@ class Audit:
 
 
 def audit_frame(
-    f: Needs, frame: pd.DataFrame, defaults: Params, also_read: Collection[str] = ()
+    f: Needs,
+    frame: pd.DataFrame,
+    defaults: Params,
+    converted: Converted,
+    also_read: Collection[str],
 ) -> Audit:
-    """The audit of a DataFrame, with what `read_items` has attached to it."""
+    """The audit of a DataFrame and its conversion, with what `read_items` has attached to it."""
     origins, schema = Origins.of(frame), f.parameters
     known = with_sources(schema)
     values = {n: v for n, v in defaults.items() if accepts(known, n) and not is_blank(v)}
-    converted, rest = convert(frame, schema, values, refuse=False)
+    rest = {n: v for n, v in converted.defaults.items() if not is_blank(v)}
     # A column that the reader computed is traced to its factors, unless it has been changed since.
     computed = [name for name in origins.computed if name in schema and name in frame]
     plain = frame.drop(columns=computed) if computed else frame
@@ -306,9 +310,9 @@ def audit_frame(
     for name, value in origins.defaults.items():
         if name in earlier and values.get(name, value) != value:
             warn(f"the default {name} is not used: the file was read with {value:g}.")
-        elif name in f.required and name not in (*values, *rest, *converted.columns, YEAR):
+        elif name in f.required and name not in (*values, *rest, *converted.frame.columns, YEAR):
             warn(f"{name} was given only to the file's reader; give it in these defaults too.")
     origins = replace(origins, computed=computed)
     audit = Audit(f, plain, Stated(values | earlier), origins, also_read)
-    audit.see(plain, converted, rest)
+    audit.see(plain, Converted(converted.frame, rest))
     return audit

@@ -7,7 +7,7 @@ different periods is taken as independent, so a deviation grows with the root of
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -90,6 +90,13 @@ CONVERSIONS = [
 ]
 
 
+class Converted(NamedTuple):
+    """Rows with a column for each parameter that follows from others, and their defaults."""
+
+    frame: pd.DataFrame
+    defaults: dict[str, Any]
+
+
 def conversions_for(schema: Schema) -> list[Conversion]:
     """Those that lead to a parameter of `schema` from a name that it does not use itself."""
     return [c for c in CONVERSIONS if c.target in schema and c.source.name not in schema]
@@ -106,7 +113,7 @@ def with_sources(schema: Schema) -> dict[str, Parameter]:
 
 def convert(
     frame: pd.DataFrame, schema: Schema, defaults: Params, *, refuse: bool = True
-) -> tuple[pd.DataFrame, dict[str, Any]]:
+) -> Converted:
     """`frame` with a column for each parameter that follows from others, and the new defaults.
 
     The new defaults hold nothing that only a conversion uses. Converting again changes nothing.
@@ -147,7 +154,7 @@ def convert(
         given_by.setdefault(target, given_by.get(source, source))
         frame = frame.copy(deep=False)
         frame[columns.setdefault(target, target)] = pd.Series(values, frame.index, values.dtype)
-    return frame, result
+    return Converted(frame, result)
 
 
 def _product(

@@ -24,7 +24,7 @@ from ..members import by_member, cell_name, cell_of, check_count, family_of
 from ..remarks import Remarks
 from ..schema import COMPONENTS, PARAMETERS, Params
 from .cell_units import ParameterColumn, cell_parameter, year_of
-from .conversions import convert, with_sources
+from .conversions import Converted, convert, with_sources
 from .headers import name_of, normalise
 from .naming import Renames, name_columns, position_of
 from .provenance import Origins
@@ -36,8 +36,8 @@ _SURVEY_CELLS = 400_000
 class ItemTable:
     """Items from a file or a frame. A first pass over all rows settles how each column is read.
 
-    `chunks` then gives frames that are indexed by row number and ready for `optimize_batch`, with
-    `defaults` as its defaults. A subclass may work out columns of its own, as from a history.
+    `chunks` then gives converted frames that are indexed by row number, and ready to be checked.
+    A subclass may work out columns of its own, as from a history.
     """
 
     _supplied: tuple[str, ...] = ()  # the columns that a subclass adds
@@ -56,7 +56,7 @@ class ItemTable:
         self._schema, self._known = schema, with_sources(schema)
         self._given = dict(defaults or {})
         self.label = "the table" if isinstance(source, pd.DataFrame) else label_of(source)
-        self.count = self.most_components = 0
+        self.count = self._most_components = 0
         self._listed_cells: dict[str, None] = {}  # of the members that lists in the rows name
         self.remarks = Remarks()
         with self.located():
@@ -89,25 +89,27 @@ class ItemTable:
                     return
             yield frame
 
-    def chunks(self, size: int) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+    def chunks(self, size: int) -> Iterator[Converted]:
         """The same frames converted, each with the defaults that go with it."""
-        for frame in self.unconverted(size):
-            with self.located():
-                converted = convert(frame, self._schema, self._given)
-            yield converted
+        return map(self.converted, self.unconverted(size))
+
+    def converted(self, plain: pd.DataFrame) -> Converted:
+        """Some of the rows, converted under the table's defaults."""
+        with self.located():
+            return convert(plain, self._schema, self._given)
 
     def whole(self) -> pd.DataFrame:
         """All rows in one frame, with their `Origins`. Warns of doubtful rows."""
         plain, origins = pd.concat(self.unconverted(self._survey_rows)), self.origins()
+        converted = self.converted(plain)
+        origins.computed = [name for name in converted.frame if name not in plain]
         with self.located():
-            frame, defaults = convert(plain, self._schema, self._given)
-            origins.computed = [name for name in frame if name not in plain]
             doubts = RowDoubts(self._schema, origins, self._given)
-            doubts.see(plain, frame, defaults)
+            doubts.see(plain, converted)
             origins.doubted = list(doubts.conclude())
         origins.defaults = {n: float(v) for n, v in self._given.items() if isinstance(v, Real)}
         origins.notes, origins.warnings = self.remarks.notes, self.remarks.warnings
-        return origins.attach(frame)
+        return origins.attach(converted.frame)
 
     def origins(self, *, by_command: bool = False) -> Origins:
         """Where the columns come from."""
@@ -177,10 +179,16 @@ class ItemTable:
                 self._listed_cells |= dict.fromkeys(cell_name(name, member) for member in members)
         check_count(name, sum(family_of(cell) == name for cell in self._listed_cells))
 
-    def with_all_members(self, defaults: Params) -> dict[str, Any]:
-        """`defaults`, naming each member that some row has, so that all chunks get its columns."""
+    def with_all_cells(self, defaults: Params) -> dict[str, Any]:
+        """`defaults`, naming each member and component that some row has.
+
+        So the results of all chunks get the same columns.
+        """
         given = spread(self._schema, defaults)
-        return given | {cell: None for cell in self._listed_cells if cell not in given}
+        given |= {cell: None for cell in self._listed_cells if cell not in given}
+        if self._most_components:
+            given.setdefault(f"normal_days_{self._most_components}", None)
+        return given
 
     def _survey(self, decimal: str | None) -> None:
         headers = self._table.headers
@@ -196,7 +204,7 @@ class ItemTable:
                     self._note_members(own.name, cells[own.position])
             for position in lists:
                 most = max(map(_length, cells[position]), default=0)
-                self.most_components = min(max(self.most_components, most), MAX_COMPONENTS)
+                self._most_components = min(max(self._most_components, most), MAX_COMPONENTS)
         self._columns = [column for column in self._columns if column.position not in empty]
         settle(self._numbers.values(), decimal, self._table.usual_mark)
         for column in self._numbers.values():

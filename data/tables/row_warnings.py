@@ -13,7 +13,7 @@ from ..io.totals import Totals
 from ..items import Items, cells_of, is_blank
 from ..remarks import warn
 from ..schema import LEAD_TIME, Array, Params
-from .conversions import YEAR, with_sources
+from .conversions import YEAR, Converted, with_sources
 from .headers import find_headers
 from .provenance import Origins
 
@@ -59,8 +59,9 @@ class RowDoubts:
         self._rows: dict[str, list[Array]] = defaultdict(list)
         self._first: dict[str, str] = {}
 
-    def see(self, plain: pd.DataFrame, frame: pd.DataFrame, defaults: Params) -> None:
-        """Take the next rows, and the frame and the defaults that `convert` made of them."""
+    def see(self, plain: pd.DataFrame, converted: Converted) -> None:
+        """Take the next rows, and what `convert` made of them."""
+        frame, defaults = converted
         positions = find_headers(frame.columns, self._known)
         shared = {**self.defaults, **defaults}
 

@@ -68,14 +68,13 @@ def add_parsers(commands: common.Commands) -> None:
 def _run(args: argparse.Namespace) -> int:
     from lotwise.data.io.write_table import write_table
     from lotwise.data.io.writers import check_output
-    from lotwise.data.remarks import silenced
-    from lotwise.solve.frames import check_frame
+    from lotwise.solve.frames import check_chunk
     from lotwise.solve.simulation.backtest.backtest import refuse_if_unsuited, run_backtest
     from lotwise.solve.simulation.backtest.inputs import split
     from lotwise.solve.simulation.backtest.outcomes import Rules
 
     from ..report.write_report import write_report
-    from .input_report import account_of, warnings_last
+    from .input_report import report_rows, warnings_last
 
     _check_outputs(args)
     rules = Rules(args.review, args.opening, args.seed)
@@ -87,20 +86,17 @@ def _run(args: argparse.Namespace) -> int:
     with warnings_last():
         table = table_input.open_items(args, f, values)
         data = split(table, args.test_periods, current, args.decimal)
-        read = list(data.current_columns)
-        frames = (frame.drop(columns=read) for frame in table.unconverted(table.count or 1))
-        account = account_of(args, f, values, table, frames)
+        frames = table.unconverted(table.count or 1)
+        reported = report_rows(args, f, values, table, frames, left_out=data.current_columns)
     if args.output:
         check_output(args.output, table.count)
     if args.dry_run:
         return 0
-    with silenced():
-        frame, defaults = next(table.chunks(table.count))
-        options = {name: getattr(args, name) for name in ("method", "workers", "details")}
-        items = check_frame(f, frame, defaults)
-        out = run_backtest(
-            f, frame, items, account, data, rules, **options, **common.restrictions(args)
-        )
+    frame, defaults = reported.whole()
+    items = check_chunk(f, frame, defaults)
+    options = {name: getattr(args, name) for name in ("method", "workers", "details")}
+    options |= common.restrictions(args)
+    out = run_backtest(f, frame, items, reported.report, data, rules, **options)
 
     faults = _show_faults(out, table.label)
     print(out.attrs["summary"])

@@ -1,10 +1,11 @@
-"""The account that a command gives of its input, before it solves anything."""
+"""The report that a command gives on its input, before it solves anything."""
 
 import argparse
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +19,14 @@ from lotwise.data.input_report.report import Account
 from lotwise.data.input_report.values import EXAMPLE, TYPED, Stated
 from lotwise.data.io.defaults import called_the_papers
 from lotwise.data.members import cell_name, cell_of
-from lotwise.data.remarks import Remarks, note, silenced
+from lotwise.data.remarks import Remarks, note
 from lotwise.data.schema import DAYS_PER_WEEK, LEAD_TIME
-from lotwise.data.tables.conversions import convert
+from lotwise.data.tables.conversions import Converted, convert
 from lotwise.data.tables.provenance import Origins
 from lotwise.data.tables.reader import ItemTable, item_keys
 from lotwise.data.tables.row_warnings import is_numeric
 from lotwise.formulations.formulation import Formulation, checked_item
-from lotwise.solve.frames import check_frame
+from lotwise.solve.frames import check_chunk
 
 from . import common, table_input
 
@@ -33,28 +34,52 @@ _ROWS_AT_A_TIME = 10_000
 _NAMED = 12
 
 
-def accounted_items(
+@dataclass(frozen=True)
+class ReportedTable:
+    """A table whose input report has been shown."""
+
+    table: ItemTable
+    report: Account
+    only_chunk: Converted | None  # all the rows, if they were read as one chunk
+
+    def chunks(self, size: int) -> Iterator[Converted]:
+        """The table's chunks. It is read again only if it is not held whole."""
+        if self.only_chunk is not None and self.table.count <= size:
+            return iter([self.only_chunk])
+        return self.table.chunks(size)
+
+    def whole(self) -> Converted:
+        """All the rows."""
+        return next(self.chunks(self.table.count))
+
+
+def reported_items(
     args: argparse.Namespace,
     f: Formulation,
     values: dict[str, Any],
+    *,
     also_read: Collection[str] = (),
-) -> tuple[ItemTable, Account]:
-    """Open `args.items`, go through all its rows, and show the account and then the warnings."""
+    most_held: int = _ROWS_AT_A_TIME,
+) -> ReportedTable:
+    """Open `args.items`, go through all its rows, and show the report and then the warnings.
+
+    A table of up to `most_held` rows is kept in memory.
+    """
     with warnings_last():
         table = table_input.open_items(args, f, values)
-        frames = table.unconverted(_ROWS_AT_A_TIME)
-        account = account_of(args, f, values, table, frames, also_read, needs_column=True)
-    return table, account
+        size = most_held if table.count <= most_held else _ROWS_AT_A_TIME
+        frames = table.unconverted(size)
+        return report_rows(args, f, values, table, frames, also_read=also_read, needs_column=True)
 
 
-def accounted_row(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> pd.DataFrame:
-    """The row of `args.items` that `--item` picks, converted, once its account is shown."""
+def reported_row(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> Converted:
+    """The row of `args.items` that `--item` picks, once its report is shown."""
     with warnings_last():
         table = ItemTable(args.items, f.parameters, defaults=values, **table_input.layout(args))
         rows = pd.concat(table.unconverted(_ROWS_AT_A_TIME))
         row = picked_row(rows, args.item, args.items, table.passed_through)
-        account_of(args, f, values, table, iter([row]))
-    return convert(row, f.parameters, values)[0]
+        report_rows(args, f, values, table, [row])
+    return table.converted(row)
 
 
 def picked_row(
@@ -77,50 +102,55 @@ def _may_name(cells: pd.Series) -> bool:
     return is_identifier(cells.name) or not is_numeric(cells)
 
 
-def account_of(
+def report_rows(
     args: argparse.Namespace,
     f: Formulation,
     values: dict[str, Any],
     table: ItemTable,
-    frames: Iterator[pd.DataFrame],
-    also_read: Collection[str] = (),
+    frames: Iterable[pd.DataFrame],
     *,
+    also_read: Collection[str] = (),
+    left_out: Collection[Hashable] = (),
     needs_column: bool = False,
-) -> Account:
-    """Show the account of some rows of `table`. Refuses them if none could be solved."""
+) -> ReportedTable:
+    """Show the report on `frames`, unconverted rows of `table`. Refuses them if none is solvable.
+
+    The report says nothing of the columns `left_out`.
+    """
     audit, invalid = None, 0
     stated = _stated(args, f, values)
-    for frame in frames:
+    for plain in frames:
+        converted = table.converted(plain)
+        frame, defaults = converted
+        plain, frame = plain.drop(columns=list(left_out)), frame.drop(columns=list(left_out))
         with table.located():
-            converted, defaults = convert(frame, f.parameters, values)
             is_first = audit is None
-            audit = audit or Audit(f, frame, stated, table.origins(by_command=True), also_read)
-            audit.see(frame, converted, defaults)
+            audit = audit or Audit(f, plain, stated, table.origins(by_command=True), also_read)
+            audit.see(plain, Converted(frame, defaults))
             if is_first and needs_column and not table.parameters:
                 raise _no_parameter(table, f, audit)
             if is_first:
-                _refuse_unusable(table, f, converted, defaults, audit)
+                _refuse_unusable(table, f, frame, defaults, audit)
             if getattr(args, "dry_run", False):
-                with silenced():
-                    invalid += len(check_frame(f, converted, defaults).problems)
+                invalid += len(check_chunk(f, frame, defaults).problems)
     assert audit is not None  # a table has one chunk at least
     with table.located():
         if invalid:
             note(f"{invalid:,} of the rows would be invalid.")
         account = audit.conclude(table.remarks)
     _show(args, account)
-    return account
+    return ReportedTable(table, account, converted if len(frame) == table.count else None)
 
 
-def account_of_item(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> None:
+def report_item(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> None:
     """Say which of one item's values are unused or doubtful; with `--dry-run`, show them all."""
     frame, stated = pd.DataFrame(index=pd.RangeIndex(1)), _stated(args, f, values)
     audit = Audit(f, frame, stated, Origins(by_command=True, has_rows=False))
     with warnings_last():
-        _, converted = convert(frame, f.parameters, values)
-        audit.see(frame, frame, converted)
+        converted = convert(frame, f.parameters, values)
+        audit.see(frame, converted)
         try:
-            checked_item(f, converted)
+            checked_item(f, converted.defaults)
         except MissingError as error:
             if hasattr(args, "dry_run"):  # an analysis may supply the value itself
                 raise audit.explained(error) from None
@@ -191,11 +221,10 @@ def _no_parameter(table: ItemTable, f: Formulation, audit: Audit) -> InputError:
 def _refuse_unusable(
     table: ItemTable, f: Formulation, frame: pd.DataFrame, defaults: dict[str, Any], audit: Audit
 ) -> None:
-    """Refuse a table of which no row could be solved."""
+    """Refuse a table of which no row could be solved, whatever its cells hold."""
     if not table.count:
         raise InputError("there are no rows below the header.")
     try:
-        with silenced():
-            check_frame(f, frame.iloc[:1], defaults)
+        check_chunk(f, frame.iloc[:0], defaults)
     except MissingError as error:
         raise audit.explained(error) from None

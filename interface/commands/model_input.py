@@ -50,7 +50,7 @@ def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, A
     from lotwise.data.components import overridden
     from lotwise.data.indexed import overridden_cells
 
-    from .input_report import account_of_item
+    from .input_report import report_item
 
     f, stated = model_and_defaults(args)
     if ("unit_cost" in stated) != ("holding_rate" in stated):
@@ -59,13 +59,13 @@ def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, A
             raise InputError(f"{half} alone gives no holding_cost: set unit_cost and holding_rate.")
     values = converted(f, stated)
     if args.defaults or not f.example:
-        account_of_item(args, f, stated)
+        report_item(args, f, stated)
         return f, values
     params = overridden(overridden_cells(f.parameters, f.example, values), values)
     if any(name not in values for name in params):
         changed = f", with {', '.join(values)} changed" if values else ""
         print(f"No input given: using the example of {f.name}{changed}.", file=sys.stderr)
-    account_of_item(args, f, {n: v for n, v in params.items() if n not in values} | stated)
+    report_item(args, f, {n: v for n, v in params.items() if n not in values} | stated)
     return f, params
 
 

@@ -20,6 +20,8 @@ from lotwise.solve.solution import Solution
 
 from . import common
 
+Advance = Callable[[int], object]  # moves a progress bar on by so many rows
+
 
 def solution_row(solution: Solution, *, details: bool) -> dict[str, Any]:
     """The columns that `optimize_batch` gives for the same item."""
@@ -64,7 +66,7 @@ def add_certificates(
     options: Mapping[str, Any],
     workers: int,
     client: Any,
-    advance: Callable[[int], object],
+    advance: Advance,
 ) -> None:
     """Certify each optimal row of `results`, and take the certified policy, which may be better.
 

@@ -3,8 +3,17 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lotwise.data.errors import MissingError
 
 from . import common, model_input, table_input
+
+if TYPE_CHECKING:
+    from lotwise.formulations.formulation import Formulation
+    from lotwise.solve.sharing.result import SharedSolution
+
+    from .input_report import ReportedTable
 
 _ROWS_SHOWN = 20
 
@@ -34,13 +43,11 @@ def _run(args: argparse.Namespace) -> int:
     from lotwise.data.io.write_csv import print_csv
     from lotwise.data.io.write_table import write_table
     from lotwise.data.io.writers import check_output
-    from lotwise.data.remarks import silenced
     from lotwise.data.tables.conversions import with_sources
     from lotwise.formulations.registry import formulation
-    from lotwise.solve.sharing.optimize_shared import optimize_shared
     from lotwise.solve.sharing.resource import with_weight
 
-    from .input_report import accounted_items
+    from .input_report import reported_items
 
     if args.output:
         check_output(args.output, excel_csv=args.excel_csv)
@@ -49,21 +56,15 @@ def _run(args: argparse.Namespace) -> int:
     if args.weight not in with_sources(args.name.parameters):  # unit_cost is read already
         args.name = with_weight(args.name, args.weight)  # to be read like any parameter
     f, values = model_input.model_and_defaults(args)
-    table, account = accounted_items(args, f, values, [args.weight] if args.weight else [])
+    reported = reported_items(args, f, values, also_read=[args.weight] if args.weight else [])
+    table = reported.table
     if args.output:
         check_output(args.output, table.count)
     if args.dry_run:
         return 0
-    _, defaults = next(table.chunks(1))
-    if args.weight in values:
-        defaults.setdefault(args.weight, values[args.weight])
-    names = ("weight", "gap", "time_limit", "workers", "details")
-    options = {name: getattr(args, name) for name in names} | common.restrictions(args)
-    with silenced():
-        shared = optimize_shared(f, table.whole(), args.usage, args.limit, defaults, **options)
-
+    shared = _share(args, f, values, reported)
     policies = shared.policies
-    policies["warnings"] = account.marked(policies["warnings"].to_numpy())
+    policies["warnings"] = reported.report.marked(policies["warnings"].to_numpy())
     policies.attrs = {}
     faults = policies.message[(policies.status != "optimal") & (policies.status != shared.status)]
     for row, message in faults.head(_ROWS_SHOWN).items():
@@ -74,3 +75,28 @@ def _run(args: argparse.Namespace) -> int:
         print_csv([policies], excel_csv=args.excel_csv)
     print(shared, file=sys.stdout if args.output else sys.stderr)
     return int(shared.status != "optimal" or len(faults) > 0)
+
+
+def _share(
+    args: argparse.Namespace, f: "Formulation", values: dict[str, Any], reported: "ReportedTable"
+) -> "SharedSolution":
+    """Check the rows against the formulation with its usage and weight, and solve them."""
+    from lotwise.data.input_report.audit import audit_frame
+    from lotwise.data.input_report.report import Account
+    from lotwise.solve.frames import check_chunk
+    from lotwise.solve.sharing.optimize_shared import check_limits, run_shared
+    from lotwise.solve.sharing.resource import priced
+
+    limits = common.restrictions(args)
+    check_limits(args.limit, args.gap, args.time_limit)
+    f = priced(f, args.usage, args.weight, ())
+    frame, defaults = converted = reported.whole()
+    if args.weight in values:
+        defaults.setdefault(args.weight, values[args.weight])
+    try:
+        items = check_chunk(f, frame, defaults)
+    except MissingError as error:  # the weight, or a parameter that only the usage needs
+        named = reported.table.origins().attach(frame)
+        raise audit_frame(f, named, defaults, converted, ()).explained(error) from None
+    options = {name: getattr(args, name) for name in ("gap", "time_limit", "workers", "details")}
+    return run_shared(f, frame, items, Account(), args.limit, **options, **limits)

@@ -107,10 +107,10 @@ def _item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
     from lotwise.data.components import overridden
     from lotwise.data.items import is_blank
 
-    from .input_report import accounted_row
+    from .input_report import reported_row
 
     f, defaults = model_input.model_and_defaults(args)
-    cells = accounted_row(args, f, defaults).to_dict("records")[0]
+    cells = reported_row(args, f, defaults).frame.to_dict("records")[0]
     own = {n: cell for n, cell in cells.items() if accepts(f.parameters, n) and not is_blank(cell)}
     return f, overridden(model_input.converted(f, defaults), own)
 

@@ -5,8 +5,9 @@ import hashlib
 import io
 import logging
 import sys
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -16,24 +17,24 @@ import pandas as pd
 from tqdm import tqdm
 
 import lotwise as lw
-from lotwise.data.errors import InputError, WorkersLostError, require
-from lotwise.data.input_report.report import Account
+from lotwise.data.errors import InputError, InputWarning, WorkersLostError, require
 from lotwise.data.io.checkpoint import Checkpoint, Chunk, checkpoint_for, digest
 from lotwise.data.io.streams import STDIN, standard_input
 from lotwise.data.io.write_csv import print_csv
 from lotwise.data.io.writers import check_output, write_chunks
 from lotwise.data.items import Columns, Items
-from lotwise.data.remarks import silenced
 from lotwise.data.schema import Array
-from lotwise.data.tables.reader import ItemTable
 from lotwise.formulations.formulation import Formulation, sample_draft
 from lotwise.formulations.registry import BUILT_IN
-from lotwise.solve.frames import check_frame
-from lotwise.solve.optimize_batch import joined, optimize_batch
+from lotwise.solve.frames import check_chunk
+from lotwise.solve.instance import Instance
+from lotwise.solve.nlp.ipopt.run import Settings
+from lotwise.solve.optimize_batch import joined, result_columns
 from lotwise.solve.solution import solver_account
 
 from . import common, kept_results, model_input, result_rows
-from .input_report import accounted_items
+from .input_report import ReportedTable, reported_items
+from .result_rows import Advance
 
 CHUNK_ROWS = 10_000  # for each worker process
 CLUSTER_CHUNK_ROWS = 50_000
@@ -49,13 +50,13 @@ def solve_file(args: argparse.Namespace) -> int:
     """Solve `args.items`, and return the exit status."""
     f, values = model_input.model_and_defaults(args)
     stamps = _stamps(args)
-    table, account = accounted_items(args, f, values)
+    reported = reported_items(args, f, values, most_held=_chunk_size(args))
     if args.output:
-        check_output(args.output, table.count, also=[".html"])
+        check_output(args.output, reported.table.count, also=[".html"])
     if args.dry_run:
         return 0
-    with ExitStack() as stack, silenced():
-        run = _Run(args, f, table, account, _connect(args.scheduler, stack))
+    with ExitStack() as stack:
+        run = _Run(args, f, reported, _connect(args.scheduler, stack))
         if args.output:
             settings = _settings(args, f, values)
             run.keep_in(
@@ -74,19 +75,13 @@ def solve_file(args: argparse.Namespace) -> int:
 
 class _Run:
     def __init__(
-        self,
-        args: argparse.Namespace,
-        f: Formulation,
-        table: ItemTable,
-        account: Account,
-        client: Any,
-    ):
-        self.account, self.done = account, 0
-        self.args, self.f, self.table, self.client = args, f, table, client
+        self, args: argparse.Namespace, f: Formulation, reported: ReportedTable, client: Any
+    ) -> None:
+        self.args, self.f, self.client = args, f, client
+        self.reported, self.table = reported, reported.table
         self.limits, self.workers = common.restrictions(args), args.workers or 1
         self.solver = result_rows.solver_options(args)
-        usual = CLUSTER_CHUNK_ROWS if client else CHUNK_ROWS * min(self.workers, 10)
-        self.size = args.chunk_size or (CERTIFIED_CHUNK_ROWS if args.certify else usual)
+        self.size, self.done = _chunk_size(args), 0
         self.checkpoint: Checkpoint | None = None
         self.defaults: dict[str, Any] = {}
         self.statuses: Counter[str] = Counter()
@@ -103,17 +98,16 @@ class _Run:
             )
             _say(done if len(checkpoint) else "There is nothing to resume: starting at the top.")
 
-    def frames(self, stamps: list[Any]) -> Any:
+    def frames(self, stamps: list[int]) -> Generator[pd.DataFrame, None, None]:
         """The output, a chunk at a time."""
         with tqdm(total=self.table.count, unit="item", delay=0.5, leave=False, disable=None) as bar:
-            for number, (frame, defaults) in enumerate(self.table.chunks(self.size)):
-                self.defaults = self.table.with_all_members(defaults)
-                if widest := self.table.most_components:  # the same columns from every chunk
-                    self.defaults.setdefault(f"normal_days_{widest}", None)
-                results = self._results(number, frame, stamps, bar.update)
+            for number, (frame, defaults) in enumerate(self.reported.chunks(self.size)):
+                self.defaults = self.table.with_all_cells(defaults)
+                items = check_chunk(self.f, frame, self.defaults)
+                results = self._results(number, items, stamps, bar.update)
                 if self.args.details:
                     results = _with_iterations(results)
-                results["warnings"] = self.account.marked(results["warnings"], self.done)
+                results["warnings"] = self.reported.report.marked(results["warnings"], self.done)
                 self.done += len(frame)
                 self._tally(frame, results)
                 yield joined(frame, results)
@@ -124,10 +118,11 @@ class _Run:
             print_csv(frames, excel_csv=self.args.excel_csv)
         elif output.suffix.lower() == ".html":
             whole = pd.concat(frames)
-            whole.attrs = self.account.attrs
-            lw.write_report(
-                whole, output, self.f, defaults=self.defaults, workers=self.workers, **self.limits
-            )
+            whole.attrs = self.reported.report.attrs
+            options: dict[str, Any] = {"defaults": self.defaults, "workers": self.workers}
+            # The page reads the rows again, and their warnings have been given.
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                lw.write_report(whole, output, self.f, **options, **self.limits)
         else:
             write_chunks(frames, output, self.checkpoint.folder, excel_csv=self.args.excel_csv)
 
@@ -150,68 +145,58 @@ class _Run:
             _say(f"{count:,} {remark}")
         return int(self.faults > 0)
 
-    def _results(
-        self, number: int, frame: pd.DataFrame, stamps: list[Any], advance: Callable[[int], object]
-    ) -> Columns:
+    def _results(self, number: int, items: Items, stamps: list[int], advance: Advance) -> Columns:
         """The results of a chunk: those kept that fit its rows, and the others newly solved."""
-        kept, stale, inputs = None, np.ones(len(frame), dtype=bool), ""
+        kept, stale, inputs = None, np.ones(items.count, dtype=bool), ""
         if self.checkpoint is not None:
-            items = check_frame(self.f, frame, self.defaults)
             inputs = kept_results.fingerprint(items)
             if (kept := self.checkpoint.load(number)) is not None:
-                stale = ~self._fitting(kept, inputs, frame, items)
+                stale = ~self._fitting(kept, inputs, items)
                 self.solved_again += int(stale.sum())
         advance(int((~stale).sum()))
         if kept is not None and not stale.any():
             return kept.results
         if _stamps(self.args) != stamps:
             raise InputError(f"{self.table.label} changed while it was being read.")
-        if kept is None or stale.all():
-            results = self._solve(frame, advance)
-        else:
-            results = kept_results.merged(kept.results, self._solve(frame[stale], advance), stale)
+        results = self._solve(items, np.flatnonzero(stale), advance)
+        if kept is not None and not stale.all():
+            results = kept_results.merged(kept.results, results, stale)
         if self.checkpoint is not None:
             self.checkpoint.save(number, results, inputs)
         return results
 
-    def _fitting(self, kept: Chunk, inputs: str, frame: pd.DataFrame, items: Items) -> Array:
+    def _fitting(self, kept: Chunk, inputs: str, items: Items) -> Array:
         """The mask of the rows whose kept results can stand."""
-        self.names = self.names or list(self._solve(frame.iloc[:0], lambda _: None))
+        self.names = self.names or list(self._solve(items, np.arange(0), lambda _: None))
         is_alike = [n for n in kept.results if n != "iterations"] == [
             name for name in self.names if name != "iterations"
         ]
-        if not is_alike or len(kept.results["status"]) != len(frame):
-            return np.zeros(len(frame), dtype=bool)
+        if not is_alike or len(kept.results["status"]) != items.count:
+            return np.zeros(items.count, dtype=bool)
         if kept.inputs is None and self.table.has_header:  # 0.1.0 took a first item for one
             return kept_results.confirmed_rows(self.f, items, kept.results)
-        return np.full(len(frame), kept.inputs == inputs)
+        return np.full(items.count, kept.inputs == inputs)
 
-    def _solve(self, frame: pd.DataFrame, advance: Callable[[int], object]) -> Columns:
+    def _solve(self, items: Items, rows: Array, advance: Advance) -> Columns:
+        """The results for some rows of a chunk."""
         args = self.args
-        solved = optimize_batch(
-            self.f,
-            frame,
-            self.defaults,
-            method=args.method,
+        instance = Instance.of_table(self.f, items[rows], **self.limits)
+        solved = instance.solve(
+            args.method,
+            Settings(options=self.solver["ipopt_options"], warm_start=self.solver["warm_start"]),
             workers=self.workers,
             client=self.client,
-            details=args.details,
             progress=False if args.certify else advance,
-            **self.solver,
-            **self.limits,
         )
-        if not args.certify:  # which solves each item again
-            self.iterations = (self.iterations or 0) + solved.attrs["iterations"]
-        names = list(solved.columns)
-        results = {
-            name: solved[name].to_numpy(copy=True) for name in names[names.index("status") :]
-        }
-        if args.certify:
-            columns = check_frame(self.f, frame, self.defaults).columns
+        columns = result_columns(instance, solved, details=args.details)
+        results = {name: cells.copy() for name, cells in columns.items()}  # blank ones are shared
+        if args.certify:  # which solves each item again
             options = result_rows.certify_options(args) | self.limits
             result_rows.add_certificates(
-                self.f, columns, results, options, self.workers, self.client, advance
+                self.f, instance.columns, results, options, self.workers, self.client, advance
             )
+        else:
+            self.iterations = (self.iterations or 0) + int(solved.iterations.sum())
         return results
 
     def _tally(self, frame: pd.DataFrame, results: Columns) -> None:
@@ -233,6 +218,16 @@ class _Run:
                     status[at], f"{status[at]}: "
                 )
                 _say(f"{self.table.label}, row {frame.index[at]}: {kind}{cause}")
+
+
+def _chunk_size(args: argparse.Namespace) -> int:
+    if args.chunk_size:
+        return int(args.chunk_size)
+    if args.certify:
+        return CERTIFIED_CHUNK_ROWS
+    if args.scheduler is not None:
+        return CLUSTER_CHUNK_ROWS
+    return CHUNK_ROWS * min(int(args.workers or 1), 10)
 
 
 def _with_iterations(results: Columns) -> Columns:
@@ -267,7 +262,7 @@ def _settings(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) 
     return settings | {f"--{name.replace('_', '-')}": repr(v) for name, v in flags.items()}
 
 
-def _stamps(args: argparse.Namespace) -> list[Any]:
+def _stamps(args: argparse.Namespace) -> list[int]:
     path = Path(args.items)
     return [path.stat().st_size, path.stat().st_mtime_ns] if path.is_file() else []
 

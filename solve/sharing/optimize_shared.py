@@ -11,6 +11,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from ...data.errors import InputError
+from ...data.input_report.report import Account
 from ...data.items import Items
 from ...data.members import Members, have_members, indexes_of, members_of
 from ...data.schema import Params
@@ -89,9 +90,7 @@ def optimize_shared(
         >>> plan.status, round(plan.used)
         ('optimal', 400)
     """
-    _check_number("limit", limit, math.isfinite, "a finite number")
-    _check_number("gap", gap, lambda value: 1e-9 <= value <= 1, "between 1e-9 and 1")
-    _check_number("time_limit", time_limit, lambda value: value >= 0, "at least 0")
+    check_limits(limit, gap, time_limit)
     f = priced(named(formulation), usage, weight, parameters)
     read_as, weights = None, [] if weight is None else [weight]
     declared = named(formulation).parameters
@@ -99,6 +98,35 @@ def optimize_shared(
         read_as = priced(named(formulation), usage, None, parameters)  # as for unit_cost
     items, account = check_and_account(f, frame, defaults, read_as=read_as, also_read=weights)
     account.forget(PRICE)
+    options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "fix": fix, "bounds": bounds}
+    options |= {"workers": workers, "client": client, "details": details, "progress": progress}
+    return run_shared(f, frame, items, account, limit, **options)
+
+
+def check_limits(limit: float, gap: float, time_limit: float) -> None:
+    """Refuse a joint limit, a gap or a time limit that cannot be used."""
+    _check_number("limit", limit, math.isfinite, "a finite number")
+    _check_number("gap", gap, lambda value: 1e-9 <= value <= 1, "between 1e-9 and 1")
+    _check_number("time_limit", time_limit, lambda value: value >= 0, "at least 0")
+
+
+def run_shared(
+    f: Formulation,
+    frame: pd.DataFrame,
+    items: Items,
+    account: Account,
+    limit: float,
+    *,
+    gap: float,
+    time_limit: float,
+    fix: Mapping[str, Any] | None,
+    bounds: Mapping[str, Any] | None,
+    workers: int,
+    details: bool,
+    client: Any = None,
+    progress: bool | None = None,
+) -> SharedSolution:
+    """`optimize_shared`, once `f` is `priced` and `items` are the checked rows of `frame`."""
     if items.columns[PRICE].any():
         raise InputError(f"{PRICE} cannot be given: sharing finds that price.")
     instance = Instance.of_table(f, items, fix, bounds, members=_common_members(f, items))

@@ -1,6 +1,7 @@
 """Compare cold IPOPT, the warm start and the analytical solution on random instances."""
 
 import itertools
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -11,9 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from ...data.errors import InputError
+from ...data.errors import InputError, InputWarning
 from ...data.items import Columns, repeated
-from ...data.remarks import silenced
 from ...data.schema import Array
 from ...formulations.formulation import Formulation, is_built_in, with_default_options
 from ..analytical import ask
@@ -99,7 +99,8 @@ class _MethodResults:
 
 
 def _run(name: str, f: Formulation, frame: pd.DataFrame, **how: Any) -> _MethodResults:
-    with silenced():  # the instances are drawn at random, so nobody meant anything by them
+    # The instances are drawn at random, so nobody meant anything by them.
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
         solved = optimize_batch(f, frame, details=True, progress=False, **how)
     table = solved.iloc[:, frame.shape[1] :]
     status, message, binding = table[["status", "message", "binding"]].to_numpy(dtype=object).T

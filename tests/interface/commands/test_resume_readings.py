@@ -32,12 +32,12 @@ def resumed(monkeypatch):
     def resumed(command, output="out.csv"):
         skus = []
 
-        def spy(f, frame, *args, solve=table_run.optimize_batch, **options):
-            skus.extend(frame.iloc[:, 0])
-            return solve(f, frame, *args, **options)
+        def spy(run, items, rows, advance, solve=table_run._Run._solve):
+            skus.extend(run.reported.whole().frame.iloc[run.done + rows, 0])
+            return solve(run, items, rows, advance)
 
         with monkeypatch.context() as patch:
-            patch.setattr(table_run, "optimize_batch", spy)
+            patch.setattr(table_run._Run, "_solve", spy)
             status = main([*command.split(), "-o", output, "--resume"])
         assert status == main([*command.split(), "-o", "fresh.csv"]) < 2
         tables = pd.read_csv(output), pd.read_csv("fresh.csv")

@@ -205,11 +205,11 @@ def solved(monkeypatch):
     """The skus that are sent to the solver from now on."""
     skus = []
 
-    def spy(f, frame, *args, **options):
-        skus.extend(frame["sku"])
-        return lw.optimize_batch(f, frame, *args, **options)
+    def spy(run, items, rows, advance, solve=table_run._Run._solve):
+        skus.extend(run.reported.whole().frame["sku"].iloc[run.done + rows])
+        return solve(run, items, rows, advance)
 
-    monkeypatch.setattr(table_run, "optimize_batch", spy)
+    monkeypatch.setattr(table_run._Run, "_solve", spy)
     return skus
 
 
@@ -218,7 +218,7 @@ def test_a_killed_run_keeps_the_old_output_and_its_finished_chunks(run, solved):
     Path("out.csv").write_text("old")
     script = (
         "import os, signal, sys; from lotwise.cli import main\n"
-        "from lotwise.data.files.checkpoint import Checkpoint as C; load = C.load\n"
+        "from lotwise.data.io.checkpoint import Checkpoint as C; load = C.load\n"
         "kill = lambda: os.kill(os.getpid(), getattr(signal, 'SIGKILL', signal.SIGTERM))\n"
         "C.load = lambda self, n: kill() if n == 2 else load(self, n); main(sys.argv[1:])"
     )
