@@ -13,37 +13,22 @@ from collections.abc import Sequence
 
 from lotwise.data.errors import InputError, InputWarning, WorkersLostError
 
+from . import __version__
 from .commands import (
     analyse,
     backtest,
     check,
-    derive,
     describe,
     export,
     share,
     simulate,
     solve,
     template,
-    trace,
     validate,
 )
 from .commands.abbreviations import spelled_out
-from .commands.version import ShowVersion
 
-_COMMANDS = (
-    describe,
-    solve,
-    backtest,
-    template,
-    share,
-    validate,
-    trace,
-    check,
-    derive,
-    analyse,
-    simulate,
-    export,
-)
+_COMMANDS = (describe, solve, backtest, template, share, validate, check, analyse, simulate, export)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -52,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         prog="lotwise", description="Solve, check and analyse inventory models."
     )
     parser.add_argument(
-        "--version", action=ShowVersion, nargs=0, help="show the versions of lotwise and its IPOPT"
+        "--version", action=_ShowVersion, nargs=0, help="show the versions of lotwise and its IPOPT"
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in _COMMANDS:
@@ -72,9 +57,30 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, ImportError, OSError, WorkersLostError) as error:
         print(f"lotwise: error: {error}", file=sys.stderr)
         return 2
-    except InputWarning as doubt:
-        print(f"lotwise: error (--strict): {doubt}", file=sys.stderr)
+    except InputWarning as warning:
+        print(f"lotwise: error (--strict): {warning}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("lotwise: interrupted", file=sys.stderr)
         return 130
+
+
+class _ShowVersion(argparse.Action):
+    """Loads IPOPT only when the flag is given, so that `--help` stays quick."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print(f"lotwise {__version__}", flush=True)
+        try:
+            from lotwise.solve.nlp.ipopt.call import build
+
+            ipopt = build()
+        except ImportError as error:
+            print(error)
+        else:
+            print(f"IPOPT {'.'.join(map(str, ipopt.version))}, from {ipopt.source}")
+            if ipopt.source == "CasADi":
+                print(
+                    "It loads METIS 4, whose terms restrict commercial use: see docs/install.md.\n"
+                    "lotwise uses cyipopt instead if that can be imported."
+                )
+        parser.exit()

@@ -15,9 +15,8 @@ from ..data.items import Items, cells_of, is_blank
 from ..data.members import cell_of
 from ..data.remarks import Remarks, warn
 from ..data.schema import COMPONENTS, LEAD_TIME, PARAMETERS, Params
-from ..data.tables.cell_units import without_units
+from ..data.tables.cell_units import without_cell_units, without_units
 from ..data.tables.conversions import convert, with_sources
-from ..data.tables.frame_units import without_cell_units
 from ..data.tables.headers import match_headers
 from ..data.tables.provenance import Origins
 from ..formulations.formulation import Formulation, check_parameter_names

@@ -1,9 +1,11 @@
-"""A file's cells under their headers."""
+"""A file's cells: under their headers as they are read, and as plain values to be written."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 
 from ..items import Cell, is_blank
@@ -12,6 +14,7 @@ from .streams import LocalFile
 
 Row = tuple[int, list[Cell]]  # the number that a spreadsheet shows for it, and its cells
 Recognises = Callable[[str], bool]
+Frames = Iterable[pd.DataFrame]  # the chunks of one table, all with the same columns
 
 
 @dataclass
@@ -73,3 +76,28 @@ def _typed(cells: pd.Series) -> pd.Series:
     types = {"integer": "Int64", "boolean": "boolean", "datetime": "datetime64[us]"}
     types |= {"floating": "float64", "mixed-integer-float": "float64"}
     return cells.astype(types.get(kind, object))
+
+
+def values_of(cells: pd.Series) -> list[Cell]:
+    """Plain Python values, with None for what is missing."""
+    pairs = zip(cells.tolist(), cells.isna().tolist(), strict=True)
+    return [None if gone else v.item() if isinstance(v, np.generic) else v for v, gone in pairs]
+
+
+def as_text(value: Cell) -> str:
+    """A value as a cell shows it: 5 for 5.0, a day for its midnight, and JSON for a list."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, list | tuple | dict | np.ndarray):
+        return as_json(value)
+    text = str(value)
+    return text.removesuffix(".0" if isinstance(value, float) else " 00:00:00")
+
+
+def as_json(value: Cell) -> str:
+    """`value` as JSON, in which anything that JSON lacks is text."""
+
+    def plain(other: Cell) -> Cell:
+        return other.tolist() if isinstance(other, np.ndarray | np.generic) else as_text(other)
+
+    return json.dumps(value, ensure_ascii=False, default=plain)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..items import Cell
-from .plain_values import Frames, as_text, values_of
+from .table import Frames, as_text, values_of
 
 # What a spreadsheet would calculate. A negative number is none of it, even if it came as text.
 _FORMULA = re.compile(r"(?!-[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?%?\Z)\s*[-=+@]", re.ASCII)

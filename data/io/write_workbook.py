@@ -20,9 +20,8 @@ import pandas as pd
 from ..errors import InputError
 from ..items import Cell
 from . import limits
-from .plain_values import Frames, as_text, values_of
 from .sheets.xlsx_parts import SHEET_END, Style, fixed_parts, sheet_part, sheet_start
-from .table import slices
+from .table import Frames, as_text, slices, values_of
 
 _EXCEL_DIGITS = 10**15
 _FIRST_SAFE_DAY = (1900, 3)  # Excel counts a 29 February 1900, and no day before that year

@@ -1,18 +1,24 @@
-"""Cells that carry their unit: `14 days`, `1,200 pcs`, `100/month`, `$4 per unit`."""
+"""Cells that carry their unit, in a file or a frame: `14 days`, `1,200 pcs`, `100/month`."""
 
+import datetime
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..checks import Schema
 from ..header_hints import period_called, period_of, stated_unit, unit_of
 from ..io.numbers import NumberColumn, readings
+from ..items import Cell
+from ..members import cell_of
 from ..remarks import note, warn
-from ..schema import PARAMETERS, Array, Parameter, Params
-from .conversions import WEEKS_IN, YEAR
+from ..schema import COMPONENTS, PARAMETERS, Array, Parameter, Params
+from .conversions import WEEKS_IN, YEAR, with_sources
+from .headers import find_headers
+from .provenance import Origins
 
 _LETTER = re.compile(r"[^\W\d_eE]")
 _CELL = re.compile(r"(.*\d[\s%$€£¥]*?)\s*((?:/|[^\W\d_])[^\d]*?)(?: 00:00:00)?\s*")
@@ -139,3 +145,45 @@ class ParameterColumn(NumberColumn):
             if isinstance(cell, str) and (parts := found[cell]):
                 objects[at], factors[at] = parts
         return pd.Series(objects, cells.index, object), factors
+
+
+def without_cell_units(
+    frame: pd.DataFrame, schema: Schema, defaults: Params, *, tell: bool = True
+) -> pd.DataFrame:
+    """`frame` with a number for each cell such as "14 days", and for each duration.
+
+    A frame has no decimal mark of its own, so "1,200 pcs" stays text. With `tell`, it notes
+    which cells are converted, and warns if others may need it too.
+    """
+    known, year = with_sources(schema), year_of(defaults)
+    for name, position in find_headers(frame.columns, known).items():
+        cells, label = frame.iloc[:, position], frame.columns[position]
+        if cells.dtype.kind in "fiub" or name == COMPONENTS:
+            continue
+        family, _ = cell_of(known, name) or (name, None)
+        parameter = known.get(family) or cell_parameter(family)
+        texts = pd.Series([_as_text(cell) for cell in cells], cells.index, object)
+        distinct = {text for text in texts if isinstance(text, str)}
+        numbers = {t: n for t in distinct if (n := number_in(t, parameter, year)) is not None}
+        if not numbers:
+            continue
+        origins = Origins.of(frame)
+        column = ParameterColumn(str(label), parameter=parameter, year=year)
+        column.survey(texts)
+        if tell:
+            column.tell(origins.label or "the table")
+        values = [numbers.get(text, text) if isinstance(text, str) else text for text in texts]
+        frame = frame.copy(deep=False)
+        frame.isetitem(position, pd.Series(values, dtype=object).infer_objects().array)
+        if column.states_period:
+            replace(origins, units_in_cells=[*origins.units_in_cells, label]).attach(frame)
+    return frame
+
+
+def _as_text(cell: Cell) -> Cell:
+    if cell is pd.NaT:
+        return np.nan
+    if isinstance(cell, datetime.timedelta):
+        days = cell / datetime.timedelta(days=1)  # 1.125 alone could be a thousand and more
+        return f"{days:.0f} days" if days.is_integer() else f"{days:.12f} days"
+    return cell

@@ -11,7 +11,7 @@ import lotwise as lw
 from lotwise.data.errors import InputError, require
 from lotwise.data.io.output import check_writable
 
-from . import common, model_input, pictures
+from . import common, model_input
 
 _PICTURES = {
     "lead-time": "lead_time_curve",
@@ -98,7 +98,7 @@ def _parser(commands: common.Commands, name: str, purpose: str) -> argparse.Argu
 
 
 def _analyse(args: argparse.Namespace) -> int:
-    from lotwise.data.io.writers import check_output
+    from lotwise.data.io.write_table import check_output
     from lotwise.solve.analysis.finding import Finding
 
     own = args.arguments(args) if args.arguments else {}
@@ -147,14 +147,16 @@ def _plot(args: argparse.Namespace) -> int:
 
 
 def _check_picture(path: Path) -> None:
-    if path.suffix.lower() not in pictures.SUFFIXES:
-        raise InputError(f"{path}: the name of a picture ends in {', '.join(pictures.SUFFIXES)}.")
+    if path.suffix.lower() not in common.PICTURE_SUFFIXES:
+        raise InputError(
+            f"{path}: the name of a picture ends in {', '.join(common.PICTURE_SUFFIXES)}."
+        )
     check_writable(path)
     require("matplotlib", "plot")
 
 
 def _save(draw: Callable[[Any], object], path: Path) -> None:
-    pictures.save(draw, path, (8.5, 6))
+    common.save_picture(draw, path, (8.5, 6))
     print(f"Wrote {path}.", file=sys.stderr)
 
 

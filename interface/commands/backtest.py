@@ -66,8 +66,7 @@ def add_parsers(commands: common.Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from lotwise.data.io.write_table import write_table
-    from lotwise.data.io.writers import check_output
+    from lotwise.data.io.write_table import check_output, write_table
     from lotwise.solve.frames import check_chunk
     from lotwise.solve.simulation.backtest.backtest import refuse_if_unsuited, run_backtest
     from lotwise.solve.simulation.backtest.inputs import split
@@ -113,7 +112,7 @@ def _run(args: argparse.Namespace) -> int:
 
 def _check_outputs(args: argparse.Namespace) -> None:
     from lotwise.data.io.output import check_writable
-    from lotwise.data.io.writers import check_output
+    from lotwise.data.io.write_table import check_output
 
     if args.output and args.output.suffix.lower() == ".html" and not args.report:
         args.output, args.report = None, args.output

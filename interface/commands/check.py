@@ -1,12 +1,14 @@
-"""`lotwise check` and `lotwise calculus`."""
+"""`lotwise check`, `calculus` and `derive`: the commands on a model's formulas."""
 
 import argparse
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from lotwise.data.errors import InputError
+from lotwise.data.io.output import check_writable, replacing
 
 from . import common, model_input
 
@@ -45,7 +47,13 @@ _ALLOWED = {
 
 
 def add_parsers(commands: common.Commands) -> None:
-    """Add `check` and `calculus`."""
+    """Add `check`, `calculus` and `derive`."""
+    _add_check(commands)
+    _add_calculus(commands)
+    _add_derive(commands)
+
+
+def _add_check(commands: common.Commands) -> None:
     parser = commands.add_parser(
         "check",
         help="check a formula, a derivative, convexity or a policy against the model",
@@ -78,6 +86,8 @@ def add_parsers(commands: common.Commands) -> None:
     common.add_restriction_arguments(parser)
     parser.set_defaults(run=_check)
 
+
+def _add_calculus(commands: common.Commands) -> None:
     parser = commands.add_parser("calculus", help="show derivatives and first-order conditions")
     common.add_model_arguments(parser)
     parser.add_argument("--derivative", metavar="Q[,k]", help="show only this partial derivative")
@@ -97,7 +107,7 @@ def _check(args: argparse.Namespace) -> int:
         raise InputError("--once and --vary contradict each other; keep one.")
 
     import lotwise as lw
-    from lotwise.data.io.writers import check_output
+    from lotwise.data.io.write_table import check_output
     from lotwise.solve.checks.check_policy import PolicyCheck
     from lotwise.solve.checks.report import Check
 
@@ -170,3 +180,42 @@ def _calculus(args: argparse.Namespace) -> int:
     else:
         print(found.latex() if args.latex else found)
     return 0
+
+
+def _add_derive(commands: common.Commands) -> None:
+    parser = commands.add_parser(
+        "derive",
+        help="derive a model's optimum in closed form, case by case",
+        description="Derive the optimum for each set of constraints that can bind, and check each "
+        "case against IPOPT. Exits 1 if a case has no formulas, or IPOPT finds an optimum that "
+        "none gives.",
+    )
+    common.add_model_arguments(parser)
+    add = parser.add_argument
+    add("--given", metavar="DECISION", action="append", default=[], help="treat it as known")
+    add("--latex", action="store_true", help="print a LaTeX document in place of the text")
+    add("--output", "-o", metavar="FILE.tex", type=Path, help="also write a LaTeX document")
+    add("--time-limit", metavar="SECONDS", type=float, default=120.0, help="(default: 120)")
+    add("--seed", type=int, default=0, help="of the instances for the checks (default: 0)")
+    parser.set_defaults(run=_derive)
+
+
+def _derive(args: argparse.Namespace) -> int:
+    if args.output and args.output.suffix.lower() != ".tex":
+        raise InputError(f"--output {args.output}: the file's name must end in .tex.")
+    if args.output:
+        check_writable(args.output)
+
+    import lotwise as lw
+    from lotwise.data.components import overridden
+
+    f, values = model_input.model_and_defaults(args)
+    params = overridden(f.example, model_input.converted(f, values)) if values else None
+    given = [name.strip() for names in args.given for name in names.split(",")]
+    found = lw.derive(f, params, given=given, time_limit=args.time_limit, seed=args.seed)
+    print(found.latex() if args.latex else found)
+    if args.output:
+        with replacing(args.output) as scratch:
+            scratch.write_text(found.latex(), encoding="utf-8")
+        print(f"Wrote {args.output}.", file=sys.stderr)
+    return 0 if found.complete else 1

@@ -1,12 +1,18 @@
-"""Arguments that several commands share: the formulation, its parameters, `--fix`, `--bound`."""
+"""What several commands share: their arguments, how those are parsed, and saving a picture."""
 
 import argparse
 import tomllib
-from typing import Any
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from lotwise.data.errors import InputError
 
-Commands = Any  # what ArgumentParser.add_subparsers returns
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,3 +84,15 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {literal}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         return text
+
+
+def save_picture(draw: Callable[["Axes"], object], path: Path, size: tuple[float, float]) -> None:
+    """Call `draw(ax)` on a figure of `size` inches, and replace `path` with it in one step."""
+    from lotwise.data.io.output import replacing
+
+    from ..plots.style import detached_axes
+
+    ax = detached_axes(size)
+    draw(ax)
+    with replacing(path) as scratch:
+        ax.figure.figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)

@@ -41,8 +41,7 @@ def add_parsers(commands: common.Commands) -> None:
 
 def _run(args: argparse.Namespace) -> int:
     from lotwise.data.io.write_csv import print_csv
-    from lotwise.data.io.write_table import write_table
-    from lotwise.data.io.writers import check_output
+    from lotwise.data.io.write_table import check_output, write_table
     from lotwise.data.tables.conversions import with_sources
     from lotwise.formulations.registry import formulation
     from lotwise.solve.sharing.resource import with_weight

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from lotwise.data.errors import InputError
 
-from . import common, model_input, pictures, table_input
+from . import common, model_input, table_input
 
 if TYPE_CHECKING:
     from lotwise.formulations.formulation import Formulation
@@ -59,14 +59,14 @@ def add_parsers(commands: common.Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from lotwise.data.io.writers import check_output
+    from lotwise.data.io.write_table import check_output
     from lotwise.solve.optimize import optimize
     from lotwise.solve.simulation.reading import refuse_if_unsuited
     from lotwise.solve.simulation.simulate import simulate
 
     _check_flags(args)
     for path in args.output:
-        check_output(path, also=pictures.SUFFIXES)
+        check_output(path, also=common.PICTURE_SUFFIXES)
     f, params = _item(args) if args.items else model_input.model_and_item(args)
     refuse_if_unsuited(f)
     demand, period = _history(args) if args.history else (args.demand, args.period)
@@ -170,10 +170,10 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
 def _write(simulation: Any, path: Path) -> None:
     from lotwise.data.io.write_table import write_table
 
-    if path.suffix.lower() in pictures.SUFFIXES:
+    if path.suffix.lower() in common.PICTURE_SUFFIXES:
         from ..plots import inventory_path, style
 
-        pictures.save(lambda ax: inventory_path(simulation, ax), path, style.SIZE)
+        common.save_picture(lambda ax: inventory_path(simulation, ax), path, style.SIZE)
     else:
         write_table(simulation.table, path)
     print(f"Wrote {path}.", file=sys.stderr)

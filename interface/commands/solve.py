@@ -73,7 +73,7 @@ def _run(args: argparse.Namespace) -> int:
 
 def _check(args: argparse.Namespace) -> None:
     """Refuse an option that would be ignored, and an output that could not be written."""
-    from lotwise.data.io.writers import check_output
+    from lotwise.data.io.write_table import check_output
 
     for action in args.table_only if args.items is None else ():
         if getattr(args, action.dest) != action.default:

@@ -21,7 +21,7 @@ from lotwise.data.errors import InputError, InputWarning, WorkersLostError, requ
 from lotwise.data.io.checkpoint import Checkpoint, Chunk, checkpoint_for, digest
 from lotwise.data.io.streams import STDIN, standard_input
 from lotwise.data.io.write_csv import print_csv
-from lotwise.data.io.writers import check_output, write_chunks
+from lotwise.data.io.write_table import check_output, write_chunks
 from lotwise.data.items import Columns, Items
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation, sample_draft

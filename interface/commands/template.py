@@ -36,9 +36,8 @@ def _run(args: argparse.Namespace) -> int:
     from lotwise.data.indexed import overridden_cells
     from lotwise.data.io.output import replacing
     from lotwise.data.io.write_csv import print_csv
-    from lotwise.data.io.write_table import write_table
+    from lotwise.data.io.write_table import check_output, write_table
     from lotwise.data.io.write_workbook import write_workbook
-    from lotwise.data.io.writers import check_output
     from lotwise.data.tables.row_warnings import TEMPLATE_ROW
     from lotwise.formulations.formulation import for_item
 

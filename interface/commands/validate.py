@@ -1,4 +1,4 @@
-"""`lotwise validate`: printed figures, random instances and the audit of printed formulas."""
+"""`lotwise validate` and `lotwise trace`: what the papers print, against what IPOPT finds."""
 
 import argparse
 import gc
@@ -9,9 +9,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import lotwise as lw
 from lotwise.data.errors import InputError
 
-from .common import Commands
+from . import common, model_input
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -24,8 +25,13 @@ _BETWEEN_COLLECTIONS = 200_000  # new objects; each full collection walks all of
 _PAGES = (".html", ".htm")
 
 
-def add_parsers(commands: Commands) -> None:
-    """Add `validate`."""
+def add_parsers(commands: common.Commands) -> None:
+    """Add `validate` and `trace`."""
+    _add_validate(commands)
+    _add_trace(commands)
+
+
+def _add_validate(commands: common.Commands) -> None:
     parser = commands.add_parser(
         "validate",
         help="check IPOPT against the analytical solutions and the papers' printed figures",
@@ -81,7 +87,7 @@ def _run(args: argparse.Namespace) -> int:
 def _validate(args: argparse.Namespace) -> int:
     import pandas as pd
 
-    from lotwise.data.io.writers import check_output
+    from lotwise.data.io.write_table import check_output
     from lotwise.formulations.formulation import is_built_in
     from lotwise.formulations.registry import BUILT_IN, formulation
     from lotwise.solve.checks.prover import prover_for
@@ -263,3 +269,35 @@ def _write(path: Path, figures: "DataFrame", sections: dict[str, "DataFrame"]) -
     else:
         lotwise.write_table(figures, path)
     print(f"Wrote {path}.", file=sys.stderr)
+
+
+def _add_trace(commands: common.Commands) -> None:
+    purpose = "run the paper's algorithm as printed, and compare its end with the optimum"
+    parser = commands.add_parser(
+        "trace",
+        help=purpose,
+        description=f"{purpose.capitalize()}. The exit status is 1 if it ends elsewhere.",
+    )
+    common.add_model_arguments(parser)
+    parser.add_argument(
+        "--output", "-o", metavar="FILE", help="the table: .csv, .xlsx, .parquet or .json"
+    )
+    parser.set_defaults(run=_trace)
+
+
+def _trace(args: argparse.Namespace) -> int:
+    from lotwise.data.io.write_table import check_output
+    from lotwise.formulations.declarations import RESULT
+    from lotwise.solve.analysis.finding import page_of
+
+    if args.output:
+        check_output(Path(args.output))
+    f, params = model_input.model_and_item(args)
+    table = lw.trace(f, params)
+    if args.output:
+        lw.write_table(table, args.output)
+    shown = table.astype(object).where(table.notna(), "")
+    title = f"{f.name}: the printed algorithm, with costs in {f.cost_unit}"
+    print(page_of(title, shown, []).text())
+    print("", *table.attrs["summary"], sep="\n")
+    return int(table.loc[table["step"] == RESULT, "excess_pct"].iloc[-1] != 0)
