@@ -76,6 +76,13 @@ def check_one(schema: Schema, required: Collection[str], params: Params) -> Item
     return items
 
 
+def describe_absent(parameter: Parameter) -> str:
+    """The sentence that says a parameter is missing, and what it is."""
+    unit = f", in {parameter.unit}" if parameter.unit else ""
+    hint = f" ({parameter.meaning}{unit})" if parameter.meaning else ""
+    return f"{parameter.name} is missing{hint}."
+
+
 def _read(
     items: Items, parameter: Parameter, required: bool, cells: Array | None, default: Cell
 ) -> None:
@@ -102,6 +109,4 @@ def _read(
     if wrong.any():
         reader.complain(wrong, lambda row: parameter.complaint(values[row]))
     if required and absent.any():
-        unit = f", in {parameter.unit}" if parameter.unit else ""
-        hint = f" ({parameter.meaning}{unit})" if parameter.meaning else ""
-        items.complain(absent & blank, lambda _: f"{name} is missing{hint}.")
+        items.complain(absent & blank, lambda _: describe_absent(parameter))

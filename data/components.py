@@ -41,7 +41,7 @@ def overridden(base: Params, changes: Params) -> dict[str, Any]:
 
     A numbered cell replaces a fixed lead time, but of other components only that cell.
     """
-    gone = [LEAD_TIME] * any(map(is_component_column, changes))
+    gone = [LEAD_TIME] if any(map(is_component_column, changes)) else []
     if LEAD_TIME in changes or COMPONENTS in changes:
         gone = [LEAD_TIME, COMPONENTS, *filter(is_component_column, base)]
     return {name: value for name, value in base.items() if name not in gone} | dict(changes)

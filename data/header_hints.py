@@ -279,5 +279,6 @@ def _words(header: Hashable) -> list[str]:
     text = _SHORT_PERIOD.sub(lambda m: " " + next(p for p in ADJECTIVES if p[0] == m[1]), text)
     text = _ACRONYMS.get(text.strip(), text)
     text = re.sub(r"%|(?<![a-z])(?:pct|perc|percentage)\b", " percent ", text)
-    text = re.sub(r"\bp\.a\b|(?<=000)s", lambda m: "pa" * (m[0] != "s"), text.replace("_", " "))
+    text = re.sub(r"\bp\.a\b", "pa", text.replace("_", " "))
+    text = text.replace("000s", "000")
     return re.findall(r"[^\W\d_]+|\d+", _COMPOUND.sub(r"\1 ", text))

@@ -4,11 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .schema import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Columns = dict[str, Array]
 Cell = Any  # whatever a table may hold: a number, text, a date, a list or nothing
@@ -64,7 +67,7 @@ class Items:
         return values, np.isnan(values) & ~unreadable
 
 
-def cells_of(series: Any) -> Array:
+def cells_of(series: "pd.Series") -> Array:
     """A pandas column as `Items.numbers` takes it: floats if it is numeric, else objects."""
     if series.dtype.kind in "fiu":
         return series.to_numpy(dtype=float, na_value=np.nan)

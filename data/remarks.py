@@ -1,13 +1,13 @@
 """What a reader has to say about its input: plain notes, and warnings.
 
-A *note* is a fact, such as the span of a history. It is shown with the account of the input, and
-never stops a run. A *warning* is a doubt: the input was read, but perhaps not as its owner meant.
+A *note* is a fact, such as the span of a history. It is shown in the input report, and
+never stops a run. A *warning* says that the input was read, but perhaps not as its owner meant.
 A clean file gets none, so that `--strict` can refuse every one.
 """
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -36,7 +36,7 @@ class Remarks:
 
 
 def note(text: str) -> None:
-    """Add a fact to the account of the input that is being read."""
+    """Add a fact to the report on the input that is being read."""
     for keeper in _keepers.get():
         if text not in keeper.notes:
             keeper.notes.append(text)
@@ -55,3 +55,14 @@ def warn(text: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
         frame, level = frame.f_back, level + 1
     warnings.warn(text, InputWarning, stacklevel=level)
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 row" and "1,200 rows"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def first_few(texts: Sequence[str], most: int, rest: str = " and {:,} more") -> str:
+    """Up to `most` texts as a list. If there are more, `rest` follows, with their number."""
+    listed = ", ".join(texts[:most])
+    return listed + rest.format(len(texts) - most) if len(texts) > most else listed

@@ -1,4 +1,4 @@
-"""From a DataFrame and its defaults to checked items, and to the account of them."""
+"""From a DataFrame and its defaults to checked items, and to the report on them."""
 
 from collections.abc import Collection
 
@@ -10,7 +10,7 @@ from ..data.errors import InputError, MissingError, ParameterError
 from ..data.histories.history import explained
 from ..data.input_report.audit import audit_frame
 from ..data.input_report.missing import refuse_missing
-from ..data.input_report.report import Account
+from ..data.input_report.report import InputReport
 from ..data.items import Items, cells_of, is_blank
 from ..data.members import cell_of
 from ..data.remarks import Remarks, warn
@@ -29,8 +29,8 @@ def check_and_account(
     *,
     read_as: Formulation | None = None,
     also_read: Collection[str] = (),
-) -> tuple[Items, Account]:
-    """`check_frame` for a user's table, with the account and the warnings about it.
+) -> tuple[Items, InputReport]:
+    """`check_frame` for a user's table, with the input report and the warnings about it.
 
     `read_as` is `f` without the parameters `also_read`, if those must still be converted too.
     """

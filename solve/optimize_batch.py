@@ -78,17 +78,17 @@ def optimize_batch(
         (['optimal', 'invalid'], 'unit_cost x holding_rate')
     """
     f = named(formulation)
-    items, account = check_and_account(f, frame, defaults)
+    items, report = check_and_account(f, frame, defaults)
     instance = Instance.of_table(f, items, fix, bounds)
     settings = Settings(options=checked_options(ipopt_options), warm_start=warm_start)
     results = instance.solve(
         method, settings, workers=workers, client=client, chunk_size=chunk_size, progress=progress
     )
     table = result_columns(instance, results, details=details)
-    out = joined(frame, table | {"warnings": account.marked(table["warnings"])})
+    out = joined(frame, table | {"warnings": report.marked(table["warnings"])})
     if (sense := sense_of(instance.formulation)).maximised:
         out.attrs["maximised"] = sense.name
-    out.attrs |= account.attrs | {
+    out.attrs |= report.attrs | {
         "warm_start": bool(warm_start) and method == "ipopt",
         "ipopt_options": dict(settings.options),
         "iterations": int(results.iterations.sum()),

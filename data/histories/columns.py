@@ -122,7 +122,7 @@ def year_column(headers: Sequence[str], cells: pd.DataFrame, taken: Collection[i
     for i, header in enumerate(headers):
         if i not in taken and unit_in(header) == "year":
             texts = [header_text(cell) for cell in cells[i].dropna().unique()]
-            century = "(19|20)" + "?" * (len(tokens(header)) == 1)  # not "Demand a year"
+            century = "(19|20)?" if len(tokens(header)) == 1 else "(19|20)"  # not "Demand a year"
             is_year = [
                 re.fullmatch(rf"\D{{0,3}}{century}\d\d(\.0)?", t) or is_total(t) for t in texts
             ]

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..errors import InputError
 from ..items import Items
-from ..schema import PARAMETERS, Array, Numbers
-from ..tables.conversions import WEEKS_IN, YEAR, periods_in_year
+from ..schema import Array, Numbers
+from ..tables.conversions import USUAL_YEAR, WEEKS_IN, periods_in_year
 from .periods import Periods
 
 NOTE = "history_note"
@@ -47,7 +47,7 @@ class History:
     quantities: Array  # items by periods; NaN where there is no figure
     periods: Periods
     faults: Mapping[int, Fault] = field(default_factory=dict)  # by position in `items`
-    weeks_per_year: Numbers = float(PARAMETERS[YEAR].default or 0)  # for all, or for each item
+    weeks_per_year: Numbers = USUAL_YEAR  # for all, or for each item
 
     def __getitem__(self, part: slice) -> "History":
         if not len(periods := self.periods[part]):

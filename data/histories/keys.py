@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..remarks import note, warn
+from ..remarks import first_few, note, warn
 from ..schema import Array
 from ..tables.reader import item_keys
 from .words import tokens
@@ -40,9 +40,7 @@ def keys_of(frame: pd.DataFrame, names: Sequence[str]) -> pd.Series:
 
 def shown(keys: Iterable[str]) -> str:
     """The first few keys, for a message."""
-    texts = [repr(key.replace(_JOINT, " / ")) for key in keys]
-    more = len(texts) - _SHOWN
-    return ", ".join(texts[:_SHOWN]) + f" and {more:,} more" * (more > 0)
+    return first_few([repr(key.replace(_JOINT, " / ")) for key in keys], _SHOWN)
 
 
 def is_site(header: str) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import InputError
 from ..header_hints import likely_meaning
 from ..io.totals import is_total
-from ..remarks import note, warn
+from ..remarks import first_few, note, warn
 from ..schema import LEAD_TIME, Array
 from ..tables.naming import position_of
 from ..tables.row_warnings import is_numeric
@@ -71,8 +71,7 @@ def total_rows(cells: pd.DataFrame, keys: Array | None, dates: Array, values: Ar
         since = at + 1
     if totals.any():
         rows = [str(row) for row in cells.index[totals]]
-        more = f" and {len(rows) - 5:,} more" * (len(rows) > 5)
-        note(f"Skipped as a total or a remark: row {', '.join(rows[:5])}{more} of the history.")
+        note(f"Skipped as a total or a remark: row {first_few(rows, 5)} of the history.")
     return totals
 
 
@@ -98,7 +97,7 @@ def _dated_totals(cells: pd.DataFrame, keys: Array, dates: Array, values: Array)
             if is_bare and np.nansum(values[own]):
                 groups = [None, keys, *texts]
             else:  # `All Purpose` is more likely a name, and so gets fewer chances to fit
-                groups = [None] * (labels is keys)
+                groups = [None] if labels is keys else []
             if any(adds_up(own, within) for within in groups):
                 totals |= own
             elif labels is keys and is_bare:
@@ -186,7 +185,7 @@ def describe_items(
     if changing := [name for name in varying if name in parameters]:
         warn(f"{source}: an item's {', '.join(changing)} varies; its latest row counts.")
     numeric = [name for name in varying if name not in changing and is_numeric(frame[name])]
-    # Such a column stays, so that the account can say how to have it read.
+    # Such a column stays, so that the input report can say how to have it read.
     likely = [name for name in numeric if likely_meaning(name, _OF_ITEMS)]
     dropped = [name for name in varying if name not in (*changing, *likely)]
     if unread := [name for name in numeric if name in dropped]:

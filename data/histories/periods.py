@@ -76,12 +76,10 @@ def find_periods(labels: Labels, layout: Layout, busy: Array) -> tuple[Periods, 
         return Periods(period, tuple(names), np.ones(len(names))), places
     unit, order = stamps[0].unit, list(WEEKS_IN)
     if layout.period and order.index(layout.period) < order.index(unit):
-        advice = " If it is a week, give date_format='%Y-%V' (--date-format)." * (
-            layout.period == "week" and not any(map(str.isalpha, labels.texts[0]))
-        )
-        raise InputError(
-            f"{labels.at(0)} is a whole {unit}, but period is {layout.period!r}.{advice}"
-        )
+        text = f"{labels.at(0)} is a whole {unit}, but period is {layout.period!r}."
+        if layout.period == "week" and not any(map(str.isalpha, labels.texts[0])):
+            text += " If it is a week, give date_format='%Y-%V' (--date-format)."
+        raise InputError(text)
     has_year = stamps[0].year is not None
     if has_year and labels.in_order and len(set(stamps)) < len(stamps):
         again = next(i for i, stamp in enumerate(stamps) if stamps.index(stamp) < i)
@@ -153,7 +151,7 @@ def _kept(labels: Labels, days: Array, unit: str, span: Span) -> Array:
         raise InputError(f"{labels.at(0)} and all other dates are outside span= (--history-span).")
     if out.any():
         first, more = labels.at(int(out.argmax())), int(out.sum()) - 1
-        others = f", and so are {more:,} more dates" if more > 1 else ", and so is one more" * more
+        others = {0: "", 1: ", and so is one more"}.get(more, f", and so are {more:,} more dates")
         if span:
             note(f"{first} is outside the span and is left out{others}.")
         else:
@@ -183,12 +181,11 @@ def _days(days: Array, busy: Array, span: Span, has_year: bool) -> tuple[Periods
     if closed:
         names = " and ".join(f"{calendar.WEEKDAYS[day]}s" for day in closed)
         moved = len(set(days[busy & np.isin(calendar.weekday(days), closed)]))
-        note(
-            f"{names if has_year else 'Days off'} are not counted, so a week has "
-            f"{7 - len(closed)} days."
-            + f" The demand on {moved} of them goes to the working day before."
-            * bool(moved)
-        )
+        days_off = names if has_year else "Days off"
+        text = f"{days_off} are not counted, so a week has {7 - len(closed)} days."
+        if moved:
+            text += f" The demand on {moved} of them goes to the working day before."
+        note(text)
     lengths = np.full(len(every), 7 / (7 - len(closed)))
     weekdays = calendar.weekday(every) if has_year else None
     places = np.maximum(np.searchsorted(every, days, side="right") - 1, 0)

@@ -1,6 +1,6 @@
 """Open a history of any layout, from a DataFrame or a file."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -23,7 +23,7 @@ def read_history(
     history: Source, items: Source | None = None, schema: Schema = PARAMETERS, **options: Any
 ) -> History:
     """A history as items by periods. `options` are those of `estimate_demand`."""
-    layout = Layout(**{f.name: options.pop(f.name) for f in fields(Layout) if f.name in options})
+    layout = Layout.taken_from(options)
     table = open_history(history, layout, schema, items, **options)
     whole = table.history()
     return replace(whole, items=table.converted(whole.items).frame)

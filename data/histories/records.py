@@ -1,4 +1,4 @@
-"""The quantities of a history, one record for each cell, and the doubts that they raise."""
+"""The quantities of a history, one record for each cell, and the warnings about them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -140,7 +140,8 @@ class Tally:
         )
         first, last = periods.labels[runs[0][0]], periods.labels[runs[0][-1]]
         which = first if first == last else f"{first} to {last}"
-        which += f" and {len(empty) - len(runs[0]):,} more" * (len(runs) > 1)
+        if len(runs) > 1:
+            which += f" and {len(empty) - len(runs[0]):,} more"
         text = (
             f"{len(empty):,} of {len(periods):,} {periods.period}s ({which}) "
             f"{'has' if len(empty) == 1 else 'have'} no {'column' if labels.in_order else 'row'}"
@@ -205,9 +206,10 @@ class Reading:
             is_dash = text.strip() in _DASHES
             if used[at] and records.items[at] not in faults and not (is_dash and self.layout.gaps):
                 row, column = records.place(at)
-                advice = " If it means no demand, give gaps='zero' (--gaps zero)." * is_dash
                 reason = f"{column} is {text!r} in {row} of the history; it must be a number."
-                faults[records.items[at]] = Fault(reason + advice, text)
+                if is_dash:
+                    reason += " If it means no demand, give gaps='zero' (--gaps zero)."
+                faults[records.items[at]] = Fault(reason, text)
         quantities[np.isin(distinct, [NO_ITEM, *faults])] = np.nan
         by_row = {row: faults[item] for row, item in enumerate(wanted.tolist()) if item in faults}
         return History(items, quantities[rows], self.periods, by_row, year)

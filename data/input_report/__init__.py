@@ -1,1 +1,1 @@
-"""The account of an input: where each parameter came from, and what was assumed or left."""
+"""The report on an input: where each parameter came from, and what was assumed or left."""

@@ -1,4 +1,4 @@
-"""Go through a table and its defaults, and draw up the `Account`."""
+"""Go through a table and its defaults, and draw up the `InputReport`."""
 
 import re
 from collections.abc import Collection, Hashable, Iterable
@@ -13,15 +13,15 @@ from ..header_hints import Meaning, likely_meaning, period_of, periods_in, state
 from ..histories.allowance import ALLOWANCE
 from ..histories.history import ESTIMATES
 from ..items import is_blank
-from ..remarks import Remarks, note, warn
+from ..remarks import Remarks, counted, note, warn
 from ..schema import LEAD_TIME, Params
 from ..tables.conversions import YEAR, Converted, convert, with_sources
 from ..tables.headers import find_headers, name_of, normalise
 from ..tables.provenance import Origins
-from ..tables.row_warnings import RowDoubts, is_numeric
+from ..tables.row_warnings import RowWarnings, is_numeric
 from .advice import mapping_advice
 from .missing import Needs, describe_missing
-from .report import Account
+from .report import UNREAD_NAMED, InputReport
 from .sources import Sources
 from .values import Stated, list_defaults, tell_unused
 
@@ -29,7 +29,6 @@ _IDENTIFIER = re.compile(
     r"(?:.*_)?(?:sku|id|r[eé]f|r[eé]f[eé]rence|no|nr|number|code|part|item|material|article|product|index|ean|upc)"
 )
 _OF_UNITS = re.compile(r"(?:.*_)?(?:units?|uom|per|period|basis|einheit|unit[eé]|unidad)")
-_UNREAD_NAMED = 12
 _MOST_UNITS = 20
 _FACTORS = ("unit_cost", "holding_rate")
 
@@ -60,7 +59,7 @@ class Audit:
         self._columns = {name: head.columns[at] for name, at in positions.items()}
         self._sources = Sources(f, self._columns, stated.values, origins, also_read)
         used = {*self._sources.used, *f.required, "unit_cost"}
-        self._doubts = RowDoubts(f.parameters, origins, stated.values, used, f.example)
+        self._row_warnings = RowWarnings(f.parameters, origins, stated.values, used, f.example)
         self._others = [
             at
             for at, label in enumerate(head.columns)
@@ -81,7 +80,7 @@ class Audit:
         """Take the next rows, and what `convert` made of them."""
         self._count += len(frame)
         self._sources.see(frame)
-        self._doubts.see(frame, converted)
+        self._row_warnings.see(frame, converted)
         for at, texts in self._units.items():
             texts.update(
                 islice({str(c) for c in frame.iloc[:, at] if not is_blank(c)}, _MOST_UNITS)
@@ -98,12 +97,13 @@ class Audit:
         where = (
             "with --set NAME=VALUE or in --defaults" if origins.by_command else "in the defaults"
         )
-        lines.append(
-            f"Set {'each' if several else 'it'} {where}{', or in a column' * origins.has_rows}."
-        )
+        if origins.has_rows:
+            where += ", or in a column"
+        lines.append(f"Set {'each' if several else 'it'} {where}.")
         if unread := self.unread():
-            lines.append(f"Not read as parameters: {', '.join(unread[:_UNREAD_NAMED])}.")
-            lines[-1] += " Map one with --column HEADER=NAME." * origins.by_command
+            lines.append(f"Not read as parameters: {', '.join(unread[:UNREAD_NAMED])}.")
+            if origins.by_command:
+                lines[-1] += " Map one with --column HEADER=NAME."
         joint = "\n" if "\n" in lines[0] else " "
         return MissingError("\n".join([joint.join(lines), *self.advice(error.names)]), error.names)
 
@@ -124,8 +124,8 @@ class Audit:
         labels = [self._head.columns[at] for at in sorted(self._numeric)]
         return [str(self._origins.header(label)) for label in labels if not is_identifier(label)]
 
-    def conclude(self, remarks: Remarks) -> Account:
-        """Give the warnings, and the account. `remarks` has what was said of this input so far."""
+    def conclude(self, remarks: Remarks) -> InputReport:
+        """Give the warnings, and the report. `remarks` has what was said of this input so far."""
         origins = self._origins
         with remarks.kept():
             self._warn_if_all_defaults()
@@ -144,14 +144,15 @@ class Audit:
             assumed = self._assumed_units()
             tell_unused(self._f, self._sources, self._stated, origins)
             defaults = list_defaults(self._f, self._sources, self._stated)
-            marks = self._doubts.conclude()
+            marks = self._row_warnings.conclude()
         sources = self._sources.texts()
         for name in sources.keys() & assumed.keys():
-            sources[name] += ", read as weeks" * (assumed[name] == "weeks")
-        rows = f"{self._count:,} row{'s' * (self._count != 1)}"
+            if assumed[name] == "weeks":
+                sources[name] += ", read as weeks"
+        rows = counted(self._count, "row")
         title = f"Input of {self._f.name}: {', '.join(filter(None, (origins.label, rows)))}"
         unread = self.unread()
-        return Account(
+        return InputReport(
             title, sources, assumed, defaults, unread, remarks.notes, remarks.warnings, marks
         )
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import combinations
 from typing import Any, Protocol, Self
 
-from ..checks import Schema
+from ..checks import Schema, describe_absent
 from ..components import is_component_column
 from ..errors import InputError, MissingError
 from ..members import cell_of
@@ -15,7 +15,7 @@ Setting = tuple[tuple[str, object], ...]  # options, each with a value
 
 
 class Needs(Protocol):
-    """What an account must know of a `Formulation`."""
+    """What an input report must know of a `Formulation`."""
 
     name: str
 
@@ -70,9 +70,7 @@ def describe_missing(f: Needs, names: Collection[str], spell: Callable[[str, obj
 def _sentence(schema: Schema, name: str) -> str:
     if name == LEAD_TIME and COMPONENTS in schema:
         return f"{LEAD_TIME} or {COMPONENTS} is missing; give one of them."
-    parameter = schema[name]
-    unit = f", in {parameter.unit}" if parameter.unit else ""
-    return f"{name} is missing{f' ({parameter.meaning}{unit})' if parameter.meaning else ''}."
+    return describe_absent(schema[name])
 
 
 def _switches(f: Needs, names: Collection[str]) -> dict[str, Setting]:

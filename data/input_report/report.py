@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ..remarks import first_few
 from ..schema import Array
 from .sources import DEFAULT
 
 _WIDTH = 100
-_UNREAD_NAMED = 12
+UNREAD_NAMED = 12  # of the columns that are not read, so many are listed
 
 
 @dataclass
-class Account:
-    """Where each parameter came from, and all that was assumed, left unread or doubted."""
+class InputReport:
+    """Where each parameter came from, and all that was assumed, left unread or warned of."""
 
     title: str = ""
     sources: dict[str, str] = field(default_factory=dict)
@@ -57,11 +58,10 @@ class Account:
         for name, source in self.sources.items():
             unit = self.assumed_units.get(name, "")
             if source != DEFAULT:
-                lines.append((name, source + f", read as {unit}" * (unit not in source)))
+                lines.append((name, source if unit in source else f"{source}, read as {unit}"))
         lines += [(origin, ", ".join(values)) for origin, values in self.defaults.items() if values]
-        if unread := self.unread_columns:
-            more = f" and {len(unread) - _UNREAD_NAMED:,} more" * (len(unread) > _UNREAD_NAMED)
-            lines.append(("not read", ", ".join(unread[:_UNREAD_NAMED]) + more))
+        if self.unread_columns:
+            lines.append(("not read", first_few(self.unread_columns, UNREAD_NAMED)))
         lines += [("note", note) for note in self.notes]
         width = max((len(label) for label, _ in lines), default=0)
         wrapper = textwrap.TextWrapper(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..components import FIELDS
 from ..items import is_blank
+from ..remarks import counted
 from ..schema import COMPONENTS, LEAD_TIME, Array
 from ..tables.conversions import conversions_for, with_sources
 from ..tables.provenance import Origins
@@ -89,7 +90,7 @@ class Sources:
             taken = [route for route in group if self.rows[route]] or group[:1]
             parts: dict[str, list[str]] = {}
             for route in taken:
-                count = f" in {_rows(self.rows[route])}" * (len(taken) > 1)
+                count = f" in {counted(self.rows[route], 'row')}" if len(taken) > 1 else ""
                 parts.setdefault(route.parameter, []).append(self._text(route) + count)
                 texts[route.parameter] = "; ".join(parts[route.parameter])
                 if len(route.names) > 1 and not route.cells:
@@ -150,15 +151,13 @@ class Sources:
     def _factor(self, name: str) -> str:
         if name not in self.columns:
             return DEFAULT
-        blank = self.from_default[name]
-        return f"column {self._header(name)}" + f"; {DEFAULT} in {_rows(blank)}" * bool(blank)
+        text = f"column {self._header(name)}"
+        if blank := self.from_default[name]:
+            text += f"; {DEFAULT} in {counted(blank, 'row')}"
+        return text
 
     def _header(self, name: str) -> str:
         return str(self._origins.header(self.columns[name]))
-
-
-def _rows(count: int) -> str:
-    return f"{count:,} row{'s' * (count != 1)}"
 
 
 def _filled(cells: pd.Series) -> Array:

@@ -44,25 +44,25 @@ def tell_unused(f: Needs, sources: Sources, stated: Stated, origins: Origins) ->
         found = _reason(f, sources, name, parameter, origins, is_column=is_column)
         if found is None:
             continue
-        reason, doubtful = found
+        reason, is_warning = found
         if is_column:
             where, shown = _COLUMNS, str(origins.header(sources.columns[name]))
         else:
             where = stated.where.get(name, _DEFAULTS)
             shown = parameter if parameter == COMPONENTS else name
             is_own = where == _DEFAULTS and not _is_the_papers(f, name, stated.values[name])
-            doubtful = where == TYPED or (doubtful and is_own)
+            is_warning = where == TYPED or (is_warning and is_own)
         if where != EXAMPLE:
-            unused.setdefault((where, reason, doubtful), []).append(shown)
-    for (where, reason, doubtful), given in unused.items():
+            unused.setdefault((where, reason, is_warning), []).append(shown)
+    for (where, reason, is_warning), given in unused.items():
         names = list(dict.fromkeys(given))
-        listed, plural = ", ".join(names), "s" * (len(names) > 1)
+        listed, plural = ", ".join(names), "s" if len(names) > 1 else ""
         subject = {
             _COLUMNS: f"column{plural} {listed}",
             _DEFAULTS: f"the default{plural} {listed}",
             TYPED: f"{TYPED} {listed}",
         }.get(where, f"{listed} from {where}")
-        (warn if doubtful else note)(
+        (warn if is_warning else note)(
             f"{subject} {'are' if plural else 'is'} not used, since {reason}."
         )
 
@@ -115,7 +115,7 @@ def _reason(
     if computed and name == parameter:
         factors = routes[0].names
         column = sources.columns[next(n for n in factors if n in sources.columns)]
-        way_out = f". To use it, {origins.ignoring(column)}" * (not is_column)
+        way_out = "" if is_column else f". To use it, {origins.ignoring(column)}"
         return f"every row gets it from {' x '.join(factors)}{way_out}", not is_column
     if is_column or (name == "holding_rate" and name not in sources.columns):
         return f"every row has its own {routes[0].parameter}", False

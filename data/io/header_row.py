@@ -117,11 +117,10 @@ def _header(rows: Iterable[Row], recognises: Recognises, header_row: int | None,
         )
         return number, cells + blank[len(cells) :]
     number = top[at][0]
+    or_not = f" If not, --header-row {NO_HEADER} says so." if at == 0 else ""
     warn(
         f"{label}: row {number} holds numbers, so it is read as an item, and the file as having no "
-        f"header. If row {number} is the header, give --header-row {number} (header_row=)."
-        + f" If not, --header-row {NO_HEADER} says so."
-        * (at == 0)
+        f"header. If row {number} is the header, give --header-row {number} (header_row=).{or_not}"
     )
     _mention_rows_above(top[:at], top[at], label)
     return number - 1, blank

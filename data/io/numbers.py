@@ -78,7 +78,7 @@ class NumberColumn:
     mark: str = "."
     votes: Counter[str] = field(default_factory=Counter)  # cells that fit one mark only
     # The first cell that two marks would read differently, and its row, by the sign that it holds.
-    doubts: dict[str, tuple[int | None, str]] = field(default_factory=dict)
+    ambiguous: dict[str, tuple[int | None, str]] = field(default_factory=dict)
     currencies: set[str] = field(default_factory=set)
     has_text: bool = False
     largest: float = -np.inf  # of the numbers without a percent sign, under a header with one
@@ -92,10 +92,10 @@ class NumberColumn:
             return
         if (plain := _plain(cells)) is not None:
             text = plain[0]
-            doubtful = _POINT_OR_THOUSANDS.findall(text)
-            self.votes["."] += text.count(".") - len(doubtful)
-            if doubtful and "." not in self.doubts:
-                self.doubts["."] = (_row_of(cells, doubtful[0]), doubtful[0])
+            unclear = _POINT_OR_THOUSANDS.findall(text)
+            self.votes["."] += text.count(".") - len(unclear)
+            if unclear and "." not in self.ambiguous:
+                self.ambiguous["."] = (_row_of(cells, unclear[0]), unclear[0])
             return
         texts = Counter(cell for cell in cells if isinstance(cell, str))
         others = (cell for cell in cells if not isinstance(cell, str))
@@ -112,8 +112,8 @@ class NumberColumn:
                 sign = "," if "," in cell["digits"] else "."
                 if sign == "," and cell["before"] in ("$", "£", "¥", "₹"):  # $1,200 is no $1.20
                     self.votes["."] += count
-                if sign not in self.doubts:
-                    self.doubts[sign] = (_row_of(cells, text), text)
+                if sign not in self.ambiguous:
+                    self.ambiguous[sign] = (_row_of(cells, text), text)
 
     def read(self, cells: pd.Series) -> Array:
         """Floats, with NaN for a blank; objects if any cell of the file stays text."""
@@ -152,11 +152,11 @@ def settle(columns: Collection[NumberColumn], decimal: str | None, usual: str | 
         mark = _winner(column.votes) if column.votes.total() else overall
         if overall and mark != overall:
             mark = None
-        if not votes.total() and not any("," in other.doubts for other in columns):
+        if not votes.total() and not any("," in other.ambiguous for other in columns):
             mark = usual
         mark = decimal or mark
-        if mark is None and column.doubts:
-            row, text = column.doubts.get(",") or column.doubts["."]
+        if mark is None and column.ambiguous:
+            row, text = column.ambiguous.get(",") or column.ambiguous["."]
             values = readings(text)
             raise InputError(
                 f"row {row}: {column.header} is {text!r}, which is {values['.']:.12g} with a "

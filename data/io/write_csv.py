@@ -51,9 +51,10 @@ def write_csv(
             return column
         return ['"' + t.replace('"', '""') + '"' if needs_quotes.search(t) else t for t in column]
 
+    mark = "\ufeff" if excel_csv else ""
     for number, frame in enumerate(frames):
         if number == 0:
-            file.write("\ufeff" * excel_csv + delimiter.join(texts(list(frame.columns))) + "\n")
+            file.write(mark + delimiter.join(texts(list(frame.columns))) + "\n")
         columns = [
             _float_texts(cells)
             if cells.dtype == np.float64 and not (excel_csv and np.isneginf(cells).any())

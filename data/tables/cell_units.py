@@ -13,11 +13,10 @@ from ..checks import Schema
 from ..header_hints import period_called, period_of, stated_unit, unit_of
 from ..io.numbers import NumberColumn, readings
 from ..items import Cell
-from ..members import cell_of
 from ..remarks import note, warn
-from ..schema import COMPONENTS, PARAMETERS, Array, Parameter, Params
-from .conversions import WEEKS_IN, YEAR, with_sources
-from .headers import find_headers
+from ..schema import COMPONENTS, Array, Parameter, Params
+from .conversions import USUAL_YEAR, WEEKS_IN, YEAR, with_sources
+from .headers import find_headers, parameter_called
 from .provenance import Origins
 
 _LETTER = re.compile(r"[^\W\d_eE]")
@@ -26,7 +25,7 @@ _PIECES = re.compile(r"units?|pcs?|pi[eè]ces?|ea|each|items?|stk|stück|uds|uni
 _LETTERS = {"d": "day", "w": "week", "y": "year"}  # m could be minutes
 
 
-def without_unit(text: str, parameter: Parameter, year: float) -> tuple[str, float] | None:
+def _without_unit(text: str, parameter: Parameter, year: float) -> tuple[str, float] | None:
     """The number in `text`, and the factor that takes it to the parameter's unit.
 
     None unless `text` is a number followed by a unit of the parameter's kind.
@@ -58,14 +57,14 @@ def without_units(values: Params, known: Mapping[str, Parameter]) -> dict[str, A
     plain = dict(values)
     for name, text in values.items():
         if isinstance(text, str) and name in known:
-            number = number_in(text, known[name], year_of(values))
+            number = _number_in(text, known[name], year_of(values))
             plain[name] = text if number is None else number
     return plain
 
 
-def number_in(text: str, parameter: Parameter, year: float) -> float | None:
+def _number_in(text: str, parameter: Parameter, year: float) -> float | None:
     """`text` in the parameter's unit, if it states a unit and can be read one way only."""
-    number, factor = without_unit(text, parameter, year) or ("", 1)
+    number, factor = _without_unit(text, parameter, year) or ("", 1)
     found = set(readings(number).values())
     return float(f"{found.pop() * factor:.15g}") if len(found) == 1 else None
 
@@ -73,13 +72,8 @@ def number_in(text: str, parameter: Parameter, year: float) -> float | None:
 def year_of(defaults: Params) -> float:
     """The weeks in a year by which a unit of months or years is converted."""
     year = defaults.get(YEAR)
-    usable = isinstance(year, int | float) and year > 0  # any other is refused when it is checked
-    return float(year if usable else PARAMETERS[YEAR].default)  # type: ignore[arg-type]
-
-
-def cell_parameter(name: str) -> Parameter:
-    """What a numbered cell of the lead-time components holds."""
-    return Parameter(name, unit="$/day" if name.startswith("crash_cost") else "days")
+    # Any other value is refused when it is checked.
+    return float(year) if isinstance(year, int | float) and year > 0 else USUAL_YEAR
 
 
 @dataclass
@@ -140,7 +134,7 @@ class ParameterColumn(NumberColumn):
         texts = [cell for cell in objects if isinstance(cell, str)]
         if not _LETTER.search("".join(texts)):
             return cells, factors
-        found = {text: without_unit(text, self.parameter, self.year) for text in set(texts)}
+        found = {text: _without_unit(text, self.parameter, self.year) for text in set(texts)}
         for at, cell in enumerate(objects):
             if isinstance(cell, str) and (parts := found[cell]):
                 objects[at], factors[at] = parts
@@ -160,11 +154,10 @@ def without_cell_units(
         cells, label = frame.iloc[:, position], frame.columns[position]
         if cells.dtype.kind in "fiub" or name == COMPONENTS:
             continue
-        family, _ = cell_of(known, name) or (name, None)
-        parameter = known.get(family) or cell_parameter(family)
+        parameter = parameter_called(name, known)
         texts = pd.Series([_as_text(cell) for cell in cells], cells.index, object)
         distinct = {text for text in texts if isinstance(text, str)}
-        numbers = {t: n for t in distinct if (n := number_in(t, parameter, year)) is not None}
+        numbers = {t: n for t in distinct if (n := _number_in(t, parameter, year)) is not None}
         if not numbers:
             continue
         origins = Origins.of(frame)

@@ -15,6 +15,7 @@ import pandas as pd
 from ..checks import Schema
 from ..components import is_component_column
 from ..errors import InputError, ParameterError
+from ..header_hints import ADJECTIVES
 from ..items import Cell, Items, cells_of, is_blank
 from ..remarks import warn
 from ..schema import (
@@ -30,6 +31,7 @@ from ..schema import (
 from .headers import find_headers
 
 YEAR = "weeks_per_year"
+USUAL_YEAR = float(PARAMETERS[YEAR].default or 0)
 WEEKS_IN: dict[str, Callable[[Numbers], Numbers]] = {
     "day": lambda year: 1 / DAYS_PER_WEEK,
     "week": lambda year: 1,
@@ -37,9 +39,6 @@ WEEKS_IN: dict[str, Callable[[Numbers], Numbers]] = {
     "quarter": lambda year: year / 4,
     "year": lambda year: year,
 }
-_ADJECTIVES = dict(
-    zip(("daily", "weekly", "monthly", "quarterly", "annual"), WEEKS_IN, strict=True)
-)
 _TIMES = ("lead_time", "lead_time_min", "lead_time_max", "lead_time_std", "review_period")
 _AGREE = 0.01  # two columns for one parameter may differ by rounding, or by a year of 365 days
 
@@ -81,7 +80,7 @@ CONVERSIONS = [
         lambda rate: rate,
         "holding_rate",
     ),
-    *(c for adjective, period in _ADJECTIVES.items() for c in _by_period(adjective, period)),
+    *(c for period, adjective in ADJECTIVES.items() for c in _by_period(adjective, period)),
     *(
         Conversion(Parameter(f"{name}_{period}s", unit=f"{period}s"), name, WEEKS_IN[period])
         for name in _TIMES
@@ -123,7 +122,7 @@ def convert(
     columns = {name: frame.columns[i] for name, i in find_headers(frame.columns, known).items()}
     result = {name: v for name, v in defaults.items() if name in schema or name not in known}
     defaults = {name: value for name, value in defaults.items() if not is_blank(value)}
-    year = {YEAR: known[YEAR].default or PARAMETERS[YEAR].default} if YEAR in known else {}
+    year = {YEAR: known[YEAR].default or USUAL_YEAR} if YEAR in known else {}
     given_by = {name: repr(header) for name, header in columns.items()}
     # A row's own cells come first, then what follows from the defaults.
     for conversion in sorted(conversions_for(schema), key=lambda c: c.source.name not in columns):

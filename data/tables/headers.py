@@ -10,7 +10,7 @@ from ..components import FIELDS
 from ..errors import InputError
 from ..header_hints import likely_meaning
 from ..members import as_member, cell_name, cell_of
-from ..schema import COMPONENTS, PARAMETERS
+from ..schema import COMPONENTS, PARAMETERS, Parameter
 
 _SHORTEST_GUARDED = 5  # in a shorter name, one slip is as likely another word
 _WITH_UNIT = re.compile(r"([^(\[]+)[(\[]([^)\]]*)[)\]]\s*")
@@ -36,10 +36,19 @@ def name_of(header: Hashable, schema: Schema) -> str | None:
         return spelled.get(_bare(header)) or _member_cell(header, schema)
     stem, unit = _bare(parts[1]), _bare(_CURRENCY.sub("$", parts[2]))
     if stem in spelled:
-        own = _unit(spelled[stem], schema)
+        own = parameter_called(spelled[stem], schema).unit
         if unit == _bare(own) or (unit == "$" and own.startswith("$")):
             return spelled[stem]
     return spelled.get(stem + unit) or spelled.get(unit + stem) or _member_cell(header, schema)
+
+
+def parameter_called(name: str, schema: Schema) -> Parameter:
+    """What the column `name` holds: a parameter, one member's cell, or a cell of a component."""
+    if name in schema:
+        return schema[name]
+    if cell := cell_of(schema, name):
+        return schema[cell[0]]
+    return Parameter(name, unit="$/day" if name.startswith("crash_cost") else "days")
 
 
 def find_headers(headers: Iterable[Hashable], schema: Schema) -> dict[str, int]:
@@ -90,7 +99,7 @@ def match_headers(headers: Iterable[Hashable], schema: Schema) -> dict[str, int]
 
 def _slip(header: Hashable, meant: str, schema: Schema, *, spelt_right: bool) -> str:
     """The complaint about a header that is nearly `meant`. Its advice keeps the header's unit."""
-    unit, exact = _unit(meant, schema), None
+    unit, exact = parameter_called(meant, schema).unit, None
     if parts := _WITH_UNIT.fullmatch(_plain(header)):
         meaning = likely_meaning(f"{meant} ({parts[2]})", schema)
         exact = meaning.name(schema) if meaning else None
@@ -119,7 +128,8 @@ def _bare(header: Hashable) -> str:
 def _candidates(header: object, schema: Schema) -> list[str]:
     """The names in `schema`, and the numbered cells that have the header's number."""
     numbers = re.findall(r"[1-9]\d{0,8}", _plain(header))
-    stems = [*FIELDS] * (COMPONENTS in schema) + [name for name in schema if schema[name].index]
+    stems = [*FIELDS] if COMPONENTS in schema else []
+    stems += [name for name in schema if schema[name].index]
     return [*schema, *(f"{stem}_{number}" for stem in stems for number in numbers[:1])]
 
 
@@ -133,14 +143,6 @@ def _member_cell(header: object, schema: Schema) -> str | None:
     if name and name in schema and schema[name].index and member is not None:
         return cell_name(name, member)
     return None
-
-
-def _unit(name: str, schema: Schema) -> str:
-    if name in schema:
-        return schema[name].unit
-    if cell := cell_of(schema, name):
-        return schema[cell[0]].unit
-    return "$/day" if name.startswith("crash_cost") else "days"
 
 
 def _within_one_slip(a: str, b: str) -> bool:

@@ -67,8 +67,10 @@ class Origins:
             return f"add --column {shlex.quote(f'{header}={name}')}"
         if column in self.headers:
             return f"read the file with columns={{{header!r}: {name!r}}}"
-        flat = ".set_axis(frame.columns.to_flat_index(), axis=1)" * isinstance(column, tuple)
-        return f"use frame{flat}.rename(columns={{{column!r}: {name!r}}})"
+        frame = "frame"
+        if isinstance(column, tuple):
+            frame += ".set_axis(frame.columns.to_flat_index(), axis=1)"
+        return f"use {frame}.rename(columns={{{column!r}: {name!r}}})"
 
     def ignoring(self, column: Hashable) -> str:
         """The step that keeps `column` from being read."""
@@ -85,4 +87,4 @@ class Origins:
     def at(self, row: Hashable | None = None) -> str:
         """The start of a message about the table, or about one of its rows."""
         place = [self.label, "" if row is None or not self.has_rows else f"row {row}"]
-        return ", ".join(filter(None, place)) + ": " * any(place)
+        return f"{', '.join(filter(None, place))}: " if any(place) else ""

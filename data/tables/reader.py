@@ -20,15 +20,15 @@ from ..io.open_table import open_table
 from ..io.streams import FilePath, label_of
 from ..io.table import Table, header_text, slices
 from ..items import Cell, is_blank
-from ..members import by_member, cell_name, cell_of, check_count, family_of
+from ..members import by_member, cell_name, check_count, family_of
 from ..remarks import Remarks
 from ..schema import COMPONENTS, PARAMETERS, Params
-from .cell_units import ParameterColumn, cell_parameter, year_of
+from .cell_units import ParameterColumn, year_of
 from .conversions import Converted, convert, with_sources
-from .headers import name_of, normalise
+from .headers import name_of, normalise, parameter_called
 from .naming import Renames, name_columns, position_of
 from .provenance import Origins
-from .row_warnings import RowDoubts
+from .row_warnings import RowWarnings
 
 _SURVEY_CELLS = 400_000
 
@@ -99,14 +99,14 @@ class ItemTable:
             return convert(plain, self._schema, self._given)
 
     def whole(self) -> pd.DataFrame:
-        """All rows in one frame, with their `Origins`. Warns of doubtful rows."""
+        """All rows in one frame, with their `Origins`. Warns of suspicious rows."""
         plain, origins = pd.concat(self.unconverted(self._survey_rows)), self.origins()
         converted = self.converted(plain)
         origins.computed = [name for name in converted.frame if name not in plain]
         with self.located():
-            doubts = RowDoubts(self._schema, origins, self._given)
-            doubts.see(plain, converted)
-            origins.doubted = list(doubts.conclude())
+            row_warnings = RowWarnings(self._schema, origins, self._given)
+            row_warnings.see(plain, converted)
+            origins.doubted = list(row_warnings.conclude())
         origins.defaults = {n: float(v) for n, v in self._given.items() if isinstance(v, Real)}
         origins.notes, origins.warnings = self.remarks.notes, self.remarks.warnings
         return origins.attach(converted.frame)
@@ -133,7 +133,9 @@ class ItemTable:
             joint = "," if re.match(r"(row|line) \d", str(error)) else ":"
             raise type(error)(f"{self.label}{joint} {error}") from error.__cause__
 
-    def _open(self, source: Any, renames: Renames, layout: dict[str, Any]) -> Table:
+    def _open(
+        self, source: FilePath | pd.DataFrame, renames: Renames, layout: dict[str, Any]
+    ) -> Table:
         if isinstance(source, pd.DataFrame):
             cells = source.set_axis(range(source.shape[1]), axis=1)
             return Table([header_text(h) for h in source.columns], lambda n: slices(cells, n))
@@ -161,8 +163,7 @@ class ItemTable:
         year = year_of(self._given)
         for column in self._columns:
             if column.is_parameter and column.name != COMPONENTS:
-                name, _ = cell_of(self._known, column.name) or (column.name, None)
-                parameter = self._known.get(name) or cell_parameter(name)
+                parameter = parameter_called(column.name, self._known)
                 header = headers[column.position] or column.name
                 self._numbers[column.position] = ParameterColumn(
                     header, parameter.unit[:2] in ("", "1/"), parameter=parameter, year=year

@@ -11,7 +11,7 @@ from ..checks import Schema
 from ..io.numbers import readings
 from ..io.totals import Totals
 from ..items import Items, cells_of, is_blank
-from ..remarks import warn
+from ..remarks import counted, warn
 from ..schema import LEAD_TIME, Array, Params
 from .conversions import YEAR, Converted, with_sources
 from .headers import find_headers
@@ -25,7 +25,7 @@ _MOST_WEEKS_IN_YEAR = 54
 _TOTALS_NAMED = 10
 _SAMPLE = 50
 
-Doubt = tuple[str, Array, Callable[[int], str]]  # the mark, its rows, and one row's warning
+Suspicion = tuple[str, Array, Callable[[int], str]]  # the mark, its rows, and one row's warning
 
 
 def is_numeric(cells: pd.Series, *, lenient: bool = False) -> bool:
@@ -43,7 +43,7 @@ def is_numeric(cells: pd.Series, *, lenient: bool = False) -> bool:
 
 
 @dataclass
-class RowDoubts:
+class RowWarnings:
     """Shown each chunk through `see`, it can `conclude` which rows to mark."""
 
     schema: Schema
@@ -76,7 +76,7 @@ class RowDoubts:
         headers = {
             n: plain.columns[at] for n, at in find_headers(plain.columns, self._known).items()
         }
-        for mark, rows, message in self._doubts(values, headers, labels):
+        for mark, rows, message in self._suspicions(values, headers, labels):
             if rows.any():
                 first = int(rows.argmax())
                 self._first.setdefault(mark, self.origins.at(frame.index[first]) + message(first))
@@ -87,12 +87,14 @@ class RowDoubts:
         self._count += len(frame)
 
     def conclude(self) -> dict[str, Array]:
-        """Warn of each doubt that the reader has not, and give each mark with its positions."""
+        """Give the warnings that the reader has not given, and each mark with its positions."""
         marks = {mark: np.concatenate(rows) for mark, rows in self._rows.items()}
         for mark, rows in marks.items():
-            more = f" The same goes for {len(rows) - 1:,} more row{'s' * (len(rows) > 2)}."
+            text = self._first[mark]
+            if len(rows) > 1:
+                text += f" The same goes for {counted(len(rows) - 1, 'more row')}."
             if mark not in self.origins.doubted:
-                warn(self._first[mark] + more * (len(rows) > 1))
+                warn(text)
         if totals := self._totals.found():
             marks[TOTAL_MARK] = np.array(list(totals))
             if TOTAL_MARK not in self.origins.doubted:
@@ -119,10 +121,10 @@ class RowDoubts:
                 labels.append(cells)
         return labels
 
-    def _doubts(
+    def _suspicions(
         self, values: Callable[[str], Array], headers: dict[str, Hashable], labels: list[pd.Series]
-    ) -> Iterator[Doubt]:
-        yield from value_doubts(self._known, values)
+    ) -> Iterator[Suspicion]:
+        yield from _suspicious_values(self._known, values)
         if LEAD_TIME in headers and not self.origins.states_period(LEAD_TIME, headers):
             column, weeks = headers[LEAD_TIME], values(LEAD_TIME)
             yield (
@@ -156,7 +158,7 @@ def marked_as_totals(results: pd.DataFrame) -> Array:
     return np.asarray(is_marked & (results["status"] == "optimal").to_numpy(dtype=bool))
 
 
-def value_doubts(known: Schema, values: Callable[[str], Array]) -> Iterator[Doubt]:
+def _suspicious_values(known: Schema, values: Callable[[str], Array]) -> Iterator[Suspicion]:
     """Values that are allowed, yet more likely a slip of the unit than meant."""
     for name in (name for name, parameter in known.items() if parameter.unit == "1/year"):
         rate = values(name)

@@ -22,11 +22,15 @@ _VALUES = "LOW:HIGH, LOW:HIGH:COUNT, LOW:HIGH:COUNT:log or a list such as 1,2,5"
 _COUNT, _MOST = 21, 1_000_000
 _ROWS_SHOWN = 100  # of a table that also goes to a file
 
+_Keywords = Callable[[argparse.Namespace], dict[str, Any]]  # an analysis's arguments, from flags
+
 
 def add_parsers(commands: common.Commands) -> None:
     """Add one command for each analysis, and `plot`."""
 
-    def add(name: str, purpose: str, arguments: Any = None, picture: str = "") -> Any:
+    def add(
+        name: str, purpose: str, arguments: _Keywords | None = None, picture: str = ""
+    ) -> argparse.ArgumentParser:
         parser = _parser(commands, name, purpose)
         parser.add_argument(
             "--output", "-o", metavar="FILE", help="the whole table: .csv, .xlsx, .parquet or .json"

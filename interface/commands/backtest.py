@@ -112,13 +112,10 @@ def _run(args: argparse.Namespace) -> int:
 
 def _check_outputs(args: argparse.Namespace) -> None:
     from lotwise.data.io.output import check_writable
-    from lotwise.data.io.write_table import check_output
 
     if args.output and args.output.suffix.lower() == ".html" and not args.report:
         args.output, args.report = None, args.output
-    if args.output:
-        check_output(args.output, excel_csv=args.excel_csv)
-        table_input.refuse_input_as_output(args)
+    table_input.check_output_argument(args)
     if args.report:
         if args.report.suffix.lower() != ".html":
             raise InputError(f"--report {args.report}: the name must end in .html.")
@@ -129,7 +126,8 @@ def _show_faults(out: "pd.DataFrame", label: str) -> int:
     """Name the first rows that were not replayed, and count them all."""
     lines = [f"{label}, row {row}: {text}" for row, text in out["message"].items() if text]
     for row, text in out["current_message"].items() if "current_message" in out else ():
-        lines += [f"{label}, row {row}: today's policy is {text}"] * bool(text)
+        if text:
+            lines.append(f"{label}, row {row}: today's policy is {text}")
     for line in lines[:_ROWS_SHOWN]:
         print(line, file=sys.stderr)
     if len(lines) > _ROWS_SHOWN:

@@ -136,7 +136,7 @@ def _check(args: argparse.Namespace) -> int:
     return 0 if result.holds else 1
 
 
-def _is_given(value: Any) -> bool:
+def _is_given(value: object) -> bool:
     return value is not None and value is not False and value != []
 
 

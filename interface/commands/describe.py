@@ -26,6 +26,7 @@ def _list(_: argparse.Namespace) -> int:
 
 def _describe(args: argparse.Namespace) -> int:
     from lotwise.data.indexed import spread
+    from lotwise.data.remarks import first_few
     from lotwise.formulations.formulation import every_choice, for_item
     from lotwise.formulations.members import entries_of
     from lotwise.formulations.to_latex import to_latex
@@ -50,9 +51,7 @@ def _describe(args: argparse.Namespace) -> int:
     def example(name: str) -> str:
         value = f.example.get(name, "")
         if f.parameters[name].index and (cells := entries_of(name, example_cells)):
-            return ", ".join(cell_text(example_cells[cell]) for cell in cells[:3]) + ", ..." * (
-                len(cells) > 3
-            )
+            return first_few([cell_text(example_cells[cell]) for cell in cells], 3, ", ...")
         return f"{len(value)} of them" if isinstance(value, list) else cell_text(value)
 
     def meaning(name: str) -> str:

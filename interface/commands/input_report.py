@@ -15,11 +15,11 @@ from lotwise.data.components import flatten
 from lotwise.data.errors import InputError, InputWarning, MissingError
 from lotwise.data.indexed import spread
 from lotwise.data.input_report.audit import Audit, is_identifier
-from lotwise.data.input_report.report import Account
+from lotwise.data.input_report.report import UNREAD_NAMED, InputReport
 from lotwise.data.input_report.values import EXAMPLE, TYPED, Stated
 from lotwise.data.io.defaults import called_the_papers
 from lotwise.data.members import cell_name, cell_of
-from lotwise.data.remarks import Remarks, note
+from lotwise.data.remarks import Remarks, first_few, note
 from lotwise.data.schema import DAYS_PER_WEEK, LEAD_TIME
 from lotwise.data.tables.conversions import Converted, convert
 from lotwise.data.tables.provenance import Origins
@@ -31,7 +31,6 @@ from lotwise.solve.frames import check_chunk
 from . import common, table_input
 
 _ROWS_AT_A_TIME = 10_000
-_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class ReportedTable:
     """A table whose input report has been shown."""
 
     table: ItemTable
-    report: Account
+    report: InputReport
     only_chunk: Converted | None  # all the rows, if they were read as one chunk
 
     def chunks(self, size: int) -> Iterator[Converted]:
@@ -137,13 +136,13 @@ def report_rows(
     with table.located():
         if invalid:
             note(f"{invalid:,} of the rows would be invalid.")
-        account = audit.conclude(table.remarks)
-    _show(args, account)
-    return ReportedTable(table, account, converted if len(frame) == table.count else None)
+        report = audit.conclude(table.remarks)
+    _show(args, report)
+    return ReportedTable(table, report, converted if len(frame) == table.count else None)
 
 
 def report_item(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> None:
-    """Say which of one item's values are unused or doubtful; with `--dry-run`, show them all."""
+    """Say which of one item's values are unused or suspicious; with `--dry-run`, show them all."""
     frame, stated = pd.DataFrame(index=pd.RangeIndex(1)), _stated(args, f, values)
     audit = Audit(f, frame, stated, Origins(by_command=True, has_rows=False))
     with warnings_last():
@@ -158,11 +157,11 @@ def report_item(args: argparse.Namespace, f: Formulation, values: dict[str, Any]
             if getattr(args, "dry_run", False):
                 raise
             return  # the solver says the same
-        account = audit.conclude(Remarks())
+        report = audit.conclude(Remarks())
         if getattr(args, "dry_run", False):
-            _show(args, account)
+            _show(args, report)
         elif args.defaults:
-            for text in account.notes:
+            for text in report.notes:
                 print(f"lotwise: {text}", file=sys.stderr)
 
 
@@ -182,8 +181,8 @@ def warnings_last() -> Iterator[None]:
     for one in {str(one.message): one for one in held}.values():
         try:
             warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
-        except InputWarning as doubt:
-            refused.append(str(doubt))
+        except InputWarning as warning:
+            refused.append(str(warning))
     if refused:
         raise InputWarning("\n".join(refused))
 
@@ -206,14 +205,14 @@ def _stated(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) ->
     return Stated(values, where, left)
 
 
-def _show(args: argparse.Namespace, account: Account) -> None:
-    print(account, file=sys.stdout if args.dry_run else sys.stderr, flush=True)
+def _show(args: argparse.Namespace, report: InputReport) -> None:
+    print(report, file=sys.stdout if args.dry_run else sys.stderr, flush=True)
 
 
 def _no_parameter(table: ItemTable, f: Formulation, audit: Audit) -> InputError:
     others, text = table.passed_through, f"no column is a parameter of {f.name}."
     if others:
-        listed = ", ".join(others[:_NAMED]) + ", ..." * (len(others) > _NAMED)
+        listed = first_few(others, UNREAD_NAMED, ", ...")
         text += f" Not read as parameters: {listed}. Map one with --column HEADER=NAME."
     return InputError("\n".join([text, *audit.advice(f.required)]))
 

@@ -10,8 +10,9 @@ import numpy as np
 import lotwise as lw
 from lotwise.data.indexed import numbers_of
 from lotwise.data.items import Columns, repeated
-from lotwise.data.schema import COMPONENTS, LEAD_TIME
+from lotwise.data.schema import COMPONENTS, LEAD_TIME, Params
 from lotwise.formulations.formulation import Formulation
+from lotwise.solve.certification.certificate import Certificate
 from lotwise.solve.nlp.compile.model import has_cases
 from lotwise.solve.nlp.ipopt.call import checked_options
 from lotwise.solve.objective_sense import sense_of
@@ -39,7 +40,7 @@ def solution_row(solution: Solution, *, details: bool) -> dict[str, Any]:
     return row
 
 
-def certificate_row(certificate: Any) -> dict[str, Any]:
+def certificate_row(certificate: Certificate) -> dict[str, Any]:
     """The columns that `--certify` adds."""
     row = {name: getattr(certificate, name) for name in ("certified", "lower_bound", "gap")}
     if sense_of(certificate.solution.formulation).maximised:
@@ -86,7 +87,7 @@ def add_certificates(
         advance(1)
 
 
-def _certified(f: Formulation, options: Mapping[str, Any], params: Any) -> dict[str, Any]:
+def _certified(f: Formulation, options: Mapping[str, Any], params: Params) -> dict[str, Any]:
     certificate = lw.certify(f, params, **options)
     return solution_row(certificate.solution, details=True) | certificate_row(certificate)
 

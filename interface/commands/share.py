@@ -48,9 +48,7 @@ def _run(args: argparse.Namespace) -> int:
 
     from .input_report import reported_items
 
-    if args.output:
-        check_output(args.output, excel_csv=args.excel_csv)
-        table_input.refuse_input_as_output(args)
+    table_input.check_output_argument(args)
     args.name = formulation(args.name)
     if args.weight not in with_sources(args.name.parameters):  # unit_cost is read already
         args.name = with_weight(args.name, args.weight)  # to be read like any parameter
@@ -81,7 +79,7 @@ def _share(
 ) -> "SharedSolution":
     """Check the rows against the formulation with its usage and weight, and solve them."""
     from lotwise.data.input_report.audit import audit_frame
-    from lotwise.data.input_report.report import Account
+    from lotwise.data.input_report.report import InputReport
     from lotwise.solve.frames import check_chunk
     from lotwise.solve.sharing.optimize_shared import check_limits, run_shared
     from lotwise.solve.sharing.resource import priced
@@ -98,4 +96,4 @@ def _share(
         named = reported.table.origins().attach(frame)
         raise audit_frame(f, named, defaults, converted, ()).explained(error) from None
     options = {name: getattr(args, name) for name in ("gap", "time_limit", "workers", "details")}
-    return run_shared(f, frame, items, Account(), args.limit, **options, **limits)
+    return run_shared(f, frame, items, InputReport(), args.limit, **options, **limits)

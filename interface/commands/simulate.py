@@ -11,6 +11,7 @@ from . import common, model_input, table_input
 
 if TYPE_CHECKING:
     from lotwise.formulations.formulation import Formulation
+    from lotwise.solve.simulation.result import Simulation
 
 
 def add_parsers(commands: common.Commands) -> None:
@@ -88,9 +89,7 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _check_flags(args: argparse.Namespace) -> None:
-    for action in args.table_only if args.items is None else ():
-        if getattr(args, action.dest) != action.default:
-            raise InputError(f"{action.option_strings[0]} needs a table of ITEMS.")
+    table_input.refuse_table_flags(args)
     if args.policy and (args.fix or args.bound):
         raise InputError("--policy gives every decision, so it cannot go with --fix or --bound.")
     if args.history_quantity and not args.history:
@@ -167,7 +166,7 @@ def _history(args: argparse.Namespace) -> tuple[Any, str | None]:
     return np.bincount(numbers[kept], values[kept], len(periods)) / periods.lengths, periods.period
 
 
-def _write(simulation: Any, path: Path) -> None:
+def _write(simulation: "Simulation", path: Path) -> None:
     from lotwise.data.io.write_table import write_table
 
     if path.suffix.lower() in common.PICTURE_SUFFIXES:

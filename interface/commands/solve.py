@@ -73,11 +73,7 @@ def _run(args: argparse.Namespace) -> int:
 
 def _check(args: argparse.Namespace) -> None:
     """Refuse an option that would be ignored, and an output that could not be written."""
-    from lotwise.data.io.write_table import check_output
-
-    for action in args.table_only if args.items is None else ():
-        if getattr(args, action.dest) != action.default:
-            raise InputError(f"{action.option_strings[0]} needs a table of ITEMS.")
+    table_input.refuse_table_flags(args)
     is_report = args.output is not None and args.output.suffix.lower() == ".html"
     tuned = args.ipopt_option or args.warm_start is not None
     for broken, complaint in (
@@ -97,9 +93,7 @@ def _check(args: argparse.Namespace) -> None:
         if broken:
             raise InputError(complaint)
     args.details |= is_report
-    if args.output is not None:
-        check_output(args.output, also=[".html"], excel_csv=args.excel_csv)
-        table_input.refuse_input_as_output(args)
+    table_input.check_output_argument(args, also=[".html"])
 
 
 def _one_item(args: argparse.Namespace) -> int:

@@ -1,6 +1,7 @@
 """The arguments that say how to read a table of items."""
 
 import argparse
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,7 +35,7 @@ def add_strict_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def add_dry_run_argument(parser: argparse.ArgumentParser) -> None:
-    """Add `--dry-run`, under which a command ends once it has shown its account."""
+    """Add `--dry-run`, under which a command ends once it has shown its input report."""
     parser.add_argument(
         "--dry-run", action="store_true", help="show where each input comes from; solve nothing"
     )
@@ -67,8 +68,20 @@ def add_layout_arguments(parser: argparse.ArgumentParser) -> list[argparse.Actio
     ]
 
 
-def refuse_input_as_output(args: argparse.Namespace) -> None:
-    """Raise if `--output` is the table of items or its history."""
+def refuse_table_flags(args: argparse.Namespace) -> None:
+    """Without a table, raise if one of the flags `args.table_only` is given."""
+    for action in args.table_only if args.items is None else ():
+        if getattr(args, action.dest) != action.default:
+            raise InputError(f"{action.option_strings[0]} needs a table of ITEMS.")
+
+
+def check_output_argument(args: argparse.Namespace, also: Iterable[str] = ()) -> None:
+    """Refuse an `--output` that could not be written, or that is one of the inputs."""
+    from lotwise.data.io.write_table import check_output
+
+    if args.output is None:
+        return
+    check_output(args.output, also=also, excel_csv=args.excel_csv)
     for source in filter(None, (args.items, args.history_file)):
         if args.output.exists() and Path(source).exists() and args.output.samefile(source):
             raise InputError(f"--output would replace the input {source}; give another name.")

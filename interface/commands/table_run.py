@@ -23,6 +23,7 @@ from lotwise.data.io.streams import STDIN, standard_input
 from lotwise.data.io.write_csv import print_csv
 from lotwise.data.io.write_table import check_output, write_chunks
 from lotwise.data.items import Columns, Items
+from lotwise.data.remarks import counted
 from lotwise.data.schema import Array
 from lotwise.formulations.formulation import Formulation, sample_draft
 from lotwise.formulations.registry import BUILT_IN
@@ -137,10 +138,10 @@ class _Run:
             )
         counts = ", ".join(f"{n:,} {status}" for status, n in self.statuses.most_common())
         written = f" Written to {self.args.output}." if self.args.output else ""
-        _say(f"{self.table.count:,} item{'s' * (self.table.count != 1)}: {counts}.{written}")
+        _say(f"{counted(self.table.count, 'item')}: {counts}.{written}")
         if self.args.method == "ipopt" and self.iterations is not None:
-            account = solver_account(self.iterations, **self.solver)
-            _say(f"Since resuming, {account}" if self.args.resume else account)
+            effort = solver_account(self.iterations, **self.solver)
+            _say(f"Since resuming, {effort}" if self.args.resume else effort)
         for remark, count in (+self.flags).items():
             _say(f"{count:,} {remark}")
         return int(self.faults > 0)

@@ -120,7 +120,9 @@ def _validate(args: argparse.Namespace) -> int:
 
     figures = pd.DataFrame(checked_figures(f), columns=[*COLUMNS, "text"])
     _show_figures(figures)
-    papers = BUILT_IN if f is None else [f.name] * is_built_in(f)
+    papers = list(BUILT_IN)
+    if f is not None:
+        papers = [f.name] if is_built_in(f) else []
     _show_causes(map(figure_causes, papers))
     sections = {}
     if f and not (f.analytical and f.example):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from lotwise.data.remarks import counted
 from lotwise.formulations.formulation import Formulation
 from lotwise.solve.optimize_batch import joined
 from lotwise.solve.simulation.backtest import totals
@@ -31,7 +32,7 @@ def backtest_page(
     """Promised against delivered, in total, against today's policies, and item by item."""
     attrs, whole, compared = result.attrs, totals.totals(result), totals.comparison(result)
     name = f.name if f else attrs.get("formulation", "policies")
-    rows = f"{len(result):,} item{'s' * (len(result) != 1)}"
+    rows = counted(len(result), "item")
     page = Document(f"Backtest of {name}: {rows}", subtitle(f) if f else "")
     stock = "stock_value" if np.isfinite(whole["delivered"]["stock_value"]) else "stock"
     if whole["delivered"]["items"]:
@@ -124,7 +125,8 @@ def _add_items(page: Document, result: pd.DataFrame, f: Formulation | None) -> N
         ):
             if name in table:
                 table[name], units[name] = numbers(table, name) * (100 if unit == "%" else 1), unit
-                shown += [name] * (figure == "fill_rate" or "delivered" in name)
+                if figure == "fill_rate" or "delivered" in name:
+                    shown.append(name)
     shown = [name for name in shown if name != f"{CURRENT}promised_fill_rate"]
     labels = label_columns(table, f)[:2] or ["row"]
 

@@ -127,7 +127,8 @@ class Document:
         # Only "<" can end a script element or open a comment in it.
         embedded = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
         cited = [notes[n] for n in dict.fromkeys(numbers[:PAGE_ROWS]) if n] if notes else []
-        cited += [f"Allow scripts to see all {len(frame):,} rows."] * (len(frame) > PAGE_ROWS)
+        if len(frame) > PAGE_ROWS:
+            cited.append(f"Allow scripts to see all {len(frame):,} rows.")
         first = columns.html(visible, PAGE_ROWS)
         first += f"<noscript>{''.join(_tag('p', text) for text in cited)}</noscript>"
         script = f'<script type="application/json">{embedded}</script>'

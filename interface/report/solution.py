@@ -97,7 +97,8 @@ def _add_optimum(page: Document, solution: Solution) -> None:
         method = "IPOPT" if solution.method == "ipopt" else "the analytical solution"
         text = f"The policies that were compared, from {method}."
         table = solution.candidates.dropna(axis=1, how="all").astype(object)
-        table = table.drop(columns=["cost"] * sense.maximised)
+        if sense.maximised:
+            table = table.drop(columns="cost")
         if model.segments:
             text += " A segment is a range of lead times in which one component is shortened."
         else:

@@ -11,7 +11,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from ...data.errors import InputError
-from ...data.input_report.report import Account
+from ...data.input_report.report import InputReport
 from ...data.items import Items
 from ...data.members import Members, have_members, indexes_of, members_of
 from ...data.schema import Params
@@ -114,7 +114,7 @@ def run_shared(
     f: Formulation,
     frame: pd.DataFrame,
     items: Items,
-    account: Account,
+    account: InputReport,
     limit: float,
     *,
     gap: float,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ....data.errors import InputError
 from ....data.histories.read_history import Source
-from ....data.input_report.report import Account
+from ....data.input_report.report import InputReport
 from ....data.items import Columns, Items
 from ....data.schema import Array, Params
 from ....data.tables.conversions import periods_in_year
@@ -120,7 +120,7 @@ def run_backtest(
     f: Formulation,
     frame: pd.DataFrame,
     items: Items,
-    account: Account,
+    account: InputReport,
     data: Split,
     rules: Rules,
     *,
@@ -137,7 +137,7 @@ def run_backtest(
 
     table = result_columns(instance, optimum)
     table["message"] = table["message"] + messages(items.count, new.problems, "not replayed: ")
-    marks = Account(marks={**account.marks, _STARTS_FULL: np.flatnonzero(new.starts_full)})
+    marks = InputReport(marks={**account.marks, _STARTS_FULL: np.flatnonzero(new.starts_full)})
     table["warnings"] = marks.marked(table["warnings"])
     test = data.history[-data.test_periods :]
     per_year = periods_in_year(test.periods.period, test.weeks_per_year)

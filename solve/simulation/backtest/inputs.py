@@ -61,7 +61,7 @@ def open_both(
         matched = "row for row" if items is None else f"on {(options.get('item') or [''])[0]}"
     if isinstance(history, np.ndarray | list):
         raise InputError("a history that is an array needs a DataFrame of items, row for row.")
-    layout = Layout(**{n.name: options.pop(n.name) for n in fields(Layout) if n.name in options})
+    layout = Layout.taken_from(options)
     table = open_history(history, layout, f.parameters, items, defaults=defaults, **options)
     if matched:
         with table.located():
@@ -119,7 +119,7 @@ def split(
     with table.located():
         periods, most = history.periods, len(history.periods) - _FEWEST_FITTED
         if test_periods > most:
-            advice = f"Give test_periods= (--test-periods) of {most} at most." * (most > 0)
+            advice = f"Give test_periods= (--test-periods) of {most} at most." if most > 0 else ""
             raise InputError(
                 f"the history has {periods}, which is too few to replay {test_periods:,} and fit "
                 f"on {_FEWEST_FITTED} or more. {advice}".strip()
