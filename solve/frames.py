@@ -1,12 +1,13 @@
 """From a DataFrame and its defaults to checked items, and to the report on them."""
 
+import warnings
 from collections.abc import Collection
 
 import pandas as pd
 
 from ..data.checks import accepts, check_table
 from ..data.components import is_component_column
-from ..data.errors import InputError, MissingError, ParameterError
+from ..data.errors import InputError, InputWarning, MissingError, ParameterError
 from ..data.histories.history import explained
 from ..data.input_report.audit import audit_frame
 from ..data.input_report.missing import refuse_missing
@@ -56,10 +57,10 @@ def check_frame(f: Formulation, frame: pd.DataFrame, defaults: Params | None) ->
 
 
 def check_chunk(f: Formulation, frame: pd.DataFrame, defaults: Params) -> Items:
-    """`check_frame` for rows that an `ItemTable` has converted, and has given its warnings on."""
-    # A conversion passes on text that it cannot read, and that may have the result's unit.
-    frame = without_cell_units(frame, f.parameters, defaults, tell=False)
-    return _check_converted(f, frame, defaults)
+    """`check_frame` for rows that an `ItemTable` has converted. It gives no warnings."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        # A conversion passes on text that it cannot read, and that may have the result's unit.
+        return _check_converted(f, without_cell_units(frame, f.parameters, defaults), defaults)
 
 
 def _check_converted(f: Formulation, frame: pd.DataFrame, defaults: Params) -> Items:

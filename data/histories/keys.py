@@ -8,12 +8,12 @@ import pandas as pd
 
 from ..remarks import first_few, note, warn
 from ..schema import Array
+from ..tables.headers import INVISIBLE
 from ..tables.reader import item_keys
 from .words import tokens
 
 _JOINT = "\x1f"  # between the parts of a key
 _SHOWN = 5
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 _SITES = {"site", "location", "loc", "warehouse", "whse", "store", "plant", "depot", "branch", "dc"}
 _SITES |= {"shop", "werk", "lager", "lagerort", "standort", "filiale", "magasin", "entrepot"}
 _SITES |= {"almacen", "tienda", "magazzino", "loja"}
@@ -27,7 +27,7 @@ def tidy(cells: pd.Series) -> Array:
     except TypeError:  # lists
         codes, distinct = pd.factorize(cells.map(str, na_action="ignore"))
     texts = item_keys(pd.Series(list(distinct), dtype=object))
-    plain = [" ".join(_INVISIBLE.sub("", text).split()) for text in texts]
+    plain = [" ".join(INVISIBLE.sub("", text).split()) for text in texts]
     return np.array([*plain, ""], dtype=object)[codes]
 
 

@@ -141,13 +141,10 @@ class ParameterColumn(NumberColumn):
         return pd.Series(objects, cells.index, object), factors
 
 
-def without_cell_units(
-    frame: pd.DataFrame, schema: Schema, defaults: Params, *, tell: bool = True
-) -> pd.DataFrame:
+def without_cell_units(frame: pd.DataFrame, schema: Schema, defaults: Params) -> pd.DataFrame:
     """`frame` with a number for each cell such as "14 days", and for each duration.
 
-    A frame has no decimal mark of its own, so "1,200 pcs" stays text. With `tell`, it notes
-    which cells are converted, and warns if others may need it too.
+    A frame has no decimal mark of its own, so "1,200 pcs" stays text.
     """
     known, year = with_sources(schema), year_of(defaults)
     for name, position in find_headers(frame.columns, known).items():
@@ -163,8 +160,7 @@ def without_cell_units(
         origins = Origins.of(frame)
         column = ParameterColumn(str(label), parameter=parameter, year=year)
         column.survey(texts)
-        if tell:
-            column.tell(origins.label or "the table")
+        column.tell(origins.label or "the table")
         values = [numbers.get(text, text) if isinstance(text, str) else text for text in texts]
         frame = frame.copy(deep=False)
         frame.isetitem(position, pd.Series(values, dtype=object).infer_objects().array)

@@ -14,6 +14,7 @@ from ..schema import COMPONENTS, PARAMETERS, Parameter
 
 _SHORTEST_GUARDED = 5  # in a shorter name, one slip is as likely another word
 _WITH_UNIT = re.compile(r"([^(\[]+)[(\[]([^)\]]*)[)\]]\s*")
+INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 _CURRENCY = re.compile(r"[$€£¥₹]|\b(?:usd|eur|gbp|chf|cad|aud|jpy|cny|inr)\b")
 
 
@@ -117,7 +118,7 @@ def _slip(header: Hashable, meant: str, schema: Schema, *, spelt_right: bool) ->
 def _plain(header: object) -> str:
     """Lower case, without full-width forms and invisible characters."""
     text = unicodedata.normalize("NFKC", str(header))
-    return re.sub("[\u200b-\u200f\u2060\ufeff]", "", text).strip().lower()
+    return INVISIBLE.sub("", text).strip().lower()
 
 
 @lru_cache(maxsize=4096, typed=True)

@@ -59,6 +59,7 @@ class ItemTable:
         self.count = self._most_components = 0
         self._listed_cells: dict[str, None] = {}  # of the members that lists in the rows name
         self.remarks = Remarks()
+        self.held: Converted | None = None  # all the rows, if a caller has converted them at once
         with self.located():
             self._table = self._open(source, columns or {}, layout)
             self._name(columns or {})
@@ -91,6 +92,8 @@ class ItemTable:
 
     def chunks(self, size: int) -> Iterator[Converted]:
         """The same frames converted, each with the defaults that go with it."""
+        if self.held is not None and self.count <= size:
+            return iter([self.held])
         return map(self.converted, self.unconverted(size))
 
     def converted(self, plain: pd.DataFrame) -> Converted:

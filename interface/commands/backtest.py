@@ -86,16 +86,16 @@ def _run(args: argparse.Namespace) -> int:
         table = table_input.open_items(args, f, values)
         data = split(table, args.test_periods, current, args.decimal)
         frames = table.unconverted(table.count or 1)
-        reported = report_rows(args, f, values, table, frames, left_out=data.current_columns)
+        report = report_rows(args, f, values, table, frames, left_out=data.current_columns)
     if args.output:
         check_output(args.output, table.count)
     if args.dry_run:
         return 0
-    frame, defaults = reported.whole()
+    frame, defaults = next(table.chunks(table.count))
     items = check_chunk(f, frame, defaults)
     options = {name: getattr(args, name) for name in ("method", "workers", "details")}
     options |= common.restrictions(args)
-    out = run_backtest(f, frame, items, reported.report, data, rules, **options)
+    out = run_backtest(f, frame, items, report, data, rules, **options)
 
     faults = _show_faults(out, table.label)
     print(out.attrs["summary"])

@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -33,25 +32,6 @@ from . import common, table_input
 _ROWS_AT_A_TIME = 10_000
 
 
-@dataclass(frozen=True)
-class ReportedTable:
-    """A table whose input report has been shown."""
-
-    table: ItemTable
-    report: InputReport
-    only_chunk: Converted | None  # all the rows, if they were read as one chunk
-
-    def chunks(self, size: int) -> Iterator[Converted]:
-        """The table's chunks. It is read again only if it is not held whole."""
-        if self.only_chunk is not None and self.table.count <= size:
-            return iter([self.only_chunk])
-        return self.table.chunks(size)
-
-    def whole(self) -> Converted:
-        """All the rows."""
-        return next(self.chunks(self.table.count))
-
-
 def reported_items(
     args: argparse.Namespace,
     f: Formulation,
@@ -59,16 +39,17 @@ def reported_items(
     *,
     also_read: Collection[str] = (),
     most_held: int = _ROWS_AT_A_TIME,
-) -> ReportedTable:
+) -> tuple[ItemTable, InputReport]:
     """Open `args.items`, go through all its rows, and show the report and then the warnings.
 
-    A table of up to `most_held` rows is kept in memory.
+    A table of up to `most_held` rows is read as one frame.
     """
     with warnings_last():
         table = table_input.open_items(args, f, values)
         size = most_held if table.count <= most_held else _ROWS_AT_A_TIME
         frames = table.unconverted(size)
-        return report_rows(args, f, values, table, frames, also_read=also_read, needs_column=True)
+        report = report_rows(args, f, values, table, frames, also_read=also_read, needs_column=True)
+    return table, report
 
 
 def reported_row(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> Converted:
@@ -111,10 +92,10 @@ def report_rows(
     also_read: Collection[str] = (),
     left_out: Collection[Hashable] = (),
     needs_column: bool = False,
-) -> ReportedTable:
+) -> InputReport:
     """Show the report on `frames`, unconverted rows of `table`. Refuses them if none is solvable.
 
-    The report says nothing of the columns `left_out`.
+    The report says nothing of the columns `left_out`. A table that comes as one frame is `held`.
     """
     audit, invalid = None, 0
     stated = _stated(args, f, values)
@@ -138,7 +119,9 @@ def report_rows(
             note(f"{invalid:,} of the rows would be invalid.")
         report = audit.conclude(table.remarks)
     _show(args, report)
-    return ReportedTable(table, report, converted if len(frame) == table.count else None)
+    if len(frame) == table.count:
+        table.held = converted
+    return report
 
 
 def report_item(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) -> None:

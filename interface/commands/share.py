@@ -10,10 +10,9 @@ from lotwise.data.errors import MissingError
 from . import common, model_input, table_input
 
 if TYPE_CHECKING:
+    from lotwise.data.tables.reader import ItemTable
     from lotwise.formulations.formulation import Formulation
     from lotwise.solve.sharing.result import SharedSolution
-
-    from .input_report import ReportedTable
 
 _ROWS_SHOWN = 20
 
@@ -53,15 +52,14 @@ def _run(args: argparse.Namespace) -> int:
     if args.weight not in with_sources(args.name.parameters):  # unit_cost is read already
         args.name = with_weight(args.name, args.weight)  # to be read like any parameter
     f, values = model_input.model_and_defaults(args)
-    reported = reported_items(args, f, values, also_read=[args.weight] if args.weight else [])
-    table = reported.table
+    table, report = reported_items(args, f, values, also_read=[args.weight] if args.weight else [])
     if args.output:
         check_output(args.output, table.count)
     if args.dry_run:
         return 0
-    shared = _share(args, f, values, reported)
+    shared = _share(args, f, values, table)
     policies = shared.policies
-    policies["warnings"] = reported.report.marked(policies["warnings"].to_numpy())
+    policies["warnings"] = report.marked(policies["warnings"].to_numpy())
     policies.attrs = {}
     faults = policies.message[(policies.status != "optimal") & (policies.status != shared.status)]
     for row, message in faults.head(_ROWS_SHOWN).items():
@@ -75,7 +73,7 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _share(
-    args: argparse.Namespace, f: "Formulation", values: dict[str, Any], reported: "ReportedTable"
+    args: argparse.Namespace, f: "Formulation", values: dict[str, Any], table: "ItemTable"
 ) -> "SharedSolution":
     """Check the rows against the formulation with its usage and weight, and solve them."""
     from lotwise.data.input_report.audit import audit_frame
@@ -87,13 +85,13 @@ def _share(
     limits = common.restrictions(args)
     check_limits(args.limit, args.gap, args.time_limit)
     f = priced(f, args.usage, args.weight, ())
-    frame, defaults = converted = reported.whole()
+    frame, defaults = converted = next(table.chunks(table.count))
     if args.weight in values:
         defaults.setdefault(args.weight, values[args.weight])
     try:
         items = check_chunk(f, frame, defaults)
     except MissingError as error:  # the weight, or a parameter that only the usage needs
-        named = reported.table.origins().attach(frame)
+        named = table.origins().attach(frame)
         raise audit_frame(f, named, defaults, converted, ()).explained(error) from None
     options = {name: getattr(args, name) for name in ("gap", "time_limit", "workers", "details")}
     return run_shared(f, frame, items, InputReport(), args.limit, **options, **limits)

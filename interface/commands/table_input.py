@@ -1,4 +1,4 @@
-"""The arguments that say how to read a table of items."""
+"""The arguments that say how to read a table of items, and a history of their demand."""
 
 import argparse
 from collections.abc import Iterable
@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lotwise.data.errors import InputError
-
-from .history_input import add_history_arguments, table_class
 
 if TYPE_CHECKING:
     from lotwise.data.tables.reader import ItemTable
@@ -43,7 +41,7 @@ def add_dry_run_argument(parser: argparse.ArgumentParser) -> None:
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     """Add the options that `open_items` reads, and return them."""
-    return [*add_layout_arguments(parser), *add_history_arguments(parser)]
+    return [*add_layout_arguments(parser), *_add_history_arguments(parser)]
 
 
 def add_layout_arguments(parser: argparse.ArgumentParser) -> list[argparse.Action]:
@@ -87,11 +85,6 @@ def check_output_argument(args: argparse.Namespace, also: Iterable[str] = ()) ->
             raise InputError(f"--output would replace the input {source}; give another name.")
 
 
-def open_items(args: argparse.Namespace, f: "Formulation", values: dict[str, Any]) -> "ItemTable":
-    """The table `args.items`, with `values` as its defaults."""
-    return table_class(args, values)(args.items, f.parameters, defaults=values, **layout(args))
-
-
 def layout(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments that say how an `ItemTable` is read."""
     columns: dict[str, list[str]] = {}
@@ -102,3 +95,83 @@ def layout(args: argparse.Namespace) -> dict[str, Any]:
         columns.setdefault(header.strip(), []).extend(name.strip() for name in names.split(","))
     names = ("sheet", "header_row", "decimal", "delimiter", "encoding")
     return {"columns": columns} | {name: getattr(args, name) for name in names}
+
+
+def _add_history_arguments(parser: argparse.ArgumentParser) -> list[argparse.Action]:
+    """Add the options that `open_items` reads for a history, and return them."""
+    add = parser.add_argument_group("demand from a history").add_argument
+    return [
+        add("--history", metavar="FIRST:LAST", help="wide: the columns of periods, or 'auto'"),
+        add(
+            "--history-date",
+            metavar="HEADER",
+            help="long: the column of dates or periods, or several: year,month",
+        ),
+        add(
+            "--history-quantity",
+            metavar="HEADER",
+            help="long: the column of quantities, or FIRST:LAST for a column a product",
+        ),
+        add(
+            "--history-item",
+            metavar="HEADER",
+            help="the column that names the item, or several: sku,site",
+        ),
+        add("--history-file", metavar="FILE", help="the history, if it is not in ITEMS"),
+        add("--history-sheet", metavar="NAME", help="the sheet of --history-file"),
+        add("--history-span", metavar="FROM:TO", help="the days covered: 2024-01-01:2024-12-31"),
+        add(
+            "--history-where",
+            metavar="HEADER=VALUES",
+            action="append",
+            help="long: the rows that are demand, as in type=sale,sample",
+        ),
+        add(
+            "--negatives",
+            choices=["returns", "ignore", "demand"],
+            help="what a negative quantity is; with demand, a positive one is a receipt",
+        ),
+        add("--period", choices=["day", "week", "month", "quarter", "year"], help="of the history"),
+        add("--gaps", choices=["zero", "skip"], help="what a period without a figure means"),
+        add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y"),
+        add(
+            "--allow-for-error",
+            action="store_true",
+            help="raise demand_std, since a short history gives only estimates",
+        ),
+    ]
+
+
+def open_items(args: argparse.Namespace, f: "Formulation", values: dict[str, Any]) -> "ItemTable":
+    """The table `args.items`, with `values` as its defaults and with any history that is named."""
+    from lotwise.data.histories.layout import Layout
+    from lotwise.data.histories.read_history import open_history
+    from lotwise.data.tables.reader import ItemTable
+
+    where: dict[str, list[str]] = {}
+    for pair in args.history_where or ():
+        header, sign, wanted = pair.partition("=")
+        if not sign:
+            raise InputError(f"--history-where {pair}: write it as HEADER=VALUE.")
+        where.setdefault(header.strip(), []).extend(wanted.split(","))
+    described = Layout(
+        periods=args.history or None,
+        item=args.history_item or None,
+        date=args.history_date or None,
+        quantity=args.history_quantity or None,
+        period=args.period,
+        gaps=args.gaps,
+        date_format=args.date_format or None,
+        negatives=args.negatives,
+        span=args.history_span,
+        where=where or None,
+    )
+    if described == Layout() and not (args.history_file or args.history_sheet):
+        if args.allow_for_error:
+            raise InputError("--allow-for-error is for demand that is estimated from a --history.")
+        return ItemTable(args.items, f.parameters, defaults=values, **layout(args))
+    history, items = (args.history_file, args.items) if args.history_file else (args.items, None)
+    reading: dict[str, Any] = {"defaults": values, "history_sheet": args.history_sheet}
+    table = open_history(history, described, f.parameters, items, **reading, **layout(args))
+    table.allow_for_error = args.allow_for_error
+    return table

@@ -18,6 +18,7 @@ from tqdm import tqdm
 
 import lotwise as lw
 from lotwise.data.errors import InputError, InputWarning, WorkersLostError, require
+from lotwise.data.input_report.report import InputReport
 from lotwise.data.io.checkpoint import Checkpoint, Chunk, checkpoint_for, digest
 from lotwise.data.io.streams import STDIN, standard_input
 from lotwise.data.io.write_csv import print_csv
@@ -25,6 +26,7 @@ from lotwise.data.io.write_table import check_output, write_chunks
 from lotwise.data.items import Columns, Items
 from lotwise.data.remarks import counted
 from lotwise.data.schema import Array
+from lotwise.data.tables.reader import ItemTable
 from lotwise.formulations.formulation import Formulation, sample_draft
 from lotwise.formulations.registry import BUILT_IN
 from lotwise.solve.frames import check_chunk
@@ -34,7 +36,7 @@ from lotwise.solve.optimize_batch import joined, result_columns
 from lotwise.solve.solution import solver_account
 
 from . import common, kept_results, model_input, result_rows
-from .input_report import ReportedTable, reported_items
+from .input_report import reported_items
 from .result_rows import Advance
 
 CHUNK_ROWS = 10_000  # for each worker process
@@ -51,13 +53,13 @@ def solve_file(args: argparse.Namespace) -> int:
     """Solve `args.items`, and return the exit status."""
     f, values = model_input.model_and_defaults(args)
     stamps = _stamps(args)
-    reported = reported_items(args, f, values, most_held=_chunk_size(args))
+    table, report = reported_items(args, f, values, most_held=_chunk_size(args))
     if args.output:
-        check_output(args.output, reported.table.count, also=[".html"])
+        check_output(args.output, table.count, also=[".html"])
     if args.dry_run:
         return 0
     with ExitStack() as stack:
-        run = _Run(args, f, reported, _connect(args.scheduler, stack))
+        run = _Run(args, f, table, report, _connect(args.scheduler, stack))
         if args.output:
             settings = _settings(args, f, values)
             run.keep_in(
@@ -76,10 +78,15 @@ def solve_file(args: argparse.Namespace) -> int:
 
 class _Run:
     def __init__(
-        self, args: argparse.Namespace, f: Formulation, reported: ReportedTable, client: Any
+        self,
+        args: argparse.Namespace,
+        f: Formulation,
+        table: ItemTable,
+        report: InputReport,
+        client: Any,
     ) -> None:
         self.args, self.f, self.client = args, f, client
-        self.reported, self.table = reported, reported.table
+        self.table, self.report = table, report
         self.limits, self.workers = common.restrictions(args), args.workers or 1
         self.solver = result_rows.solver_options(args)
         self.size, self.done = _chunk_size(args), 0
@@ -102,13 +109,13 @@ class _Run:
     def frames(self, stamps: list[int]) -> Generator[pd.DataFrame, None, None]:
         """The output, a chunk at a time."""
         with tqdm(total=self.table.count, unit="item", delay=0.5, leave=False, disable=None) as bar:
-            for number, (frame, defaults) in enumerate(self.reported.chunks(self.size)):
+            for number, (frame, defaults) in enumerate(self.table.chunks(self.size)):
                 self.defaults = self.table.with_all_cells(defaults)
                 items = check_chunk(self.f, frame, self.defaults)
                 results = self._results(number, items, stamps, bar.update)
                 if self.args.details:
                     results = _with_iterations(results)
-                results["warnings"] = self.reported.report.marked(results["warnings"], self.done)
+                results["warnings"] = self.report.marked(results["warnings"], self.done)
                 self.done += len(frame)
                 self._tally(frame, results)
                 yield joined(frame, results)
@@ -119,7 +126,7 @@ class _Run:
             print_csv(frames, excel_csv=self.args.excel_csv)
         elif output.suffix.lower() == ".html":
             whole = pd.concat(frames)
-            whole.attrs = self.reported.report.attrs
+            whole.attrs = self.report.attrs
             options: dict[str, Any] = {"defaults": self.defaults, "workers": self.workers}
             # The page reads the rows again, and their warnings have been given.
             with warnings.catch_warnings(action="ignore", category=InputWarning):

@@ -33,7 +33,8 @@ def resumed(monkeypatch):
         skus = []
 
         def spy(run, items, rows, advance, solve=table_run._Run._solve):
-            skus.extend(run.reported.whole().frame.iloc[run.done + rows, 0])
+            frame, _ = next(run.table.chunks(run.table.count))
+            skus.extend(frame.iloc[run.done + rows, 0])
             return solve(run, items, rows, advance)
 
         with monkeypatch.context() as patch:

@@ -206,7 +206,8 @@ def solved(monkeypatch):
     skus = []
 
     def spy(run, items, rows, advance, solve=table_run._Run._solve):
-        skus.extend(run.reported.whole().frame["sku"].iloc[run.done + rows])
+        frame, _ = next(run.table.chunks(run.table.count))
+        skus.extend(frame["sku"].iloc[run.done + rows])
         return solve(run, items, rows, advance)
 
     monkeypatch.setattr(table_run._Run, "_solve", spy)
