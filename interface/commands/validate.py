@@ -289,7 +289,7 @@ def _add_trace(commands: common.Commands) -> None:
 
 def _trace(args: argparse.Namespace) -> int:
     from lotwise.data.io.write_table import check_output
-    from lotwise.formulations.declarations import RESULT
+    from lotwise.data.papers.printed import RESULT
     from lotwise.solve.analysis.finding import page_of
 
     if args.output:
