@@ -1,4 +1,4 @@
-"""Write parameters.md from the schema and api.md from the docstrings: python docs/reference.py."""
+"""Write the pages that follow from the source: python docs/reference.py."""
 
 import dataclasses
 import inspect
@@ -9,7 +9,16 @@ from typing import Any
 
 import lotwise as lw
 from lotwise.data.schema import PARAMETERS
+from lotwise.formulations.printing.latex import LATEX
+from lotwise.formulations.problem.functions import FUNCTIONS
+from lotwise.formulations.problem.support import DEEPEST, BackEnd, Shape
 from lotwise.formulations.registry import BUILT_IN
+from lotwise.solve.certification.algebra.from_problem import GLOBAL_SOLVER
+from lotwise.solve.nlp.compile.model import SOLVER
+from lotwise.solve.simulation.reading import SIMULATION
+from lotwise.solve.symbolic.calculus import CALCULUS
+from lotwise.solve.symbolic.derive import DERIVE
+from lotwise.solve.symbolic.prove.result import PROVER
 
 _SECTION = re.compile(r"(?m)^(Args|Attributes|Returns|Raises|Example):$")
 NOTICE = "<!-- Written by docs/reference.py. Change the source and run it again. -->"
@@ -23,6 +32,14 @@ defaults, and in `reorder_point` a target that is left out is 0, which means non
 `$` stands for any one currency.
 `defect_rate_variance` is at most `defect_rate_mean * (1 - defect_rate_mean)`, and
 `lead_time_max` at least `lead_time_min`."""
+BACK_ENDS = (SOLVER, LATEX, CALCULUS, DERIVE, PROVER, GLOBAL_SOLVER, SIMULATION)
+SUPPORT = f"""\
+Every feature takes a smooth model, with indexed parts, lead-time segments and the normal losses.
+The table says which take the further [shapes](shapes.md). A "no" is a `ModelError` that names the
+part of the model and says what to do instead. Batches, analyses and sampled checks take what
+`optimize` takes, and `export_nl` what `certify` takes. All but `optimize` and `simulate` follow an
+expression to a depth of {DEEPEST} operations. [`SolverFactory("lotwise")`](pyomo.md) is for smooth
+continuous models only."""
 
 
 def parameters_page() -> str:
@@ -52,6 +69,35 @@ def parameters_page() -> str:
         if any(cells):
             lines.append(f"| `{name}` | " + " | ".join(cells) + " |")
     return "\n".join(lines) + "\n"
+
+
+def support_page() -> str:
+    """The shapes that each back end takes, and the functions that models and formulas may call."""
+    lines = [NOTICE, "", "# What each feature takes", "", SUPPORT, ""]
+    lines += ["| Shape | " + " | ".join(f"`{end.name}`" for end in BACK_ENDS) + " |"]
+    lines += ["|---" * (len(BACK_ENDS) + 1) + "|"]
+    for shape in Shape:
+        answers = (_answer(back_end, shape) for back_end in BACK_ENDS)
+        lines.append(f"| {shape.value} | " + " | ".join(answers) + " |")
+    in_part = {
+        f"In part: {text[0].lower()}{text[1:]}"
+        for e in BACK_ENDS
+        for text in e.passes_over.values()
+    }
+    lines += ["", *sorted(in_part), "", "## Functions", ""]
+    lines += ["A formula in a [check](derivations.md) may call each of these.", ""]
+    lines += ["| Function | Other spellings | A model gets it from |", "|---|---|---|"]
+    for function in FUNCTIONS.values():
+        aliases = ", ".join(f"`{alias}`" for alias in function.aliases)
+        source = f"`{function.written}`" if function.written else ""
+        lines.append(f"| `{function.name}` | {aliases} | {source} |")
+    return "\n".join(lines) + "\n"
+
+
+def _answer(back_end: BackEnd, shape: Shape) -> str:
+    if shape in back_end.passes_over:
+        return "in part"
+    return "no" if shape in back_end.refuses else "yes"
 
 
 def api_page() -> str:
@@ -133,7 +179,7 @@ class _Named:
         return self.text
 
 
-PAGES = {"parameters.md": parameters_page, "api.md": api_page}
+PAGES = {"parameters.md": parameters_page, "support.md": support_page, "api.md": api_page}
 
 if __name__ == "__main__":
     for file, page in PAGES.items():

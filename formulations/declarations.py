@@ -40,9 +40,18 @@ class Segments:
 
     def rows(self, item: Mapping[str, Array]) -> list[dict[str, float]]:
         """The values of `params` on each segment of one item."""
-        table = self.table(item)
-        count = int((~np.isnan(table[self.params[0]][0])).sum())
-        return [{name: float(table[name][0, at]) for name in self.params} for at in range(count)]
+        _, segments, table = segment_rows(self, item, 1)
+        return [{name: float(table[name][at]) for name in self.params} for at in segments]
+
+
+def segment_rows(
+    segments: Segments | None, columns: Mapping[str, Array], count: int
+) -> tuple[Array, Array, Columns]:
+    """A row for each item and each of its segments: the item, the segment, and its Params."""
+    table = segments.table(columns) if segments else {}
+    exists = ~np.isnan(next(iter(table.values()))) if table else np.ones((count, 1), bool)
+    item, segment = np.nonzero(exists)
+    return item, segment, {name: cells[exists] for name, cells in table.items()}
 
 
 @dataclass

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
-from typing import Any
 
 
 @dataclass
@@ -22,7 +21,7 @@ class Page:
     notes: list[str] = field(default_factory=list)
     tables: list[_Table] = field(default_factory=list)
 
-    def table(self, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    def table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         """Add a table."""
         right = [any(_is_number(row[j]) for row in rows) for j in range(len(header))]
         self.tables.append(_Table(header, [[cell_text(c) for c in row] for row in rows], right))
@@ -66,7 +65,7 @@ class Shown:
         raise NotImplementedError
 
 
-def cell_text(cell: Any) -> str:
+def cell_text(cell: object) -> str:
     """A number to six digits, NaN as nothing, and anything else as it is."""
     if not isinstance(cell, float):
         return str(cell)
@@ -75,7 +74,7 @@ def cell_text(cell: Any) -> str:
     return f"{cell:,.0f}" if 1e6 <= abs(cell) < 1e15 else f"{cell:,.6g}"
 
 
-def _is_number(cell: Any) -> bool:
+def _is_number(cell: object) -> bool:
     return isinstance(cell, int | float) or (isinstance(cell, str) and cell.endswith("%"))
 
 

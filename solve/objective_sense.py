@@ -61,7 +61,7 @@ def sense_of(f: Formulation) -> ObjectiveSense:
 
 
 def sense_in(table: "pd.DataFrame") -> ObjectiveSense:
-    """The aim behind a table of results, even one that was read back from a file."""
+    """The sense behind a table of results, even one that was read back from a file."""
     if "objective" not in table or table["objective"].dtype.kind not in "fi":
         return ObjectiveSense()
     objective, cost = (table[n].to_numpy(float, na_value=np.nan) for n in ("objective", "cost"))

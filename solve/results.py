@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -61,7 +60,9 @@ class Results:
                     own[name] = np.full(len(self), np.nan)
                 own[name][rows] = values
 
-    def refuse(self, rows: Any, status: str, message: str | list[str]) -> None:
+    def refuse(
+        self, rows: Array | np.bool_ | list[int], status: str, message: str | list[str]
+    ) -> None:
         """Give `rows` a status other than optimal, and take their numbers away."""
         self.status[rows], self.message[rows], self.case[rows] = status, message, ""
         self.cost[rows] = self.segment[rows] = np.nan
@@ -100,9 +101,7 @@ def describe(
         for at, (who, _) in exceptions(model.report_kernel, x, p).items():
             results.warnings.setdefault(f"{who}.", np.zeros(len(results)))[at] = missing[at]
 
-    broken = np.where(
-        [[side.equality] for side in model.sides] or False, np.abs(residual), residual
-    )
+    broken = model.unsigned(residual)
     broken = np.where(broken <= BROKEN * scale, 0, broken)
     tight = np.abs(residual) <= _BINDING * scale
     for j, side in enumerate(model.sides):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..data.errors import InputError, unknown
 from ..data.items import Columns
 from ..data.members import cell_name, family_of
+from ..data.remarks import counted
 from ..formulations.formulation import Formulation
 from .display import Page, Shown
 from .nlp.compile.model import reference_model
@@ -23,9 +24,9 @@ if TYPE_CHECKING:
 def solver_account(iterations: int, warm_start: bool, ipopt_options: Mapping[str, Any]) -> str:
     """Who did the work, in one sentence."""
     start = "a warm start by Newton steps" if warm_start else "a cold start"
-    count = f"{iterations:,} iteration{'s' * (iterations != 1)}"
     options = ", ".join(f"{name}={value}" for name, value in ipopt_options.items())
-    return f"IPOPT took {count} from {start}{f', with {options}' * bool(options)}."
+    given = f", with {options}" if options else ""
+    return f"IPOPT took {counted(iterations, 'iteration')} from {start}{given}."
 
 
 @dataclass(repr=False)
@@ -133,7 +134,7 @@ class Solution(_Policy):
 
     def _candidate_columns(self) -> list[str]:
         named = (name for row in self._candidates for name in row)
-        case = ["case"] * any(isinstance(row.get("case"), str) for row in self._candidates)
+        case = ["case"] if any(isinstance(row.get("case"), str) for row in self._candidates) else []
         first = ("segment", *case, "status", "cost", sense_of(self.formulation).column)
         return list(dict.fromkeys((*first, *named)))
 

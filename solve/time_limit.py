@@ -1,12 +1,15 @@
 """Run calls that may never return in another process, which can be ended on every platform."""
 
+import math
 import os
 import signal
 from collections.abc import Callable
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
+from numbers import Real
 from typing import Any, TypeVar
 
+from ..data.errors import InputError
 from .parallel import open_pool
 
 Answer = TypeVar("Answer")
@@ -48,3 +51,9 @@ class Worker:
     def _discard(self) -> None:
         self._pool.shutdown()
         self._pool = None
+
+
+def check_time_limit(seconds: object) -> None:
+    """Refuse what is no limit for a `Worker`. None means that none is used."""
+    if seconds is not None and not (isinstance(seconds, Real) and 0 < float(seconds) < math.inf):
+        raise InputError(f"time_limit is {seconds!r}; it must be seconds above 0, or None.")

@@ -29,7 +29,7 @@ from ..pyomo_internals import held_value, without_values
 from ..traversal import leaves, used
 from .edits import following_replacements, settle_segments, substituted
 from .objective import add_objective, following_terms
-from .other_solvers import BuiltModel
+from .other_solvers import guard_writing
 from .piecewise_points import follow_points
 from .statement import cost_statement, drop_lapsed_regularity
 from .watching import Watch, add_input, watching
@@ -63,7 +63,7 @@ class Draft:
 
     model: Model
     item: Mapping[str, Array]  # the table of one row that it was built for
-    inputs: list[str]  # the Params through which an item's values enter
+    inputs: dict[str, Component]  # the Params through which an item's values enter
     read: set[str]  # the inputs whose values were read while building
     members: Members  # of each index; the model serves only items that have these
     overrides: dict[str, Override]
@@ -86,7 +86,8 @@ def make_draft(recipe: Recipe, item: Mapping[str, Array], segment: int, watch: W
     """Run the recipe on a new model that holds the values of `item`, a table of one row."""
     if COMPONENTS in recipe.schema:  # items lack them if a later step replaces what uses them
         item = {LEAD_TIME: np.ones(1), COMPONENTS: np.empty((1, 0, 3)), **item}
-    m = BuiltModel(name=recipe.name)
+    m = pyo.ConcreteModel(name=recipe.name)
+    guard_writing(m)
     inputs = _Inputs(m, recipe.schema, item, segment)
     m.declared = declarations = Declarations(add_segments=inputs.add_segments)
     m.cost_terms = _CostTerms(pyo.Any, doc="The terms whose sum is minimised")
@@ -108,7 +109,7 @@ def make_draft(recipe: Recipe, item: Mapping[str, Array], segment: int, watch: W
         # Code that reads parameters may well work this one out from them, on purpose.
         if name not in read and (name in leftovers or not read):
             overrides[name] = Override(value, name in leftovers and not read)
-    kept = [name for name in inputs.values if inputs.still_holds(name)]
+    kept = {name: inputs.params[name] for name in inputs.values if inputs.still_holds(name)}
     return Draft(m, item, kept, read, inputs.members, overrides)
 
 
@@ -120,19 +121,19 @@ def check_segment(segment: int, count: int) -> None:
 def _run_steps(m: Model, recipe: Recipe, inputs: "_Inputs") -> set[str]:
     """Returns the parameters that the step for which they appeared has itself replaced."""
     leftovers: set[str] = set()
-    first_costs = {}
+    first_costs: dict[str, str] = {}
+    assigned: set[str] = set()
     for number, step in enumerate(recipe.steps):
         if number == 1:
             first_costs = cost_statement(m)
         new = [key for key in recipe.schema if recipe.added_by.get(key, 0) == number]
         added = [name for key in new for name in inputs.add(key)]
-        _run(step, m, recipe.options)
+        assigned |= _run(step, m, recipe.options)
         leftovers |= {name for name in added if not inputs.still_holds(name)}
         declare_named_investments(m)
-    if first_costs:
+    if rewritten := assigned & first_costs.keys():
         costs = cost_statement(m)
-        edited = {name for name, text in first_costs.items() if costs.get(name, text) != text}
-        m.declared.edited_terms = edited
+        m.declared.edited_terms = {n for n in rewritten if costs.get(n) != first_costs[n]}
     drop_lapsed_regularity(m)
     return leftovers
 
@@ -152,7 +153,7 @@ class _Inputs:
             for member in self.members[parameter.index]
         ]
         self.values = {name: float(item[name][0]) for name in names}
-        self._params: dict[str, Component] = {}
+        self.params: dict[str, Component] = {}
 
     def add(self, key: str) -> list[str]:
         """Add one parameter's Param. Returns the names of its entries."""
@@ -168,7 +169,7 @@ class _Inputs:
         else:
             param = add_input(m, key, self.values[key], parameter.meaning)
         entries = {entry.name: entry for entry in param.values()}
-        self._params |= entries
+        self.params |= entries
         return list(entries)
 
     def add_segments(self, segments: Segments, meanings: Mapping[str, str]) -> None:
@@ -178,17 +179,17 @@ class _Inputs:
         self._m.declared.segments = segments
         for name, value in rows[self._segment].items():
             self.values[name] = value
-            self._params[name] = add_input(self._m, name, value, meanings[name])
+            self.params[name] = add_input(self._m, name, value, meanings[name])
 
     def still_holds(self, name: str) -> bool:
         """Whether a Param is as it was given. One that was set or replaced is a constant."""
-        param = self._params[name]
-        return self._m.find_component(name) is param and held_value(param) is self.values[name]
+        param = self.params[name]
+        return self._is_in_model(param) and held_value(param) is self.values[name]
 
     def replaced_but_in_use(self) -> set[str]:
         """These are constants now, as if their values had been read."""
         m = self._m
-        gone = {id(p): name for name, p in self._params.items() if m.find_component(name) is not p}
+        gone = {id(p): name for name, p in self.params.items() if not self._is_in_model(p)}
         return {gone[id(leaf)] for leaf in used(m) if id(leaf) in gone} if gone else set()
 
     def overridden(self) -> dict[str, float]:
@@ -202,6 +203,11 @@ class _Inputs:
                 value = None if entry is None else pyo.value(entry, exception=False)
                 found[name] = float(value) if isinstance(value, Real) else math.nan
         return found
+
+    def _is_in_model(self, param: Component) -> bool:
+        """Pyomo's `find_component` would do, but all threads share the lexer that it uses."""
+        whole = param.parent_component()
+        return whole is not None and whole.parent_block() is self._m
 
     def _index_set(self, index: str) -> pyo.Set:
         m, members = self._m, list(self.members[index])
@@ -245,12 +251,16 @@ def call_with_options(function: Callable[..., Any], first: Any, options: Mapping
     return function(first, SimpleNamespace(**options)) if len(positional) > 1 else function(first)
 
 
-def _run(step: Step, m: Model, options: Mapping[str, Any]) -> None:
+def _run(step: Step, m: Model, options: Mapping[str, Any]) -> set[str]:
+    """Returns the cost terms of earlier steps to which this one has given another formula."""
+    before = {name: term.expr for name, term in m.cost_terms.items()}
     log = logging.getLogger("pyomo.core")
     log.addFilter(_worth_logging)
     try:
         with following_terms(m), following_replacements(m):
             call_with_options(step, m, options)
+            terms = m.cost_terms.items()
+            return {name for name, term in terms if before.get(name, term.expr) is not term.expr}
     except InputError:
         raise
     except Exception as error:

@@ -1,6 +1,7 @@
 """Tell the user what to do when a built model is written for a solver that lacks its functions."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -15,16 +16,18 @@ _NORMAL = ("normal_loss", "normal_tail")
 _OURS = 'Solve it with lotwise.optimize or SolverFactory("lotwise")'
 
 
-class BuiltModel(pyo.ConcreteModel):
-    """What `Formulation.build` returns.
+def guard_writing(m: Model) -> None:
+    """Have `m.write` refuse such a function.
 
-    Some of Pyomo's writers would put a function that they do not know into a file that no solver
-    can read. Interfaces that need no file raise an error of their own.
+    Some of Pyomo's writers would put it into a file that no solver can read. Interfaces that need
+    no file raise an error of their own.
     """
+    m.write = partial(_write, m)
 
-    def write(self, *args: Any, **options: Any) -> Any:
-        _refuse_special_functions(self)
-        return super().write(*args, **options)
+
+def _write(m: Model, *args: Any, **options: Any) -> Any:
+    _refuse_special_functions(m)
+    return pyo.ConcreteModel.write(m, *args, **options)
 
 
 def data_objects(m: Model, *args: Any, **options: Any) -> Iterator[Component]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...data.errors import InputError
 from ...data.papers.printed import RESULT, Row
-from ...data.schema import DAYS_PER_WEEK
+from ...data.schema import DAYS_PER_WEEK, Numbers
 
 Point: TypeAlias = dict[str, float]
 Steps: TypeAlias = Generator[Row, None, Point]  # yields its rows, and returns where it ends
@@ -114,3 +114,8 @@ def _lead_times(p: SimpleNamespace) -> Mapping[float, float]:
         (minimum[:i].sum() + normal[i:].sum()) / DAYS_PER_WEEK: rate[:i] @ (normal - minimum)[:i]
         for i in range(len(given) + 1)
     }
+
+
+def with_sign_of_k(note: str, k: Numbers) -> str:
+    """The papers take the safety factor to be positive, so a step says when it is not."""
+    return f"{note}; k is negative" if k < 0 else note

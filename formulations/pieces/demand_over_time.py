@@ -168,7 +168,7 @@ def _growth_partials(
 
 _NORMAL_LOSS = {
     (n, is_whole): KnownFunction(
-        f"normal_demand_loss{n}" + "_whole" * is_whole,
+        f"normal_demand_loss{n}_whole" if is_whole else f"normal_demand_loss{n}",
         functools.partial(_normal_partials, n, is_whole),
         rf"\Psi_{n}\left(%s\right)",
         f"normal loss of order {n} at a level, mean and variance",

@@ -42,15 +42,14 @@ def read_problem(draft: Draft) -> Problem:
         if data.parent_component() is not m.cost_terms
     }
     variables = read_variables(m, generated)
-    parameters = {name: m.find_component(name) for name in draft.inputs}
     objective = next(m.component_data_objects(pyo.Objective, active=True))
     reported = {variable.name: variable.var for variable in variables} | outputs
     segments = declarations.segments
     problem = Problem(
         name=m.name,
         variables=variables,
-        parameters=parameters,
-        constants={param.name: param for param in _numbers(m) if param.name not in parameters},
+        parameters=draft.inputs,
+        constants={param.name: param for param in _numbers(m) if param.name not in draft.inputs},
         cost_terms={str(name): term for name, term in m.cost_terms.items()},
         profit=objective.expr if declarations.maximised else None,
         outputs=outputs,

@@ -11,10 +11,11 @@ import pandas as pd
 from ...data.errors import InputError, unknown
 from ...data.schema import Array, Parameter, range_ends
 from ...formulations.formulation import Formulation
+from ..instance import Bounds, Fix
 from .crossings import Crossing, Search, distance
 from .finding import Finding
 from .investments import levels
-from .study import Bounds, Fix, Study, finite_numbers
+from .study import Study, finite_numbers
 
 _SCAN_FACTOR = 1e4  # the scan goes this many times above and below the present value
 _POINTS = 129
@@ -114,7 +115,7 @@ def _investment(study: Study, name: str | None) -> str:
     return name or names[0]
 
 
-def _between(within: Any) -> Array:
+def _between(within: object) -> Array:
     ends = finite_numbers("within", within)
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise InputError(f"within is {within!r}; it must be (low, high), with low below high.")
@@ -123,7 +124,7 @@ def _between(within: Any) -> Array:
     return np.unique([*np.linspace(low, high, _POINTS // 2), *by_ratio])
 
 
-def _whole_range(parameter: Parameter, present: float, example: Any) -> Array:
+def _whole_range(parameter: Parameter, present: float, example: object) -> Array:
     """Rising values, spaced evenly in the logarithm of their distance from the range's ends."""
     low, high = range_ends(parameter)
     ends = [end for end in (low, high) if end is not None]

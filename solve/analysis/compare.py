@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...formulations.formulation import Formulation
+from ..instance import Bounds, Fix
 from ..results import Results
 from .investments import levels, without
-from .study import Bounds, Fix, Study, Variants, percent
+from .study import Study, Variants, percent
 
 _EVERY_SUBSET_UP_TO = 4
 

@@ -10,10 +10,11 @@ from ...data.errors import InputError, unknown
 from ...data.schema import Array
 from ...formulations.formulation import Formulation
 from ...formulations.members import entries_of, spelled
+from ..instance import Bounds, Fix
 from ..nlp.compile.cases import Cases
 from .envelope import Envelope
 from .parametric_sensitivity import ParametricSensitivity
-from .study import Bounds, Fix, Study
+from .study import Study
 
 _STEPS = np.array([1e-2, 1e-4, 1e-6, 1e-8])  # the first that crosses no corner is used
 _SHORT_STEP = 1e-5

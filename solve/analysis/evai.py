@@ -9,8 +9,9 @@ import pandas as pd
 from ...data.errors import InputError
 from ...formulations.formulation import Formulation
 from ..evaluate import evaluate
+from ..instance import Bounds, Fix
 from .finding import Finding
-from .study import Bounds, Fix, Study, percent
+from .study import Study, percent
 
 _OPTION, _NORMAL, _FREE = "distribution", "normal", "distribution_free"
 

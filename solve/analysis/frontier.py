@@ -9,8 +9,9 @@ import pandas as pd
 from ...data.errors import InputError
 from ...formulations.formulation import Formulation
 from ...formulations.pieces import add_fill_rate_constraint
+from ..instance import Bounds, Fix
 from ..nlp.compile.model import reference_model
-from .study import Bounds, Fix, Study
+from .study import Study
 from .sweep import sweep_study
 
 _REQUIRED, _ACHIEVED = "fill_rate", "achieved_fill_rate"

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ...data.members import family_of
 from ...formulations.formulation import Formulation
+from ..instance import Bounds, Fix
 from .regimes import change, regimes
-from .study import Bounds, Fix, Study, finite_numbers, percent
+from .study import Study, finite_numbers, percent
 
 
 def sensitivity(

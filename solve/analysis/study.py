@@ -19,7 +19,7 @@ from ...formulations.formulation import Formulation, check_parameter_names, for_
 from ...formulations.members import by_entry, entries_of, spelled
 from ...formulations.registry import formulation as named
 from ..frames import check_frame
-from ..instance import Instance, with_decisions
+from ..instance import Bounds, Fix, Instance, with_decisions
 from ..nlp.compile.cases import Restrictions
 from ..nlp.compile.model import CompiledModel, reference_model
 from ..objective_sense import ObjectiveSense, sense_of
@@ -28,8 +28,6 @@ from ..optimize_batch import result_columns
 from ..results import Results
 from ..solution import Solution
 
-Fix = Mapping[str, float] | None
-Bounds = Mapping[str, tuple[float | None, float | None]] | None
 _HEADLINE = ("Q", "r")  # printed beside the decisions
 _CALENDAR = "weeks_per_year"  # a convention, so it is varied only on request
 

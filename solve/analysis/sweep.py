@@ -10,10 +10,10 @@ from ...data.errors import InputError, ParameterError
 from ...data.schema import Array
 from ...formulations.formulation import Formulation
 from ...formulations.members import entries_of, spelled
-from ..instance import with_decisions
+from ..instance import Bounds, Fix, with_decisions
 from ..nlp.compile.model import reference_model
 from .regimes import Bracket, Regime, change, labels, regimes, split
-from .study import Bounds, Fix, Study, Variants, finite_numbers
+from .study import Study, Variants, finite_numbers
 
 MOST_POINTS = 1_000_000
 _ROUNDS = 5  # of eight parts each: to 3e-5 of the step between two rows

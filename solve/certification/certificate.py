@@ -44,7 +44,8 @@ class Certificate(Shown):
     def _page(self) -> Page:
         f, units = self.solution.formulation, self.solution.units
         verdict = "certified" if self.certified else "not certified"
-        page = Page(f"{f.name}: {verdict}{' within a box' * bool(self.limited_to)}", [self.message])
+        scope = " within a box" if self.limited_to else ""
+        page = Page(f"{f.name}: {verdict}{scope}", [self.message])
         if math.isnan(self.cost):
             return page
         sense = sense_of(f)

@@ -238,7 +238,8 @@ class _Search:
         best, local, sense = self.best, self.local, sense_of(self.local.formulation)
         if best.status != "optimal":
             parts = [f"There is no optimum to certify ({best.status}): {best.message}"]
-            parts += ["The global search confirms that no policy is feasible."] * (bound == INF)
+            if bound == INF:
+                parts.append("The global search confirms that no policy is feasible.")
         elif gap <= self.gap:
             better = "better" if sense.maximised else "cheaper"
             parts = [f"No policy is {better} by more than {self.gap:g} of the {sense.name}."]
@@ -250,12 +251,14 @@ class _Search:
             alone = f"{local.objective:,.7g}" if local.status == "optimal" else "none"
             parts.append(f"The global search found this policy; IPOPT alone had found {alone}.")
         if self.limited_to:
-            ranges = (
-                f"{low:.6g} <= " * (low > -INF) + name + f" <= {high:.6g}" * (high < INF)
-                for name, (low, high) in self.limited_to.items()
-            )
+            ranges = (_range_text(name, *ends) for name, ends in self.limited_to.items())
             parts.append(
                 f"The claim is limited to {' and '.join(ranges)}, as the {sense.name} does not "
                 f"show where these decisions end. Pass bounds to choose the ranges."
             )
         return " ".join(parts)
+
+
+def _range_text(name: str, low: float, high: float) -> str:
+    text = name if low == -INF else f"{low:.6g} <= {name}"
+    return text if high == INF else f"{text} <= {high:.6g}"

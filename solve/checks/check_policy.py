@@ -191,11 +191,8 @@ def _cases_around(cases: Cases, x: Array, segment: int, name: str, tolerance: fl
     home = int(np.flatnonzero((cases.segment == segment) & (cases.region == region))[0])
     points = np.repeat(x[:, None], len(cases.item), axis=1)
     (cost,), residual, scale = model.side_kernel(points, cases.p)
-    residual = np.where(
-        [[side.equality] for side in model.sides] or False, np.abs(residual), residual
-    )
     edges = [side.of_region for side in model.sides]
-    touches = (residual <= tolerance * scale)[edges].all(axis=0)
+    touches = (model.unsigned(residual) <= tolerance * scale)[edges].all(axis=0)
     no_multipliers = np.zeros((model.program.m, len(cost)))
     gradients = model.lagrangian_gradient_kernel(points, cases.p, no_multipliers)[0]
     kink = np.nan_to_num(np.abs((gradients - gradients[:, [home]]) * points)).sum(axis=0)

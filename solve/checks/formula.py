@@ -5,7 +5,6 @@ import math
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from . import arithmetic
 from .arithmetic import Value, apply
 
 MAX_LENGTH, MAX_NESTING, MAX_EXPONENT, MAX_TOWER, MAX_ORDER = 2000, 30, 100, 2, 8
-_BINARY: dict[type, Any] = {
+_BINARY: dict[type, np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,

@@ -40,7 +40,7 @@ class Language:
                 raise InputError(f"let cannot define {name!r}: the model uses that name.")
             self.defined[name] = self._formula(text)
 
-    def read(self, claim: Any) -> "Formula | Function":
+    def read(self, claim: object) -> "Formula | Function":
         """A formula string, a number or a function."""
         if callable(claim):
             return Function(claim, self)
@@ -49,7 +49,7 @@ class Language:
         self.mentioned.update(formula.names, *(h.names for h in formula.helpers.values()))
         return formula
 
-    def _formula(self, text: Any) -> Formula:
+    def _formula(self, text: object) -> Formula:
         if not isinstance(text, str | Real):
             raise InputError(f"a formula must be a string or a number, not {type(text).__name__}.")
         return Formula(str(text), self.vocabulary, self.defined)

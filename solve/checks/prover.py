@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from functools import partial
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from ...data.errors import InputError, require
 from ...data.items import Columns
 from ..symbolic.prove.result import METHODS, PROVED, REFUTED, UNDECIDED, Attempt, Goal, Proof
-from ..time_limit import Answer, Worker
+from ..time_limit import Answer, Worker, check_time_limit
 from .formula import Formula
 from .sampling import Space
 from .trial import Claim, Trial
@@ -36,9 +35,7 @@ class Prover:
     def __init__(self, time_limit: float | None = TIME_LIMIT) -> None:
         for module in ("sympy", "flint"):
             require(module, "symbolic")
-        is_seconds = isinstance(time_limit, Real) and 0 < time_limit < math.inf
-        if time_limit is not None and not is_seconds:
-            raise InputError(f"time_limit is {time_limit!r}; it must be seconds above 0, or None.")
+        check_time_limit(time_limit)
         self.time_limit = time_limit
 
     def settle(

@@ -116,7 +116,7 @@ class Space:
     def _results(self, items: Items, others: Columns) -> Results:
         raise NotImplementedError
 
-    def _range(self, name: str, ends: Any) -> Range:
+    def _range(self, name: str, ends: object) -> Range:
         known = [*self.given, *self.model.names]
         known += [] if self.at_optimum else self.model.constraint_names
         if name not in known:

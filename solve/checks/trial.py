@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -50,9 +49,9 @@ class Claim:
         self,
         language: Language,
         left: str,
-        right: Any,
+        right: object,
         *,
-        where: Any = None,
+        where: object = None,
         rtol: float,
         atol: float = 0.0,
     ) -> None:

@@ -16,7 +16,7 @@ from ...formulations.problem.problem import Problem
 from ...formulations.problem.support import BackEnd, Shape
 from ..evaluate import Policy, evaluate_with_notes
 from ..instance import Instance
-from ..nlp.compile.model import reference_model
+from ..nlp.compile.model import SOLVER, reference_model
 from ..optimize import optimize
 from ..solution import Evaluation, Solution
 from .system import System
@@ -36,7 +36,9 @@ TERMS = {
     "defects": ("reworked", ("defect_cost",)),
     "inspection": ("received", ("inspection_cost",)),
 }
-SIMULATION = BackEnd("simulate", "cannot be simulated", {Shape.PROFIT: "Only costs are simulated."})
+SIMULATION = BackEnd(
+    "simulate", "cannot be simulated", {**SOLVER.refuses, Shape.PROFIT: "Only costs are simulated."}
+)
 _UNDERSTOOD = {"Q", "q", "packs", "r", "k", "t", "L", "V", "A", "eta", "backorder_fraction"}
 
 

@@ -108,10 +108,12 @@ def comparison(
         costs = price * runs[counted] / (1 if counted in _AVERAGES else length)
         found = estimate(costs)
         mean, low, high, note = unless_rare(found) if counted in _FROM_STOCKOUTS else (*found, "")
-        changed = "changed by the extension; simulated in its usual sense" * (term in redefined)
+        changed = (
+            "changed by the extension; simulated in its usual sense" if term in redefined else ""
+        )
         rows.append((term, value, mean, low, high, "; ".join(filter(None, [note, changed]))))
         total += costs
-    note = "with the formula's value where not simulated" * bool(carried)
+    note = "with the formula's value where not simulated" if carried else ""
     rows.append(("total", formula.cost, *estimate(total), note))
 
     filled = _NOTHING

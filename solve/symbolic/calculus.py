@@ -128,22 +128,13 @@ class Calculus:
             return [parts[0], *(p if p.startswith("-") else f"+ {p}" for p in parts[1:])]
 
         sense = Notation.words(self._name)
+        partials = {
+            x: rf"\frac{{\partial\,{sense}}}{{\partial {self._latex[x]}}}" for x in self.decisions
+        }
         rows = [(f"{sense} =", terms(self.objective))]
-        for name, slope in self.gradient.items():
-            rows.append(
-                (
-                    rf"\frac{{\partial\,{sense}}}{{\partial {self._latex[name]}}} =",
-                    terms(slope),
-                )
-            )
+        rows += [(f"{partials[name]} =", terms(slope)) for name, slope in self.gradient.items()]
         for name, side in self._short_conditions().items():
-            parts = [self.latex(side)]
-            if name in self.decisions:
-                slope = rf"\frac{{\partial\,{sense}}}{{\partial {self._latex[name]}}}"
-                parts = [
-                    slope,
-                    *(p if p[0] in "+-" else f"+ {p}" for p in terms(side) if side != 0),
-                ]
+            parts = _sum(partials[name], terms(side)) if name in partials else [self.latex(side)]
             rows.append((rf"({self._latex[name]})\quad 0 =", parts))
         return aligned(rows)
 
@@ -180,12 +171,9 @@ class Calculus:
         lines += [row(f"{slopes[n]} =", *write.pieces(e)) for n, e in self.gradient.items()]
         lines += ["", "First-order conditions, for decisions strictly inside their own bounds"]
         for name, side in self._short_conditions().items():
-            pieces = write.pieces(side)
-            if name in self.decisions:
-                pieces = [
-                    slopes[name],
-                    *(p if p[0] in "+-" else f"+ {p}" for p in pieces if side != 0),
-                ]
+            pieces = (
+                _sum(slopes[name], write.pieces(side)) if name in slopes else write.pieces(side)
+            )
             lines.append(row(*pieces, "= 0"))
         if signed := [name for name in self.constraints if name not in self._equalities]:
             names = ", ".join(write(self.symbols[name]) for name in signed)
@@ -199,6 +187,11 @@ class Calculus:
 
     def _repr_latex_(self) -> str:
         return for_notebook(self.latex())
+
+
+def _sum(first: str, terms: list[str]) -> list[str]:
+    """`first`, and then each of the terms with its sign."""
+    return [first, *(term if term[0] in "+-" else f"+ {term}" for term in terms if term != "0")]
 
 
 def calculus(formulation: Formulation | str, params: Params | None = None) -> Calculus:

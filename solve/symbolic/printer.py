@@ -56,7 +56,7 @@ class Writer:
         terms = [term for group in groups for term in sorted(group, key=self._term_order)]
         signed = [(t.could_extract_minus_sign(), t) for t in terms]
         texts = [(minus, self._within(-t if minus else t, _PRODUCT)) for minus, t in signed]
-        lead = "-" * texts[0][0] + texts[0][1]
+        lead = f"-{texts[0][1]}" if texts[0][0] else texts[0][1]
         return [lead, *(f"{'-' if minus else '+'} {text}" for minus, text in texts[1:])]
 
     def symbol(self, latex: str) -> str:
@@ -163,10 +163,9 @@ class Writer:
                 )
             (below if divides else above).append(factor)
         top, bottom = (number, 1) if _is_decimal(number) else number.as_numer_denom()
-        return (
-            [top] * (top != 1) + sorted(above, key=self._factor_order),
-            [bottom] * (bottom != 1) + sorted(below, key=self._factor_order),
-        )
+        above = [top, *sorted(above, key=self._factor_order)]
+        below = [bottom, *sorted(below, key=self._factor_order)]
+        return [f for f in above if f != 1], [f for f in below if f != 1]
 
     def _product(self, factors: Sequence[Expr], alone: int) -> str:
         least = _PRODUCT if len(factors) > 1 else alone

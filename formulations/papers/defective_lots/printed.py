@@ -65,7 +65,7 @@ def run(p: SimpleNamespace, options: SimpleNamespace) -> Iterator[Row]:
             + p.inspection_cost * D / (1 - Mp)
         )
         x = parts.checked("3", x | {"r": parts.reorder_point(p, k, L), "cost": cost})
-        note = ("(6)" if normal else "(16)") + "; k is negative" * bool(k < 0)
+        note = parts.with_sign_of_k("(6)" if normal else "(16)", k)
         yield {"step": "3", **x, "note": note}
         return x
 

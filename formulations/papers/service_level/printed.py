@@ -64,7 +64,7 @@ def run(p: SimpleNamespace, options: SimpleNamespace) -> Iterator[Row]:
             + s * D * Q * eta / 2
         )
         x = parts.checked("4", x | {"r": parts.reorder_point(p, k, L), "cost": cost})
-        yield {"step": "4", **x, "note": "(5)" + "; k is negative" * bool(k < 0)}
+        yield {"step": "4", **x, "note": parts.with_sign_of_k("(5)", k)}
         return x
 
     return parts.over_lead_times(p, solve_at, "Step 5")

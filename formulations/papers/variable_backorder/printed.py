@@ -98,7 +98,7 @@ def run(p: SimpleNamespace, options: SimpleNamespace) -> Iterator[Row]:
             + s * D * Q * theta / 2
         )
         x = parts.checked("cost", x | {"r": parts.reorder_point(p, k, L), "cost": cost})
-        note = ("(9)" if normal else "(22)") + "; k is negative" * bool(k < 0)
+        note = parts.with_sign_of_k("(9)" if normal else "(22)", k)
         yield {"step": "cost", **x, "note": note}
         return x
 

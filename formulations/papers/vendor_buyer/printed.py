@@ -34,7 +34,7 @@ def _steps(p: SimpleNamespace, corrected: bool) -> Iterator[Row]:
             yield {"m": m, **breakdown.row}
             yield {"step": RESULT, "note": f"it breaks down at m = {m}"}
             return
-        yield {"step": "2-4", **point, "note": "(8), (9), (6), (3)" * (m == 1)}
+        yield {"step": "2-4", **point, "note": "(8), (9), (6), (3)" if m == 1 else ""}
         if point["cost"] > before["cost"]:
             yield {"step": RESULT, **before, "note": "Step 6: the next m costs more"}
             return

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
-from scipy.special import ndtr
 
 from ....data.schema import Array
+from ....formulations.problem.functions import FUNCTIONS
 from .intervals import INF, Box, Ranges
 from .sums import GROUP, LINEAR, POSITIVE, Atom, Sum, apply, number
 
@@ -27,11 +27,8 @@ _FUNCTIONS: dict[str, tuple[Callable[[Array], Array], Callable[[Sum], Sum]]] = {
     "exp": (np.exp, lambda x: apply("exp", x)),
     "expm1": (np.expm1, lambda x: apply("exp", x)),
     "log": (np.log, lambda x: x**-1),
-    "normal_tail": (lambda x: ndtr(-x), lambda x: apply("exp", x**2 / -2) / -_ROOT_2PI),
-    "normal_loss": (
-        lambda x: np.exp(-x * x / 2) / _ROOT_2PI - x * ndtr(-x),
-        lambda x: apply("normal_tail", x) * -1,
-    ),
+    "normal_tail": (FUNCTIONS["normal_tail"].value, lambda x: apply("exp", x**2 / -2) / -_ROOT_2PI),
+    "normal_loss": (FUNCTIONS["normal_loss"].value, lambda x: -apply("normal_tail", x)),
 }
 
 

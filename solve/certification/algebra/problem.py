@@ -60,7 +60,7 @@ class AlgebraicProblem:
 
         def without(name: str, cut: float, upper: bool) -> Box | None:
             low, high = box[name]
-            gone, kept = ((cut, high), (low, cut))[:: 1 if upper else -1]
+            gone, kept = ((cut, high), (low, cut)) if upper else ((low, cut), (cut, high))
             try:
                 tightened(box | {name: gone}, rows, self.integers, passes=3)
             except Empty:

@@ -120,7 +120,8 @@ class _Writer:
         problem = self.problem
         name = f"auxiliary#{len(problem.box)}"
         problem.box[name], problem.start[name], problem.sizes[name] = ends, 0.0, 1.0
-        self.problem = replace(problem, integers=problem.integers + (name,) * whole)
+        if whole:
+            self.problem = replace(problem, integers=(*problem.integers, name))
         return symbol(name)
 
     def _require(self, x: Sum, allowed: Interval) -> None:

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ....data.errors import InputError, unknown
 from ....data.schema import Array
+from ....formulations.declarations import segment_rows
 from ....formulations.members import by_entry
 from .model import CompiledModel
 
@@ -36,14 +38,14 @@ class Restrictions:
         """
         fix = by_entry("fix", fix, decisions)
         bounds = by_entry("bounds", bounds, decisions, pairs=True)
-        for name in (*(fix or {}), *(bounds or {})):
+        for name in (*fix, *bounds):
             if name not in decisions:
                 raise InputError(
                     unknown("decision", name, decisions).removesuffix(".")
                     + " (Limit a derived value with a constraint, through extend.)"
                 )
 
-        def numbers(label: str, value: Any, blank: float = np.nan) -> Array:
+        def numbers(label: str, value: ArrayLike | None, blank: float = np.nan) -> Array:
             try:
                 values = np.broadcast_to(
                     np.asarray(blank if value is None else value, float), count
@@ -54,9 +56,9 @@ class Restrictions:
                 raise InputError(f"{label} is {value!r}; it must be a finite number.")
             return values
 
-        fixed = {n: np.array([numbers(f"fix[{n!r}]", v)] * 2) for n, v in (fix or {}).items()}
+        fixed = {n: np.array([numbers(f"fix[{n!r}]", v)] * 2) for n, v in fix.items()}
         bounded = {}
-        for name, pair in (bounds or {}).items():
+        for name, pair in bounds.items():
             label = f"bounds[{name!r}]"
             if not isinstance(pair, tuple | list) or len(pair) != 2:
                 raise InputError(f"{label} is {pair!r}; it must be (lower, upper), None for open.")
@@ -92,13 +94,11 @@ class Cases:
         restrictions: Restrictions = UNRESTRICTED,
     ) -> None:
         self.model = model
-        table = model.segments.table(columns) if model.segments else {}
-        exists = ~np.isnan(next(iter(table.values()))) if table else np.ones((count, 1), bool)
-        selectors = model.regions.selectors
-        exists = np.repeat(exists[:, :, None], len(model.regions), axis=2)
-        self.item, self.segment, self.region = np.nonzero(exists)
+        item, segment, table = segment_rows(model.segments, columns, count)
+        row, self.region = np.divmod(np.arange(len(item) * len(model.regions)), len(model.regions))
+        self.item, self.segment, selectors = item[row], segment[row], model.regions.selectors
         given = [
-            table[name][self.item, self.segment] if name in table else columns[name][self.item]
+            table[name][row] if name in table else columns[name][self.item]
             for name in model.inputs[: len(model.inputs) - len(selectors)]
         ]
         self.p = np.array([*given, *selectors[:, self.region]]).reshape(

@@ -1,9 +1,8 @@
 """A problem in CasADi, with its parameters as inputs, so that it serves many items."""
 
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -12,6 +11,7 @@ from ....data.errors import ModelError
 from ....data.members import have_members
 from ....data.price_breaks import PRICE_BREAKS
 from ....data.schema import Array
+from ....formulations.declarations import Expr
 from ....formulations.formulation import (
     Formulation,
     problem_of,
@@ -23,6 +23,7 @@ from ....formulations.problem.regions import Regions
 from ....formulations.problem.starts import start_order
 from ....formulations.problem.support import BackEnd, Shape
 from ....formulations.traversal import leaves
+from .cancellation import rounding_error
 from .interrupts import keeping_interrupts
 from .kernel import SX, Kernel, column
 from .program import Program
@@ -39,7 +40,7 @@ SOLVER = BackEnd(
     },
 )
 _FORMULATIONS_KEPT = 64
-_cache: OrderedDict[Any, list["CompiledModel"]] = OrderedDict()
+_cache: OrderedDict[Hashable, list["CompiledModel"]] = OrderedDict()
 
 
 class CompiledModel:
@@ -84,6 +85,10 @@ class CompiledModel:
         self.sides += [side for one in problem.constraints for side in self._sides(one)]
         self.limits = [side for side in self.sides if side.variable is not None]
         self.rows = [side for side in self.sides if side.variable is None]
+        self.equality, self.exact, self.strict = (  # masks of the sides
+            np.array([getattr(side, kind) for side in self.sides], dtype=bool)
+            for kind in ("equality", "exact", "strict")
+        )
         self.integer = np.array([variable.is_integer for variable in problem.variables])
         self.program = Program(
             self.x,
@@ -114,6 +119,10 @@ class CompiledModel:
             mask &= ((tested == 0) == expected[:, None]).all(axis=0)
         return mask
 
+    def unsigned(self, residual: Array) -> Array:
+        """The sides' residuals, with an equality's counted as positive on both sides of 0."""
+        return np.where(self.equality[:, None], np.abs(residual), residual)
+
     @cached_property
     def units(self) -> dict[str, str]:
         """The unit of each decision and derived value."""
@@ -140,10 +149,10 @@ class CompiledModel:
         variables = self.problem.variables
         order = [self.names.index(variable.name) for variable in start_order(variables)]
 
-        def at(expr: Any, point: SX) -> SX:
+        def at(expr: Expr, point: SX) -> SX:
             return ca.substitute(self.translate(expr, "a start", smooth=False), self.x, point)
 
-        def start(overrides: Mapping[str, Any], usual: SX | None) -> SX:
+        def start(overrides: Mapping[str, Expr], usual: SX | None) -> SX:
             point = ca.SX.ones(len(self.names))
             for i in order:
                 name, wanted = self.names[i], variables[i].start
@@ -201,6 +210,12 @@ class CompiledModel:
     def row_gradient_kernel(self) -> Kernel:
         """(x, p) to the gradient of each row, in the model's units."""
         return Kernel([self.x, self.p], [ca.gradient(side.residual, self.x) for side in self.rows])
+
+    @cached_property
+    def rounding_kernel(self) -> Kernel:
+        """(x, p) to the most by which rounding can change each cost term and each row."""
+        errors = rounding_error([*self.terms.values(), *(side.residual for side in self.rows)])
+        return Kernel([self.x, self.p], [column(errors)])
 
     @cached_property
     def _tests_a_segment(self) -> bool:

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from functools import cached_property
 from operator import attrgetter
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import casadi as ca
 import numpy as np
 
 from ....data.schema import Array
 from .kernel import SX, Kernel, column
+
+Made = TypeVar("Made")
 
 
 class State(IntEnum):
@@ -88,7 +90,7 @@ class Checkable(Protocol):
     """What the KKT check needs of a `Program`. The Pyomo solver's sparse problem offers it too."""
 
     equality: Array
-    kernels: dict[Any, Any]
+    kernels: dict[Callable[..., object], Any]
 
     @property
     def values(self) -> Callable[[Array, Array], list[Array]]: ...
@@ -98,6 +100,12 @@ class Checkable(Protocol):
     def violation(self, rows: Array) -> Array:
         """By how much each constraint is violated."""
         return np.where(self.equality[:, None], np.abs(rows), np.maximum(rows, 0))
+
+    def kept(self, make: Callable[..., Made]) -> Made:
+        """`make(self)`, such as a kernel of its derivatives. It is made once, on first use."""
+        if make not in self.kernels:
+            self.kernels[make] = make(self)
+        return self.kernels[make]
 
 
 @dataclass(eq=False)
@@ -112,7 +120,7 @@ class Program(Checkable):
     positive: Array  # the variables that are solved in logarithms
     in_force: SX | None = None  # 0 for each row that p switches off, which IPOPT must not see
     offsets: frozenset[int] = frozenset()  # variables whose unit step is always their size
-    kernels: dict[Any, Any] = field(default_factory=dict)  # by the function that uses them
+    kernels: dict[Callable[..., object], Any] = field(default_factory=dict)  # see `kept`
 
     def __post_init__(self) -> None:
         self.n, self.m = self.x.numel(), self.rows.numel()

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Iterable
-from typing import Any
 
 import casadi as ca
 import pyomo.environ as pyo
@@ -12,7 +11,7 @@ from pyomo.core.expr import relational_expr as relational
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from ....data.errors import ModelError
-from ....formulations.declarations import Node
+from ....formulations.declarations import Component, Expr, Node
 from ....formulations.known_function import KnownCall
 from ....formulations.problem.conditions import comparisons, counted
 from ....formulations.problem.external_function import as_known
@@ -45,7 +44,7 @@ def only_where(applies: SX, value: SX, variables: SX) -> SX:
     return ca.substitute(value, used, ca.if_else(applies, used, 1)) if used.numel() else value
 
 
-def is_plain(node: Any) -> bool:
+def is_plain(node: Node) -> bool:
     """Whether a node is arithmetic or a smooth function, which needs nothing but its operands."""
     if isinstance(node, numeric.UnaryFunctionExpression):
         return node.getname() in SMOOTH
@@ -60,7 +59,7 @@ class Translator(StreamBasedExpressionVisitor):
     """
 
     def __init__(
-        self, symbols: dict[int, SX], variables: SX, selectors: Iterable[Any] = ()
+        self, symbols: dict[int, SX], variables: SX, selectors: Iterable[Component] = ()
     ) -> None:
         super().__init__()
         self._selectors = set(map(id, selectors))
@@ -69,15 +68,15 @@ class Translator(StreamBasedExpressionVisitor):
         self._owner, self._smooth = "", True
         self.externals: dict[tuple[int, int], Placeholder] = {}  # by component and arity
 
-    def __call__(self, expr: Any, owner: str, *, smooth: bool = True) -> SX:
+    def __call__(self, expr: Expr, owner: str, *, smooth: bool = True) -> SX:
         """Translate `expr`, which belongs to the component called `owner`."""
         self._owner, self._smooth = owner, smooth
         return self.walk_expression(expr)
 
-    def initializeWalker(self, expr: Any) -> tuple[bool, Any]:
+    def initializeWalker(self, expr: Expr) -> tuple[bool, SX | None]:
         return self.beforeChild(None, expr, 0)
 
-    def beforeChild(self, node: Any, child: Any, index: int) -> tuple[bool, Any]:
+    def beforeChild(self, node: Node | None, child: Node, index: int) -> tuple[bool, SX | None]:
         if id(child) in self._symbols:
             return False, self._symbols[id(child)]
         if (id(child), self._smooth) in self._named:
@@ -94,7 +93,7 @@ class Translator(StreamBasedExpressionVisitor):
         except (TypeError, ValueError):
             raise self._refusal(f"{child} has no numeric value") from None
 
-    def exitNode(self, node: Any, args: list[SX]) -> SX:
+    def exitNode(self, node: Node, args: list[SX]) -> SX:
         if node.is_named_expression_type():
             self._named[id(node), self._smooth] = args[0]
             return args[0]
@@ -126,7 +125,7 @@ class Translator(StreamBasedExpressionVisitor):
             return KINKED[name](*args)
         raise self._refusal(f"lotwise cannot differentiate {name} ({type(node).__name__})")
 
-    def _external(self, component: Any, args: list[SX]) -> SX:
+    def _external(self, component: Component, args: list[SX]) -> SX:
         key = id(component), len(args)
         if not args:
             raise self._refusal(f"{component.name} is called without arguments")
@@ -152,7 +151,7 @@ class Translator(StreamBasedExpressionVisitor):
         scale = scale_of(left - right, self._variables)
         return ca.fabs(left - right) <= ROUNDING * ca.if_else(scale < ca.inf, scale, 0)
 
-    def _logic(self, node: Any, args: list[SX]) -> SX:
+    def _logic(self, node: Node, args: list[SX]) -> SX:
         tests, holds = counted(node)
         if isinstance(node, logical.ImplicationExpression):
             args = [ca.logic_not(args[0]), args[1]]

@@ -91,11 +91,8 @@ def holds_exactly(residual: Array, scale: Array, strict: Array) -> Array:
 
 def _surveyed(model: CompiledModel, x: Array, p: Array) -> tuple[Array, ...]:
     (cost,), residual, scale = model.side_kernel(completed(model, x, p), p)
-    equality, exact, strict = (
-        np.array([getattr(side, kind) for side in model.sides], dtype=bool)[:, None]
-        for kind in ("equality", "exact", "strict")
-    )
-    residual, scale = np.where(equality, np.abs(residual), residual), np.nan_to_num(scale, posinf=0)
+    exact, strict = model.exact[:, None], model.strict[:, None]
+    residual, scale = model.unsigned(residual), np.nan_to_num(scale, posinf=0)
     share = np.nan_to_num(residual / (scale + residual), nan=2)
     miss = np.where(exact | (residual <= BROKEN * scale), 0, share).sum(axis=0)
     inside = (~exact | holds_exactly(residual, scale, strict)).all(axis=0)

@@ -115,10 +115,11 @@ def _by_pyomo(m: Model, model: CompiledModel, x: Array) -> Stated:
             parts[f"expression {data.name!r}"] = [data]
     parts |= {f"the assumption {text!r}": [holds] for holds, text in m.declared.assumptions}
     for name, var in variables.items():
-        ends = [(var.lower, -1), (var.upper, 1)] + [(var.value, -1), (var.value, 1)] * var.fixed
+        held = var.value if var.fixed else None
+        ends = [(var.lower, -1), (var.upper, 1), (held, -1), (held, 1)]
         parts[f"a bound of {name}"] = _residuals(var, ends)
     for c in m.component_data_objects(pyo.Constraint, active=True):
-        parts[c.name] = _residuals(c.body, [(c.upper, 1)] + [(c.lower, -1)] * (not c.equality))
+        parts[c.name] = _residuals(c.body, [(c.upper, 1), (None if c.equality else c.lower, -1)])
 
     columns = []
     for point in x.T.tolist():

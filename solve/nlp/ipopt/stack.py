@@ -52,9 +52,7 @@ class Stack:
         *,
         plain_cost: bool,
     ) -> None:
-        if Stack not in program.kernels:
-            program.kernels[Stack] = _Derivatives(program)
-        self.derivatives: _Derivatives = program.kernels[Stack]
+        self.derivatives = program.kept(_Derivatives)
         self.program, self.p, self.origin = program, nodes.p, nodes.x.copy()
         kkt = check_kkt(program, nodes, slack=ACTIVE)
         self.unit, self.multipliers = kkt.unit, kkt.multipliers

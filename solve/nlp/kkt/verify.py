@@ -12,7 +12,7 @@ judged here.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias, cast
+from typing import NamedTuple, TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -113,13 +113,11 @@ def check_kkt(
 
     Variables given as `held` are treated as fixed.
     """
-    if check_kkt not in program.kernels:
-        program.kernels[check_kkt] = _kernel(cast(Program, program))
     box = nodes.lower, nodes.upper
     if held is not None:
         box = np.where(held, nodes.x, nodes.lower), np.where(held, nodes.x, nodes.upper)
     inputs = (nodes.x, nodes.multipliers, nodes.p, *box, nodes.size)
-    outputs = program.kernels[check_kkt](*inputs, np.full(len(nodes), slack))
+    outputs = program.kept(kkt_kernel)(*inputs, np.full(len(nodes), slack))
     (cost,), lagrangian_gradient, curvature, row_scale, rows, multipliers = outputs[:6]
     holding, (minimum,), step = outputs[6:]  # `holding` is `held` + `active_bound`
     inside = (nodes.lower <= nodes.x) & (nodes.x <= nodes.upper)
@@ -135,7 +133,7 @@ def check_kkt(
     return KKTCheck(
         cost, lagrangian_gradient, curvature, step, unit, row_scale, rows, multipliers,
         active_bound=holding > 1, held=holding > 0, violated=violated,
-        feasible=inside.all(axis=0) & ~violated.any(axis=0), stationary=stationary,
+        feasible=np.asarray(inside.all(axis=0) & ~violated.any(axis=0)), stationary=stationary,
         minimum=minimum > 0,
     )  # fmt: skip
 
@@ -233,7 +231,7 @@ def _borrowed_curvature(point: Derivatives, curvature: Matrix, movable: Matrix) 
     return costless * ca.densify(ca.mtimes(squares.T, ties / (compliance + TINY)))
 
 
-def _kernel(program: Program) -> Kernel:
+def kkt_kernel(program: Program) -> Kernel:
     """The KKT terms of many small problems at once. `plugin/sparse.py` has those of a large one."""
     n, x = program.n, program.x
     lower, upper, size = (ca.SX.sym(name, n) for name in ("lower", "upper", "size"))

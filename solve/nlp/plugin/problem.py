@@ -1,19 +1,21 @@
 """Any Pyomo model as a sparse problem for IPOPT."""
 
 from collections.abc import Callable
-from typing import Any
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.suffix import SuffixFinder
 from scipy import sparse
 
 from ....data.errors import ModelError
 from ....data.schema import Array
+from ....formulations.declarations import Component, Expr
 from ..compile import external_checks as checks
 from ..compile.calls import has_calls
-from ..compile.kernel import Kernel, column
+from ..compile.kernel import SX, Kernel, column
 from ..ipopt.call import Bounds, Multipliers, Scaling
 from .shapes import Shapes
 
@@ -24,7 +26,7 @@ _UNDERSTOOD = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint, pyo.Objective
 class PluginProblem:
     """The active part of a model, as something to minimise. Its rows are the `moving` ones."""
 
-    def __init__(self, model: Any, on_time: Callable[[], None]) -> None:
+    def __init__(self, model: BlockData, on_time: Callable[[], None]) -> None:
         """`on_time` is called between the steps of compiling, and raises to end it."""
         _refuse_what_cannot_be_solved(model)
         self.objectives = list(model.component_data_objects(pyo.Objective, active=True))
@@ -52,8 +54,10 @@ class PluginProblem:
         x, translated, translate = shapes.translated(places)
         self._externals = translate.externals
         cost, rows = ca.vertsplit(translated, [0, len(self.objectives), len(places)])
-        self.moving = np.array(ca.which_depends(rows, x, 1, True) if x.numel() else [], dtype=bool)
-        self.moving.resize(len(ranges))  # a row of fixed variables is checked, not given to IPOPT
+        # A row of fixed variables is checked, not given to IPOPT.
+        self.moving = np.zeros(len(ranges), dtype=bool)
+        if depends := ca.which_depends(rows, x, 1, True) if x.numel() else []:
+            self.moving[:] = depends
         self._all_rows = _function([x], rows)
         self._kept = [self.components[j] for j in np.flatnonzero(self.moving)]
         ends = self.row_lower[self.moving], self.row_upper[self.moving]
@@ -62,7 +66,7 @@ class PluginProblem:
             x, self.sign * ca.densify(ca.sum1(cost)), rows[np.flatnonzero(self.moving), 0], on_time
         )
 
-    def _compile(self, x: Any, cost: Any, rows: Any, on_time: Callable[[], None]) -> None:
+    def _compile(self, x: SX, cost: SX, rows: SX, on_time: Callable[[], None]) -> None:
         multipliers, weight = ca.SX.sym("multipliers", rows.numel()), ca.SX.sym("weight")
         jacobian = ca.jacobian(rows, x)
         on_time()
@@ -143,7 +147,7 @@ class PluginProblem:
         return ""
 
 
-def _suffix(name: str, components: list[Any], default: float) -> Array:
+def _suffix(name: str, components: list[Component], default: float) -> Array:
     finder = SuffixFinder(name, default)
     values = np.array([pyo.value(finder.find(part)) for part in components], dtype=float)
     for i in np.flatnonzero(~np.isfinite(values)):
@@ -151,12 +155,12 @@ def _suffix(name: str, components: list[Any], default: float) -> Array:
     return values
 
 
-def _pattern(matrix: Any) -> tuple[Array, Array]:
+def _pattern(matrix: SX) -> tuple[Array, Array]:
     rows, columns = matrix.sparsity().get_triplet()
     return np.array(rows, dtype=int), np.array(columns, dtype=int)
 
 
-def _function(inputs: list[Any], output: Any) -> Callable[..., Array]:
+def _function(inputs: list[SX], output: SX) -> Callable[..., Array]:
     function = ca.Function("f", inputs, [output])
     if has_calls(function):
         kernel = Kernel(inputs, [column(output.nonzeros())])
@@ -175,7 +179,7 @@ def _function(inputs: list[Any], output: Any) -> Callable[..., Array]:
     return evaluate
 
 
-def _bounded(constraint: Any) -> tuple[Any, tuple[float | None, float | None]]:
+def _bounded(constraint: ConstraintData) -> tuple[Expr, tuple[float | None, float | None]]:
     try:
         lower, body, upper = constraint.to_bounded_expression()
         if all(end is None or end.__class__ in (int, float) for end in (lower, upper)):
@@ -191,7 +195,7 @@ def _limits(pairs: list[tuple[float | None, float | None]]) -> tuple[Array, Arra
     return np.array(lower, dtype=float), np.array(upper, dtype=float)
 
 
-def _refuse_what_cannot_be_solved(model: Any) -> None:
+def _refuse_what_cannot_be_solved(model: BlockData) -> None:
     if not hasattr(model, "component_map") or not model.is_constructed():
         raise ModelError(
             "solve needs a ConcreteModel, a block or an AbstractModel's instance, "

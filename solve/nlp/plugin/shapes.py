@@ -6,8 +6,7 @@ is translated once, and CasADi itself repeats it.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable
-from typing import Any
+from collections.abc import Callable, Collection, Hashable, Sequence
 
 import casadi as ca
 import numpy as np
@@ -112,7 +111,9 @@ class Shapes:
         levels.append(level)
         return place
 
-    def _walk(self, nodes: Any, shape: list[Hashable], own: dict[int, int], depth: int) -> None:
+    def _walk(
+        self, nodes: Sequence[Node], shape: list[Hashable], own: dict[int, int], depth: int
+    ) -> None:
         """Add each of `nodes` to a shape. This runs for every node, so it makes few calls."""
         places = self._places
         for node in nodes:
@@ -147,7 +148,7 @@ class Shapes:
                 places[id(node)] = known
             shape.append(own.setdefault(known, len(own)))
 
-    def _is_plain(self, node: Any, kind: type) -> bool:
+    def _is_plain(self, node: Node, kind: type) -> bool:
         if kind in self._plain:
             return self._plain[kind]
         if not isinstance(node, numeric.UnaryFunctionExpression):  # whose name decides
@@ -161,7 +162,7 @@ class Shapes:
         return place
 
     def _number(self, number: float, shape: list[Hashable], own: dict[int, int]) -> None:
-        """Ones and signs belong to the shape, so that `digits.py` sees what cancels."""
+        """Ones and signs belong to the shape, so that `cancellation.py` sees what cancels."""
         if (size := abs(number)) == 1:
             shape.append(repr(number))
             return
@@ -171,7 +172,7 @@ class Shapes:
         if number < 0:
             shape.append(_NEGATED)
 
-    def _leaf(self, node: Any, depth: int) -> int:
+    def _leaf(self, node: Node, depth: int) -> int:
         """The place of a variable, a named expression, or something for the translator."""
         if hasattr(node, "is_expression_type") and not node.is_indexed():
             if node.is_variable_type() and not node.fixed:
@@ -185,7 +186,7 @@ class Shapes:
         return place
 
 
-def _fixed_value(node: Any) -> float | None:
+def _fixed_value(node: Node) -> float | None:
     """That of a number, a Param or a fixed variable."""
     if hasattr(node, "is_expression_type"):
         if node.is_expression_type() or node.is_indexed() or not node.is_fixed():

@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.common.errors import ApplicationError
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
@@ -81,7 +82,7 @@ class LotwiseSolver:
 
     def solve(
         self,
-        model: Any,
+        model: BlockData,
         *,
         tee: bool = False,
         load_solutions: bool = True,
@@ -153,7 +154,7 @@ def _parsed(text: str) -> dict[str, str]:
     return {name: value for name, _, value in pairs}
 
 
-def _ended(model: Any, code: int, message: str, iterations: int) -> SolverResults:
+def _ended(model: BlockData, code: int, message: str, iterations: int) -> SolverResults:
     results = SolverResults()
     results.problem.name = model.name
     solver = results.solver
@@ -163,7 +164,7 @@ def _ended(model: Any, code: int, message: str, iterations: int) -> SolverResult
     return results
 
 
-def _results(model: Any, problem: "PluginProblem", outcome: "Answer") -> SolverResults:
+def _results(model: BlockData, problem: "PluginProblem", outcome: "Answer") -> SolverResults:
     results = _ended(model, outcome.status, outcome.message, outcome.iterations)
     results.problem.sense = pyo.minimize if problem.sign > 0 else pyo.maximize
     results.problem.number_of_variables = len(problem.variables)

@@ -4,8 +4,6 @@ The test of curvature counts the negative pivots of the KKT matrix (Nocedal and 
 Optimization, 2nd edition, theorem 16.3), which stays sparse even if one row holds every variable.
 """
 
-from typing import Any
-
 import casadi as ca
 import numpy as np
 from scipy import sparse
@@ -16,7 +14,7 @@ from ..compile.linear import NEGATIVE_PIVOT, TINY
 from ..compile.program import Checkable, Nodes, State
 from ..ipopt.call import Answer
 from ..kkt.second_order import NUDGE, nudges
-from ..kkt.verify import Derivatives, check_kkt, conditions
+from ..kkt.verify import Derivatives, conditions, kkt_kernel
 from .problem import PluginProblem
 
 _REGULARISATION = 1e-8  # of the KKT matrix, so that active rows may be linearly dependent
@@ -39,7 +37,7 @@ class SparseProgram(Checkable):
         self.limit = np.concatenate([row_upper[above], row_lower[below]])
         self.equality = (row_lower == row_upper)[self.origin]
         self.size = np.where(self.lower < self.upper, np.minimum(self.upper - self.lower, 1), 1)
-        self.kernels: dict[Any, Any] = {check_kkt: self._kkt_terms}
+        self.kernels = {kkt_kernel: self._kkt_terms}
         # A row such as x*y <= 0 has no gradient where it holds, so the start's counts too.
         at_start = (abs(self._jacobian(start)) @ np.maximum(np.abs(start), self.size)).clip(max=1)
         self._least_row_scale = np.maximum(at_start, _OF_A_LIMIT * np.abs(self.limit))

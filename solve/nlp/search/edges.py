@@ -10,7 +10,6 @@ from scipy.optimize import nnls
 
 from ....data.schema import Array
 from ..compile.cases import Cases
-from ..compile.model import CompiledModel
 from ..compile.program import Nodes, State
 from ..compile.translate import ROUNDING
 from ..compile.true_region import SAME, holds_exactly, survey, true_inputs
@@ -37,10 +36,10 @@ def policies_of(cases: Cases, nodes: Nodes) -> tuple[Array, Array, Array]:
     """
     model, x, state = cases.model, nodes.x.copy(), nodes.state.copy()
     off_edge = np.zeros(len(nodes), dtype=bool)
-    if not any(side.exact for side in model.sides) or not len(nodes):
+    if not model.exact.any() or not len(nodes):
         return x, state, off_edge
     x[model.integer] = np.round(x[model.integer])
-    equality, exact, strict = _kinds(model)
+    equality, exact, strict = model.equality, model.exact, model.strict
     (cost,), residual, scale = model.side_kernel(x, nodes.p)
     scale = np.nan_to_num(scale, posinf=0)
     near = np.where(strict[:, None], residual >= -SAME * scale, residual > -_ROUNDING / 2 * scale)
@@ -131,23 +130,17 @@ def walk_downhill(cases: Cases, nodes: Nodes, settings: Settings) -> None:
     nodes.cost[nodes.state == State.FAILED] = -np.inf
 
 
-def _kinds(model: CompiledModel) -> Array:
-    return np.array([(s.equality, s.exact, s.strict) for s in model.sides], dtype=bool).T
-
-
 def _moved_inside(cases: Cases, nodes: Nodes) -> tuple[Array, Array]:
     """The nearest points that meet the exact conditions and all constraints, and the states."""
     model, x, state = cases.model, nodes.x.copy(), nodes.state.copy()
-    equality, exact, strict = _kinds(model)
+    equality, exact, strict = model.equality, model.exact, model.strict
     lower, upper = cases.lower[:, nodes.case], cases.upper[:, nodes.case]
     unit = np.where(x == 0, nodes.size, np.abs(x))
     free = (lower < upper) & ~model.integer[:, None]
     _, residual, scale = model.side_kernel(x, nodes.p)
     jacobian = np.nan_to_num(model.side_gradient_kernel(x, nodes.p), posinf=0, neginf=0) * unit
     row_scale = np.abs(jacobian * free).sum(axis=1)
-    holds = holds_exactly(
-        np.where(equality[:, None], abs(residual), residual), scale, strict[:, None]
-    )
+    holds = holds_exactly(model.unsigned(residual), scale, strict[:, None])
     stuck = exact[:, None] & ~holds & (row_scale == 0)
     state[stuck.any(axis=0)] = State.INFEASIBLE
     # With a gradient of 0, as of x**2 > 0 at 0, nothing says which way the region lies.

@@ -7,7 +7,7 @@ from ..compile import external_checks as checks
 from ..compile.cases import Cases
 from ..compile.kernel import Kernel
 from ..compile.model import CompiledModel
-from ..compile.program import Nodes
+from ..compile.program import Nodes, Program
 from .starts import first_nodes
 
 
@@ -24,22 +24,21 @@ def faults_at_end(model: CompiledModel, nodes: Nodes, is_solved: Array) -> dict[
     if not model.translate.externals:
         return {}
     left = nodes[~is_solved[nodes.item]]
-    raised = checks.exceptions(_kernel(model), left.x, left.p, left.multipliers, nearby=True)
+    raised = checks.exceptions(
+        model.program.kept(_all_derivatives), left.x, left.p, left.multipliers, nearby=True
+    )
     messages = {int(left.item[at]): " ".join(parts) for at, parts in raised.items()}
     return messages | _faults(model, nodes)
 
 
 def _faults(model: CompiledModel, nodes: Nodes) -> dict[int, str]:
-    kernel, at = _kernel(model), (nodes.x, nodes.p, nodes.multipliers)
+    kernel, at = model.program.kept(_all_derivatives), (nodes.x, nodes.p, nodes.multipliers)
     checks.refuse_hidden_inputs(kernel, checks.varying_parts(model), *at)
     return {int(nodes.item[i]): text for i, text in checks.wrong_derivatives(kernel, *at).items()}
 
 
-def _kernel(model: CompiledModel) -> Kernel:
-    """It reads every derivative that the search does."""
-    program = model.program
-    if _kernel not in program.kernels:
-        total = program.cost + ca.dot(program.multipliers, program.rows)
-        outputs = [program.cost, program.rows, *map(ca.densify, ca.hessian(total, program.x))]
-        program.kernels[_kernel] = Kernel([program.x, program.p, program.multipliers], outputs)
-    return program.kernels[_kernel]
+def _all_derivatives(program: Program) -> Kernel:
+    """A kernel that reads every derivative that the search does."""
+    total = program.cost + ca.dot(program.multipliers, program.rows)
+    outputs = [program.cost, program.rows, *map(ca.densify, ca.hessian(total, program.x))]
+    return Kernel([program.x, program.p, program.multipliers], outputs)

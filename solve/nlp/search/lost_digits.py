@@ -3,8 +3,6 @@
 import numpy as np
 
 from ....formulations.declarations import Regularity
-from ..compile.cancellation import rounding_error
-from ..compile.kernel import Kernel, column
 from ..compile.model import CompiledModel
 from ..compile.program import Nodes, State
 from ..kkt.verify import check_kkt
@@ -17,12 +15,8 @@ def lost_digits(model: CompiledModel, nodes: Nodes) -> dict[int, str]:
     nodes = nodes[np.isin(nodes.state, (State.VERIFIED, State.FAILED))]
     if Regularity.KEEPS_DIGITS in model.declarations.regularity or not len(nodes):
         return {}
-    program = model.program
-    if lost_digits not in program.kernels:
-        errors = rounding_error([*model.terms.values(), *(side.residual for side in model.rows)])
-        program.kernels[lost_digits] = Kernel([program.x, program.p], [column(errors)])
-    (errors,) = program.kernels[lost_digits](nodes.x, nodes.p)
-    here = check_kkt(program, nodes)
+    (errors,) = model.rounding_kernel(nodes.x, nodes.p)
+    here = check_kkt(model.program, nodes)
     scale = np.abs(here.cost) + np.where(here.active_bound, 0, here.curvature).max(axis=0)
     scale = np.where(here.active_bound.all(axis=0), scale + here.curvature.max(axis=0), scale)
     scales = np.vstack([np.tile(scale, (len(model.terms), 1)), here.row_scale + np.abs(here.rows)])

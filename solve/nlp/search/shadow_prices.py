@@ -40,7 +40,7 @@ def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
 
 
 def _is_singular(model: CompiledModel, nodes: Nodes, multipliers: Array, i: int) -> Array:
-    """Where a variable's slope only stands in for an infinite one, as in `compile/powers.py`."""
+    """Where a variable's slope only stands in for an infinite one, as in `compile/functions.py`."""
     steps = np.zeros((3, *nodes.x.shape))
     steps[1:, i] = np.outer((1, -1), _HAIR * np.maximum(np.abs(nodes.x[i]), nodes.size[i]))
     here, above, below = (

@@ -108,9 +108,7 @@ class _Iterates:
 
     def trial(self, program: Program) -> tuple[Array, Array]:
         """The next point and multipliers to try."""
-        if _Iterates not in program.kernels:
-            program.kernels[_Iterates] = _trial_kernel(program)
-        (x,) = program.kernels[_Iterates](
+        (x,) = program.kept(_trial_kernel)(
             self.x, self.direction, self.fraction, self.lower, self.upper, self.size
         )
         return x, self.multipliers + self.fraction * (self.qp_multipliers - self.multipliers)
@@ -129,16 +127,13 @@ def locate(
     With `enough`, only the cost matters: a node is also located once its cost is below that, or
     has levelled off while a variable runs away.
     """
-    if locate not in program.kernels:
-        program.kernels[locate] = Stepper(program)
+    stepper = program.kept(Stepper)
     shortest = _SHORTEST_TRIAL_WITH_ROWS if program.m else _SHORTEST_TRIAL
     iterates = _Iterates.starting(nodes)
     x, multipliers = nodes.x.copy(), nodes.multipliers.copy()
 
     for iteration in range(iterations + 1):
-        step = program.kernels[locate](
-            x, multipliers, iterates.p, iterates.lower, iterates.upper, iterates.size
-        )
+        step = stepper(x, multipliers, iterates.p, iterates.lower, iterates.upper, iterates.size)
         accepted = iterates.line_search(x, multipliers, step, program.violation(step.rows))
         # A multiplier that is far too large adds curvature, which makes any step look final.
         stale = (np.abs(multipliers) > _STALE * np.abs(step.multipliers)).any(axis=0)

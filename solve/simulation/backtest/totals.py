@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ....data.remarks import counted
 from ....data.schema import Array
 from ...display import Page
 
@@ -106,16 +107,14 @@ def left_out(frame: pd.DataFrame) -> list[str]:
     if count := int((~is_replayed).sum()):
         share = np.nansum(asked[~is_replayed]) / (np.nansum(asked) or 1)
         lines.append(
-            f"The totals leave out {_items(count)} without a replay, with {share:.1%} of the units "
-            f"asked for."
+            f"The totals leave out {counted(count, 'item')} without a replay, with {share:.1%} "
+            f"of the units asked for."
         )
     if count := int((is_replayed & (asked == 0)).sum()):
-        lines.append(f"The mean fill rate leaves out {_items(count)} that nobody asked for.")
+        lines.append(
+            f"The mean fill rate leaves out {counted(count, 'item')} that nobody asked for."
+        )
     return lines
-
-
-def _items(count: int) -> str:
-    return f"{count:,} item{'s' * (count != 1)}"
 
 
 def summary(frame: pd.DataFrame, facts: Mapping[str, str], notes: list[str]) -> str:

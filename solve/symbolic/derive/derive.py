@@ -3,15 +3,15 @@
 import math
 import time
 from collections.abc import Sequence
-from numbers import Real
 from typing import TYPE_CHECKING
 
-from ....data.errors import InputError, require
+from ....data.errors import require
 from ....data.schema import Params
 from ....formulations.formulation import Formulation
 from ....formulations.registry import formulation as named
 from ...nlp.compile.model import reference_model
 from ...random_items import check_sampling
+from ...time_limit import check_time_limit
 
 if TYPE_CHECKING:
     from .derivation import Derivation
@@ -57,8 +57,7 @@ def derive(
         require(module, "symbolic")
     from .derivation import Derivation
 
-    if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit < math.inf):
-        raise InputError(f"time_limit is {time_limit!r}; it must be seconds above 0, or None.")
+    check_time_limit(time_limit)
     check_sampling(1, seed)
     f = named(formulation)
     reference_model(f)  # a model that cannot be solved is refused in the solver's words

@@ -140,7 +140,8 @@ class _Prover:
                 continue
             for inner, conditions in optima(path, model):
                 if conditions is None:
-                    yield from [_NO_VALUE] * (not refuter.anywhere(inner.literals))
+                    if not refuter.anywhere(inner.literals):
+                        yield _NO_VALUE
                     continue
                 for end, reason in self._failures(inner):
                     if not refuter.at_optimum(end.literals, conditions, inner.literals):
@@ -177,7 +178,7 @@ class _Prover:
                 if sides is None:
                     yield after, _NO_VALUE
                 elif isinstance(sides[0], bool):
-                    yield after, _UNEQUAL * (sides[0] != sides[1])
+                    yield after, "" if sides[0] == sides[1] else _UNEQUAL
                 else:
                     for end, is_equal in compared(after, sides[0], sides[1], ZERO):
                         yield end, "" if is_equal else _UNEQUAL

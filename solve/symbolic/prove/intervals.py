@@ -58,7 +58,7 @@ class MaybeUndefined(Exception):
 
 
 def enclose(expr: Expr, known: dict[Expr, Interval]) -> Interval:
-    """All values of `expr`, which is then continuous on the box. Otherwise it raises Doubt.
+    """All values of `expr`, which is then continuous on the box. Or it raises `MaybeUndefined`.
 
     `known` starts as the box, and keeps each part's enclosure.
     """

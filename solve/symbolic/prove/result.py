@@ -3,15 +3,15 @@
 from dataclasses import dataclass, field
 
 from ....formulations.problem.support import DEEPEST, BackEnd, Shape
+from ...nlp.compile.model import SOLVER
 from .parsed import Parsed
 
 _UNTOUCHED = "A claim is proved only if it holds whatever that function is."
 PROVER = BackEnd(
     "prove=True",
     "cannot be used in a proof",
-    passes_over=dict.fromkeys(
-        (Shape.STEP, Shape.KNOWN_FUNCTION, Shape.EXTERNAL_FUNCTION), _UNTOUCHED
-    ),
+    refuses=SOLVER.refuses,  # a claim is sampled on the compiled model first
+    passes_over=dict.fromkeys((Shape.KNOWN_FUNCTION, Shape.EXTERNAL_FUNCTION), _UNTOUCHED),
     deepest=DEEPEST,
 )
 PROVED, REFUTED, UNDECIDED = "proved", "refuted", "undecided"

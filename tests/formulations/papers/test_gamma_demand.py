@@ -133,5 +133,5 @@ def test_latex_derivations_and_the_command_line_know_the_loss(capsys):
 @pytest.mark.slow
 def test_certify_says_why_it_cannot():
     f = gamma("defective_lots")
-    with pytest.raises(lw.ModelError, match=r"gamma_loss of a decision.*needs a formula"):
+    with pytest.raises(lw.ModelError, match=r"gamma_loss of L, k.*needs a formula"):
         lw.certify(f, f.example)

@@ -193,8 +193,9 @@ def test_latex_has_the_cases_and_a_disjunction_has_no_one_set_of_conditions():
     assert r"\text{one of }\begin{cases} Q \le 3 \\ 4 \le Q \end{cases}" in lw.to_latex(f)
     assert lw.to_latex(ALL_UNITS).count(r"\begin{cases}") == 1
     pytest.importorskip("sympy")
-    with pytest.raises(lw.InputError, match="each case of 'size'"):
-        lw.calculus(f)
+    assert list(lw.calculus(f).cases) == ["Q <= 3", "Q >= 4"]
+    with pytest.raises(lw.InputError, match="each case has other constraints"):
+        print(lw.calculus(f).conditions)
     with pytest.raises(lw.InputError, match="size"):
         lw.derive(f)
 

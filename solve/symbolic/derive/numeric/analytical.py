@@ -11,6 +11,7 @@ from scipy.optimize.elementwise import find_root
 from .....data.items import Columns, take
 from .....data.members import members_of
 from .....data.schema import Array
+from .....formulations.declarations import segment_rows
 from ..case import Case, Dropped
 from ..problem import SymbolicProblem
 from .optimum import IS_FLAT, SLOPE, Optimum, cheapest
@@ -66,12 +67,9 @@ class DerivedSolution:
 
     def known(self, columns: Columns, count: int) -> tuple[Array, Columns]:
         """A row for each item and segment: its item, and the values that formulas need."""
-        table = self.segments.table(columns) if self.segments else {}
-        exists = ~np.isnan(next(iter(table.values()))) if table else np.ones((count, 1), bool)
-        items = np.nonzero(exists)[0]
+        items, _, table = segment_rows(self.segments, columns, count)
         wanted = [name for name in (*self.problem.inputs, *self.given) if name in columns]
-        known = {name: columns[name][items] for name in wanted}
-        return items, known | {name: cells[exists] for name, cells in table.items()}
+        return items, {name: columns[name][items] for name in wanted} | table
 
     def allowed(self, known: Columns, count: int) -> Array:
         """Where the given decisions keep the limits that concern them alone."""

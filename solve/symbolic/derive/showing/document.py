@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import sympy
 from sympy import Expr, Symbol
 
+from .....data.remarks import counted
 from ...printer import InOrder, Writer
 from ..algebra.polynomials import size
 from ..algebra.tidy import plain
@@ -49,12 +50,14 @@ class Document:
     ) -> None:
         """Fill in `blocks`. `terms` has the cost terms, and the parts that they use."""
         self.blocks += [Heading(f"The optimum of {name}", 1)]
-        self.blocks += [Paragraph([f"Options: {options}."])] * bool(options)
+        if options:
+            self.blocks.append(Paragraph([f"Options: {options}."]))
         self.blocks += [*self._model(terms), *self._shared()]
         for number, case in enumerate(self.cases, 1):
             self.blocks += self._case(number, case)
         self.blocks += self._dropped(dropped)
-        self.blocks += [Heading("Warning"), Paragraph([warning])] * bool(warning)
+        if warning:
+            self.blocks += [Heading("Warning"), Paragraph([warning])]
         self.blocks += self._notation()
 
     def _symbols(self) -> dict[str, str]:
@@ -116,7 +119,8 @@ class Document:
         for name in (name for name in self.parts if name in formulas):
             if {x.name for x in formulas[name].free_symbols} <= constant:
                 constant.add(name)
-                rows += [_equal(Symbol(name), formulas[name])] * (name not in self._hidden)
+                if name not in self._hidden:
+                    rows.append(_equal(Symbol(name), formulas[name]))
                 self._hidden.add(name)
         if rows:
             yield Paragraph(["For short, let"])
@@ -124,7 +128,7 @@ class Document:
 
     def _case(self, number: int, case: Case) -> Iterator[Block]:
         names = _joined(case.binding) or "nothing"
-        yield Heading(f"Case {number}: {names} bind{'s' * (len(case.binding) < 2)}")
+        yield Heading(f"Case {number}: {names} {'bind' if len(case.binding) > 1 else 'binds'}")
         if case.status == NOT_DERIVED:
             yield Paragraph([f"Not derived: {case.note}."])
             return
@@ -182,9 +186,7 @@ class Document:
                 None: [f"{start}could not be shown {shape} in ", L, "."],
             }[case.concave]
         if case.status == CHECKED:
-            words.append(
-                f" Agrees with IPOPT on {case.checked} instance{'s' * (case.checked > 1)}."
-            )
+            words.append(f" Agrees with IPOPT on {counted(case.checked, 'instance')}.")
         else:
             words.append(f" NOT CHECKED: {case.note or 'no instance was found that falls in it'}.")
         yield Paragraph(words)
@@ -199,7 +201,8 @@ class Document:
             yield Heading("Impossible cases")
         for reason, sets in by_reason.items():
             listed = sets[:_MOST_LISTED]
-            listed += [f"one of {len(sets) - _MOST_LISTED} more sets"] * (len(sets) > _MOST_LISTED)
+            if len(sets) > _MOST_LISTED:
+                listed.append(f"one of {len(sets) - _MOST_LISTED} more sets")
             yield Paragraph([f"If {' or '.join(listed)} binds, {reason}."])
 
     def _notation(self) -> Iterator[Block]:
@@ -209,13 +212,9 @@ class Document:
         for name, latex in self.symbols.items():
             is_plain = Writer({}).symbol(latex) == name
             is_helper = name.startswith("one_minus_") or name.endswith(("_complement",))
-            if (
-                name in mentioned
-                and not is_plain
-                and not is_helper
-                and name != self._objective.name
-            ):
-                entries.append([Symbol(name), f": {'multiplier of ' * (name in prices)}{name}"])
+            if name in mentioned and not (is_plain or is_helper or name == self._objective.name):
+                meaning = f"multiplier of {name}" if name in prices else name
+                entries.append([Symbol(name), f": {meaning}"])
         functions = dict(_FUNCTIONS[name] for name in _FUNCTIONS if name in mentioned)
         entries += [[Symbol(latex), f": {meaning}"] for latex, meaning in functions.items()]
         yield Heading("Notation")
@@ -246,7 +245,9 @@ def _listed(items: Iterable[sympy.Basic | Words]) -> list[str | sympy.Basic]:
     entries = [[item] if isinstance(item, sympy.Basic) else item for item in items]
     words: list[str | sympy.Basic] = []
     for i, entry in enumerate(entries):
-        words += [" and " if i == len(entries) - 1 else ", "] * (i > 0) + list(entry)
+        if i > 0:
+            words.append(" and " if i == len(entries) - 1 else ", ")
+        words += entry
     return words
 
 

@@ -101,7 +101,8 @@ def as_latex(blocks: Sequence[Block], write: LatexWriter, *, standalone: bool) -
             text += f"\n\\{command}*{{{_for_latex(block.text)}}}\n"
         elif isinstance(block, Paragraph):
             words = (_for_latex(w) if isinstance(w, str) else f"${write(w)}$" for w in block.words)
-            text += "\n" * (not text.endswith("\\end{align*}\n")) + "".join(words) + "\n"
+            gap = "" if text.endswith("\\end{align*}\n") else "\n"
+            text += gap + "".join(words) + "\n"
         else:
             rows = (
                 line + (rf" \tag{{{number}}}" if number else "")
@@ -119,7 +120,7 @@ def _aligned(block: Formulas, write: LatexWriter) -> Iterator[tuple[str, int]]:
         pieces = write.pieces(relation)
         lines = [rf"&\quad {{}} {line}" for line in broken(pieces[skipped:], _MATH_WIDTH, _width)]
         lines[0] = " ".join(pieces[:skipped]) + " &" + lines[0].removeprefix(r"&\quad {} ")
-        yield from ((line, number * (i == len(lines))) for i, line in enumerate(lines, 1))
+        yield from ((line, number if i == len(lines) else 0) for i, line in enumerate(lines, 1))
 
 
 def _width(latex: str) -> int:

@@ -89,7 +89,7 @@ def test_the_analyses_and_latex_use_it():
     f = harris(fgh=ratio)
     assert r"\text{per\_year}\left(D, Q\right)" in lw.to_latex(f)
     assert lw.check_derivative(f, ITEM, {"Q": "holding_cost/2 - setup_cost*demand/Q**2"})
-    with pytest.raises(lw.ModelError, match=r"per_year of a decision.*needs a formula"):
+    with pytest.raises(lw.ModelError, match=r"'setup' has per_year of Q.*needs a formula"):
         lw.certify(f, ITEM)
 
 
