@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Flag, auto
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
@@ -65,8 +65,7 @@ class StandIn:
     is_decided: bool = False  # the model has been restated, and the value is a decision
 
 
-@dataclass(frozen=True)
-class Investment:
+class Investment(NamedTuple):
     """Money that lowers a level: the names of its parts, which an edit may since have removed."""
 
     limit: str  # the constraint that keeps the level at most at its original value

@@ -41,14 +41,16 @@ def substituted(expr: Expr, replacements: dict[int, Component]) -> Expr:
 def following_replacements(m: Model) -> Iterator[None]:
     """Afterwards, whatever mentioned a replaced component mentions its successor."""
     declarations = declared(m)
-    declarations.replaced = list(_by_name(m).items())
+    declarations.replaced = list(components_by_name(m).items())
     earlier = [(data, data.expr) for data in m.component_data_objects(pyo.Expression)]
     yield
     for data, expr in earlier:  # `m.x = 2 * m.x` means twice the old one
         if data.expr is not expr:
             data.set_value(substituted(data.expr, {id(data): expr}))
     _refuse_cycles(m)
-    now = _by_name(m) | {c.name: c for c in m.component_objects(pyo.Param) if not c.is_indexed()}
+    now = components_by_name(m) | {
+        c.name: c for c in m.component_objects(pyo.Param) if not c.is_indexed()
+    }
     successors = {
         id(old): now[name] for name, old in declarations.replaced if now.get(name, old) is not old
     }
@@ -96,7 +98,7 @@ def settle_segments(m: Model) -> None:
             setattr(var, side, m.component(end))
 
 
-def _by_name(m: Model) -> dict[str, Component]:
+def components_by_name(m: Model) -> dict[str, Component]:
     """Every single Var, mutable Param and Expression, in blocks and under indices too."""
     return {data.name: data for data in m.component_data_objects(_REPLACEABLE) if is_node(data)}
 

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ...data.schema import Array
+from ..nlp.compile.model import reference_model
 from ..results import Results
 from .investments import levels, without
 from .regimes import Bracket, Regime, brackets, regimes, split
@@ -47,7 +48,7 @@ class Search:
     def __init__(self, study: Study, parameter: str, investment: str) -> None:
         self.study, self.parameter = study, parameter
         self.level = levels(study)[investment]
-        self.limit, self.amount = f"{investment}_limit", f"{investment}_invested"
+        self.limit, self.amount, _ = reference_model(study.f).declarations.investments[investment]
         self.held = without(study, [investment])
         self.verdicts: dict[float, bool] = {}  # whether it pays, at each value with an optimum
         self.failures = 0

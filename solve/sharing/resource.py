@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ...data.errors import InputError, ModelError, unknown
 from ...data.schema import PARAMETERS, Parameter
+from ...formulations.building.edits import components_by_name
 from ...formulations.declarations import Expr, Model
 from ...formulations.formulation import Declared, Formulation
 from ...formulations.pieces.basics import add_output
@@ -50,7 +51,7 @@ def _named(f: Formulation, usage: object) -> Callable[[Model], Expr]:
     if not isinstance(usage, str) or usage not in names:
         raise InputError(unknown("usage", usage, names))
     if usage in reference_model(f).units:
-        return lambda m: m.find_component(usage)
+        return lambda m: components_by_name(m)[usage]
     return _SHORTHANDS[usage]
 
 
