@@ -1,12 +1,13 @@
 """The `lotwise` command.
 
-Each module in `commands/` has `add_parsers(commands)`, and imports the solver stack only inside
-the function that runs it, so that `--help` is instant.
+`commands/parsers.py` has the arguments. The module of a command, and with it the solver stack, is
+imported only when that command runs, so that `--help` is instant.
 """
 
 import argparse
 import io
 import os
+import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,21 +15,8 @@ from collections.abc import Sequence
 from lotwise.data.errors import InputError, InputWarning, WorkersLostError
 
 from . import __version__
-from .commands import (
-    analyse,
-    backtest,
-    check,
-    describe,
-    export,
-    share,
-    simulate,
-    solve,
-    template,
-    validate,
-)
 from .commands.abbreviations import spelled_out
-
-_COMMANDS = (describe, solve, backtest, template, share, validate, check, analyse, simulate, export)
+from .commands.parsers import add_commands
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -39,9 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--version", action=_ShowVersion, nargs=0, help="show the versions of lotwise and its IPOPT"
     )
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in _COMMANDS:
-        module.add_parsers(commands)
+    add_commands(parser.add_subparsers(title="commands", metavar="COMMAND", required=True))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console's code page may lack a character
         sys.stdout.reconfigure(errors="backslashreplace")
     args = parser.parse_args(spelled_out(sys.argv[1:] if arguments is None else arguments))
@@ -50,7 +36,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda text, *_: print(f"lotwise: {text}", file=sys.stderr)
             if getattr(args, "strict", False):
                 warnings.simplefilter("error", InputWarning)
-            return int(args.run(args))
+            if hasattr(args, "refuse"):
+                args.refuse(args)
+            run = pkgutil.resolve_name(f"lotwise.commands.{args.run}")
+            return int(run(args))
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

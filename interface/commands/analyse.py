@@ -7,105 +7,27 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 import lotwise as lw
 from lotwise.data.errors import InputError, require
 from lotwise.data.io.output import check_writable
+from lotwise.data.io.write_table import check_output
+from lotwise.data.schema import Array
+from lotwise.solve.analysis.finding import Finding, page_of
 
 from . import common, model_input
+from .arguments import VALUES, parse_value
+from .parsers import PICTURES
 
-_PICTURES = {
-    "lead-time": "lead_time_curve",
-    "contours": "cost_contours",
-    "breakdown": "cost_breakdown",
-}
-_VALUES = "LOW:HIGH, LOW:HIGH:COUNT, LOW:HIGH:COUNT:log or a list such as 1,2,5"
 _COUNT, _MOST = 21, 1_000_000
 _ROWS_SHOWN = 100  # of a table that also goes to a file
 
-_Keywords = Callable[[argparse.Namespace], dict[str, Any]]  # an analysis's arguments, from flags
 
-
-def add_parsers(commands: common.Commands) -> None:
-    """Add one command for each analysis, and `plot`."""
-
-    def add(
-        name: str, purpose: str, arguments: _Keywords | None = None, picture: str = ""
-    ) -> argparse.ArgumentParser:
-        parser = _parser(commands, name, purpose)
-        parser.add_argument(
-            "--output", "-o", metavar="FILE", help="the whole table: .csv, .xlsx, .parquet or .json"
-        )
-        if picture:
-            parser.add_argument(
-                "--plot", metavar="FILE.png", help=f"draw the {picture.replace('_', ' ')}"
-            )
-        parser.set_defaults(
-            run=_analyse,
-            analysis=name.replace("-", "_"),
-            arguments=arguments,
-            picture=picture,
-            plot=None,
-        )
-        return parser
-
-    some: dict[str, Any] = {
-        "nargs": "+",
-        "metavar": "PARAMETER",
-        "help": "only these (default: all)",
-    }
-    parser = add(
-        "sensitivity", "solve again for each change of each parameter", _sensitivity, "tornado"
-    )
-    parser.add_argument("--parameters", **some)
-    parser.add_argument(
-        "--changes", nargs="+", metavar="CHANGE", help="default: -50%% -25%% 25%% 50%%; 0.5 is 50%%"
-    )
-    parser = add(
-        "elasticities", "exact response of cost or policy to each parameter", _elasticities
-    )
-    parser.add_argument("--parameters", **some)
-    parser.add_argument(
-        "--of", nargs="+", metavar="VALUE",
-        help="what responds: values such as Q r, or decisions, or all (default: the cost)",
-    )  # fmt: skip
-    parser = add("sweep", "solve over one or two parameters or decisions", _sweep, "regime_map")
-    parser.add_argument(
-        "--over", metavar="NAME=VALUES", action="append", required=True,
-        help=f"a parameter, or a decision such as L or m; once or twice; the values are {_VALUES}",
-    )  # fmt: skip
-    add("compare", "the saving from each investment, alone and together")
-    add("evai", "what it is worth to know that demand is normal")
-    parser = add("break-even", "where an investment starts to pay", _break_even)
-    parser.add_argument("parameter", metavar="PARAMETER", help="the one whose value is sought")
-    parser.add_argument("--investment", help="such as setup, quality or variance")
-    parser.add_argument("--within", metavar="LOW:HIGH", help="the range to search")
-    parser = add("frontier", "the least cost at each fill rate", _frontier, "frontier")
-    parser.add_argument("--fill-rates", metavar="VALUES", help=_VALUES)
-
-    parser = _parser(commands, "plot", "draw the cost around one item's optimum")
-    parser.add_argument("kind", choices=list(_PICTURES), help="the picture")
-    parser.add_argument("--output", "-o", metavar="FILE.png", required=True, help="or .pdf or .svg")
-    parser.add_argument(
-        "--axes", nargs=2, metavar=("X", "Y"), help="decisions for contours (default: Q k)"
-    )
-    parser.set_defaults(run=_plot)
-
-
-def _parser(commands: common.Commands, name: str, purpose: str) -> argparse.ArgumentParser:
-    parser = commands.add_parser(
-        name, help=purpose, description=purpose[0].upper() + purpose[1:] + "."
-    )
-    parser._negative_number_matcher = re.compile(r"-\.?\d")  # -50% is a value, not an option
-    common.add_model_arguments(parser)
-    common.add_restriction_arguments(parser)
-    return parser
-
-
-def _analyse(args: argparse.Namespace) -> int:
-    from lotwise.data.io.write_table import check_output
-    from lotwise.solve.analysis.finding import Finding
-
-    own = args.arguments(args) if args.arguments else {}
+def run(args: argparse.Namespace) -> int:
+    """Show the table of `args.analysis`, and write it and its picture."""
+    own = _keywords(args)
     if args.output:
         check_output(Path(args.output))
     if args.plot:
@@ -128,20 +50,19 @@ def _analyse(args: argparse.Namespace) -> int:
     return int(unsolved > 0)
 
 
-def _show(title: str, table: Any, output: str | None) -> None:
-    from lotwise.solve.analysis.finding import page_of
-
+def _show(title: str, table: pd.DataFrame, output: str | None) -> None:
     shown = table.head(_ROWS_SHOWN) if output else table
     notes = [f"The first {len(shown)} of {len(table):,} rows; {output} has all."]
     print(page_of(title, shown, notes if len(shown) < len(table) else []).text())
 
 
-def _plot(args: argparse.Namespace) -> int:
+def plot(args: argparse.Namespace) -> int:
+    """Draw one picture of the optimum."""
     _check_picture(Path(args.output))
     if args.axes and args.kind != "contours":
         raise InputError("--axes is for contours only.")
     f, params = model_input.model_and_item(args)
-    draw, keywords = getattr(lw.plots, _PICTURES[args.kind]), common.restrictions(args)
+    draw, keywords = getattr(lw.plots, PICTURES[args.kind]), common.restrictions(args)
     if args.kind == "breakdown":
         _save(lambda ax: draw(lw.optimize(f, params, **keywords), ax), Path(args.output))
     else:
@@ -164,44 +85,35 @@ def _save(draw: Callable[[Any], object], path: Path) -> None:
     print(f"Wrote {path}.", file=sys.stderr)
 
 
-def _parameters(args: argparse.Namespace) -> dict[str, Any]:
-    return {"parameters": args.parameters and ",".join(args.parameters).split(",")}
+def _keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of an analysis, from those of its own flags that are given."""
+    readers: dict[str, Callable[[Any], object]] = {
+        "parameters": lambda texts: ",".join(texts).split(","),
+        "of": lambda texts: ",".join(texts).split(","),
+        "changes": lambda texts: _values("--changes", ",".join(texts)),
+        "over": _grid,
+        "within": lambda text: common.parse_range("--within", text),
+        "fill_rates": lambda text: _values("--fill-rates", text),
+    }
+    given = vars(args)
+    plain = {name: given[name] for name in ("parameter", "investment") if name in given}
+    return plain | {name: read(given[name]) for name, read in readers.items() if given.get(name)}
 
 
-def _elasticities(args: argparse.Namespace) -> dict[str, Any]:
-    return _parameters(args) | {"of": args.of and ",".join(args.of).split(",")}
-
-
-def _sensitivity(args: argparse.Namespace) -> dict[str, Any]:
-    changes = {"changes": _values("--changes", ",".join(args.changes))} if args.changes else {}
-    return _parameters(args) | changes
-
-
-def _sweep(args: argparse.Namespace) -> dict[str, Any]:
-    texts = common.assignments("--over", args.over)
-    if len(texts) < len(args.over):
+def _grid(pairs: list[str]) -> dict[str, list[float] | Array]:
+    texts = common.assignments("--over", pairs)
+    if len(texts) < len(pairs):
         raise InputError("--over names the same parameter twice.")
-    return {"over": {name: _values(f"--over {name}", text) for name, text in texts.items()}}
+    return {name: _values(f"--over {name}", text) for name, text in texts.items()}
 
 
-def _break_even(args: argparse.Namespace) -> dict[str, Any]:
-    within = common.parse_range("--within", args.within) if args.within else None
-    return {"parameter": args.parameter, "investment": args.investment, "within": within}
-
-
-def _frontier(args: argparse.Namespace) -> dict[str, Any]:
-    return {"fill_rates": _values("--fill-rates", args.fill_rates) if args.fill_rates else None}
-
-
-def _values(flag: str, text: str) -> Any:
-    import numpy as np
-
+def _values(flag: str, text: str) -> list[float] | Array:
     logarithmic = text.endswith(":log")
-    numbers = [common.parse_value(part) for part in re.split("[:,]", text.removesuffix(":log"))]
+    numbers = [parse_value(part) for part in re.split("[:,]", text.removesuffix(":log"))]
     is_range = ":" in text
     readable = all(isinstance(number, float) and np.isfinite(number) for number in numbers)
     if not readable or (is_range and ("," in text or len(numbers) not in (2, 3))):
-        raise InputError(f"{flag}: write {text!r} as {_VALUES}.")
+        raise InputError(f"{flag}: write {text!r} as {VALUES}.")
     if not is_range:
         return numbers
     low, high, count, *_ = *numbers, _COUNT

@@ -1,38 +1,20 @@
-"""`lotwise list` and `lotwise describe`."""
+"""`lotwise describe`."""
 
 import argparse
 
-from . import common, model_input
+from lotwise.data.indexed import spread
+from lotwise.data.remarks import first_few
+from lotwise.formulations.formulation import every_choice, for_item
+from lotwise.formulations.members import entries_of
+from lotwise.formulations.to_latex import to_latex
+from lotwise.solve.display import Page, cell_text
+from lotwise.solve.nlp.compile.model import reference_model
+
+from . import model_input
 
 
-def add_parsers(commands: common.Commands) -> None:
-    """Add `list` and `describe`."""
-    commands.add_parser("list", help="name the formulations").set_defaults(run=_list)
-    parser = commands.add_parser("describe", help="show a formulation's parameters and decisions")
-    common.add_model_arguments(parser)
-    parser.add_argument("--latex", action="store_true", help="print the model itself as LaTeX")
-    parser.set_defaults(run=_describe)
-
-
-def _list(_: argparse.Namespace) -> int:
-    from lotwise.formulations.registry import formulation, formulation_names
-    from lotwise.solve.display import Page
-
-    page = Page("")
-    page.table(("Name", "Model"), [(n, formulation(n).title) for n in formulation_names()])
-    print(page.text())
-    return 0
-
-
-def _describe(args: argparse.Namespace) -> int:
-    from lotwise.data.indexed import spread
-    from lotwise.data.remarks import first_few
-    from lotwise.formulations.formulation import every_choice, for_item
-    from lotwise.formulations.members import entries_of
-    from lotwise.formulations.to_latex import to_latex
-    from lotwise.solve.display import Page, cell_text
-    from lotwise.solve.nlp.compile.model import reference_model
-
+def run(args: argparse.Namespace) -> int:
+    """Show a formulation's options, parameters and decisions."""
     f, given = model_input.model_and_defaults(args)
     f = for_item(f, given)
     if args.latex:

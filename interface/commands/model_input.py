@@ -3,31 +3,31 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
+
+from lotwise.data.checks import accepts
+from lotwise.data.components import overridden
 from lotwise.data.errors import InputError
+from lotwise.data.header_hints import unknown_parameter
+from lotwise.data.indexed import overridden_cells
+from lotwise.data.io.defaults import read_defaults
+from lotwise.data.schema import PARAMETERS
+from lotwise.data.tables.cell_units import without_units
+from lotwise.data.tables.conversions import conversions_for, convert, with_sources
+from lotwise.formulations.formulation import WHOLE_UNITS, Formulation, every_choice
+from lotwise.formulations.registry import formulation
 
 from . import common
-
-if TYPE_CHECKING:
-    from lotwise.formulations.formulation import Formulation
+from .input_report import report_item
 
 
-def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
+def model_and_defaults(args: argparse.Namespace) -> tuple[Formulation, dict[str, Any]]:
     """The formulation under its options, and its parameters or what converts into them."""
-    from lotwise.data.checks import accepts
-    from lotwise.data.header_hints import unknown_parameter
-    from lotwise.data.indexed import overridden_cells
-    from lotwise.data.io.defaults import read_defaults
-    from lotwise.data.schema import PARAMETERS
-    from lotwise.data.tables.cell_units import without_units
-    from lotwise.data.tables.conversions import with_sources
-    from lotwise.formulations.formulation import WHOLE_UNITS, every_choice
-    from lotwise.formulations.registry import formulation
-
     f = formulation(args.name)
     known = with_sources(f.parameters)
-    typed = {n: common.parse_value(t) for n, t in common.assignments("--set", args.set).items()}
+    typed = common.values("--set", args.set)
     indexed = [name for name, parameter in f.parameters.items() if parameter.index]
     stored = read_defaults(Path(args.defaults), indexed) if args.defaults else {}
     values = _replaced(overridden_cells(f.parameters, stored, typed), typed, f)
@@ -45,13 +45,8 @@ def model_and_defaults(args: argparse.Namespace) -> tuple["Formulation", dict[st
     return f.with_options(**options), without_units(values, known)
 
 
-def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, Any]]:
+def model_and_item(args: argparse.Namespace) -> tuple[Formulation, dict[str, Any]]:
     """One item. Without `--defaults` it is the paper's example, changed by `--set`, and says so."""
-    from lotwise.data.components import overridden
-    from lotwise.data.indexed import overridden_cells
-
-    from .input_report import report_item
-
     f, stated = model_and_defaults(args)
     if ("unit_cost" in stated) != ("holding_rate" in stated):
         half = "unit_cost" if "unit_cost" in stated else "holding_rate"
@@ -69,20 +64,13 @@ def model_and_item(args: argparse.Namespace) -> tuple["Formulation", dict[str, A
     return f, params
 
 
-def converted(f: "Formulation", stated: dict[str, Any]) -> dict[str, Any]:
+def converted(f: Formulation, stated: dict[str, Any]) -> dict[str, Any]:
     """`stated` in the formulation's own parameters and units."""
-    import pandas as pd
-
-    from lotwise.data.tables.conversions import convert
-
     return convert(pd.DataFrame(), f.parameters, stated)[1]
 
 
-def _replaced(base: dict[str, Any], changes: dict[str, Any], f: "Formulation") -> dict[str, Any]:
+def _replaced(base: dict[str, Any], changes: dict[str, Any], f: Formulation) -> dict[str, Any]:
     """`base` with `changes`, where a parameter in one unit replaces itself in any other."""
-    from lotwise.data.components import overridden
-    from lotwise.data.tables.conversions import conversions_for
-
     target = {c.source.name: c.target for c in conversions_for(f.parameters)}
     old, new = ({target.get(name, name): None for name in given} for given in (base, changes))
     kept = overridden(old, new).keys() - new.keys()

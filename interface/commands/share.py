@@ -2,51 +2,30 @@
 
 import argparse
 import sys
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lotwise.data.errors import MissingError
+from lotwise.data.input_report.audit import audit_frame
+from lotwise.data.input_report.report import InputReport
+from lotwise.data.io.write_csv import print_csv
+from lotwise.data.io.write_table import check_output, write_table
+from lotwise.data.tables.conversions import with_sources
+from lotwise.data.tables.reader import ItemTable
+from lotwise.formulations.formulation import Formulation
+from lotwise.formulations.registry import formulation
+from lotwise.solve.frames import check_chunk
+from lotwise.solve.sharing.optimize_shared import check_limits, run_shared
+from lotwise.solve.sharing.resource import priced, with_weight
+from lotwise.solve.sharing.result import SharedSolution
 
 from . import common, model_input, table_input
-
-if TYPE_CHECKING:
-    from lotwise.data.tables.reader import ItemTable
-    from lotwise.formulations.formulation import Formulation
-    from lotwise.solve.sharing.result import SharedSolution
+from .input_report import reported_items
 
 _ROWS_SHOWN = 20
 
 
-def add_parsers(commands: common.Commands) -> None:
-    """Add `share`."""
-    parser = commands.add_parser("share", help="solve a table of items under one joint limit")
-    common.add_model_arguments(parser)
-    add = parser.add_argument
-    add("items", metavar="ITEMS", help=table_input.ITEMS_HELP)
-    add("--usage", required=True, help="investment, storage, or a decision or derived value")
-    add("--limit", required=True, type=float, help="the most that all items may use together")
-    add("--weight", metavar="COLUMN", help="multiply each item's usage by this, such as volume")
-    add("--output", "-o", metavar="FILE", type=Path, help=".csv .tsv .xlsx .parquet .json")
-    common.add_excel_argument(parser)
-    add("--details", action="store_true", help="add cost terms and what binds")
-    add("--gap", type=float, default=1e-6, help="the relative gap to reach (default 1e-6)")
-    add("--time-limit", metavar="SECONDS", type=float, default=60, help="for that (default 60)")
-    add("--workers", metavar="N", type=table_input.count, default=1, help="processes (default 1)")
-    common.add_restriction_arguments(parser)
-    table_input.add_dry_run_argument(parser)
-    table_input.add_reading_arguments(parser)
-    parser.set_defaults(run=_run)
-
-
-def _run(args: argparse.Namespace) -> int:
-    from lotwise.data.io.write_csv import print_csv
-    from lotwise.data.io.write_table import check_output, write_table
-    from lotwise.data.tables.conversions import with_sources
-    from lotwise.formulations.registry import formulation
-    from lotwise.solve.sharing.resource import with_weight
-
-    from .input_report import reported_items
-
+def run(args: argparse.Namespace) -> int:
+    """Solve a table of items under one joint limit."""
     table_input.check_output_argument(args)
     args.name = formulation(args.name)
     if args.weight not in with_sources(args.name.parameters):  # unit_cost is read already
@@ -73,15 +52,9 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _share(
-    args: argparse.Namespace, f: "Formulation", values: dict[str, Any], table: "ItemTable"
-) -> "SharedSolution":
+    args: argparse.Namespace, f: Formulation, values: dict[str, Any], table: ItemTable
+) -> SharedSolution:
     """Check the rows against the formulation with its usage and weight, and solve them."""
-    from lotwise.data.input_report.audit import audit_frame
-    from lotwise.data.input_report.report import InputReport
-    from lotwise.solve.frames import check_chunk
-    from lotwise.solve.sharing.optimize_shared import check_limits, run_shared
-    from lotwise.solve.sharing.resource import priced
-
     limits = common.restrictions(args)
     check_limits(args.limit, args.gap, args.time_limit)
     f = priced(f, args.usage, args.weight, ())

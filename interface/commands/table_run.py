@@ -45,7 +45,7 @@ CERTIFIED_CHUNK_ROWS = 20
 _ROWS_SHOWN = 20
 _CONNECT_SECONDS = 10
 # What may differ when a run is resumed, or is compared by its content instead.
-_FREE = {"workers", "scheduler", "chunk_size", "resume", "output", "run", "table_only"}
+_FREE = {"workers", "scheduler", "chunk_size", "resume", "output", "run", "refuse", "table_only"}
 _FREE |= {"name", "items", "history_file", "defaults", "set", "warm_start", "strict", "excel_csv"}
 
 

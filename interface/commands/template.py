@@ -3,44 +3,29 @@
 import argparse
 import json
 import sys
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
+
+from lotwise.data.components import MAX_COMPONENTS, component_columns, flatten
+from lotwise.data.components import is_component_column as is_part
 from lotwise.data.errors import InputError
+from lotwise.data.indexed import overridden_cells, spread
+from lotwise.data.io.defaults import PAPERS_FIGURE
+from lotwise.data.io.output import replacing
+from lotwise.data.io.write_csv import print_csv
+from lotwise.data.io.write_table import check_output, write_table
+from lotwise.data.io.write_workbook import write_workbook
+from lotwise.data.members import cell_name, cell_of, members_of
+from lotwise.data.schema import COMPONENTS, DAYS_PER_WEEK, LEAD_TIME
+from lotwise.data.tables.row_warnings import TEMPLATE_ROW
+from lotwise.formulations.formulation import Formulation, for_item, sample_item
 
-from . import common, model_input
-
-if TYPE_CHECKING:
-    from lotwise.formulations.formulation import Formulation
-
-
-def add_parsers(commands: common.Commands) -> None:
-    """Add `template`."""
-    parser = commands.add_parser(
-        "template",
-        help="write a sheet of items to fill in",
-        description="A column for each parameter that is needed and not in --defaults or --set, "
-        "with the paper's example as its first row. A workbook also explains each column.",
-    )
-    common.add_model_arguments(parser)
-    add = parser.add_argument
-    add("--output", "-o", metavar="FILE", type=Path, help="a table, or .toml for --defaults")
-    add("--components", metavar="N", type=int, help="of the lead time; 0 for a fixed lead time")
-    add("--force", action="store_true", help="replace FILE if it exists")
-    parser.set_defaults(run=_run)
+from . import model_input
 
 
-def _run(args: argparse.Namespace) -> int:
-    import pandas as pd
-
-    from lotwise.data.indexed import overridden_cells
-    from lotwise.data.io.output import replacing
-    from lotwise.data.io.write_csv import print_csv
-    from lotwise.data.io.write_table import check_output, write_table
-    from lotwise.data.io.write_workbook import write_workbook
-    from lotwise.data.tables.row_warnings import TEMPLATE_ROW
-    from lotwise.formulations.formulation import for_item
-
+def run(args: argparse.Namespace) -> int:
+    """Write a sheet of items, or a file of defaults, to fill in."""
     f, given = model_input.model_and_defaults(args)
     given = model_input.converted(f, given)
     f = for_item(f, given)
@@ -69,15 +54,8 @@ def _run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _example(f: "Formulation", given: dict[str, Any], components: int | None) -> dict[str, Any]:
+def _example(f: Formulation, given: dict[str, Any], components: int | None) -> dict[str, Any]:
     """The columns to fill in, with the example's value where it has one."""
-    from lotwise.data.components import MAX_COMPONENTS, component_columns, flatten
-    from lotwise.data.components import is_component_column as is_part
-    from lotwise.data.indexed import spread
-    from lotwise.data.members import cell_name, members_of
-    from lotwise.data.schema import COMPONENTS, DAYS_PER_WEEK, LEAD_TIME
-    from lotwise.formulations.formulation import sample_item
-
     example = spread(f.parameters, flatten(f.example))
     names = [name for name in f.required if name not in given and name != "weeks_per_year"]
     if COMPONENTS not in f.required:
@@ -111,10 +89,8 @@ def _example(f: "Formulation", given: dict[str, Any], components: int | None) ->
     return row
 
 
-def _explained(f: "Formulation", name: str) -> tuple[str, str, str]:
+def _explained(f: Formulation, name: str) -> tuple[str, str, str]:
     """A column's meaning, unit and range."""
-    from lotwise.data.members import cell_of
-
     if cell := cell_of(f.parameters, name):
         own = f.parameters[cell[0]]
         return f"{own.meaning or own.name} ({own.index}: {cell[1]})", own.unit, own.range
@@ -130,14 +106,12 @@ def _explained(f: "Formulation", name: str) -> tuple[str, str, str]:
 
 
 def _toml(
-    f: "Formulation",
+    f: Formulation,
     values: dict[str, Any],
     guide: list[tuple[str, str, str, str]],
     papers: set[str],
 ) -> str:
     """The defaults file. The figures of the names `papers` are marked, so that a run can warn."""
-    from lotwise.data.io.defaults import PAPERS_FIGURE
-
     notes = {name: "; ".join(filter(None, parts)) for name, *parts in guide}
     notes |= {name: " or ".join(map(json.dumps, choices)) for name, choices in f.choices.items()}
     for name in papers:

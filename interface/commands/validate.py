@@ -7,17 +7,30 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import pandas as pd
 
 import lotwise as lw
-from lotwise.data.errors import InputError
+from lotwise.data.errors import InputError, require
+from lotwise.data.io.write_table import check_output
+from lotwise.data.papers.printed import RESULT
+from lotwise.formulations.formulation import Formulation, is_built_in
+from lotwise.formulations.registry import BUILT_IN, formulation
+from lotwise.solve.analysis.finding import page_of
+from lotwise.solve.checks.prover import prover_for
+from lotwise.solve.display import Page
+from lotwise.solve.random_items import check_sampling
+from lotwise.solve.validation.audit import formula_causes
+from lotwise.solve.validation.cross_check import GAPS, cross_check
+from lotwise.solve.validation.validate import (
+    COLUMNS,
+    VERDICTS,
+    checked_figures,
+    figure_causes,
+    printed_rows,
+)
 
-from . import common, model_input
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-    from lotwise.formulations.formulation import Formulation
+from . import model_input
 
 _FIGURES, _INSTANCES, _AUDIT = "Printed figures", "Random instances", "Audit of printed formulas"
 _DERIVED = "Printed formulas at the derived optima"
@@ -25,57 +38,8 @@ _BETWEEN_COLLECTIONS = 200_000  # new objects; each full collection walks all of
 _PAGES = (".html", ".htm")
 
 
-def add_parsers(commands: common.Commands) -> None:
-    """Add `validate` and `trace`."""
-    _add_validate(commands)
-    _add_trace(commands)
-
-
-def _add_validate(commands: common.Commands) -> None:
-    parser = commands.add_parser(
-        "validate",
-        help="check IPOPT against the analytical solutions and the papers' printed figures",
-        description="Compare each printed figure with the analytical solution and IPOPT, compare "
-        "those two and the warm start on random instances, audit the printed formulas, and try "
-        "them on the optima that `derive` gives. Exits 1 "
-        "on any disagreement that has no registered reason.",
-    )
-    parser.add_argument(
-        "name",
-        metavar="NAME",
-        nargs="?",
-        help="a name from `lotwise list`, or a .py file of your own (default: the built-in ones)",
-    )
-    parser.add_argument(
-        "--output",
-        "-o",
-        metavar="FILE",
-        type=Path,
-        help="write every figure to a table (.csv, .xlsx, .parquet, .json), or all four sections "
-        "to a page (.html)",
-    )
-    parser.add_argument(
-        "--samples",
-        type=int,
-        help="random instances of each variant (default: 300; 40 for a paper under other than its "
-        "default options; 24 for reorder_point)",
-    )
-    parser.add_argument("--seed", type=int, default=0, help="of the random instances (default: 0)")
-    parser.add_argument(
-        "--spread",
-        type=float,
-        default=10.0,
-        help="how many times above or below the example's a parameter may be (default: 10)",
-    )
-    parser.add_argument(
-        "--prove",
-        action="store_true",
-        help="also try to prove the papers' formulas, which takes some minutes",
-    )
-    parser.set_defaults(run=_run)
-
-
-def _run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> int:
+    """Show each section of the validation as soon as it is done."""
     usual = gc.get_threshold()
     gc.set_threshold(_BETWEEN_COLLECTIONS)
     try:
@@ -85,22 +49,6 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _validate(args: argparse.Namespace) -> int:
-    import pandas as pd
-
-    from lotwise.data.io.write_table import check_output
-    from lotwise.formulations.formulation import is_built_in
-    from lotwise.formulations.registry import BUILT_IN, formulation
-    from lotwise.solve.checks.prover import prover_for
-    from lotwise.solve.random_items import check_sampling
-    from lotwise.solve.validation.audit import formula_causes
-    from lotwise.solve.validation.cross_check import cross_check
-    from lotwise.solve.validation.validate import (
-        COLUMNS,
-        checked_figures,
-        figure_causes,
-        printed_rows,
-    )
-
     check_sampling(args.samples, args.seed, args.spread)
     if args.output:
         check_output(args.output, also=_PAGES)
@@ -149,18 +97,13 @@ def _validate(args: argparse.Namespace) -> int:
     return 1 if failures else 0
 
 
-def _audit(f: "Formulation | None", prove: bool) -> "DataFrame | None":
-    from lotwise.formulations.formulation import is_built_in
-    from lotwise.solve.validation.audit import audit
-
+def _audit(f: Formulation | None, prove: bool) -> pd.DataFrame | None:
     if f and not is_built_in(f):  # only the five papers have a list of formulas
         return None
-    return claims if len(claims := audit(f, prove=prove)) else None
+    return claims if len(claims := lw.audit(f, prove=prove)) else None
 
 
-def _derived(papers: Iterable[str]) -> "DataFrame | None":
-    from lotwise.data.errors import require
-
+def _derived(papers: Iterable[str]) -> pd.DataFrame | None:
     try:
         require("sympy", "symbolic")
         require("flint", "symbolic")
@@ -172,9 +115,7 @@ def _derived(papers: Iterable[str]) -> "DataFrame | None":
     return compare_printed(papers)
 
 
-def _show_figures(figures: "DataFrame") -> None:
-    from lotwise.solve.validation.validate import VERDICTS
-
+def _show_figures(figures: pd.DataFrame) -> None:
     if figures.empty:
         _show(f"{_FIGURES}: none given.")
         return
@@ -195,9 +136,7 @@ def _show_figures(figures: "DataFrame") -> None:
         _show("`--output report.html` lists every figure, with the reason for each difference.")
 
 
-def _show_instances(table: "DataFrame") -> None:
-    from lotwise.solve.validation.cross_check import GAPS
-
+def _show_instances(table: pd.DataFrame) -> None:
     defaults = table["options"] == table.groupby("formulation")["options"].transform("first")
     shown = table.loc[defaults, ["formulation", "case", "instances", "compared", *GAPS, "verdict"]]
     for gap in GAPS:
@@ -216,7 +155,7 @@ def _show_instances(table: "DataFrame") -> None:
         _show(f"Mismatch in {row.formulation} {row.options}".rstrip() + f", {row.case}: {row.note}")
 
 
-def _show_audit(title: str, claims: "DataFrame") -> None:
+def _show_audit(title: str, claims: pd.DataFrame) -> None:
     verdicts = [
         *dict.fromkeys(["holds", *sorted(set(claims["verdict"]) - {"mismatch"}), "mismatch"])
     ]
@@ -225,7 +164,7 @@ def _show_audit(title: str, claims: "DataFrame") -> None:
         _show(f"Mismatch in {row.formulation}, {row.source}: {row.claim}. {row.note}")
 
 
-def _show_proofs(claims: "DataFrame") -> None:
+def _show_proofs(claims: pd.DataFrame) -> None:
     proved, is_right = claims["proof"] == "proved", claims["verdict"] == "holds"
     title = (
         f"Proved: {(proved & is_right).sum()} of the {is_right.sum()} formulas that hold as "
@@ -242,56 +181,33 @@ def _show_causes(by_paper: Iterable[Counter[str]]) -> None:
         _show(f"One cause can spoil many of these. Distinct causes: {listed}.")
 
 
-def _counts(frame: "DataFrame", verdicts: Sequence[str]) -> "DataFrame":
-    import pandas as pd
-
+def _counts(frame: pd.DataFrame, verdicts: Sequence[str]) -> pd.DataFrame:
     counts = pd.crosstab(frame["formulation"], frame["verdict"])
     order = frame["formulation"].unique()
     return counts.reindex(index=order, columns=verdicts, fill_value=0).reset_index()
 
 
-def _mismatches(frame: "DataFrame") -> "DataFrame":
+def _mismatches(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[frame["verdict"] == "mismatch"]
 
 
-def _show(title: str, table: "DataFrame | None" = None) -> None:
-    from lotwise.solve.display import Page
-
+def _show(title: str, table: pd.DataFrame | None = None) -> None:
     page = Page(title)
     if table is not None:
         page.table(list(table.columns), table.to_numpy(dtype=object).tolist())
     print(page.text(), end="\n\n", flush=True)
 
 
-def _write(path: Path, figures: "DataFrame", sections: dict[str, "DataFrame"]) -> None:
-    import lotwise
-
+def _write(path: Path, figures: pd.DataFrame, sections: dict[str, pd.DataFrame]) -> None:
     if path.suffix.lower() in _PAGES:
-        lotwise.write_report(figures, path, sections=sections)
+        lw.write_report(figures, path, sections=sections)
     else:
-        lotwise.write_table(figures, path)
+        lw.write_table(figures, path)
     print(f"Wrote {path}.", file=sys.stderr)
 
 
-def _add_trace(commands: common.Commands) -> None:
-    purpose = "run the paper's algorithm as printed, and compare its end with the optimum"
-    parser = commands.add_parser(
-        "trace",
-        help=purpose,
-        description=f"{purpose.capitalize()}. The exit status is 1 if it ends elsewhere.",
-    )
-    common.add_model_arguments(parser)
-    parser.add_argument(
-        "--output", "-o", metavar="FILE", help="the table: .csv, .xlsx, .parquet or .json"
-    )
-    parser.set_defaults(run=_trace)
-
-
-def _trace(args: argparse.Namespace) -> int:
-    from lotwise.data.io.write_table import check_output
-    from lotwise.data.papers.printed import RESULT
-    from lotwise.solve.analysis.finding import page_of
-
+def trace(args: argparse.Namespace) -> int:
+    """Show each step of the paper's algorithm."""
     if args.output:
         check_output(Path(args.output))
     f, params = model_input.model_and_item(args)
