@@ -8,7 +8,7 @@ from .components import is_component_column, read_lead_time
 from .errors import ParameterError
 from .header_hints import unknown_parameter
 from .indexed import read_indexed
-from .items import Cell, Items, repeated
+from .items import Items, repeated
 from .members import cell_of, indexes_of
 from .price_breaks import check_price_breaks
 from .schema import COMPONENTS, LEAD_TIME, PARAMETERS, RULES, Array, Parameter, Params
@@ -40,22 +40,16 @@ def check_table(
     defaults: Params,
 ) -> Items:
     """Check `count` rows. A blank or absent cell takes its default; a bad row gets a problem."""
-    items = Items(count, {}, {})
+    items = Items(count)
     for name, parameter in schema.items():
         if name not in (LEAD_TIME, COMPONENTS) and not parameter.index:
-            _read(items, parameter, name in required, cells.get(name), defaults.get(name))
+            _read(items, parameter, name in required, cells, defaults)
     for index, names in indexes_of(schema).items():
         read_indexed(items, index, {n: schema[n] for n in names}, required, cells, defaults)
     if COMPONENTS in schema:
         read_lead_time(items, cells, defaults)
     elif LEAD_TIME in schema and not schema[LEAD_TIME].index:
-        _read(
-            items,
-            schema[LEAD_TIME],
-            LEAD_TIME in required,
-            cells.get(LEAD_TIME),
-            defaults.get(LEAD_TIME),
-        )
+        _read(items, schema[LEAD_TIME], LEAD_TIME in required, cells, defaults)
     if "break_quantity" in required:
         check_price_breaks(items)
     for rule in RULES:
@@ -71,8 +65,7 @@ def check_table(
 def check_one(schema: Schema, required: Collection[str], params: Params) -> Items:
     """Check one item's parameters, and raise `ParameterError` if they cannot be used."""
     items = check_table(schema, required, 1, {}, params)
-    if items.problems:
-        raise ParameterError(items.problems[0])
+    items.raise_first()
     return items
 
 
@@ -84,29 +77,25 @@ def describe_absent(parameter: Parameter) -> str:
 
 
 def _read(
-    items: Items, parameter: Parameter, required: bool, cells: Array | None, default: Cell
+    items: Items, parameter: Parameter, required: bool, cells: Mapping[str, Array], defaults: Params
 ) -> None:
-    name = parameter.name
+    name, default = parameter.name, defaults.get(parameter.name)
     # The usual case, which needs none of the work on arrays below.
     is_plain = isinstance(default, float) or (type(default) is int and default.bit_length() < 64)
-    if cells is None and is_plain and parameter.allows(default):
+    if name not in cells and is_plain and parameter.allows(default):
         items.columns[name] = np.full(items.count, default, dtype=float)
         return
-    shared = Items(1, {}, {})
+    shared = Items(1)
     fallback, no_fallback = shared.numbers(name, repeated(default, 1))
-    if shared.problems:
-        raise ParameterError(shared.problems[0])
+    shared.raise_first()
     if no_fallback[0] and parameter.default is not None:
         fallback[0] = parameter.default
 
     # A column that only a switched-off option uses must not spoil its row.
-    reader = items if required or cells is None else Items(items.count, {}, {})
-    values, blank = reader.numbers(name, cells)
+    reader = items if required or name not in cells else Items(items.count)
+    values, blank = reader.numbers(name, cells.get(name))
     values[blank] = fallback[0]
     items.columns[name] = values
-    absent = np.isnan(values)
-    wrong = ~(absent | parameter.allows(values))
-    if wrong.any():
-        reader.complain(wrong, lambda row: parameter.complaint(values[row]))
-    if required and absent.any():
-        items.complain(absent & blank, lambda _: describe_absent(parameter))
+    reader.check_range(parameter, values)
+    if required:
+        items.complain(np.isnan(values) & blank, lambda _: describe_absent(parameter))

@@ -13,6 +13,7 @@ from .schema import COMPONENTS, LEAD_TIME, PARAMETERS, Array, Params
 
 FIELDS = ("normal_days", "minimum_days", "crash_cost")
 MAX_COMPONENTS = 100
+NO_LEAD_TIME = f"{LEAD_TIME} or {COMPONENTS} is missing; give one of them."
 _COLUMN = re.compile(rf"({'|'.join(FIELDS)})_([1-9]\d{{0,8}})")
 _SHAPE = f"{COMPONENTS} must be a list of (normal days, minimum days, cost per day) numbers."
 
@@ -20,6 +21,11 @@ _SHAPE = f"{COMPONENTS} must be a list of (normal days, minimum days, cost per d
 def is_component_column(name: object) -> bool:
     """Whether `name` is a column such as `normal_days_2`."""
     return isinstance(name, str) and _COLUMN.fullmatch(name) is not None
+
+
+def gives_lead_time(name: object) -> bool:
+    """Whether `name` is the lead time in any of its forms."""
+    return name in (LEAD_TIME, COMPONENTS) or is_component_column(name)
 
 
 def component_columns(count: int) -> list[str]:
@@ -43,7 +49,7 @@ def overridden(base: Params, changes: Params) -> dict[str, Any]:
     """
     gone = [LEAD_TIME] if any(map(is_component_column, changes)) else []
     if LEAD_TIME in changes or COMPONENTS in changes:
-        gone = [LEAD_TIME, COMPONENTS, *filter(is_component_column, base)]
+        gone = list(filter(gives_lead_time, base))
     return {name: value for name, value in base.items() if name not in gone} | dict(changes)
 
 
@@ -54,11 +60,10 @@ def read_lead_time(items: Items, cells: Mapping[str, Array | Cell], defaults: Pa
     filled component takes the remaining cells from a default list.
     """
     own, own_list = _components(items, cells)
-    shared = Items(1, {}, {})
+    shared = Items(1)
     default, default_list = _components(shared, defaults)
     default_fixed, no_default_fixed = shared.numbers(LEAD_TIME, defaults.get(LEAD_TIME))
-    if shared.problems:
-        raise ParameterError(shared.problems[0])
+    shared.raise_first()
     fixed, not_fixed = items.numbers(LEAD_TIME, cells.get(LEAD_TIME))
 
     width = max(own.shape[1], default.shape[1])
@@ -71,18 +76,12 @@ def read_lead_time(items: Items, cells: Mapping[str, Array | Cell], defaults: Pa
     fixed = np.where(silent, default_fixed, fixed)
 
     has_fixed, has_parts = ~np.isnan(fixed), ~np.isnan(components).all(axis=(1, 2))
-    items.complain(
-        silent & no_default_fixed & ~default_list & ~has_parts,
-        lambda _: f"{LEAD_TIME} or {COMPONENTS} is missing; give one of them.",
-    )
+    items.complain(silent & no_default_fixed & ~default_list & ~has_parts, lambda _: NO_LEAD_TIME)
     items.complain(
         has_fixed & has_parts,
         lambda _: f"{LEAD_TIME} and {COMPONENTS} are both given; keep one of them.",
     )
-    items.complain(
-        has_fixed & ~PARAMETERS[LEAD_TIME].allows(fixed),
-        lambda row: PARAMETERS[LEAD_TIME].complaint(fixed[row]),
-    )
+    items.check_range(PARAMETERS[LEAD_TIME], fixed)
     _check(items, components)
     items.columns[LEAD_TIME], items.columns[COMPONENTS] = fixed, components
 

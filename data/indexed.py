@@ -20,8 +20,8 @@ from .members import (
     check_count,
     family_of,
     indexes_of,
-    listed,
     members_of,
+    pyomo_name,
 )
 from .remarks import warn
 from .schema import Array, Parameter, Params
@@ -50,15 +50,14 @@ def read_indexed(
     defaults: Params,
 ) -> None:
     """Fill in the columns of the members of `index`, and of each parameter's cells."""
-    count, shared = items.count, Items(1, {}, {})
+    count, shared = items.count, Items(1)
     needed = [name for name in family if name in required]
     # A column that only a switched-off option uses must not spoil its row.
-    readers = {name: items if name in needed else Items(count, {}, {}) for name in family}
+    readers = {name: items if name in needed else Items(count) for name in family}
     own = {name: _given(readers[name], name, family, cells) for name in family}
     once = {name: repeated(value, 1) for name, value in defaults.items()}
     usual = {name: _given(shared, name, family, once) for name in family}
-    if shared.problems:
-        raise ParameterError(shared.problems[0])
+    shared.raise_first()
 
     naming = needed or list(family)
     place = _places(index, [own[n] for n in naming], [usual[n] for n in naming], count, bool(cells))
@@ -85,7 +84,7 @@ def read_indexed(
             values[np.isnan(at)] = np.nan
             items.columns[cell_name(name, member)] = values
             absent[member] = np.isnan(values) & ~np.isnan(at)
-            _check_range(readers[name], parameter, cell_name(name, member), values)
+            readers[name].check_range(parameter, values, cell_name(name, member))
         if name in needed:
             _check_complete(items, index, name, place, absent)
 
@@ -96,8 +95,7 @@ def spread(family: Family, params: Params) -> dict[str, Cell]:
     for name, value in params.items():
         entries = by_member(name, value) if name in family and family[name].index else None
         if entries is None:
-            cell = cell_of(family, name)
-            flat[cell_name(*cell) if cell else name] = value
+            flat[pyomo_name(family, name)] = value
         for member, entry in (entries or {}).items():
             flat.setdefault(cell_name(name, member), entry)
     return flat
@@ -128,9 +126,7 @@ def with_every_cell(
 
     A change to a whole indexed parameter goes to each member, and NaN leaves a number as it is.
     """
-    varied = {
-        cell_name(*cell) if (cell := cell_of(family, n)) else n: v for n, v in changes.items()
-    }
+    varied = {pyomo_name(family, name): values for name, values in changes.items()}
     table = {n: v for n, v in varied.items() if not (n in family and family[n].index)}
     unchanged = np.full(len(next(iter(changes.values()), [0])), np.nan)
     for name, own in numbers_of(family, item).items():
@@ -261,16 +257,12 @@ def _kept_from_defaults(
         partial |= lacking.any(axis=0) & np.isnan(mine.for_all)
     for is_kept in np.unique(partial[rows]):
         fate = "keep them: add blank columns to leave them out" if is_kept else "leave them out"
+        listed = ", ".join(map(str, spare))
         warn(
-            f"the defaults describe {index} that have no column ({listed(spare)}). Rows that give "
+            f"the defaults describe {index} that have no column ({listed}). Rows that give "
             f"{'only some' if is_kept else 'all'} of the numbers of their own {index} {fate}."
         )
     return np.array([member in spare for member in members])[:, None] & rows & partial
-
-
-def _check_range(items: Items, parameter: Parameter, name: str, values: Array) -> None:
-    wrong = ~(np.isnan(values) | parameter.allows(values))
-    items.complain(wrong, lambda row: parameter.complaint(values[row], name))
 
 
 def _check_counting(
@@ -295,7 +287,7 @@ def _check_complete(
         missing = [cell_name(name, member) for member in members if absent[member][row]]
         what = name if len(missing) == len(members) else ", ".join(missing)
         verb = "are" if 1 < len(missing) < len(members) else "is"
-        return f"{what} {verb} missing; the {index} are {listed(members)}."
+        return f"{what} {verb} missing; the {index} are {', '.join(map(str, members))}."
 
     if absent:
         items.complain(np.any(list(absent.values()), axis=0) & items.valid, message)

@@ -1,14 +1,15 @@
 """Checked parameter values for many items, one array a parameter."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .schema import Array
+from .errors import ParameterError
+from .schema import Array, Parameter
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,8 +23,8 @@ class Items:
     """`columns[name][i]` belongs to item i; `problems` says why an item is invalid."""
 
     count: int
-    columns: Columns
-    problems: dict[int, str]
+    columns: Columns = field(default_factory=dict)
+    problems: dict[int, str] = field(default_factory=dict)
 
     def __getitem__(self, rows: Array) -> "Items":
         """Some of the items, by their indices, each with its problem."""
@@ -37,6 +38,16 @@ class Items:
         for row in np.flatnonzero(rows).tolist():
             earlier = self.problems.get(row)
             self.problems[row] = f"{earlier} {message(row)}" if earlier else message(row)
+
+    def check_range(self, parameter: Parameter, values: Array, name: str | None = None) -> None:
+        """Complain of each value, other than NaN, that `parameter` does not allow."""
+        wrong = ~(np.isnan(values) | parameter.allows(values))
+        self.complain(wrong, lambda row: parameter.complaint(values[row], name))
+
+    def raise_first(self) -> None:
+        """Raise the problem of the first item, as for defaults, which every row depends on."""
+        if self.problems:
+            raise ParameterError(self.problems[0])
 
     @property
     def valid(self) -> Array:

@@ -9,7 +9,7 @@ Both are NaN for an item that lacks the member.
 import ast
 import json
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from numbers import Real
 
@@ -35,15 +35,32 @@ def cell_name(name: str, member: Member) -> str:
     return name + index_repr(member)
 
 
+@lru_cache(maxsize=4096)
 def split_cell(name: object) -> tuple[str, Member] | None:
     """The name and the member in `name[member]` or `name_2`, if it has either form."""
-    return _split(name) if isinstance(name, str) else None
+    match = _CELL.fullmatch(name) if isinstance(name, str) else None
+    if match is None:
+        return None
+    key = (match[2] or match[4]).strip()
+    if len(key) > 1 and key[0] == key[-1] and key[0] in "'\"":
+        try:
+            key = ast.literal_eval(key)
+        except (ValueError, SyntaxError):
+            return None
+    member = as_member(key)
+    return None if member is None else (match[1] or match[3], member)
 
 
 def cell_of(schema: Mapping[str, Parameter], name: object) -> tuple[str, Member] | None:
     """The indexed parameter and the member that `name` is a cell of, if it is one."""
     cell = None if name in schema else split_cell(name)
     return cell if cell and cell[0] in schema and schema[cell[0]].index else None
+
+
+def pyomo_name(schema: Mapping[str, Parameter], name: str) -> str:
+    """`buyer_demand_2` as `buyer_demand[2]`; any name that is no cell stays as it is."""
+    cell = cell_of(schema, name)
+    return cell_name(*cell) if cell else name
 
 
 def family_of(name: str) -> str:
@@ -62,7 +79,7 @@ def indexes_of(schema: Mapping[str, Parameter]) -> dict[str, list[str]]:
 
 def places(index: str, columns: Mapping[str, Array]) -> dict[Member, Array]:
     """Each member's place in each of the checked items, from 1; NaN where an item lacks it."""
-    cells = ((_split(name), name) for name in columns if name.startswith(index + "["))
+    cells = ((split_cell(name), name) for name in columns if name.startswith(index + "["))
     return {cell[1]: columns[name] for cell, name in cells if cell}
 
 
@@ -144,28 +161,8 @@ def check_count(owner: str, count: int) -> None:
         )
 
 
-def listed(members: Collection[Member]) -> str:
-    """Members as text for a message."""
-    return ", ".join(map(str, members))
-
-
 class _Pairs(list[tuple[str, Cell]]):
     """A JSON object that keeps a key given twice, so that it can be refused."""
 
     def items(self) -> "_Pairs":
         return self
-
-
-@lru_cache(maxsize=4096)
-def _split(name: str) -> tuple[str, Member] | None:
-    match = _CELL.fullmatch(name)
-    if match is None:
-        return None
-    key = (match[2] or match[4]).strip()
-    if len(key) > 1 and key[0] == key[-1] and key[0] in "'\"":
-        try:
-            key = ast.literal_eval(key)
-        except (ValueError, SyntaxError):
-            return None
-    member = as_member(key)
-    return None if member is None else (match[1] or match[3], member)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -74,13 +75,8 @@ def range_ends(parameter: Parameter) -> tuple[float | None, float | None]:
     return low, parameter.at_most if parameter.below is None else parameter.below
 
 
-def _positive(name: str, meaning: str, unit: str) -> Parameter:
-    return Parameter(name, meaning, unit, above=0)
-
-
-def _nonnegative(name: str, meaning: str, unit: str) -> Parameter:
-    return Parameter(name, meaning, unit, at_least=0)
-
+_positive = partial(Parameter, above=0)
+_nonnegative = partial(Parameter, at_least=0)
 
 _ALL = [
     _positive("demand", "Mean demand", "units/year"),
@@ -138,30 +134,24 @@ _ALL = [
     _nonnegative("minimum_order_quantity", "Smallest lot that may be ordered", "units"),
     _positive("storage_capacity", "Most stock that there is room for", "units"),
     _positive("pack_size", "Lots are whole multiples of this", "units"),
-    Parameter(
+    _nonnegative(
         "break_quantity",
         "Quantity from which a price applies; they rise from 0 or 1",
         "units",
-        at_least=0,
         index="price_breaks",
     ),
-    Parameter(
-        "break_price", "Price from that quantity on", "$/unit", above=0, index="price_breaks"
-    ),
+    _positive("break_price", "Price from that quantity on", "$/unit", index="price_breaks"),
     _nonnegative(LEAD_TIME, f"A fixed lead time; give this or {COMPONENTS}", "weeks"),
     _nonnegative(
         COMPONENTS,
         "List of (normal days, minimum days, crashing cost per day), in any order",
         "days, days, $/day",
     ),
-    Parameter(
-        "lead_time_std", "Standard deviation of the lead time", "weeks", at_least=0, default=0
-    ),
-    Parameter(
+    _nonnegative("lead_time_std", "Standard deviation of the lead time", "weeks", default=0),
+    _nonnegative(
         "review_period",
         "Time between two reviews of the stock; 0 is continuous review",
         "weeks",
-        at_least=0,
         default=0,
     ),
     Parameter("weeks_per_year", "Weeks in a year", "weeks/year", above=0, default=52),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -71,10 +72,9 @@ def wide_labels(
     """The labels of a wide history, with the years that the row `above` its headers gives."""
     texts, places = [headers[i] for i in columns], [f"column {i + 1}" for i in columns]
     labels = Labels(texts, places, in_order=True, source=source)
-    merged = [""]  # a blank cell is under the same heading as the one before it
-    for text in (*above, *[""] * len(headers)):
-        merged.append(text or merged[-1])
-    groups = [merged[i + 1] for i in columns]
+    # A blank cell is under the same heading as the one before it.
+    merged = list(accumulate((*above, *[""] * len(headers)), lambda left, text: text or left))
+    groups = [merged[i] for i in columns]
     plans = [at for at, group in enumerate(groups) if _PLANS & {*tokens(group)}]
     if 0 < len(plans) < len(columns):
         labels.warn(
@@ -200,11 +200,8 @@ def _without_totals(found: list[int], headers: Sequence[str], top: pd.DataFrame)
 
 def _refuse_dates_in_rows(headers: Sequence[str], top: pd.DataFrame, found: list[int]) -> None:
     """The codes of products, each over a column, must not pass for numbered periods."""
-    if (
-        0 in found
-        or len(top) < 3
-        or any(one.stamps for one in all_readings([headers[i] for i in found]))
-    ):
+    named = all_readings([headers[i] for i in found])
+    if 0 in found or len(top) < 3 or any(one.stamps for one in named):
         return
     texts = [header_text(cell) for cell in top[0].iloc[:20]]
     dated = [one.stamps for one in all_readings(texts)]

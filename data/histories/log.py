@@ -64,10 +64,9 @@ def total_rows(cells: pd.DataFrame, keys: Array | None, dates: Array, values: Ar
     figures = np.where(undated | totals, 0, np.nan_to_num(values))
     since = 0
     for at in np.flatnonzero(undated).tolist():  # a bare sum of the rows above
-        totals[at] |= at > since + 1 and np.isclose(figures[since:at].sum(), values[at])
-        totals[at] |= (
-            at > 1 and np.isclose(figures[:at].sum(), values[at]) if not totals[at] else False
-        )
+        for start in (since, 0):
+            if not totals[at] and at > start + 1:
+                totals[at] = np.isclose(figures[start:at].sum(), values[at])
         since = at + 1
     if totals.any():
         rows = [str(row) for row in cells.index[totals]]

@@ -17,6 +17,7 @@ from .stamps import LEAP_YEAR, MOST, Stamp
 from .undated import counted, filled, numbered_stamps, rounds
 
 LEFT_OUT = -1
+Span = tuple[int, int] | None  # the first and last day, if the user gave them
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _DAYS_IN = {"day": 1, "week": 7, "month": 364 / 12, "quarter": 91, "year": 364}
 _ENOUGH_COVER = 0.95
@@ -110,9 +111,6 @@ def find_periods(labels: Labels, layout: Layout, busy: Array) -> tuple[Periods, 
         found = _days(days[kept], busy[kept], layout.dates, has_year)
     periods, places[kept] = found
     return replace(periods, has_year=has_year), places
-
-
-Span = tuple[int, int] | None  # the first and last day, if the user gave them
 
 
 def _in_some_year(stamps: Sequence[Stamp], turns: Array) -> list[Stamp]:

@@ -10,23 +10,11 @@ from ..checks import Schema
 from ..errors import InputError
 from ..io.streams import FilePath
 from ..io.table import header_text
-from ..schema import PARAMETERS
-from .history import History
 from .labels import period_like
 from .layout import Layout, flat
 from .tables import HistoryTable, JoinedHistory, OwnHistory
 
 Source: TypeAlias = pd.DataFrame | FilePath
-
-
-def read_history(
-    history: Source, items: Source | None = None, schema: Schema = PARAMETERS, **options: Any
-) -> History:
-    """A history as items by periods. `options` are those of `estimate_demand`."""
-    layout = Layout.taken_from(options)
-    table = open_history(history, layout, schema, items, **options)
-    whole = table.history()
-    return replace(whole, items=table.converted(whole.items).frame)
 
 
 def open_history(

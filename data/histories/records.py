@@ -19,30 +19,23 @@ _BUSY_PERIOD = 10  # records in a period, at which an empty one is no longer cha
 _FEWEST_TO_JUDGE = 6  # periods
 
 
-@dataclass
 class Records:
     """Record i is the quantity `values[i]` of item `items[i]`, under the label `labels[i]`."""
 
-    items: Array
-    labels: Array
-    values: Array  # NaN for a blank, and for text
-    texts: dict[int, str]  # the cells that are no numbers, by record
-    place: Callable[[int], tuple[str, str]]  # a record's row and column, for messages
-
-    @classmethod
-    def read(
-        cls, items: Array, labels: Array, cells: Array, place: Callable[[int], tuple[str, str]]
-    ) -> "Records":
-        """From cells as `NumberColumn.read` gives them."""
-        texts = {}
+    def __init__(
+        self, items: Array, labels: Array, cells: Array, place: Callable[[int], tuple[str, str]]
+    ) -> None:
+        """From cells as `NumberColumn.read` gives them. `place` locates one, for messages."""
+        self.items, self.labels, self.place = items, labels, place
+        self.texts: dict[int, str] = {}  # the cells that are no numbers, by record
         if cells.dtype == object:
-            texts = {i: cell for i, cell in enumerate(cells) if isinstance(cell, str)}
+            self.texts = {i: cell for i, cell in enumerate(cells) if isinstance(cell, str)}
             cells = cells.copy()
-            cells[list(texts)] = np.nan
-        values = cells.astype(float)
-        texts |= {i: str(values[i]) for i in np.flatnonzero(np.isinf(values)).tolist()}
-        values[np.isinf(values)] = np.nan
-        return cls(items, labels, values, texts, place)
+            cells[list(self.texts)] = np.nan
+        self.values = cells.astype(float)  # NaN for a blank, and for text
+        infinite = np.flatnonzero(np.isinf(self.values)).tolist()
+        self.texts |= {i: str(self.values[i]) for i in infinite}
+        self.values[infinite] = np.nan
 
     def demands(self, negatives: str | None) -> Array:
         """The values as demand."""
@@ -101,13 +94,11 @@ class Tally:
     def _blanks(self, labels: Labels) -> None:
         if self.layout.gaps is None and "blank" in self.found:
             count, first = self.found["blank"]
-            fate, other = "are skipped", "If they mean no demand, give gaps='zero' (--gaps zero)."
             if self.is_log:
-                fate, other = (
-                    "count as no demand",
-                    "To leave them out, give gaps='skip' (--gaps skip).",
-                )
-            labels.warn(f"{first}. Blank quantities ({count:,} in all) {fate}. {other}")
+                fate = "count as no demand. To leave them out, give gaps='skip' (--gaps skip)."
+            else:
+                fate = "are skipped. If they mean no demand, give gaps='zero' (--gaps zero)."
+            labels.warn(f"{first}. Blank quantities ({count:,} in all) {fate}")
 
     def _signs(self, labels: Labels) -> None:
         negatives, first = self.found.get("negative", (0, ""))
@@ -135,9 +126,8 @@ class Tally:
         if present.all():
             return
         empty, gaps = np.flatnonzero(~present), self.layout.gaps
-        runs = sorted(
-            np.split(empty, np.flatnonzero(np.diff(empty) > 1) + 1), key=len, reverse=True
-        )
+        runs = np.split(empty, np.flatnonzero(np.diff(empty) > 1) + 1)
+        runs.sort(key=len, reverse=True)
         first, last = periods.labels[runs[0][0]], periods.labels[runs[0][-1]]
         which = first if first == last else f"{first} to {last}"
         if len(runs) > 1:

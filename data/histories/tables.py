@@ -176,7 +176,7 @@ class OwnHistory(HistoryTable):
             row, at = divmod(record, len(columns))
             return f"row {index[row]}", headers[columns[at]] or f"column {columns[at] + 1}"
 
-        return Records.read(rows, labels, values, place)
+        return Records(rows, labels, values, place)
 
     def _read_wide(self) -> None:
         headers = plain_headers(self._table.headers)

@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Any, Protocol, Self
 
 from ..checks import Schema, describe_absent
-from ..components import is_component_column
+from ..components import NO_LEAD_TIME, is_component_column
 from ..errors import InputError, MissingError
 from ..members import cell_of
 from ..schema import COMPONENTS, LEAD_TIME
@@ -69,7 +69,7 @@ def describe_missing(f: Needs, names: Collection[str], spell: Callable[[str, obj
 
 def _sentence(schema: Schema, name: str) -> str:
     if name == LEAD_TIME and COMPONENTS in schema:
-        return f"{LEAD_TIME} or {COMPONENTS} is missing; give one of them."
+        return NO_LEAD_TIME
     return describe_absent(schema[name])
 
 

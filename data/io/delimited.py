@@ -14,7 +14,7 @@ import pandas as pd
 from ..errors import InputError
 from ..remarks import warn
 from . import table
-from .encoding import find_encoding, open_text
+from .encoding import find_encoding
 from .header_row import Header, find_header
 from .limits import HEADER_SEARCH_ROWS, check_columns
 from .table import Recognises, Row, Table
@@ -86,7 +86,7 @@ def read_delimited(
 class _Text:
     def __init__(self, path: Path, encoding: str) -> None:
         self.path, self.encoding = path, encoding
-        with open_text(path, encoding) as file:
+        with path.open(encoding=encoding, newline="") as file:
             line = _SEP_LINE.fullmatch(file.readline())
         self.declared = line[1] if line else None
 
@@ -95,7 +95,7 @@ class _Text:
     ) -> Iterator[Row]:
         """The rows after row `after` that hold something."""
         number = after = max(after, self.declared is not None)
-        with open_text(self.path, self.encoding) as file:
+        with self.path.open(encoding=self.encoding, newline="") as file:
             split = partial(csv.reader, file, delimiter=delimiter, skipinitialspace=padded)
             try:
                 deque(islice(split(), after), maxlen=0)  # a title need not be well quoted

@@ -4,7 +4,6 @@ import codecs
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TextIO
 
 from ..errors import InputError
 from ..remarks import warn
@@ -30,11 +29,6 @@ _OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{4}|^[^\x00-\x7f]{3}|([^\x00-\x7f].?){5
 _CENTRAL_EUROPEAN = re.compile(r"[a-z][£¥¹¾¿Ÿ]|[a-ln-z]³|[£¥³¹¾¯][a-zó]{2}|¹¿")
 _SAMPLE = 200_000
 _OPTION = "encoding= (--encoding)"
-
-
-def open_text(path: Path, encoding: str) -> TextIO:
-    """The file as text, with its line ends as they are."""
-    return path.open(encoding=encoding, newline="")
 
 
 def find_encoding(path: Path, given: str | None = None, *, long_lines: bool = False) -> str:

@@ -13,21 +13,12 @@ import numpy as np
 import pandas as pd
 
 from ..checks import Schema
-from ..components import is_component_column
+from ..components import gives_lead_time
 from ..errors import InputError, ParameterError
 from ..header_hints import ADJECTIVES
 from ..items import Cell, Items, cells_of, is_blank
 from ..remarks import warn
-from ..schema import (
-    COMPONENTS,
-    DAYS_PER_WEEK,
-    LEAD_TIME,
-    PARAMETERS,
-    Array,
-    Numbers,
-    Parameter,
-    Params,
-)
+from ..schema import DAYS_PER_WEEK, LEAD_TIME, PARAMETERS, Array, Numbers, Parameter, Params
 from .headers import find_headers
 
 YEAR = "weeks_per_year"
@@ -163,14 +154,13 @@ def _product(
     numbers, mixed = [], False
     texts: dict[int, Cell] = {}
     for name, default in parts.items():
-        shared = Items(1, {}, {})
+        shared = Items(1)
         fallback = shared.numbers(name, default)[0][0]
-        if shared.problems:
-            raise ParameterError(shared.problems[0])
+        shared.raise_first()
         if name in PARAMETERS and default is not None and not PARAMETERS[name].allows(fallback):
             raise ParameterError(PARAMETERS[name].complaint(fallback))
         cells = cells_of(frame[columns[name]]) if name in columns else np.full(len(frame), np.nan)
-        items = Items(len(frame), {}, {})
+        items = Items(len(frame))
         values, blank = items.numbers(name, cells)
         numbers.append(np.where(blank, fallback, values))
         texts |= {row: cells[row] for row in items.problems}
@@ -186,7 +176,7 @@ def _product(
 
 
 def _numbers(cells: Array) -> tuple[Array, Array]:
-    return Items(len(cells), {}, {}).numbers("", cells)
+    return Items(len(cells)).numbers("", cells)
 
 
 def _filled(own: pd.Series, values: Array) -> Array:
@@ -195,7 +185,7 @@ def _filled(own: pd.Series, values: Array) -> Array:
 
 
 def _has_components(frame: pd.DataFrame, columns: Mapping[str, Any]) -> Array:
-    names = [name for name in columns if name == COMPONENTS or is_component_column(name)]
+    names = [name for name in columns if name != LEAD_TIME and gives_lead_time(name)]
     return frame[[columns[name] for name in names]].notna().any(axis=1).to_numpy(dtype=bool)
 
 

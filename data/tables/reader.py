@@ -41,7 +41,6 @@ class ItemTable:
     """
 
     _supplied: tuple[str, ...] = ()  # the columns that a subclass adds
-    _row_is_item = True  # not so in a log, whose subclass deals with totals and repeated names
 
     def __init__(
         self,

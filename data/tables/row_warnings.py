@@ -69,7 +69,7 @@ class RowWarnings:
             if name not in self._known or not (self.used is None or name in self.used):
                 return np.full(len(frame), np.nan)
             cells = cells_of(frame.iloc[:, positions[name]]) if name in positions else None
-            own, blank = Items(len(frame), {}, {}).numbers(name, cells)
+            own, blank = Items(len(frame)).numbers(name, cells)
             return np.where(blank, _number(shared.get(name)), own)
 
         labels = self._labels(frame, positions.values())
@@ -200,4 +200,4 @@ def _number(value: object) -> float:
     """A default as a number; NaN if it is anything else."""
     if isinstance(value, np.ndarray):
         return np.nan
-    return float(Items(1, {}, {}).numbers("", value)[0][0])
+    return float(Items(1).numbers("", value)[0][0])

@@ -17,7 +17,7 @@ from lotwise.data.input_report.audit import Audit, is_identifier
 from lotwise.data.input_report.report import UNREAD_NAMED, InputReport
 from lotwise.data.input_report.values import EXAMPLE, TYPED, Stated
 from lotwise.data.io.defaults import called_the_papers
-from lotwise.data.members import cell_name, cell_of
+from lotwise.data.members import pyomo_name
 from lotwise.data.remarks import Remarks, first_few, note
 from lotwise.data.schema import DAYS_PER_WEEK, LEAD_TIME
 from lotwise.data.tables.conversions import Converted, convert
@@ -179,12 +179,8 @@ def _stated(args: argparse.Namespace, f: Formulation, values: dict[str, Any]) ->
     example = spread(f.parameters, flatten(f.example))
     if days := [value for name, value in example.items() if name.startswith("normal_days_")]:
         example.setdefault(LEAD_TIME, sum(days) / DAYS_PER_WEEK)
-    left = [
-        name
-        for name in marked & values.keys()
-        if values[name]
-        == example.get(cell_name(*c) if (c := cell_of(f.parameters, name)) else name)
-    ]
+    papers = {name: example.get(pyomo_name(f.parameters, name)) for name in marked & values.keys()}
+    left = [name for name, figure in papers.items() if values[name] == figure]
     return Stated(values, where, left)
 
 

@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from lotwise.data.components import MAX_COMPONENTS, component_columns, flatten
-from lotwise.data.components import is_component_column as is_part
+from lotwise.data.components import MAX_COMPONENTS, component_columns, flatten, gives_lead_time
 from lotwise.data.errors import InputError
 from lotwise.data.indexed import overridden_cells, spread
 from lotwise.data.io.defaults import PAPERS_FIGURE
@@ -67,11 +66,10 @@ def _example(f: Formulation, given: dict[str, Any], components: int | None) -> d
         names = [name for name in names if name not in (LEAD_TIME, COMPONENTS)]
         normal = [value for name, value in example.items() if name.startswith("normal_days_")]
         example.setdefault(LEAD_TIME, sum(normal) / DAYS_PER_WEEK if normal else None)
-        shared = any(name in (LEAD_TIME, COMPONENTS) or is_part(name) for name in given)
+        shared = any(map(gives_lead_time, given))
         if components is not None or not shared:
-            names += component_columns(len(normal) if components is None else components) or [
-                LEAD_TIME
-            ]
+            count = len(normal) if components is None else components
+            names += component_columns(count) or [LEAD_TIME]
     defaults = {name: parameter.default for name, parameter in f.parameters.items()}
     row = {}
     for name in names:
@@ -81,11 +79,10 @@ def _example(f: Formulation, given: dict[str, Any], components: int | None) -> d
         members = members_of([index], sample_item(f))[index]
         is_count = members == tuple(range(1, len(members) + 1))
         for member in members:
-            header = f"{name}_{member}" if is_count else cell_name(name, member)
-            if header not in given and cell_name(name, member) not in given:
-                row[header] = example.get(
-                    cell_name(name, member), example.get(name, defaults[name])
-                )
+            cell = cell_name(name, member)
+            header = f"{name}_{member}" if is_count else cell
+            if header not in given and cell not in given:
+                row[header] = example.get(cell, example.get(name, defaults[name]))
     return row
 
 
@@ -123,9 +120,8 @@ def _toml(
         "# lines that your table has a column for. A run warns if it uses one of the paper's.",
     ]
     for name, value in (f.options | values).items():
-        key = (
-            name if name.isascii() and name.isidentifier() else json.dumps(name, ensure_ascii=False)
-        )
+        is_bare = name.isascii() and name.isidentifier()
+        key = name if is_bare else json.dumps(name, ensure_ascii=False)
         text = json.dumps(value, ensure_ascii=False, separators=(", ", " = "))
         line = f"# {key} =" if value is None else f"{key} = {text}"
         lines.append(f"{line}  # {notes[name]}" if name in notes else line)

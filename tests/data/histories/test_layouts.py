@@ -15,11 +15,16 @@ from hypothesis import strategies as st
 import lotwise as lw
 from lotwise.cli import main
 from lotwise.data.histories.layout import Layout
-from lotwise.data.histories.read_history import open_history, read_history
+from lotwise.data.histories.read_history import open_history
+from lotwise.data.schema import PARAMETERS
 
 pytestmark = pytest.mark.filterwarnings("error::lotwise.InputWarning")
 LONG = {"item": "sku", "date": "when", "quantity": "sold"}
 approx = pytest.approx
+
+
+def read_history(frame, **layout):
+    return open_history(frame, Layout(**layout), PARAMETERS).history()
 
 
 def log(labels, sold=5, **columns):
