@@ -8,7 +8,7 @@ from .components import is_component_column, read_lead_time
 from .errors import ParameterError
 from .header_hints import unknown_parameter
 from .indexed import read_indexed
-from .items import Items, repeated
+from .items import Cell, Items, repeated
 from .members import cell_of, indexes_of
 from .price_breaks import check_price_breaks
 from .schema import COMPONENTS, LEAD_TIME, PARAMETERS, RULES, Array, Parameter, Params
@@ -79,7 +79,8 @@ def describe_absent(parameter: Parameter) -> str:
 def _read(
     items: Items, parameter: Parameter, required: bool, cells: Mapping[str, Array], defaults: Params
 ) -> None:
-    name, default = parameter.name, defaults.get(parameter.name)
+    name = parameter.name
+    default: Cell = defaults.get(name)
     # The usual case, which needs none of the work on arrays below.
     is_plain = isinstance(default, float) or (type(default) is int and default.bit_length() < 64)
     if name not in cells and is_plain and parameter.allows(default):

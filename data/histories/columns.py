@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -72,9 +71,10 @@ def wide_labels(
     """The labels of a wide history, with the years that the row `above` its headers gives."""
     texts, places = [headers[i] for i in columns], [f"column {i + 1}" for i in columns]
     labels = Labels(texts, places, in_order=True, source=source)
-    # A blank cell is under the same heading as the one before it.
-    merged = list(accumulate((*above, *[""] * len(headers)), lambda left, text: text or left))
-    groups = [merged[i] for i in columns]
+    merged = [""]  # a blank cell is under the same heading as the one before it
+    for text in (*above, *[""] * len(headers)):
+        merged.append(text or merged[-1])
+    groups = [merged[i + 1] for i in columns]
     plans = [at for at, group in enumerate(groups) if _PLANS & {*tokens(group)}]
     if 0 < len(plans) < len(columns):
         labels.warn(

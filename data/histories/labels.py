@@ -47,9 +47,8 @@ def all_readings(texts: Sequence[str], date_format: str | None = None) -> list[R
     if date_format:
         return [by_format(text, date_format) for text in texts]
     months = months_among({word for text in texts for word in tokens(text) if word.isalpha()})
-    if any(
-        re.fullmatch(r"\d{4}\.0[1-9]", text) for text in texts
-    ):  # as a number, 2024.10 is 2024.1
+    # As a number, 2024.10 is 2024.1.
+    if any(re.fullmatch(r"\d{4}\.0[1-9]", text) for text in texts):
         texts = [re.sub(r"^(\d{4}\.\d)$", r"\g<1>0", text) for text in texts]
     known = set(texts)
     # pandas reads a second "Jan" as "Jan.1".

@@ -1,8 +1,9 @@
 """What the user says about a history: where it is in its table, and how to read it."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date
+from typing import Any
 
 from ..errors import InputError, unknown
 from ..io.table import header_text
@@ -34,6 +35,11 @@ class Layout:
     negatives: str | None = None
     span: Dates | None = None
     where: Wanted | None = None
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any]) -> "Layout":
+        """The layout that `options` describe. Its entries are removed from them."""
+        return cls(**{f.name: options.pop(f.name) for f in fields(cls) if f.name in options})
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

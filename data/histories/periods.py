@@ -61,9 +61,7 @@ def find_periods(labels: Labels, layout: Layout, busy: Array) -> tuple[Periods, 
     named = [i for i, text in enumerate(labels.texts) if text]
     stamps = stamps_of(labels.only(named), layout.period, layout.date_format) if named else None
     stamps = stamps or numbered_stamps(labels, layout.period)
-    if blank := ", ".join(
-        p for p, text in zip(labels.places, labels.texts, strict=True) if not text
-    ):
+    if blank := ", ".join(labels.places[i] for i, text in enumerate(labels.texts) if not text):
         if stamps and not (stamps := filled(stamps, named, len(labels.texts))):
             labels.warn(f"{blank}: no header, and no period fits between the others, so left out.")
             places = np.full(len(busy), LEFT_OUT)

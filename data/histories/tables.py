@@ -306,9 +306,8 @@ class JoinedHistory(HistoryTable):
             labels = pd.concat([chunk[list({*names, *self.passed_through})] for chunk in chunks])
         own, rivals = keys.keys_of(labels, names), []
         twice = own[own.duplicated() & (own != "")]
-        for name in (
-            sorted(self.passed_through, key=keys.is_site, reverse=True) if len(twice) else ()
-        ):
+        sites_first = sorted(self.passed_through, key=keys.is_site, reverse=True)
+        for name in sites_first if len(twice) else ():
             if not keys.keys_of(labels, [*names, name])[(own != "").to_numpy()].duplicated().any():
                 rivals.append(name)
         with self.remarks.kept():

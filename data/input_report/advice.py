@@ -36,10 +36,8 @@ def mapping_advice(
 
     def step(target: str) -> str:
         text = origins.mapping(column, target)
-        is_share = known[target].unit == "1/year" or 1 in (
-            known[target].below,
-            known[target].at_most,
-        )
+        own = known[target]
+        is_share = own.unit == "1/year" or 1 in (own.below, own.at_most)
         says_percent = origins.label and "%" in str(origins.header(column))
         if is_share and 1 < max(numbers, default=0) <= 100 and not says_percent:
             return f"write {max(numbers):g} as {max(numbers) / 100:g}, and so on, and {text}"

@@ -73,13 +73,13 @@ class Checkpoint:
     def _path(self, number: int) -> Path:
         return self.folder / f"chunk-{number:06d}.npz"
 
-    def _start(self, settings: Mapping[str, Any]) -> None:
+    def _start(self, settings: Mapping[str, str]) -> None:
         self._clear()
         run = {"version": VERSION, "chunk_size": self.chunk_size, "settings": settings}
         with replacing(self.folder / "run.json") as scratch:
             scratch.write_text(json.dumps(run, indent=1), encoding="utf-8")
 
-    def _resume(self, settings: Mapping[str, Any]) -> None:
+    def _resume(self, settings: Mapping[str, str]) -> None:
         try:
             run = json.loads((self.folder / "run.json").read_bytes())
             if run["version"] == VERSION:

@@ -47,7 +47,7 @@ def find_header(
         elif row[0] > number:
             below = row
             break
-    if _is_years([*above]):  # a pivot table names its totals in that row
+    if _is_years(above):  # a pivot table names its totals in that row
         totals = {at: text for at, text in enumerate(above) if is_total(text)}
         cells = [totals.get(at, c) if is_blank(c) else c for at, c in enumerate(cells)]
     if below is None or not _is_units(below[1]):
@@ -96,12 +96,8 @@ def _header(rows: Iterable[Row], recognises: Recognises, header_row: int | None,
     known = known_names(top, recognises)
     at = _likeliest(top, known)
     for years in range(min(at + 1, len(top) - 2)) if not known[at] else ():
-        cells = top[years + 1][1]
-        if (
-            _is_years(top[years][1])
-            and _filled(cells) > 2
-            and not _is_item(cells, top[years + 2 :][:3])
-        ):
+        cells, below = top[years + 1][1], top[years + 2 : years + 5]
+        if _is_years(top[years][1]) and _filled(cells) > 2 and not _is_item(cells, below):
             _mention_rows_above(top[:years], top[years + 1], label)
             return top[years + 1]
     if known[at] or not _is_item(top[at][1], top[at + 1 : at + 4]):

@@ -57,8 +57,8 @@ def _values(text: str) -> list[Cell]:
     return values
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    record: dict[str, Any] = {}
+def _object(pairs: list[tuple[str, Cell]]) -> dict[str, Cell]:
+    record: dict[str, Cell] = {}
     for key, value in pairs:
         if key in record:
             raise InputError(f"an object has the key {key!r} twice; keep one.")

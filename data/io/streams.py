@@ -13,7 +13,7 @@ import weakref
 import zlib
 from functools import lru_cache
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, TypeAlias
 
 from ..errors import InputError
 from . import limits
@@ -56,7 +56,7 @@ class LocalFile:
             raise InputError(f"it is compressed, and damaged or cut short ({error}).") from error
 
     @classmethod
-    def copied(cls, stream: Any, name: str) -> "LocalFile":
+    def copied(cls, stream: IO[bytes] | IO[str] | gzip.GzipFile, name: str) -> "LocalFile":
         """All that `stream` holds, in a temporary file called `name`."""
         local = cls(Path(tempfile.mkdtemp(prefix="lotwise-"), name))
         weakref.finalize(local, shutil.rmtree, local.path.parent, ignore_errors=True)

@@ -107,11 +107,10 @@ def _cell(value: Cell) -> str:
         return f' t="b"><v>{value:d}</v></c>'
     if isinstance(value, str) or not _fits_a_cell(value):
         return _text(as_text(value))
-    if isinstance(value, datetime.datetime):
-        style, moment = (
-            Style.MOMENT,
-            value.to_pydatetime(False) if isinstance(value, pd.Timestamp) else value,
-        )
+    if isinstance(value, pd.Timestamp):
+        style, moment = Style.MOMENT, value.to_pydatetime(False)
+    elif isinstance(value, datetime.datetime):
+        style, moment = Style.MOMENT, value
     elif isinstance(value, datetime.date):
         style, moment = Style.DAY, datetime.datetime.combine(value, datetime.time())
     elif isinstance(value, datetime.time):

@@ -4,7 +4,7 @@ A week has 7 days, a year `weeks_per_year` weeks and a month a twelfth of that. 
 different periods is taken as independent, so a deviation grows with the root of time.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -148,7 +148,7 @@ def convert(
 
 
 def _product(
-    conversion: Conversion, frame: pd.DataFrame, columns: Mapping[str, Any], parts: dict[str, Any]
+    conversion: Conversion, frame: pd.DataFrame, columns: Mapping[str, Hashable], parts: Params
 ) -> Array:
     """The converted values. A cell that is no number stays as its text, to spoil its row."""
     numbers, mixed = [], False
@@ -184,7 +184,7 @@ def _filled(own: pd.Series, values: Array) -> Array:
     return np.where(_numbers(cells)[1], values, cells)
 
 
-def _has_components(frame: pd.DataFrame, columns: Mapping[str, Any]) -> Array:
+def _has_components(frame: pd.DataFrame, columns: Mapping[str, Hashable]) -> Array:
     names = [name for name in columns if name != LEAD_TIME and gives_lead_time(name)]
     return frame[[columns[name] for name in names]].notna().any(axis=1).to_numpy(dtype=bool)
 

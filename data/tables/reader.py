@@ -220,11 +220,10 @@ class ItemTable:
             values = cells[column.position].array
             if column.is_parameter and column.name != COMPONENTS:
                 values = self._numbers[column.position].read(cells[column.position])
-                for row, cell in enumerate(
-                    cells[column.position] if self._is_indexed(column.name) else ()
-                ):
-                    if isinstance(cell, list | tuple | dict | np.ndarray):
-                        values[row] = cell
+                if self._is_indexed(column.name):
+                    for row, cell in enumerate(cells[column.position]):
+                        if isinstance(cell, list | tuple | dict | np.ndarray):
+                            values[row] = cell
             elif isinstance(values, pd.arrays.NumpyExtensionArray):
                 values = values.to_numpy()
             columns[column.name] = pd.Series(values, dtype=values.dtype)

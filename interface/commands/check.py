@@ -3,7 +3,6 @@
 import argparse
 import re
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,6 @@ from lotwise.data.io.output import check_writable, replacing
 from lotwise.data.io.write_table import check_output
 from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Formulation
-from lotwise.solve.checks.check_policy import PolicyCheck
-from lotwise.solve.checks.report import Check
 
 from . import common, model_input
 from .conflicts import is_given, kind_of_check
@@ -30,23 +27,23 @@ def run(args: argparse.Namespace) -> int:
     if args.output:
         check_output(Path(args.output))
     f, params = model_input.model_and_item(args)
-    result: Check | PolicyCheck
     if kind == "policy":
         policy = common.values("--policy", ",".join(args.policy).split(","))
         tolerance = {} if args.rtol is None else {"tolerance": args.rtol}
-        result = lw.check_policy(f, params, policy, **tolerance)
-    elif kind in ("convex", "concave"):
+        print(verdict := lw.check_policy(f, params, policy, **tolerance))
+        return 0 if verdict.holds else 1
+    if kind == "claim":
+        result = lw.check_derivation(f, params, _formulas("--claim", args.claim), **_settings(args))
+    elif kind == "derivative":
+        formulas = _formulas("--derivative", args.derivative)
+        result = lw.check_derivative(f, params, formulas, **_settings(args))
+    else:
         variables, concave = getattr(args, kind), kind == "concave"
         result = lw.check_convexity(f, params, variables, concave=concave, **_settings(args))
-    else:
-        check: Callable[..., Check] = (
-            lw.check_derivation if kind == "claim" else lw.check_derivative
-        )
-        result = check(f, params, _formulas(f"--{kind}", getattr(args, kind)), **_settings(args))
     print(result)
-    if args.output and isinstance(result, Check):  # --policy refuses --output
+    if args.output:
         lw.write_table(result.table, args.output)
-    if args.prove and isinstance(result, Check) and result.holds and not result.proved:
+    if args.prove and result.holds and not result.proved:
         return _UNDECIDED
     return 0 if result.holds else 1
 
@@ -62,7 +59,7 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
     return settings | {"let": _formulas("--let", definitions)}
 
 
-def _formulas(flag: str, texts: list[str]) -> dict[str, str]:
+def _formulas(flag: str, texts: list[str]) -> dict[Any, str]:
     """Split each LEFT=RIGHT. A claim that is only a condition says that it is true."""
     found: dict[str, str] = {}
     for text in texts:

@@ -37,9 +37,8 @@ def _one_item(args: argparse.Namespace) -> int:
         lw.write_report(solution, args.output, sections=sections)
     elif args.output:
         row = result_rows.solution_row(solution, details=args.details) | proof
-        table = joined(
-            pd.DataFrame([spread(f.parameters, flatten(params))]), dict(pd.DataFrame([row]).items())
-        )
+        inputs = pd.DataFrame([spread(f.parameters, flatten(params))])
+        table = joined(inputs, dict(pd.DataFrame([row]).items()))
         lw.write_table(table, args.output, excel_csv=args.excel_csv)
     print(f"{solution}\n\n{certificate}" if proof else solution)
     return int(solution.status != "optimal" or not proof.get("certified", True))

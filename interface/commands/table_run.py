@@ -62,11 +62,8 @@ def solve_file(args: argparse.Namespace) -> int:
         run = _Run(args, f, table, report, _connect(args.scheduler, stack))
         if args.output:
             settings = _settings(args, f, values)
-            run.keep_in(
-                stack.enter_context(
-                    checkpoint_for(args.output, settings, run.size, resume=args.resume)
-                )
-            )
+            checkpoint = checkpoint_for(args.output, settings, run.size, resume=args.resume)
+            run.keep_in(stack.enter_context(checkpoint))
         try:
             run.write(stack.enter_context(closing(run.frames(stamps))))
         except (KeyboardInterrupt, WorkersLostError, OSError):
@@ -100,11 +97,10 @@ class _Run:
 
     def keep_in(self, checkpoint: Checkpoint) -> None:
         self.checkpoint, self.size = checkpoint, checkpoint.chunk_size
-        if self.args.resume:
-            done = (
-                f"Resuming: {min(len(checkpoint) * self.size, self.table.count):,} rows are done."
-            )
-            _say(done if len(checkpoint) else "There is nothing to resume: starting at the top.")
+        if self.args.resume and len(checkpoint):
+            _say(f"Resuming: {min(len(checkpoint) * self.size, self.table.count):,} rows are done.")
+        elif self.args.resume:
+            _say("There is nothing to resume: starting at the top.")
 
     def frames(self, stamps: list[int]) -> Generator[pd.DataFrame, None, None]:
         """The output, a chunk at a time."""

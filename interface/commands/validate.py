@@ -14,7 +14,7 @@ import lotwise as lw
 from lotwise.data.errors import InputError, require
 from lotwise.data.io.write_table import check_output
 from lotwise.data.papers.printed import RESULT
-from lotwise.formulations.formulation import Formulation, is_built_in
+from lotwise.formulations.formulation import is_built_in
 from lotwise.formulations.registry import BUILT_IN, formulation
 from lotwise.solve.analysis.finding import page_of
 from lotwise.solve.checks.prover import prover_for
@@ -80,7 +80,8 @@ def _validate(args: argparse.Namespace) -> int:
             f, samples=args.samples, seed=args.seed, spread=args.spread
         )
         _show_instances(sections[_INSTANCES])
-    if (claims := _audit(f, args.prove)) is not None:
+    # Only the papers have a list of formulas.
+    if papers and len(claims := lw.audit(f, prove=args.prove)):
         sections[_AUDIT] = claims
         _show_audit(_AUDIT, claims)
         _show_causes(map(formula_causes, papers))
@@ -95,12 +96,6 @@ def _validate(args: argparse.Namespace) -> int:
     if args.output:
         _write(args.output, figures[COLUMNS], sections)
     return 1 if failures else 0
-
-
-def _audit(f: Formulation | None, prove: bool) -> pd.DataFrame | None:
-    if f and not is_built_in(f):  # only the five papers have a list of formulas
-        return None
-    return claims if len(claims := lw.audit(f, prove=prove)) else None
 
 
 def _derived(papers: Iterable[str]) -> pd.DataFrame | None:
@@ -156,10 +151,8 @@ def _show_instances(table: pd.DataFrame) -> None:
 
 
 def _show_audit(title: str, claims: pd.DataFrame) -> None:
-    verdicts = [
-        *dict.fromkeys(["holds", *sorted(set(claims["verdict"]) - {"mismatch"}), "mismatch"])
-    ]
-    _show(f"{title}: {len(claims):,}", _counts(claims, verdicts))
+    others = sorted(set(claims["verdict"]) - {"holds", "mismatch"})
+    _show(f"{title}: {len(claims):,}", _counts(claims, ["holds", *others, "mismatch"]))
     for row in _mismatches(claims).itertuples():
         _show(f"Mismatch in {row.formulation}, {row.source}: {row.claim}. {row.note}")
 
@@ -170,9 +163,8 @@ def _show_proofs(claims: pd.DataFrame) -> None:
         f"Proved: {(proved & is_right).sum()} of the {is_right.sum()} formulas that hold as "
         f"printed, and {(proved & ~is_right).sum()} of the other {(~is_right).sum()} as corrected."
     )
-    _show(
-        title, _counts(claims.assign(verdict=claims["proof"]), ["proved", "undecided", "refuted"])
-    )
+    by_proof = claims.assign(verdict=claims["proof"])
+    _show(title, _counts(by_proof, ["proved", "undecided", "refuted"]))
 
 
 def _show_causes(by_paper: Iterable[Counter[str]]) -> None:

@@ -276,9 +276,8 @@ def _unit(table: pd.DataFrame, name: str) -> str:
 
 
 def _check(table: pd.DataFrame, analysis: str, *columns: str) -> None:
-    if not isinstance(table, pd.DataFrame) or not {"status", "cost", *columns} <= set(
-        table.columns
-    ):
+    needed = {"status", "cost", *columns}
+    if not isinstance(table, pd.DataFrame) or not needed <= set(table.columns):
         raise InputError(f"this plot takes the table that lotwise.{analysis} returns.")
     if table["cost"].isna().all():
         raise InputError("there is nothing to draw: no row of the table has an optimum.")

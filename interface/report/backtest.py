@@ -1,6 +1,7 @@
 """The page for a backtest."""
 
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -120,9 +121,8 @@ def _add_items(page: Document, result: pd.DataFrame, f: Formulation | None) -> N
     units = {"Q": "units", "r": "units", TEST_DEMAND: "units", "units_short": "units"}
     shown = ["Q", "r", TEST_DEMAND]
     for figure, unit in _UNITS.items():
-        for name in (
-            f"{start}{side}_{figure}" for start in ("", CURRENT) for side in _SIDES.values()
-        ):
+        for start, side in product(("", CURRENT), _SIDES.values()):
+            name = f"{start}{side}_{figure}"
             if name in table:
                 table[name], units[name] = numbers(table, name) * (100 if unit == "%" else 1), unit
                 if figure == "fill_rate" or "delivered" in name:

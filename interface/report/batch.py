@@ -9,6 +9,7 @@ import pandas as pd
 
 from lotwise.data.input_report.sources import DEFAULT
 from lotwise.data.items import is_blank
+from lotwise.data.remarks import counted
 from lotwise.data.schema import PARAMETERS, Array
 from lotwise.data.tables.headers import match_headers
 from lotwise.data.tables.row_warnings import marked_as_totals
@@ -34,7 +35,7 @@ def batch_page(
     baseline: Baseline | None,
 ) -> Document:
     """Totals, the largest savings, the rows that need attention, and every row."""
-    rows = f"{len(batch):,} item{'s' * (len(batch) != 1)}"
+    rows = counted(len(batch), "item")
     page = Document(f"{f.name if f else 'Batch'}: {rows}", subtitle(f) if f else "")
     unit = f.cost_unit if f else ""
     sense = sense_of(f) if f else sense_in(batch)
@@ -110,10 +111,9 @@ def batch_page(
     page.table(table.iloc[:, order], shown=first, units=units, facets=["status"])
     if f:
         page.section("What the columns mean")
-        meant = [
-            (name, *glossary.get(name, ("", ""))) for name in table.columns[order] if name in units
-        ]
-        page.listing(("Column", "Unit", "Meaning"), [row for row in meant if row[2]])
+        meant = [name for name in table.columns[order] if name in units and name in glossary]
+        described = [(name, *glossary[name]) for name in meant if glossary[name][1]]
+        page.listing(("Column", "Unit", "Meaning"), described)
     if f and defaults:
         page.section("Defaults")
         add_inputs(page, f, defaults)

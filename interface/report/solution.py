@@ -116,9 +116,8 @@ def _add_lead_time_curve(page: Document, solution: Solution, fix: Fix, bounds: B
     except InputError as error:
         return page.paragraph(f"Cost against lead time is not drawn: {error}")
     caption = f"The {sense_of(f).best} {sense_of(f).name} at each lead time."
-    if not math.isclose(
-        optimize(f, params, fix=fix, bounds=bounds).cost, solution.cost, rel_tol=1e-6
-    ):
+    lowest = optimize(f, params, fix=fix, bounds=bounds).cost
+    if not math.isclose(lowest, solution.cost, rel_tol=1e-6):
         caption += " The policy above was found under other limits than this curve."
     svg = io.BytesIO()
     ax.figure.figure.savefig(svg, format="svg", metadata={"Date": None})
