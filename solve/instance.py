@@ -124,7 +124,7 @@ class Instance:
 
     def __getitem__(self, rows: Array) -> "Instance":
         """Some of the valid items, by their indices."""
-        items = Items(len(rows), take(self.columns, rows), {})
+        items = Items(len(rows), take(self.columns, rows))
         return Instance(self.formulation, items, self.restrictions[rows])
 
     def holding(self, decisions: Columns) -> "Instance":

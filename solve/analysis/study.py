@@ -172,7 +172,7 @@ class Study:
     def copies(self, count: int) -> Items:
         """The item, `count` times over."""
         columns = {name: np.repeat(cell, count, axis=0) for name, cell in self.columns.items()}
-        return Items(count, columns, {})
+        return Items(count, columns)
 
     def solve(self, changes: Mapping[str, Array]) -> Variants:
         """The optimum of each variant."""
