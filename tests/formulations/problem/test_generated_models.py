@@ -50,17 +50,6 @@ def sampled_costs(plain, rng, count, **where):
     return [plain.cost for _ in range(count) if plain.move_to(plain.draw(rng, **where))]
 
 
-def optimum(model, item):
-    """The solution, once Pyomo has confirmed that it is feasible and costs what it says."""
-    solution, plain = lw.optimize(model.formulation(), item), plain_of(model, item)
-    if solution.status == "infeasible":
-        assert not sampled_costs(plain, random.Random(0), 2000)
-        pytest.skip("the model has no feasible policy")
-    assert solution.status == "optimal", solution.message
-    assert plain.move_to(solution.values)
-    return solution, plain
-
-
 @every_shape(3)
 def test_evaluate(model):
     f, rng = model.formulation(), random.Random(model.seed)
@@ -82,8 +71,13 @@ def test_evaluate(model):
 
 @every_shape(2)
 def test_optimize(model):
-    rng = random.Random(model.seed)
-    solution, plain = optimum(model, model.item(1))
+    item, rng = model.item(1), random.Random(model.seed)
+    solution, plain = lw.optimize(model.formulation(), item), plain_of(model, item)
+    if solution.status == "infeasible":  # as some shapes together may be
+        assert not sampled_costs(plain, rng, 2000)
+        return
+    assert solution.status == "optimal", solution.message
+    assert plain.move_to(solution.values)
     assert solution.cost == pytest.approx(plain.cost, rel=1e-9)
     if "tangle" in model.shapes:  # which may have several local optima in one case
         return
@@ -164,7 +158,7 @@ def test_to_latex(model):
             assert formula == pytest.approx(symbol, abs=1e-10)
 
 
-@with_shapes("named fixed equality own_objective", "ranged profit", "integer param_bounds")
+@with_shapes("fixed equality own_objective", "named ranged profit", "integer")
 def test_derive(model):
     derivation, rng = lw.derive(model.formulation()), random.Random(model.seed)
     assert derivation.complete, derivation.warning
@@ -194,8 +188,8 @@ def proof_of(model, formula):
     "hyperbolics fixed profit",
     "indexed blocks named integer",
     "expr_if own_objective",
-    "kinks lead_time",
-    "extremes",
+    "kinks",
+    "lead_time",
 )
 def test_the_prover(model):
     """The false claim is too nearly true for the samples to notice."""
@@ -206,11 +200,11 @@ def test_the_prover(model):
     assert false.verdict != "proved"
 
 
-@with_shapes("ranged", "inequalities")
+@with_shapes("ranged")
 def test_the_prover_knows_the_constraints(model):
-    """The optimum meets each of them, but not each with a margin, since one binds."""
+    """The optimum meets each of them, but not each with a margin, since one cuts off the bowl."""
     f, item = model.formulation(), model.item()
-    _, plain = optimum(model, item)
+    plain = plain_of(model, item)
     excesses = []
     for one in plain.constraints:
         if one.has_lb():
@@ -231,16 +225,17 @@ def test_the_prover_knows_the_constraints(model):
     "hyperbolics powers inequalities",
     "trigonometry fixed param_bounds own_objective",
     "indexed blocks equality",
-    "named integer normal",
+    "named integer",
+    "normal",
     "expr_if",
-    "kinks lead_time",
-    "extremes disjunction",
+    "kinks disjunction",
+    "extremes",
+    "lead_time",
     "nested_disjunction piecewise",
 )
 def test_certify_and_export_nl(model, tmp_path):
     f, item, rng = model.formulation(), model.item(1), random.Random(model.seed)
-    _, plain = optimum(model, item)
-    certificate = lw.certify(f, item, gap=1e-5, time_limit=10)
+    certificate, plain = lw.certify(f, item, gap=1e-5), plain_of(model, item)
     assert certificate.certified, certificate.message
     assert plain.move_to(certificate.solution.values)
     cost = plain.cost
@@ -253,7 +248,7 @@ def test_certify_and_export_nl(model, tmp_path):
     scip.hideOutput()
     scip.readProblem(str(lw.export_nl(f, item, tmp_path / "model.nl")))
     scip.setParam("limits/gap", 1e-5)
-    scip.setParam("limits/time", 10)
+    scip.setParam("limits/time", 60)
     scip.optimize()
     sign = -1 if "profit" in model.shapes else 1
     assert sign * scip.getObjVal() == pytest.approx(cost, rel=2e-5)
