@@ -35,6 +35,7 @@ from .statement import cost_statement, drop_lapsed_regularity
 from .watching import Watch, add_input, watching
 
 Step = Callable[..., object]
+_PYOMO_LOGS = [logging.getLogger(name) for name in ("pyomo.core", "pyomo.common.numeric_types")]
 _CASES_HINT = "\nWrite cases as pyo.Expr_if(condition, a, b), not with Python's if, max or min."
 
 
@@ -254,8 +255,8 @@ def call_with_options(function: Callable[..., Any], first: Any, options: Mapping
 def _run(step: Step, m: Model, options: Mapping[str, Any]) -> set[str]:
     """Returns the cost terms of earlier steps to which this one has given another formula."""
     before = {name: term.expr for name, term in m.cost_terms.items()}
-    log = logging.getLogger("pyomo.core")
-    log.addFilter(_worth_logging)
+    for log in _PYOMO_LOGS:
+        log.addFilter(_worth_logging)
     try:
         with following_terms(m), following_replacements(m):
             call_with_options(step, m, options)
@@ -266,7 +267,8 @@ def _run(step: Step, m: Model, options: Mapping[str, Any]) -> set[str]:
     except Exception as error:
         raise ModelError(_explained(error, step, m)) from error
     finally:
-        log.removeFilter(_worth_logging)
+        for log in _PYOMO_LOGS:
+            log.removeFilter(_worth_logging)
 
 
 def _worth_logging(record: logging.LogRecord) -> bool:

@@ -1,7 +1,10 @@
 """Whether the points of a `Piecewise` say all that it states, and which of them stay Params."""
 
+from numbers import Real
+
 import pyomo.environ as pyo
 from pyomo.core.base.piecewise import PiecewiseData
+from pyomo.core.base.var import VarData
 
 from ..declarations import Component, Expr, Model, declared
 from ..pyomo_internals import fresh_piecewise, listed_heights, piecewise_form
@@ -34,10 +37,13 @@ def follow_points(m: Model) -> list[Expr]:
 def generated_for(m: Model, one: PiecewiseData) -> list[Component] | None:
     """The weights, binaries and constraints that Pyomo made for it, with their entries.
 
-    None if the model has changed any of them, or uses them elsewhere. The `Piecewise` is then no
-    more than a block of such parts.
+    None if the model has changed any of them, or uses them elsewhere, or if they let x go beyond
+    the points. The `Piecewise` is then no more than a block of such parts.
     """
     scratch, parts = fresh_piecewise(one), []
+    is_only_lines = not scratch.piecewise.component_map(pyo.Var)  # as for a convex lower limit
+    if is_only_lines and not _stays_within_points(one):
+        return None
     for made in scratch.piecewise.component_objects():
         part = one.component(made.local_name)
         if part is None or part.ctype is not made.ctype or _state(part) != _state(made):
@@ -45,6 +51,20 @@ def generated_for(m: Model, one: PiecewiseData) -> list[Component] | None:
         parts += [part, *(part.values() if part.is_indexed() else ())]
     own = set(map(id, parts))
     return None if any(id(leaf) in own for leaf in used_outside(m, own)) else parts
+
+
+def _stays_within_points(one: PiecewiseData) -> bool:
+    """Whether x's bounds keep it there, or the constraints that Pyomo adds to wider bounds."""
+    x, _, xs, _, _ = piecewise_form(one)
+    if not isinstance(x, VarData):
+        return False
+    kept_above = isinstance(x.lower, Real) and pyo.value(xs[0]) <= x.lower
+    kept_below = isinstance(x.upper, Real) and x.upper <= pyo.value(xs[-1])
+    added = "simplified_piecewise_domain_constraint"
+    return bool(
+        (kept_above or hasattr(one, f"{added}_lower"))
+        and (kept_below or hasattr(one, f"{added}_upper"))
+    )
 
 
 def _state(part: Component) -> list[object]:

@@ -18,8 +18,14 @@ def problem_as_latex(problem: Problem, symbols: Mapping[str, str]) -> str:
     with LATEX.reading(problem):
         rows = _objective(problem, notation)
         limits = [[notation.write(one.expr) + _label(one.name)] for one in problem.constraints]
-        limits += [[_disjunction(notation, one) + _label(one.name)] for one in problem.disjunctions]
-        domains = [_domain(notation, variable) for variable in problem.variables]
+        limits += [
+            [_disjunction(notation, one, problem.used) + _label(one.name)]
+            for one in problem.disjunctions
+        ]
+        segmented = problem.segments.variable if problem.segments else None
+        domains = [
+            _domain(notation, x, is_segmented=x.name == segmented) for x in problem.variables
+        ]
         limits.append(_listed([domain for domain in domains if domain]))
         definitions = []
         for data in notation.named:  # the list grows as definitions mention others
@@ -83,22 +89,24 @@ def _objective(problem: Problem, notation: Notation) -> list[Row]:
     return rows
 
 
-def _disjunction(notation: Notation, disjunction: Disjunction) -> str:
-    """A brace with a line for each disjunct, one of which must hold."""
+def _disjunction(notation: Notation, disjunction: Disjunction, used: frozenset[str]) -> str:
+    """A brace with a line for each disjunct, with its indicator if that is `used` elsewhere."""
     lines = []
     for disjunct in disjunction.disjuncts:
         parts = [notation.write(relation) for relation in disjunct.relations]
-        parts += [_disjunction(notation, inner) for inner in disjunct.disjunctions]
+        parts += [_disjunction(notation, inner, used) for inner in disjunct.disjunctions]
+        if disjunct.indicator is not None and disjunct.indicator.name in used:
+            parts.append(f"{notation.symbol(disjunct.indicator.name)} = 1")
         lines.append(r",\quad ".join(parts) or r"\text{no condition}")
     return r"\text{one of }\begin{cases} " + r" \\ ".join(lines) + r" \end{cases}"
 
 
-def _domain(notation: Notation, variable: Variable) -> str:
+def _domain(notation: Notation, variable: Variable, *, is_segmented: bool) -> str:
     text = name = notation.symbol(variable.name)
     if variable.pinned is not None:
         return f"{name} = {notation.write(variable.pinned)}"
     if lowers := list(map(notation.write, variable.lowers)):
-        if len(lowers) == 2 and lowers[1] == "0":  # the domain's, which goes without saying
+        if len(lowers) == 2 and lowers[1] == "0" and is_segmented:  # which goes without saying
             lowers.pop()
         lower = lowers[0] if len(lowers) == 1 else notation.write(variable.lower)
         relation = "<" if variable.excludes_zero and lower == "0" else r"\le"

@@ -138,6 +138,9 @@ def _refuse_unusable_variables(problem: Problem) -> None:
     for variable in problem.variables:
         if not (variable.var.is_continuous() or variable.is_integer):
             raise ModelError(f"variable {variable.name!r} must range over reals or integers.")
+        for bound, beyond in ((variable.var.lower, math.inf), (variable.var.upper, -math.inf)):
+            if isinstance(bound, float) and bound == beyond:
+                raise ModelError(f"variable {variable.name!r} has no value within its bounds.")
         if variable.var.fixed and variable.fixed is None:
             raise ModelError(f"variable {variable.name!r} is fixed, but has no value.")
     known = {*(id(variable.var) for variable in problem.variables), *map(id, problem.indicators())}
