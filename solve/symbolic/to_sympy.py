@@ -17,8 +17,10 @@ from sympy.printing.latex import LatexPrinter
 from ...data.errors import ModelError
 from ...formulations.declarations import Component, Expr, Node
 from ...formulations.known_function import KnownCall, KnownFunction, Partial
+from ...formulations.pickles import storable
+from ...formulations.pieces import gamma
 from ...formulations.problem.conditions import as_test, comparisons, counted
-from ...formulations.problem.external_function import as_known
+from ...formulations.problem.external_function import Callbacks, as_known
 from ...formulations.problem.functions import FUNCTIONS, Namespace, function_of
 from ...formulations.problem.problem import Problem
 from ...formulations.pyomo_internals import called_function, operands
@@ -79,7 +81,7 @@ class normal_quantile(_Normal):
 
 
 @functools.lru_cache(maxsize=256)
-def _known(function: KnownFunction, partial: Partial = ()) -> type[sympy.Function]:
+def _known(function: KnownFunction, partial: Partial) -> type[sympy.Function]:
     """A SymPy function for one partial derivative: `gamma_loss_d1` is the slope in x."""
 
     def fdiff(self: sympy.Function, argindex: int = 1) -> sympy.Expr:
@@ -99,15 +101,28 @@ def _known(function: KnownFunction, partial: Partial = ()) -> type[sympy.Functio
         text += notation % ", ".join(map(printer._print, self.args))
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
+    def reduce(self: sympy.Function, protocol: int) -> tuple[object, ...]:
+        """`pickle` cannot find the class by its name."""
+        return _unpickled_call, (storable(function), partial, *self.args)
+
     name = re.sub(r"\W", "_", function.name) + "".join(f"_d{i + 1}" for i in partial)
     numbers = staticmethod(functools.partial(function.at, partial))
     methods = {"fdiff": fdiff, "_eval_evalf": evaluate, "_latex": latex, "_imp_": numbers}
-    return type(name, (sympy.Function,), methods)
+    return type(name, (sympy.Function,), methods | {"__reduce_ex__": reduce})
+
+
+def _unpickled_call(
+    function: KnownFunction, partial: Partial, *arguments: sympy.Expr
+) -> sympy.Expr:
+    """A gamma loss is the same function as before, so that expressions in it compare equal."""
+    if not isinstance(function.partials, Callbacks):
+        function = next((own for own in gamma.OF_ORDER if own.name == function.name), function)
+    return _known(function, partial)(*arguments)
 
 
 @functools.lru_cache(maxsize=64)
 def _external(component: Component, arity: int) -> type[sympy.Function]:
-    return _known(as_known(component, arity))
+    return _known(as_known(component, arity), ())
 
 
 SYMPY_FUNCTIONS: dict[str, Callable[..., sympy.Basic]] = {
@@ -163,7 +178,7 @@ class SympyLowering:
     def known_call(self, node: Node, arguments: list[sympy.Basic]) -> sympy.Basic:
         """A call of a `KnownFunction` or an `ExternalFunction`."""
         if isinstance(node, KnownCall):
-            return _known(node.function)(*arguments)
+            return _known(node.function, ())(*arguments)
         return _external(called_function(node), len(arguments))(*arguments)
 
     def test(self, test: Node) -> sympy.Basic:

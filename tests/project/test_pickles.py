@@ -12,6 +12,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from every_result import BUILT_IN, CHANG, ITEM, POLICY, RESULTS
 from paths import ROOT
@@ -57,16 +58,11 @@ def assert_same(one, other):
         np.testing.assert_equal(one, other)
 
 
-def with_known_faults(names):
-    fault = pytest.mark.xfail(strict=True, reason="SymPy's gamma_loss is a class made at run time")
-    return [pytest.param(n, marks=[fault] if n == "calculus_of_gamma" else []) for n in names]
-
-
 def test_every_built_in_formulation_is_covered():
     assert set(lw.formulation_names()) == set(BUILT_IN)
 
 
-@pytest.mark.parametrize("name", with_known_faults(RESULTS))
+@pytest.mark.parametrize("name", RESULTS)
 def test_a_result_comes_back_whole(name):
     result = fresh(name)
     again = round_trip(result)
@@ -91,13 +87,22 @@ def test_an_extension_with_a_lambda_keeps_what_it_closed_over():
     assert lw.optimize(again.formulation, ITEM).cost == pytest.approx(expected, rel=1e-9)
 
 
-@pytest.mark.parametrize("name", with_known_faults(["calculus", "calculus_of_gamma"]))
+@pytest.mark.parametrize("name", ["calculus", "calculus_of_gamma"])
 def test_calculus_still_differentiates(name):
     """The setup cost is A * demand / Q, and only the constraint has a loss in it."""
     again = round_trip(fresh(name))
     assert str(again.derivative("Q", "A")) == "-demand/Q**2"
     slopes = [one.derivative("k", "k", of="lagrangian") for one in (again, fresh(name))]
     assert slopes[0] == slopes[1] != 0
+
+
+def test_calculus_with_a_function_of_the_users_keeps_its_values():
+    def edit(m):
+        m.square = pyo.ExternalFunction(fgh=lambda x, *_: (x[0] ** 2, [2 * x[0]], [2]))
+        m.cost_terms["fee"] = m.square(m.Q)
+
+    slope = round_trip(lw.calculus(CHANG.extend(edit))).derivative("Q", of="cost_fee")
+    assert float(slope.subs(slope.free_symbols.pop(), 7)) == 14
 
 
 def assert_solves_like_ipopt(derivation):

@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
@@ -129,7 +130,9 @@ class Evaluator:
         for after, function in within(path.afresh(), self._domains.get(of, ()), self.names[of]):
             for name in (name for name in wrt if self.names[name] in after.unknown):
                 raise Unsupported(f"{of} branches on a function of {name} with no exact arithmetic")
-            if function is None or any(self.names[name] in after.rough for name in wrt):
+            if function is None:  # unlike an edge, this is no place that a claim may pass over
+                yield replace(after, doubtful=True), None
+            elif any(self.names[name] in after.rough for name in wrt):
                 yield after, None
             else:
                 yield after, sympy.sympify(take(function)).xreplace(after.fixed)

@@ -77,7 +77,6 @@ def test_a_formula_for_the_cost_is_proved_only_where_the_model_has_a_value(term)
     assert lw.check_derivation(f, ITEM, claim, {"u": (2, 5)}, anywhere=True, **PROVE).proved
 
 
-@pytest.mark.xfail(strict=True, reason="points without a value are passed over like a case's edge")
 @pytest.mark.parametrize("term", JUST_U.values(), ids=JUST_U)
 def test_a_derivative_is_proved_only_where_the_model_has_a_value(term):
     f, claim = formulation(lambda m: m.u**2 + term(m.u)), {"u": "2*u + 1"}
