@@ -1,12 +1,14 @@
-"""What an analyst would do without lotwise's batches. Each peer maps one item to its least cost."""
+"""What an analyst would do without lotwise's batches. A loop maps one item to its least cost."""
 
 import itertools
 import math
+import operator
 from collections.abc import Callable, Iterable, Iterator
 from types import SimpleNamespace
 from typing import Any
 
 import casadi as ca
+import numpy as np
 import pyomo.environ as pyo
 from handwritten import MODELS, Item, Subproblem, cost_scale, subproblems
 from scipy.optimize import minimize
@@ -14,26 +16,100 @@ from scipy.optimize import minimize
 import lotwise as lw
 
 Peer = Callable[[Item], float]
+# For each paper, the fastest stack and barrier rule of those tried: 35 to 1,120 sub-problems, with
+# the monotone rule, and the adaptive one under each oracle and corrector.
+_MEHROTRA = {"mu_strategy": "adaptive", "mu_oracle": "probing"}
+_STACKS: dict[str, tuple[int, dict[str, Any]]] = {
+    "service_level": (140, _MEHROTRA),
+    "defective_lots": (140, _MEHROTRA),
+    "variable_backorder": (140, _MEHROTRA),
+    "lead_time_variance": (140, _MEHROTRA),
+    "vendor_buyer": (140, _MEHROTRA),
+}
+_QUIET = {"print_level": 0, "sb": "yes", "tol": 1e-8}
+_SMALL_BLOCKS = {
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
+    "nlp_scaling_method": "none",
+}
 
 
 def casadi_loop(name: str, sample: Item) -> Peer:
     """CasADi's own IPOPT, with the solver built once and the parameters as inputs."""
-    first = next(subproblems(name, sample))
-    names = list(first.p)
-    z, p = ca.SX.sym("z", len(first.start)), ca.SX.sym("p", len(names) + 1)
-    symbols = SimpleNamespace(**{key: p[j] for j, key in enumerate(names)})
-    cost, rows = MODELS[name](z, symbols, ca)
-    quiet = {"print_level": 0, "sb": "yes", "tol": 1e-8, "mu_strategy": "adaptive"}
-    problem = {"x": z, "p": p, "f": cost / p[-1], "g": ca.vertcat(*rows)}
-    solver = ca.nlpsol(
-        "peer", "ipopt", problem, {"print_time": False, "calc_lam_p": False, "ipopt": quiet}
-    )
+    names, model = _casadi_model(name, sample)
+    solver = _casadi_ipopt(model, 1, {"mu_strategy": "adaptive"})
 
     def solve(sub: Subproblem, scale: float) -> float:
         values = [*(sub.p[key] for key in names), scale]
         return float(solver(x0=sub.start, lbx=sub.lower, ubx=sub.upper, p=values, ubg=0)["f"])
 
     return _loop(name, solve)
+
+
+def stacked_ipopt(name: str, sample: Item) -> Callable[[list[Item]], np.ndarray]:
+    """The loop's sub-problems, many to a call of IPOPT as one block-diagonal problem."""
+    (names, model), (size, barrier) = _casadi_model(name, sample), _STACKS[name]
+    solver, of_stack = _casadi_ipopt(model, size, _SMALL_BLOCKS | barrier), model.map(size)
+    values_of = operator.itemgetter(*names)
+
+    def solve(subs: list[Subproblem], scales: np.ndarray) -> np.ndarray:
+        p = np.column_stack([[values_of(sub.p) for sub in subs], scales])
+        start, lower, upper = np.array([(s.start, s.lower, s.upper) for s in subs]).swapaxes(0, 1)
+        costs = np.empty(len(subs))
+        for first in range(0, len(subs), size):
+            rows = np.minimum(np.arange(first, first + size), len(subs) - 1)
+            is_filler = (np.arange(first, first + size) > rows)[:, None]  # held, so it costs little
+            low, high = (np.where(is_filler, start[rows], end[rows]) for end in (lower, upper))
+            free_rows = np.repeat(np.where(is_filler, np.inf, 0), model.size1_out(1))
+            found = solver(
+                x0=start[rows].ravel(),
+                lbx=low.ravel(),
+                ubx=high.ravel(),
+                p=p[rows].ravel(),
+                ubg=free_rows,
+            )
+            cost = of_stack(ca.reshape(found["x"], -1, size), p[rows].T)[0].full()[0]
+            costs[first : first + size] = cost[: len(subs) - first]
+        return costs * scales
+
+    def least_costs(items: list[Item]) -> np.ndarray:
+        scales = np.array([cost_scale(name, item) for item in items])
+        waiting = [subproblems(name, item) for item in items]
+        best, going = np.full(len(items), np.inf), np.arange(len(items))
+        if name != "vendor_buyer":
+            owner, subs = zip(*((i, sub) for i in going for sub in waiting[i]), strict=True)
+            np.minimum.at(best, list(owner), solve(list(subs), scales[list(owner)]))
+            return best
+        while len(going):  # m = 1, 2, ... for all items whose cost still falls
+            costs = solve([next(waiting[i]) for i in going], scales[going])
+            going, costs = going[costs < best[going]], costs[costs < best[going]]
+            best[going] = costs
+        return best
+
+    return least_costs
+
+
+def _casadi_model(name: str, sample: Item) -> tuple[list[str], ca.Function]:
+    """The names in p, and (z, p with the cost's scale) to the scaled cost and the constraints."""
+    first = next(subproblems(name, sample))
+    names = list(first.p)
+    z, p = ca.SX.sym("z", len(first.start)), ca.SX.sym("p", len(names) + 1)
+    symbols = SimpleNamespace(**{key: p[j] for j, key in enumerate(names)})
+    cost, rows = MODELS[name](z, symbols, ca)
+    outputs = [cost / p[-1], ca.vertcat(ca.SX(0, 1), *rows)]
+    return names, ca.Function("model", [z, p], outputs, {"cse": True})
+
+
+def _casadi_ipopt(model: ca.Function, size: int, options: dict[str, Any]) -> ca.Function:
+    z, p = (ca.SX.sym(name, model.size1_in(i), size) for i, name in enumerate("zp"))
+    costs, rows = model.map(size)(z, p)
+    problem = {"x": ca.vec(z), "p": ca.vec(p), "f": ca.sum2(costs), "g": ca.vec(rows)}
+    settings = {"print_time": False, "calc_lam_p": False, "oracle_options": {"cse": True}}
+    return ca.nlpsol("peer", "ipopt", problem, settings | {"ipopt": _QUIET | options})
 
 
 def slsqp_loop(name: str, _: Item) -> Peer:

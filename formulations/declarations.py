@@ -83,11 +83,17 @@ class Regularity(Flag):
     NONE = 0
     CONTINUOUS = auto()  # the cost is, where two segments meet
     ONE_TURN_IN_SEGMENT = auto()  # unless a general constraint bends the cost there
+    # If the optimal cost is concave at both ends of a segment, with the same constraints active,
+    # then no policy inside is cheaper than both ends.
+    CONCAVE_BETWEEN_ENDS = auto()
     ONE_MINIMUM_IN_INTEGERS = auto()
+    STARTS_SUFFICE = auto()  # no bound hides a minimum that the model's own starts miss
     NO_FLAT_SADDLES = auto()  # a point that meets the second-order conditions is a minimum
     FINITE_SHADOW_PRICES = auto()
     KEEPS_DIGITS = auto()  # no term subtracts nearly equal numbers
-    WELL_BEHAVED = CONTINUOUS | NO_FLAT_SADDLES | FINITE_SHADOW_PRICES | KEEPS_DIGITS
+    WELL_BEHAVED = (
+        CONTINUOUS | STARTS_SUFFICE | NO_FLAT_SADDLES | FINITE_SHADOW_PRICES | KEEPS_DIGITS
+    )
 
 
 @dataclass

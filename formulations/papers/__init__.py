@@ -23,8 +23,12 @@ def paper(name: str, model: Step, **details: Any) -> Formulation:
 
 
 def order_policy_regularity(options: SimpleNamespace) -> Regularity:
-    """Of the three (Q, r) papers. Under skewed demand, a segment can hold a dip and a peak."""
+    """Of the three (Q, r) papers. Under skewed demand, a segment can hold a dip and a peak.
+
+    Otherwise each policy's cost is concave in L, also if k follows L to keep a fill rate, and so is
+    the least of them. Only where the fill rate binds at k = 0 can it be convex.
+    """
     regularity = Regularity.WELL_BEHAVED | Regularity.ONE_MINIMUM_IN_INTEGERS
     if options.distribution != "gamma":
-        regularity |= Regularity.ONE_TURN_IN_SEGMENT
+        regularity |= Regularity.ONE_TURN_IN_SEGMENT | Regularity.CONCAVE_BETWEEN_ENDS
     return regularity

@@ -207,6 +207,11 @@ class Program(Checkable):
         return Kernel([self.x, self.p], [self.cost, self.rows])
 
     @cached_property
+    def in_rows(self) -> Array:
+        """Which variables any row depends on."""
+        return np.array([ca.depends_on(self.rows, x) for x in ca.vertsplit(self.x)], dtype=bool)
+
+    @cached_property
     def switches(self) -> Kernel | None:
         """p to `in_force`, unless every row always is."""
         if self.in_force is None or self.in_force.is_constant():

@@ -20,7 +20,7 @@ from .call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED, TINY_STEP
 from .run import Settings, run_ipopt, stacks
 from .stack import Run
 
-_STACKS = (300, 40, 8)  # sub-problems to a call, round by round
+_STACKS = (1200, 40, 8)  # sub-problems to a call, round by round
 _NUDGES = (0.1, -1.0, 2.0)  # how far the further starts lie from the model's own, in unit steps
 _POLISHES = 3
 _TERMINATED = (SOLVED, ACCEPTABLE, TINY_STEP)

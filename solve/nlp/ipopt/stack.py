@@ -17,6 +17,8 @@ TOLERANCE = 1e-10
 _LONGEST_STEP = 2.0  # in unit steps
 _NEARBY, _CLOSE = 1e-3, 1e-6  # the distances, in unit steps, between which a barrier is counted on
 _MOST_SCALING = 1e6
+# MUMPS pays for each front of its factorisation, and a dense block of few variables is one front.
+_DENSE_UP_TO = 8
 _STEEP = 1e4  # times the cost, for a unit step
 
 
@@ -84,7 +86,8 @@ class Stack:
 
         (rows, columns), (first, second) = self.derivatives.patterns
         self.kept = np.zeros(kkt.rows.shape, dtype=bool)  # rows that a free variable can move
-        np.logical_or.at(self.kept, rows, self.free[columns])
+        moving_rows, moved_by = self.derivatives.dependencies
+        np.logical_or.at(self.kept, moving_rows, self.free[moved_by])
         if program.switches is not None:
             self.kept &= program.switches(nodes.p)[0] > 0
         violated = program.violation(kkt.rows) > ACTIVE * kkt.row_scale
@@ -168,14 +171,16 @@ class _Derivatives:
         weight = ca.SX.sym("weight")
         unit = column([(program.x if log else given)[i] for i, log in enumerate(program.positive)])
         local = program.local(unit, free, weight)
-        hessian = ca.tril(local.hessian) + ca.diag(ca.SX.zeros(program.n))
-        self.patterns = [
+        jacobian, hessian = local.jacobian, ca.tril(local.hessian) + ca.diag(ca.SX.zeros(program.n))
+        if program.n <= _DENSE_UP_TO:
+            jacobian, hessian = ca.densify(jacobian), ca.tril(ca.densify(hessian))
+        self.dependencies, *self.patterns = (
             [np.array(indices, dtype=int) for indices in matrix.sparsity().get_triplet()]
-            for matrix in (local.jacobian, hessian)
-        ]
+            for matrix in (local.jacobian, jacobian, hessian)
+        )
         inputs = [program.x, program.p, given, free]
         self.first = Kernel(
-            inputs, [program.cost, local.gradient, program.rows, column(local.jacobian.nonzeros())]
+            inputs, [program.cost, local.gradient, program.rows, column(jacobian.nonzeros())]
         )
         inputs += [program.multipliers, weight]
         self.second = Kernel(inputs, [column(hessian.nonzeros())])

@@ -16,6 +16,7 @@ from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 from ..ipopt.run import Settings
 from ..kkt.verify import ACTIVE, check_kkt
+from .concavity import ends_can_settle, unsettled_cases
 from .edges import across_edges, drop_false_optima, policies_of, reopen_false_optima, walk_downhill
 from .local import descend, explore, finish
 from .probes import probe
@@ -27,7 +28,7 @@ from .several_integers import (
     has_several,
     rounded,
 )
-from .starts import first_nodes, smooth_from
+from .starts import end_nodes, first_nodes, inner_nodes, smooth_from
 from .value_by_value import coarse_integer, infeasible_at_bounds, neighbours
 
 MOST_BRANCHES = 20_000  # for one item; reaching it gives `failed`, never a capped answer
@@ -46,9 +47,18 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
     """
     settings = labelled(cases, settings)
     spent = np.zeros(len(cases.item), dtype=int)
-    first = first_nodes(cases, every_segment=every_segment)
     incumbent = np.full(len(cases.item), np.inf)
-    nodes = _branch(cases, first, settings, every_segment, spent, incumbent)
+    if ends_can_settle(cases.model):
+        first = end_nodes(cases, every_segment=every_segment)
+        nodes = _branch(cases, first, settings, every_segment, spent, incumbent)
+        if len(wide := unsettled_cases(cases, nodes)):
+            inside = inner_nodes(cases, wide)
+            nodes = Nodes.join(
+                nodes, _branch(cases, inside, settings, every_segment, spent, incumbent)
+            )
+    else:
+        first = first_nodes(cases, every_segment=every_segment)
+        nodes = _branch(cases, first, settings, every_segment, spent, incumbent)
     regularity = cases.model.declarations.regularity
     if cases.model.integer.any() and Regularity.ONE_MINIMUM_IN_INTEGERS not in regularity:
         best = nodes[best_of(nodes, nodes.case)]

@@ -15,47 +15,55 @@ _ABOVE_ZERO = 1e-9  # sqrt(L) has no derivative at 0, so that end is solved by i
 
 
 def first_nodes(cases: Cases, *, every_segment: bool = True) -> Nodes:
-    """Nodes in order of preference among equal costs: ends before insides, long before short.
+    """Nodes in order of preference among equal costs: ends before insides, long before short."""
+    ends = end_nodes(cases, every_segment=every_segment)
+    if cases.model.segmented is None:
+        return ends
+    return Nodes.join(ends, inner_nodes(cases, wide_cases(cases)))
+
+
+def end_nodes(cases: Cases, *, every_segment: bool) -> Nodes:
+    """A node for each end of each segment. Without segments, one for each case.
 
     Without `every_segment` only each item's best is wanted. If the cost is continuous across
     the segments, an end that two of them share then needs only one node.
     """
-    model = cases.model
-    case = np.flatnonzero(~cases.empty.any(axis=0))
-    i, regularity = model.segmented, model.declarations.regularity
-    if model.regions.are_cases:  # as in `_pieces`, a region cut down to its edge goes first
-        case = case[np.argsort((cases.lower < cases.upper).sum(axis=0)[case], kind="stable")]
-    if i is not None:
-        needs_high_end = np.ones(len(cases.item), dtype=bool)
-        if Regularity.CONTINUOUS in regularity and not every_segment:
-            longer, shorter = case[:-1], case[1:]
-            same_item = cases.item[longer] == cases.item[shorter]
-            shared = same_item & (cases.lower[i, longer] == cases.upper[i, shorter])
-            needs_high_end[shorter[shared]] = False
-        plain = Regularity.ONE_TURN_IN_SEGMENT in regularity and not model.rows
-        case, low, high = _pieces(case, cases.lower[i], cases.upper[i], needs_high_end, plain)
-    p, lower, upper = cases.p[:, case], cases.lower[:, case], cases.upper[:, case]
-    if i is not None:  # each piece of a segment starts from its middle
-        lower[i] = upper[i] = (low + high) / 2
-    size, *starts = model.start_kernel(p, lower, upper)
-    if i is not None:
-        lower[i], upper[i] = low, high
-        size[i] = np.where(high > 0, np.minimum(size[i], high), size[i])
+    model, case, i = cases.model, _open_cases(cases), cases.model.segmented
+    if i is None:
+        return _started(cases, case)
+    low, high = cases.lower[i], cases.upper[i]
+    needs_high_end = np.ones(len(cases.item), dtype=bool)
+    if Regularity.CONTINUOUS in model.declarations.regularity and not every_segment:
+        longer, shorter = case[:-1], case[1:]
+        shared = (cases.item[longer] == cases.item[shorter]) & (low[longer] == high[shorter])
+        needs_high_end[shorter[shared]] = False
+    # A segment that a limit has cut down to a point goes first: at a shared end, its slope is the
+    # one that the limit's shadow price refers to.
+    point, wide = case[low[case] == high[case]], wide_cases(cases)
+    wanted = np.column_stack([needs_high_end[wide], np.ones(len(wide), dtype=bool)])
+    ends = np.concatenate([low[point], np.column_stack([high[wide], low[wide]])[wanted]])
+    case = np.concatenate([point, np.column_stack([wide, wide])[wanted]])
+    return _started(cases, case, (ends, ends))
 
-    count = len(case)
-    multipliers, cost = np.zeros((model.program.m, count)), np.full(count, np.nan)
-    nodes = Nodes(
-        cases.item[case], case, p, lower, upper, size, starts[0], multipliers, cost,
-        np.full(count, State.OPEN), iterations=np.zeros(count, int), starts=np.ones(count, int),
-        outcome=np.zeros(count, int),
-    )  # fmt: skip
-    parts = [nodes]
-    for x, (wanted,) in zip(starts[2::2], starts[3::2], strict=True):
-        usable = np.isfinite(x) & ((x > 0) | ~model.program.positive[:, None])
-        chosen = (wanted > 0) & usable.all(axis=0)
-        parts.append(nodes[chosen])
-        parts[-1].x = x[:, chosen]
-    return Nodes.join(*parts) if len(parts) > 1 else nodes
+
+def inner_nodes(cases: Cases, wide: Array) -> Nodes:
+    """Nodes that cover the inside of the segments of some `wide` cases."""
+    model, i = cases.model, cases.model.segmented
+    bottom, top = smooth_from(cases.lower[i], cases.upper[i])[wide], cases.upper[i, wide]
+    if Regularity.ONE_TURN_IN_SEGMENT in model.declarations.regularity and not model.rows:
+        return _started(cases, wide, (bottom, top))
+    cuts = bottom * (1 - _PARTS[:, None]) + top * _PARTS[:, None]
+    # The lowest part is cut again, as often as it spans a factor of 8.
+    finer = np.maximum(cuts[1] * _NEAR_ZERO[:, None], bottom)
+    cuts = np.vstack([bottom, np.where(bottom > 0, finer, bottom), cuts[1:]])
+    part, column = np.nonzero(cuts[:-1] < cuts[1:])
+    return _started(cases, wide[column], (cuts[part, column], cuts[part + 1, column]))
+
+
+def wide_cases(cases: Cases) -> Array:
+    """Those whose segment is more than a point."""
+    case, i = _open_cases(cases), cases.model.segmented
+    return case[cases.lower[i, case] < cases.upper[i, case]]
 
 
 def nodes_at(cases: Cases, case: Array, points: Nodes) -> Nodes:
@@ -75,25 +83,43 @@ def smooth_from(low: Array, high: Array) -> Array:
     return np.where(low == 0, _ABOVE_ZERO * high, low)
 
 
-def _pieces(
-    case: Array, low: Array, high: Array, needs_high_end: Array, plain: bool
-) -> tuple[Array, Array, Array]:
-    """The case and the range of each node. A `plain` model's inside is one part."""
-    # A segment that a limit has cut down to a point goes first: at a shared end, its slope is the
-    # one that the limit's shadow price refers to.
-    point, wide = case[low[case] == high[case]], case[low[case] < high[case]]
-    wanted = np.column_stack([needs_high_end[wide], np.ones(len(wide), dtype=bool)])
-    of_ends = np.column_stack([wide, wide])[wanted]
-    ends = np.column_stack([high[wide], low[wide]])[wanted]
-    bottom, top = smooth_from(low, high)[wide], high[wide]
-    shares = np.array([0.0, 1.0]) if plain else _PARTS
-    cuts = bottom * (1 - shares[:, None]) + top * shares[:, None]
-    if not plain:  # the lowest part is cut again, as often as it spans a factor of 8
-        finer = np.maximum(cuts[1] * _NEAR_ZERO[:, None], bottom)
-        cuts = np.vstack([bottom, np.where(bottom > 0, finer, bottom), cuts[1:]])
-    part, column = np.nonzero(cuts[:-1] < cuts[1:])
-    return (
-        np.concatenate([point, of_ends, wide[column]]),
-        np.concatenate([low[point], ends, cuts[part, column]]),
-        np.concatenate([low[point], ends, cuts[part + 1, column]]),
+def _open_cases(cases: Cases) -> Array:
+    """Those with room for a policy. A region that is cut down to its edge goes first."""
+    case = np.flatnonzero(~cases.empty.any(axis=0))
+    if not cases.model.regions.are_cases:
+        return case
+    return case[np.argsort((cases.lower < cases.upper).sum(axis=0)[case], kind="stable")]
+
+
+def _started(cases: Cases, case: Array, part: tuple[Array, Array] | None = None) -> Nodes:
+    """A node for each of the model's starts in each case, on a `part` of its segment."""
+    model, i = cases.model, cases.model.segmented
+    p, lower, upper = cases.p[:, case], cases.lower[:, case], cases.upper[:, case]
+    if part is not None:
+        lower[i] = upper[i] = (part[0] + part[1]) / 2
+    size, *starts = model.start_kernel(p, lower, upper)
+    if part is not None:
+        lower[i], upper[i] = part
+        size[i] = np.where(upper[i] > 0, np.minimum(size[i], upper[i]), size[i])
+    nodes = Nodes(
+        item=cases.item[case],
+        case=case,
+        p=p,
+        lower=lower,
+        upper=upper,
+        size=size,
+        x=starts[0],
+        multipliers=np.zeros((model.program.m, len(case))),
+        cost=np.full(len(case), np.nan),
+        state=np.full(len(case), State.OPEN),
+        iterations=np.zeros(len(case), int),
+        starts=np.ones(len(case), int),
+        outcome=np.zeros(len(case), int),
     )
+    parts = [nodes]
+    for x, (wanted,) in zip(starts[2::2], starts[3::2], strict=True):
+        usable = np.isfinite(x) & ((x > 0) | ~model.program.positive[:, None])
+        chosen = (wanted > 0) & usable.all(axis=0)
+        parts.append(nodes[chosen])
+        parts[-1].x = x[:, chosen]
+    return Nodes.join(*parts) if len(parts) > 1 else nodes

@@ -195,7 +195,7 @@ def _linear_but_for_a_logarithm(program: Program) -> list[int]:
     found = []
     for i in np.flatnonzero(program.positive).tolist():
         x = program.x[i]
-        if not ca.depends_on(program.rows, x):
+        if not program.in_rows[i]:
             a = ca.jacobian(x * ca.jacobian(program.cost, x), x)
             points = np.repeat(arbitrary, 2, axis=1)
             points[i, 1] *= 2
