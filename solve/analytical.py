@@ -118,7 +118,7 @@ def solve_analytically(
 
     values = take(answer.values, rows)
     cost = values.pop("cost")
-    part = assess(model, take(columns, rows), len(rows), values)
+    part = assess(model, take(columns, rows), len(rows), values, restrictions[rows])
     part.warnings[_DISAGREES] = 1.0 * (np.abs(part.cost - cost) > 1e-6 * np.abs(cost))
     part.cost, part.duals = cost, take(answer.duals, rows)
     part.values |= values

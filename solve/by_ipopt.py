@@ -1,5 +1,6 @@
 """The optimum of the items that one compiled model serves, by IPOPT."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from ..data.items import Columns, take
 from .nlp.compile.cases import Cases, Restrictions
 from .nlp.compile.model import CompiledModel
 from .nlp.compile.program import State
+from .nlp.ipopt.call import NOT_CALLED
 from .nlp.ipopt.run import Settings
 from .nlp.search.branching import overall_best, search
 from .nlp.search.candidates import list_candidates
@@ -15,8 +17,9 @@ from .nlp.search.diagnose import diagnose
 from .nlp.search.edges import NOT_ATTAINED, policies_of
 from .nlp.search.external_faults import faults_at_end, faults_at_start
 from .nlp.search.lost_digits import lost_digits
+from .nlp.search.second_opinion import items_in_doubt
 from .nlp.search.shadow_prices import shadow_prices
-from .results import Results, describe
+from .results import Results, Route, describe
 
 
 def solve_by_ipopt(
@@ -44,9 +47,11 @@ def solve_by_ipopt(
     if unsound := lost_digits(model, nodes[winners]):
         best = best[~np.isin(best.item, list(unsound))]
     x, _, off_edge = policies_of(cases, best)
-    solved = describe(model, take(columns, best.item), x, best.p, cases.segment[best.case])
+    items, segment = take(columns, best.item), cases.segment[best.case]
+    solved = describe(model, items, x, best.p, segment, restrictions[best.item])
     if off_edge.any():
         solved.warnings[NOT_ATTAINED] = off_edge * 1.0
+    solved.route[best.outcome == NOT_CALLED] = Route.NOTHING_FREE
     solved.duals = shadow_prices(cases, best)
     results.put(best.item, solved)
     np.add.at(results.iterations, cases.item, spent)
@@ -61,4 +66,29 @@ def solve_by_ipopt(
         results.refuse([item], *diagnose(cases, item, own, winner, settings))
     faults = faults_at_end(model, nodes, results.status == "optimal")
     results.refuse(list(faults), "failed", list(faults.values()))
+    if settings.warm_start or candidates is None:  # or else this was the search of `optimize`
+        for item in items_in_doubt(cases, nodes[winners], nodes, settings):
+            if results.status[item] != "optimal" and item not in faults:
+                row = np.array([item])
+                again = _solved_again(
+                    model, take(columns, row), restrictions[row], settings, candidates
+                )
+                again.iterations += results.iterations[row]
+                results.put(row, again)
+    return results
+
+
+def _solved_again(
+    model: CompiledModel,
+    item: Columns,
+    restrictions: Restrictions,
+    settings: Settings,
+    candidates: list[dict[str, Any]] | None,
+) -> Results:
+    """One item as `optimize` solves it by default. Its `candidates` replace those in the list."""
+    candidates = [] if candidates is None else candidates
+    candidates.clear()
+    cold = replace(settings, warm_start=False)
+    results = solve_by_ipopt(model, item, 1, restrictions, cold, candidates)
+    results.route[:] = Route.SOLVED_AGAIN
     return results

@@ -77,4 +77,6 @@ def optimize(
         iterations=int(results.iterations[0]),
         warm_start=bool(warm_start) and method == "ipopt",
         ipopt_options=dict(settings.options),
+        _route=int(results.route[0]),
+        _arbitrary=tuple(name for name in results.arbitrary if results.is_arbitrary(name)[0]),
     )

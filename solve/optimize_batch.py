@@ -15,7 +15,7 @@ from .nlp.compile.model import has_cases
 from .nlp.ipopt.call import checked_options
 from .nlp.ipopt.run import Settings
 from .objective_sense import sense_of
-from .results import Results
+from .results import Results, Route
 
 
 def optimize_batch(
@@ -64,7 +64,9 @@ def optimize_batch(
         An input column named like a result is kept as `input_<name>`. In `attrs`,
         `account` is a short text on the input. Its parts are `sources`, `assumed_units`,
         `unread_columns`, `input_notes` and `input_warnings`. There are also `warm_start`,
-        `ipopt_options` and the `iterations` in all.
+        `ipopt_options` and the `iterations` in all. `nothing_free` counts the optima in which
+        IPOPT had no decision to move, and `solved_again` the rows that were solved once more, as
+        by `optimize`, because the batch's own search found no optimum.
 
     Example:
         >>> import lotwise as lw
@@ -92,6 +94,8 @@ def optimize_batch(
         "warm_start": bool(warm_start) and method == "ipopt",
         "ipopt_options": dict(settings.options),
         "iterations": int(results.iterations.sum()),
+        "nothing_free": int((results.route == Route.NOTHING_FREE).sum()),
+        "solved_again": int((results.route == Route.SOLVED_AGAIN).sum()),
     }
     return out
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..data.errors import InputError
 from ..data.schema import Array
 from ..formulations.problem.disjunctions import implied_variables
-from .nlp.compile.cases import Cases
+from .nlp.compile.cases import Cases, Restrictions
 from .nlp.compile.kernel import Kernel
 from .nlp.compile.model import CompiledModel
 from .results import Results, describe
@@ -20,9 +20,13 @@ _INTEGER_ROUNDING = 1e-9  # relative
 
 
 def assess(
-    model: CompiledModel, columns: Mapping[str, Array], count: int, policy: Mapping[str, Any]
+    model: CompiledModel,
+    columns: Mapping[str, Array],
+    count: int,
+    policy: Mapping[str, Any],
+    optimal_under: Restrictions | None = None,
 ) -> Results:
-    """Describe one policy an item.
+    """Describe one policy an item, as `describe` does.
 
     It may leave out a decision that has only one possible value, or that its other values imply.
     """
@@ -60,7 +64,7 @@ def assess(
             f"the policy lacks {model.names[missing[0]]}; the decisions are "
             f"{', '.join(model.names)}."
         )
-    results = describe(model, columns, x, cases.p[:, case], cases.segment[case])
+    results = describe(model, columns, x, cases.p[:, case], cases.segment[case], optimal_under)
     for i, name in enumerate(model.names):
         x[i] = results.values[name]
         if model.integer[i]:

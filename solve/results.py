@@ -2,17 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 
 import numpy as np
 
 from ..data.items import Columns, Items, repeated
 from ..data.schema import Array
+from .nlp.compile.cases import Restrictions
 from .nlp.compile.external_checks import exceptions, refuse_hidden_inputs, varying_parts
 from .nlp.compile.model import CompiledModel
 from .nlp.compile.true_region import BROKEN, completed, true_inputs
+from .nlp.search.without_effect import warning_about, without_effect
 
 _BINDING = 1e-7
-_TABLES = ("values", "breakdown", "duals", "binding", "warnings", "violations")
+_TABLES = ("values", "breakdown", "duals", "binding", "warnings", "violations", "arbitrary")
+
+
+class Route(IntEnum):
+    """How the method "ipopt" came to an item's result."""
+
+    AS_ASKED = 0
+    NOTHING_FREE = 1  # every decision is fixed or rests on a bound, so IPOPT was not called on it
+    SOLVED_AGAIN = 2  # alone and from a cold start, after the first search found no optimum
 
 
 @dataclass
@@ -25,19 +36,23 @@ class Results:
     segment: Array
     iterations: Array  # IPOPT's, summed over the item's sub-problems
     case: Array  # the name of the region in which the policy lies, if the model has cases
+    route: Array
     values: Columns = field(default_factory=dict)
     breakdown: Columns = field(default_factory=dict)
     duals: Columns = field(default_factory=dict)
     binding: Columns = field(default_factory=dict)  # 1 where a constraint or bound is tight
     warnings: Columns = field(default_factory=dict)  # 1 where the warning applies
     violations: Columns = field(default_factory=dict)  # by how much each constraint is broken
+    # 1 where a decision has no effect on the optimum, and for each value that changes with it
+    arbitrary: Columns = field(default_factory=dict)
 
     @classmethod
     def blank(cls, count: int, status: str = "failed", message: str = "") -> "Results":
         """`count` results without numbers."""
         cost, segment = np.full((2, count), np.nan)
         statuses, messages, cases = (repeated(text, count) for text in (status, message, ""))
-        return cls(statuses, messages, cost, segment, np.zeros(count, int), cases)
+        iterations, route = np.zeros((2, count), int)
+        return cls(statuses, messages, cost, segment, iterations, cases, route)
 
     @classmethod
     def before_solving(cls, items: Items) -> "Results":
@@ -51,7 +66,7 @@ class Results:
 
     def put(self, rows: Array | slice, part: "Results") -> None:
         """Write `part` into `rows`."""
-        for name in ("status", "message", "cost", "segment", "iterations", "case"):
+        for name in ("status", "message", "cost", "segment", "iterations", "case", "route"):
             getattr(self, name)[rows] = getattr(part, name)
         for table in _TABLES:
             own = getattr(self, table)
@@ -70,6 +85,10 @@ class Results:
             for values in getattr(self, table).values():
                 values[rows] = np.nan
 
+    def is_arbitrary(self, name: str) -> Array:
+        """For each item, whether its optimum leaves the value of `name` open."""
+        return self.arbitrary.get(name, np.zeros(len(self))) > 0
+
     def texts(self, table: Mapping[str, Array], separator: str) -> Array:
         """For each item, the names in `binding` or `warnings` that apply to it, joined."""
         joined = repeated("", len(self))
@@ -80,9 +99,17 @@ class Results:
 
 
 def describe(
-    model: CompiledModel, columns: Mapping[str, Array], x: Array, p: Array, segment: Array
+    model: CompiledModel,
+    columns: Mapping[str, Array],
+    x: Array,
+    p: Array,
+    segment: Array,
+    optimal_under: Restrictions | None = None,
 ) -> Results:
-    """All that follows from the decisions `x` of the items in `columns`, in their true region."""
+    """All that follows from the decisions `x` of the items in `columns`, in their true region.
+
+    If they are optima, `optimal_under` has the caller's restrictions.
+    """
     region, p = true_inputs(model, x, p)
     x = completed(model, x, p)
     terms, outputs, assumptions, residual, scale = model.report_kernel(x, p)
@@ -95,6 +122,11 @@ def describe(
         results.values |= model.segments.outputs(columns, x[model.segmented])
     for (_, warning), holds in zip(model.declarations.assumptions, assumptions, strict=True):
         results.warnings[warning] = np.maximum(results.warnings.get(warning, 0), holds == 0) * 1.0
+    if optimal_under is not None:
+        for decision, arbitrary in without_effect(model, x, p, optimal_under).items():
+            results.warnings[warning_about(decision)] = arbitrary[decision] * 1.0
+            for name, where in arbitrary.items():
+                results.arbitrary[name] = np.maximum(results.arbitrary.get(name, 0.0), where)
     if model.translate.externals:
         refuse_hidden_inputs(model.report_kernel, varying_parts(model), x, p)
         missing = np.isnan(np.vstack([terms, outputs, residual])).any(axis=0)

@@ -1,6 +1,7 @@
 """What `optimize` and `evaluate` return."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,18 +16,35 @@ from .display import Page, Shown
 from .nlp.compile.model import reference_model
 from .nlp.search.shadow_prices import explain_price
 from .objective_sense import sense_of
-from .results import Results
+from .results import Results, Route
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def solver_account(iterations: int, warm_start: bool, ipopt_options: Mapping[str, Any]) -> str:
-    """Who did the work, in one sentence."""
+def solver_account(
+    iterations: int, routes: Counter[int], warm_start: bool, ipopt_options: Mapping[str, Any]
+) -> str:
+    """Who did the work. `routes` has the number of items that took each `Route`."""
     start = "a warm start by Newton steps" if warm_start else "a cold start"
     options = ", ".join(f"{name}={value}" for name, value in ipopt_options.items())
     given = f", with {options}" if options else ""
-    return f"IPOPT took {counted(iterations, 'iteration')} from {start}{given}."
+    said = [f"IPOPT took {counted(iterations, 'iteration')} from {start}{given}."]
+    unmoved, again = routes[Route.NOTHING_FREE], routes[Route.SOLVED_AGAIN]
+    if unmoved and unmoved == routes.total() and not iterations:
+        said = []
+    if unmoved:
+        which = "the optimum" if routes.total() == 1 else f"{unmoved:,} of the optima"
+        said.append(
+            f"IPOPT was not called on {which}: every decision is fixed or rests on a bound. "
+            f"The KKT check alone confirmed {'it' if unmoved == 1 else 'them'}."
+        )
+    if again:
+        said.append(
+            f"The first search found no optimum for {counted(again, 'item')}, which IPOPT then "
+            f"took alone, from a cold start."
+        )
+    return " ".join(said)
 
 
 @dataclass(repr=False)
@@ -100,8 +118,8 @@ class Solution(_Policy):
     """The optimum of one item. Unless `status` is "optimal", `cost` and `values` are NaN.
 
     `duals` has each named constraint's shadow price, `binding` the constraints that are tight,
-    `breakdown` the cost terms, and `warnings` the paper's assumptions that the policy breaks.
-    In a model with cases, `case` names the one in which the policy lies.
+    `breakdown` the cost terms, and `warnings` the paper's assumptions that the policy breaks,
+    and any decision without effect. In a model with cases, `case` names the one that holds.
     `iterations` are IPOPT's over all sub-problems, `warm_start` says whether Newton steps went
     first, and `ipopt_options` are those that the caller set.
 
@@ -116,6 +134,8 @@ class Solution(_Policy):
     iterations: int = 0
     warm_start: bool = False
     ipopt_options: dict[str, Any] = field(default_factory=dict)
+    _route: int = 0  # a `Route`
+    _arbitrary: tuple[str, ...] = ()  # decisions without effect, and what changes with them
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"ipopt_options": {}} | state)  # which a pickle of 0.1.0 lacks
@@ -139,14 +159,16 @@ class Solution(_Policy):
         return list(dict.fromkeys((*first, *named)))
 
     def _account(self) -> list[str]:
-        account = solver_account(self.iterations, self.warm_start, self.ipopt_options)
+        routes = Counter([self._route])
+        account = solver_account(self.iterations, routes, self.warm_start, self.ipopt_options)
         return [account] if self.method == "ipopt" else []
 
     def _page(self) -> Page:
         f = self.formulation
         if self.status != "optimal":
             return Page(f"{f.name}: {self.status}", [self.message, *self._account()])
-        title = f"{f.name}: optimal, {self._headline()} ({self.method})"
+        how = "nothing free" if self._route == Route.NOTHING_FREE else self.method
+        title = f"{f.name}: optimal, {self._headline()} ({how})"
         warnings = [f"Warning: {text}" for text in self.warnings]
         page = Page(title, self._case() + self._account() + warnings)
         self._add_policy(page)

@@ -94,6 +94,7 @@ class _Run:
         self.faults = self.solved_again = 0
         self.names: list[str] = []  # of the results, once a kept chunk needs them
         self.iterations: int | None = None
+        self.routes: Counter[int] = Counter()
 
     def keep_in(self, checkpoint: Checkpoint) -> None:
         self.checkpoint, self.size = checkpoint, checkpoint.chunk_size
@@ -143,7 +144,7 @@ class _Run:
         written = f" Written to {self.args.output}." if self.args.output else ""
         _say(f"{counted(self.table.count, 'item')}: {counts}.{written}")
         if self.args.method == "ipopt" and self.iterations is not None:
-            effort = solver_account(self.iterations, **self.solver)
+            effort = solver_account(self.iterations, self.routes, **self.solver)
             _say(f"Since resuming, {effort}" if self.args.resume else effort)
         for remark, count in (+self.flags).items():
             _say(f"{count:,} {remark}")
@@ -201,6 +202,7 @@ class _Run:
             )
         else:
             self.iterations = (self.iterations or 0) + int(solved.iterations.sum())
+            self.routes.update(solved.route.tolist())
         return results
 
     def _tally(self, frame: pd.DataFrame, results: Columns) -> None:

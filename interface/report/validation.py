@@ -13,6 +13,7 @@ _VERDICTS = {
     "quoted": "taken from another paper",
     "rounding": "the paper rounded",
     "ipopt_only": "IPOPT gives the print; no analytical value checks it",
+    "no_effect": "the optimum leaves the value open",
     "agrees": "to the printed digits",
 }
 
@@ -38,7 +39,7 @@ def validation_page(figures: pd.DataFrame, sections: Mapping[str, pd.DataFrame])
     ]
     page.listing(("formulation", "figures", *reversed(verdicts)), rows)
 
-    differing = figures[~figures["verdict"].isin(["agrees", "ipopt_only"])]
+    differing = figures[~figures["verdict"].isin(["agrees", "ipopt_only", "no_effect"])]
     if "note" in differing:  # figures with one cause come together
         causes = differing.groupby(["formulation", "note"], sort=False, dropna=False).ngroup()
         differing = differing.iloc[causes.to_numpy().argsort(kind="stable")]

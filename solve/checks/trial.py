@@ -82,6 +82,8 @@ class Claim:
     def at(self, points: Points) -> Trial:
         """Compare the two sides. A claim that is not a finite number fails."""
         checked = points.usable
+        for name in self.left.names if isinstance(self.left, Formula) else ():
+            checked = checked & ~points.results.is_arbitrary(name)  # any value would be right
         if self.where is not None:
             checked = checked & (_value(self.where, points, checked).value != 0)
         actual, claimed = (_value(side, points, checked) for side in (self.left, self.right))

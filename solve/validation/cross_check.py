@@ -1,8 +1,7 @@
 """Compare cold IPOPT, the warm start and the analytical solution on random instances."""
 
 import itertools
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from types import SimpleNamespace
@@ -12,14 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from ...data.errors import InputError, InputWarning
+from ...data.errors import InputError
 from ...data.items import Columns, repeated
 from ...data.schema import Array
 from ...formulations.formulation import Formulation, is_built_in, with_default_options
 from ..analytical import ask
 from ..frames import check_frame
+from ..instance import Instance
 from ..nlp.compile.model import reference_model
-from ..optimize_batch import optimize_batch
+from ..nlp.ipopt.run import Settings
+from ..optimize_batch import result_columns
 from ..random_items import SPREAD, check_sampling, random_items, usual_samples
 from .validate import AGREEMENT, chosen
 
@@ -60,6 +61,7 @@ def cross_check(
         and in `warm_gap` that to the warm start's cost. `verdict` is `agrees`, `not_applicable` if
         none was compared, or `mismatch`; the `note` of a mismatch says what differs, and for which
         instance. `left_out` lists the quantities that the analytical solution does not return.
+        A decision that has no effect on an instance is not compared there.
 
     Example:
         >>> import lotwise as lw
@@ -92,32 +94,38 @@ class _MethodResults:
     message: Array
     binding: Array
     numbers: Columns
+    is_arbitrary: Callable[[str], Array]
 
     @property
     def optimal(self) -> Array:
         return self.status == "optimal"
 
 
-def _run(name: str, f: Formulation, frame: pd.DataFrame, **how: Any) -> _MethodResults:
-    # The instances are drawn at random, so nobody meant anything by them.
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        solved = optimize_batch(f, frame, details=True, progress=False, **how)
-    table = solved.iloc[:, frame.shape[1] :]
-    status, message, binding = table[["status", "message", "binding"]].to_numpy(dtype=object).T
+def _run(name: str, instance: Instance, method: str, *, warm_start: bool = True) -> _MethodResults:
+    results = instance.solve(method, Settings(warm_start=warm_start))
+    table = pd.DataFrame(result_columns(instance, results, details=True))
+    binding = table["binding"].to_numpy(dtype=object)
     # Segments share their ends, and the methods differ in their effort by design.
     numbers = table.select_dtypes("number").drop(columns=["segment", "iterations"], errors="ignore")
     return _MethodResults(
-        name, status, message, binding, {n: numbers[n].to_numpy() for n in numbers}
+        name,
+        results.status,
+        results.message,
+        binding,
+        {n: numbers[n].to_numpy() for n in numbers},
+        results.is_arbitrary,
     )
 
 
 def _check(f: Formulation, frame: pd.DataFrame, share: float) -> Iterator[dict[str, Any]]:
-    cold = _run("IPOPT", f, frame, warm_start=False)
-    warm = _run("the warm start", f, frame, warm_start=True)
-    closed = _run("the analytical solution", f, frame, method="analytical")
+    items = check_frame(f, frame, {})
+    instance = Instance.of_table(f, items)
+    cold = _run("IPOPT", instance, "ipopt", warm_start=False)
+    warm = _run("the warm start", instance, "ipopt")
+    closed = _run("the analytical solution", instance, "analytical")
     compared, declined = cold.optimal & closed.optimal, closed.status == "not_applicable"
     # What the solution does not return is filled in from the model, and so would prove nothing.
-    returned = ask(f, check_frame(f, frame, {}).columns, len(frame), {}).quantities
+    returned = ask(f, items.columns, len(frame), {}).quantities
     shared = [name for name in cold.numbers if name in returned]
     unmatched = [
         n for n in cold.numbers if n not in returned and np.isfinite(cold.numbers[n]).any()
@@ -205,7 +213,8 @@ def _compare(
     gaps, both = {}, one.optimal & other.optimal
     for name in names:
         ours, theirs = one.numbers[name], other.numbers[name]
-        gaps[name] = _relative_gap(ours, theirs, both)
+        is_open = one.is_arbitrary(name) & other.is_arbitrary(name)
+        gaps[name] = _relative_gap(ours, theirs, both & ~is_open)
         limit = AGREEMENT if name == "cost" else _VALUE_AGREEMENT
         for i in np.flatnonzero((gaps[name] > limit) & (faults == "")):
             faults[i] = (

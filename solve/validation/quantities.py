@@ -63,6 +63,12 @@ class Case:
             return self._root(**defined.roots[name])
         return self._of_optimum(name)
 
+    def is_arbitrary(self, name: str) -> bool:
+        """Whether the optimum leaves this value open, because a decision has no effect there."""
+        is_of_optimum = name in reference_model(self.formulation).units or name.startswith("cost_")
+        is_defined = name in self.definitions.formulas or name in self.definitions.policies
+        return is_of_optimum and not is_defined and name in self._optimum()._arbitrary
+
     def _optimum(self) -> Solution:
         key = repr((self.formulation, self.params, self.fix))
         if key not in self.memory:

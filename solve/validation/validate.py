@@ -19,7 +19,16 @@ from .quantities import Case, DeclinedError, NoValueError
 COLUMNS = [
     "formulation", "source", "case", "quantity", "printed", "analytical", "ipopt", "verdict", "note"
 ]  # fmt: skip
-VERDICTS = ("agrees", "ipopt_only", "rounding", "quoted", "conversion", "erratum", "mismatch")
+VERDICTS = (
+    "agrees",
+    "ipopt_only",
+    "no_effect",
+    "rounding",
+    "quoted",
+    "conversion",
+    "erratum",
+    "mismatch",
+)
 AGREEMENT = 1e-6  # between the two computations, relative
 _HALF = 0.5 + 1e-6  # of a last place; a value exactly between two prints may be rounded either way
 _METHODS = {"ipopt": "IPOPT", "analytical": "The analytical solution"}
@@ -37,7 +46,8 @@ def validate(formulation: Formulation | str | None = None) -> pd.DataFrame:
         whose reason is the `note`. In the five papers, a difference that may not be the authors' is
         `conversion` (perhaps damaged in converting the text) or `quoted` (taken from another paper)
         instead. Where a formulation has no analytical value for a figure, `analytical` is NaN, and
-        a print that IPOPT gives is `ipopt_only`. Anything else is a `mismatch`.
+        a print that IPOPT gives is `ipopt_only`. The value of a decision that has no effect on the
+        optimum is `no_effect`. Anything else is a `mismatch`.
 
     Example:
         >>> import lotwise as lw
@@ -94,7 +104,12 @@ def _check_figure(row: Printed, quantity: str, cases: list[Case]) -> dict[str, A
             broken |= required or not isinstance(error, DeclinedError)
             if broken or case.formulation.analytical:
                 notes.append(f"{_METHODS[case.method]}: {error}")
-    verdict, why = ("mismatch", "") if broken else _judge(row, quantity, list(computed.values()))
+    if broken:
+        verdict, why = "mismatch", ""
+    elif cases[0].is_arbitrary(quantity):
+        verdict, why = "no_effect", f"Other values of {quantity} are just as good here."
+    else:
+        verdict, why = _judge(row, quantity, list(computed.values()))
     if verdict == "agrees" and "analytical" not in computed:
         verdict = "ipopt_only"
     notes += [why, row.reading if isinstance(row, PaperRow) else ""]

@@ -93,7 +93,7 @@ class Cases:
         count: int,
         restrictions: Restrictions = UNRESTRICTED,
     ) -> None:
-        self.model = model
+        self.model, self.restrictions = model, restrictions
         item, segment, table = segment_rows(model.segments, columns, count)
         row, self.region = np.divmod(np.arange(len(item) * len(model.regions)), len(model.regions))
         self.item, self.segment, selectors = item[row], segment[row], model.regions.selectors

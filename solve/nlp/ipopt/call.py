@@ -27,6 +27,7 @@ from .options import Value, readings, refusal, with_file_read
 
 SOLVED, ACCEPTABLE, INFEASIBLE_PROBLEM, TINY_STEP, DIVERGING = 0, 1, 2, 3, 4  # IPOPT's return codes
 ITERATION_LIMIT, CPU_TIME_LIMIT, WALL_TIME_LIMIT, INVALID_OPTION = -1, -4, -5, -12
+NOT_CALLED = 100  # no code of IPOPT's: it has had nothing to move in a sub-problem
 _MESSAGES = {
     SOLVED: "IPOPT found a local optimum.",
     ACCEPTABLE: "IPOPT met only its looser, acceptable tolerances.",

@@ -16,14 +16,14 @@ from ....data.schema import Array
 from ..compile.linear import TINY
 from ..compile.program import Nodes, Program, State
 from ..kkt.verify import ACTIVE, check_kkt, mark_runaways, runaway
-from .call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED, TINY_STEP
+from .call import ACCEPTABLE, INFEASIBLE_PROBLEM, NOT_CALLED, SOLVED, TINY_STEP
 from .run import Settings, run_ipopt, stacks
 from .stack import Run
 
 _STACKS = (1200, 40, 8)  # sub-problems to a call, round by round
 _NUDGES = (0.1, -1.0, 2.0)  # how far the further starts lie from the model's own, in unit steps
 _POLISHES = 3
-_TERMINATED = (SOLVED, ACCEPTABLE, TINY_STEP)
+_TERMINATED = (SOLVED, ACCEPTABLE, TINY_STEP, NOT_CALLED)
 _NEXT_TO = 1e-2  # in unit steps: how far inside a bound the barrier may hold a variable
 _ROUGH_STEP = 1e-4  # the relative Newton step that may remain in a located node
 _ROUGH_SAVING = 1e-9  # and the share of its cost that this step may save
@@ -140,7 +140,7 @@ def _least_violation(program: Program, node: Nodes, settings: Settings) -> None:
         program, node, replace(settings, cost_unit="squared violations", maximised=None), Run.ALONE
     )
     node.cost[:] = program.values(node.x, node.p)[0][0]
-    node.state[:] = np.where(node.outcome == SOLVED, State.LOCATED, State.OPEN)
+    node.state[:] = np.where(np.isin(node.outcome, (SOLVED, NOT_CALLED)), State.LOCATED, State.OPEN)
 
 
 def _polish(program: Program, nodes: Nodes, settings: Settings) -> None:

@@ -105,10 +105,12 @@ def run_ipopt(program: Program, nodes: Nodes, settings: Settings, run: Run) -> N
     if len(nodes) > 1:  # a higher limit is for a node by itself, where it holds up no other
         options["max_iter"] = min(options["max_iter"], _OPTIONS[run]["max_iter"])
     stack = Stack(program, nodes, run, options, plain_cost=settings.tee)
+    never_called = ~stack.included & (nodes.outcome == call.NOT_CALLED)
     if stack.free.any():
         _solve(stack, nodes, settings, run, options)
     else:
         nodes.outcome[:] = call.SOLVED
+    nodes.outcome[never_called] = call.NOT_CALLED
     if run is Run.ALONE and stack.violated_and_fixed.any():
         nodes.outcome[:] = call.INFEASIBLE_PROBLEM
     if options["max_iter"] == 0:  # IPOPT would accept a start that others had made optimal

@@ -2,7 +2,8 @@
 
 Integers are searched by branching. A range of an integer is closed once its optimum is an integer,
 or once its optimum over real values is no better than the best integer one found. The search ends
-when every range is closed. It runs once more from any cheaper start that `probes.py` finds.
+when every range is closed. It runs again from any cheaper start that `from_bounds.py` or
+`probes.py` finds.
 """
 
 from dataclasses import replace
@@ -18,6 +19,7 @@ from ..ipopt.run import Settings
 from ..kkt.verify import ACTIVE, check_kkt
 from .concavity import ends_can_settle, unsettled_cases
 from .edges import across_edges, drop_false_optima, policies_of, reopen_false_optima, walk_downhill
+from .from_bounds import cheaper_from_bounds, needs_starts_on_bounds
 from .local import descend, explore, finish
 from .probes import probe
 from .saddle_points import escape_saddle_points
@@ -34,6 +36,7 @@ from .value_by_value import coarse_integer, infeasible_at_bounds, neighbours
 MOST_BRANCHES = 20_000  # for one item; reaching it gives `failed`, never a capped answer
 MOST_DEPTH = 500
 _MOST_CROSSINGS = 8  # from one region into the next; each finds a cheaper policy or ends
+_MOST_ROUNDS_OF_BOUNDS = 8  # likewise
 _INTEGRAL = 1e-7  # a value this near an integer counts as one
 _TIE = 2e-8  # located costs are not sharper than this
 _INTEGER_TIE = 1e-11  # finished costs are, and large neighbouring integers differ by little
@@ -48,17 +51,26 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
     settings = labelled(cases, settings)
     spent = np.zeros(len(cases.item), dtype=int)
     incumbent = np.full(len(cases.item), np.inf)
+
+    def branch(roots: Nodes) -> Nodes:
+        return _branch(cases, roots, settings, every_segment, spent, incumbent)
+
     if ends_can_settle(cases.model):
         first = end_nodes(cases, every_segment=every_segment)
-        nodes = _branch(cases, first, settings, every_segment, spent, incumbent)
+        nodes = branch(first)
         if len(wide := unsettled_cases(cases, nodes)):
-            inside = inner_nodes(cases, wide)
-            nodes = Nodes.join(
-                nodes, _branch(cases, inside, settings, every_segment, spent, incumbent)
-            )
+            nodes = Nodes.join(nodes, branch(inner_nodes(cases, wide)))
     else:
         first = first_nodes(cases, every_segment=every_segment)
-        nodes = _branch(cases, first, settings, every_segment, spent, incumbent)
+        nodes = branch(first)
+    roots = first
+    for _ in range(_MOST_ROUNDS_OF_BOUNDS if needs_starts_on_bounds(cases) else 0):
+        origins, to_beat = roots[best_of(roots, roots.case)], np.full(len(spent), np.inf)
+        np.minimum.at(to_beat, nodes.case, nodes.cost)
+        origins = origins[(origins.state == State.LOCATED) & (to_beat[origins.case] > -np.inf)]
+        if not len(roots := cheaper_from_bounds(cases, origins, to_beat, settings, spent)):
+            break
+        nodes = Nodes.join(nodes, branch(roots))
     regularity = cases.model.declarations.regularity
     if cases.model.integer.any() and Regularity.ONE_MINIMUM_IN_INTEGERS not in regularity:
         best = nodes[best_of(nodes, nodes.case)]
@@ -70,8 +82,7 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
             roots = roots[np.searchsorted(roots.case, cheaper.case)]
             cheaper = cheaper[~already_searched(cheaper, roots)]
         if len(cheaper):
-            again = _branch(cases, cheaper, settings, every_segment, spent, incumbent)
-            nodes = Nodes.join(nodes, again)
+            nodes = Nodes.join(nodes, branch(cheaper))
         if every_segment and cases.model.segments is None:  # else it saw only part of a segment
             nodes = Nodes.join(nodes, dearer[_off_integer(cases, dearer).max(axis=0) <= _INTEGRAL])
     nodes, winners = _finished(cases, nodes, settings, every_segment, spent)
@@ -99,10 +110,14 @@ def _finished(
         keys = np.vstack([nodes.case, np.round(nodes.x[cases.model.integer])])
         group = np.unique(np.nan_to_num(keys), axis=1, return_inverse=True)[1].ravel()
     while True:
-        winners = best_of(nodes, group)
-        unfinished = winners[nodes.state[winners] == State.LOCATED]
+        winners = contenders = best_of(nodes, group)
+        if cases.model.integer.any() and not every_segment:
+            contenders = _near_ties(cases, nodes, winners)
+        unfinished = contenders[nodes.state[contenders] == State.LOCATED]
         if not len(unfinished):
-            return nodes, winners
+            return nodes, winners if contenders is winners else overall_best(
+                cases, nodes, contenders
+            )
         chosen = nodes[unfinished]
         located = chosen.cost.copy()
         _release(cases, chosen, settings)
@@ -114,6 +129,19 @@ def _finished(
         chosen.cost[lost], chosen.state[lost] = located[lost], State.FAILED
         drop_false_optima(cases, chosen)
         nodes[unfinished] = chosen
+
+
+def _near_ties(cases: Cases, nodes: Nodes, winners: Array) -> Array:
+    """The winners, and for other values of the integers a node that only finishing can rank."""
+    least = np.full(cases.item.max(initial=0) + 1, np.nan)
+    least[nodes.item[winners]] = nodes.cost[winners]
+    tied = np.flatnonzero(np.isclose(nodes.cost, least[nodes.item], rtol=_TIE, atol=0))
+    tied = tied[np.isfinite(nodes.cost[tied])]
+    if len(tied) <= np.isfinite(least).sum():
+        return winners
+    keys = np.vstack([nodes.item[tied], np.round(nodes.x[cases.model.integer][:, tied])])
+    group = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
+    return np.union1d(winners, tied[best_of(nodes[tied], group)])
 
 
 def overall_best(cases: Cases, nodes: Nodes, winners: Array) -> Array:
@@ -250,22 +278,27 @@ def _split_coarse(parents: Nodes, off: Array, i: int, depth: int) -> Nodes:
 
 
 def _release(cases: Cases, nodes: Nodes, settings: Settings) -> None:
-    """Fix the integers, and free the segment's variable so that its own condition is tested."""
-    model = cases.model
-    is_integer = model.integer
-    rounded = np.round(nodes.x[is_integer])
-    nodes.lower[is_integer] = nodes.upper[is_integer] = nodes.x[is_integer] = rounded
-    i = model.segmented
-    if i is None or is_integer[i]:
+    """Fix the integers, and free what the search has held, so that its own condition is tested."""
+    model, is_integer, i = cases.model, cases.model.integer, cases.model.segmented
+    lower, upper = cases.lower[:, nodes.case], cases.upper[:, nodes.case]
+    lower[is_integer] = upper[is_integer] = nodes.x[is_integer] = np.round(nodes.x[is_integer])
+    was_held = nodes.lower == nodes.upper
+    if i is not None and not is_integer[i]:
+        was_held[i] = (nodes.x[i] == nodes.lower[i]) | (nodes.x[i] == nodes.upper[i])
+        at_zero = nodes.x[i] == 0
+        lower[i] = np.where(at_zero, 0, smooth_from(lower[i], upper[i]))
+        upper[i] = np.where(at_zero, 0, upper[i])
+    nodes.lower, nodes.upper = lower, upper
+    if not (was_held := was_held & (lower < upper)).any():
         return
-    low, high = cases.lower[i, nodes.case], cases.upper[i, nodes.case]
-    on_edge = ((nodes.x[i] == nodes.lower[i]) | (nodes.x[i] == nodes.upper[i])) & (low < high)
-    at_zero = nodes.x[i] == 0
-    nodes.lower[i] = np.where(at_zero, 0, smooth_from(low, high))
-    nodes.upper[i] = np.where(at_zero, 0, high)
-    if on_edge.any():
-        moving = np.flatnonzero(on_edge & ~check_kkt(model.program, nodes, slack=ACTIVE).held[i])
-        if len(moving):
-            part = nodes[moving]
-            descend(model.program, part, settings)
-            nodes[moving] = part
+    is_moving = (was_held & ~check_kkt(model.program, nodes, slack=ACTIVE).held).any(axis=0)
+    if len(moving := np.flatnonzero(is_moving)):
+        part = nodes[moving]
+        descend(model.program, part, settings)
+        leapt = part.cost > nodes.cost[moving] + _TIE * np.abs(nodes.cost[moving])
+        if leapt.any():
+            again = nodes[moving[leapt]]
+            walk_downhill(cases, again, settings)
+            again.iterations += part.iterations[leapt]
+            part[leapt] = again
+        nodes[moving] = part

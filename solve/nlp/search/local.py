@@ -1,8 +1,8 @@
 """Take each sub-problem to a local optimum, or find out why it has none.
 
 From a cold start IPOPT does all of it (`cold.py`). With a warm start, SQP locates the optima,
-and IPOPT is the fallback. Either way, only a point on which IPOPT reports success, and that passes
-the KKT check, is VERIFIED.
+and IPOPT is the fallback. Either way, a point is VERIFIED only if it passes the KKT check, and if
+IPOPT reports success on it or has no variable left to move.
 """
 
 from functools import partial
@@ -12,13 +12,14 @@ import numpy as np
 from ....data.schema import Array
 from ..compile.program import Nodes, Program, State
 from ..ipopt import cold
-from ..ipopt.call import ACCEPTABLE, INFEASIBLE_PROBLEM, SOLVED, TINY_STEP
+from ..ipopt.call import ACCEPTABLE, INFEASIBLE_PROBLEM, NOT_CALLED, SOLVED, TINY_STEP
 from ..ipopt.cold import seek_feasibility
 from ..ipopt.run import Settings, run_ipopt, stacks
 from ..ipopt.stack import Run
-from ..kkt.verify import check_kkt, mark_runaways, runaway
+from ..kkt.verify import ACTIVE, check_kkt, mark_runaways, runaway
 from ..sqp.iteration import FINE, ROUGH, locate
 
+CLEARLY = 1e-8  # located costs are not sharper than this
 _STACK = 2400  # located sub-problems in one call of IPOPT, which share its fixed cost
 _SMALL_STACK = 20
 _RESTARTS = 2
@@ -35,9 +36,32 @@ def descend(program: Program, nodes: Nodes, settings: Settings, sqp_steps: int =
 
 def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
     """Find where each node's optimum lies, well enough to compare costs to about 1e-8."""
-    if not settings.warm_start:
+    is_fixed = (nodes.lower == nodes.upper).all(axis=0)
+    if is_fixed.any():
+        fixed, rest = nodes[is_fixed], nodes[~is_fixed]
+        _judge_fixed(program, fixed)
+        if len(rest):
+            explore(program, rest, settings)
+        nodes[is_fixed], nodes[~is_fixed] = fixed, rest
+    elif settings.warm_start:
+        _explore_warm(program, nodes, settings)
+    else:
         cold.explore(program, nodes, settings)
-        return
+
+
+def _judge_fixed(program: Program, nodes: Nodes) -> None:
+    """A node that is a single point needs no search, only the test that would end one."""
+    nodes.x[:], nodes.multipliers[:] = nodes.lower, 0
+    kkt = check_kkt(program, nodes)
+    is_violated = (kkt.violated & ~np.isnan(kkt.rows + kkt.row_scale)).any(axis=0)
+    is_policy = kkt.feasible & np.isfinite(kkt.cost)
+    nodes.cost[:] = kkt.cost
+    nodes.state[:] = np.select(
+        [is_violated, is_policy], [State.INFEASIBLE, State.LOCATED], State.FAILED
+    )
+
+
+def _explore_warm(program: Program, nodes: Nodes, settings: Settings) -> None:
     starts = nodes.x.copy()
     _locate_with_restarts(program, nodes)
     mark_runaways(program, nodes, starts)
@@ -91,6 +115,14 @@ def finish(program: Program, nodes: Nodes, settings: Settings) -> None:
         nodes[[index]] = node
 
 
+def is_cheaper(program: Program, nodes: Nodes, known: Array) -> Array:
+    """A feasible point counts even if its search failed: the known one is then no optimum."""
+    kkt = check_kkt(program, nodes, slack=ACTIVE)
+    ended = (nodes.state == State.LOCATED) | (nodes.state == State.UNBOUNDED)
+    cost = np.where(ended, nodes.cost, kkt.cost)
+    return (ended | kkt.feasible) & (cost < known - CLEARLY * np.abs(known))
+
+
 def _solve_and_verify(
     program: Program, nodes: Nodes, settings: Settings, which: Array, run: Run, size: int
 ) -> None:
@@ -103,7 +135,7 @@ def _solve_and_verify(
 
 def _verify(program: Program, nodes: Nodes) -> None:
     kkt = check_kkt(program, nodes)
-    solved = kkt.optimal & (nodes.outcome == SOLVED)
+    solved = kkt.optimal & ((nodes.outcome == SOLVED) | (nodes.outcome == NOT_CALLED))
     nodes.cost, nodes.state = kkt.cost, np.where(solved, State.VERIFIED, State.OPEN)
     nodes.multipliers = np.where(solved, kkt.multipliers, nodes.multipliers)
 

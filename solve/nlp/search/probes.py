@@ -10,11 +10,10 @@ from ....data.schema import Array
 from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 from ..ipopt.run import Settings
-from .local import descend
+from .local import CLEARLY, descend
 
 _RATIO = 4.0
 _CUTS = _RATIO ** np.arange(4)  # the least value alone, the next 3, the next 12, the next 48
-_CLEARLY = 1e-8
 _STEPS = 25
 
 
@@ -44,7 +43,7 @@ def probe(cases: Cases, best: Nodes, settings: Settings, spent: Array) -> tuple[
         known = nodes.cost.copy()
         descend(cases.model.program, nodes, settings, _STEPS)
         np.add.at(spent, nodes.case, nodes.iterations)
-        located, saves = nodes.state == State.LOCATED, nodes.cost < known - _CLEARLY * abs(known)
+        located, saves = nodes.state == State.LOCATED, nodes.cost < known - CLEARLY * abs(known)
         cheaper.append(nodes[located & saves])
         dearer.append(nodes[located & ~saves])
     return Nodes.join(*cheaper), Nodes.join(*dearer)

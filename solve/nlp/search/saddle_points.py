@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from ....data.schema import Array
 from ..compile.program import Nodes, Program, State
 from ..ipopt.run import Settings
 from ..kkt.second_order import MOST_ROUNDS, restart_points
 from ..kkt.verify import ACTIVE, check_kkt
-from .local import explore
-
-_CLEARLY = 1e-8  # located costs are not sharper than this
+from .local import explore, is_cheaper
 
 
 def escape_saddle_points(program: Program, nodes: Nodes, settings: Settings) -> None:
@@ -27,16 +24,8 @@ def escape_saddle_points(program: Program, nodes: Nodes, settings: Settings) -> 
             restarted.multipliers[:], restarted.iterations = 0, part.iterations[suspect]
             explore(program, restarted, settings)
             part.iterations[suspect] = restarted.iterations
-            better = _is_cheaper(program, restarted, part.cost[suspect])
+            better = is_cheaper(program, restarted, part.cost[suspect])
             part[suspect[better]], moved[suspect[better]] = restarted[better], True
         nodes[which] = part
         which = which[moved & (part.state == State.LOCATED)]
     nodes.state[which] = State.FAILED
-
-
-def _is_cheaper(program: Program, nodes: Nodes, known: Array) -> Array:
-    """A feasible point counts even if its search failed: the known one is then no optimum."""
-    kkt = check_kkt(program, nodes, slack=ACTIVE)
-    ended = (nodes.state == State.LOCATED) | (nodes.state == State.UNBOUNDED)
-    cost = np.where(ended, nodes.cost, kkt.cost)
-    return (ended | kkt.feasible) & (cost < known - _CLEARLY * np.abs(known))

@@ -6,6 +6,7 @@ from ....data.schema import Array
 from ....formulations.declarations import Regularity
 from ..compile.cases import Cases
 from ..compile.program import Nodes, State
+from ..ipopt.call import NOT_CALLED
 
 # A constraint or skewed demand can bend the cost so that a segment holds a dip as well as a peak.
 # The inside is then searched in parts, shorter towards the low end, where a root changes fastest.
@@ -114,7 +115,7 @@ def _started(cases: Cases, case: Array, part: tuple[Array, Array] | None = None)
         state=np.full(len(case), State.OPEN),
         iterations=np.zeros(len(case), int),
         starts=np.ones(len(case), int),
-        outcome=np.zeros(len(case), int),
+        outcome=np.full(len(case), NOT_CALLED),
     )
     parts = [nodes]
     for x, (wanted,) in zip(starts[2::2], starts[3::2], strict=True):
