@@ -22,7 +22,7 @@ class Route(IntEnum):
     """How the method "ipopt" came to an item's result."""
 
     AS_ASKED = 0
-    NOTHING_FREE = 1  # every decision is fixed or rests on a bound, so IPOPT was not called on it
+    NOTHING_FREE = 1  # every decision is whole, fixed or on a bound, so IPOPT was not called
     SOLVED_AGAIN = 2  # alone and from a cold start, after the first search found no optimum
 
 

@@ -36,8 +36,8 @@ def solver_account(
     if unmoved:
         which = "the optimum" if routes.total() == 1 else f"{unmoved:,} of the optima"
         said.append(
-            f"IPOPT was not called on {which}: every decision is fixed or rests on a bound. "
-            f"The KKT check alone confirmed {'it' if unmoved == 1 else 'them'}."
+            f"IPOPT was not called on {which}, where every decision is whole, fixed or on a bound. "
+            f"lotwise's own search and KKT check did the work."
         )
     if again:
         said.append(
@@ -167,7 +167,7 @@ class Solution(_Policy):
         f = self.formulation
         if self.status != "optimal":
             return Page(f"{f.name}: {self.status}", [self.message, *self._account()])
-        how = "nothing free" if self._route == Route.NOTHING_FREE else self.method
+        how = "without IPOPT" if self._route == Route.NOTHING_FREE else self.method
         title = f"{f.name}: optimal, {self._headline()} ({how})"
         warnings = [f"Warning: {text}" for text in self.warnings]
         page = Page(title, self._case() + self._account() + warnings)

@@ -39,6 +39,12 @@ _PREDICTOR_CORRECTOR = {  # Mehrotra's rule for the barrier, which suits a stack
     "mu_max": 1e-2,  # more would push a variable that matters little far from its start
     "corrector_type": "affine",
     "skip_corr_if_neg_curv": "no",
+    "bound_push": 0.1,
+}
+_LOW_BARRIER = {  # for a few blocks, in which the corrector's further solves do not pay
+    "mu_init": 1e-6,
+    "mu_linear_decrease_factor": 1e-5,
+    "barrier_tol_factor": 1e4,
 }
 _UNREFINED = {"fast_step_computation": "yes"}  # a stack's blocks are damped, and judged afterwards
 _WITHOUT_BARRIER = {"warm_start_init_point": "yes", "mu_init": _BARRIER} | {
@@ -54,7 +60,7 @@ _LIMITS = {
 
 
 _OPTIONS: dict[Run, dict[str, Any]] = {
-    Run.STACKED: _TINY_BLOCKS | _PREDICTOR_CORRECTOR | _UNREFINED | {"max_iter": 40},
+    Run.STACKED: _TINY_BLOCKS | _UNREFINED | {"max_iter": 40, "bound_mult_init_val": 0.1},
     Run.ALONE: {"max_iter": 300, "mu_strategy": "adaptive"},
     Run.NEAR: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 8},
     Run.SHARP: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 20} | _NO_BARRIER_LEFT,
@@ -100,8 +106,12 @@ def run_ipopt(program: Program, nodes: Nodes, settings: Settings, run: Run) -> N
     A run that finishes starts next to the solution with the multipliers given, and leaves out the
     variables that a bound holds there. The KKT check afterwards tests those too.
     """
-    rough = {"tol": _ROUGH_TOLERANCE} if run is Run.STACKED and len(nodes) > _FEW else {}
-    options: dict[str, Any] = _ALWAYS | _OPTIONS[run] | rough | dict(settings.options)
+    options: dict[str, Any] = _ALWAYS | _OPTIONS[run]
+    if run is Run.STACKED and len(nodes) > _FEW:
+        options |= _PREDICTOR_CORRECTOR | {"tol": _ROUGH_TOLERANCE}
+    elif run is Run.STACKED:
+        options |= _LOW_BARRIER
+    options |= settings.options
     if len(nodes) > 1:  # a higher limit is for a node by itself, where it holds up no other
         options["max_iter"] = min(options["max_iter"], _OPTIONS[run]["max_iter"])
     stack = Stack(program, nodes, run, options, plain_cost=settings.tee)

@@ -21,6 +21,7 @@ from .concavity import ends_can_settle, unsettled_cases
 from .edges import across_edges, drop_false_optima, policies_of, reopen_false_optima, walk_downhill
 from .from_bounds import cheaper_from_bounds, needs_starts_on_bounds
 from .local import descend, explore, finish
+from .near_misses import reopen_near_misses
 from .probes import probe
 from .saddle_points import escape_saddle_points
 from .several_integers import (
@@ -173,6 +174,10 @@ def _off_integer(cases: Cases, nodes: Nodes) -> Array:
     return np.abs(nodes.x - np.round(nodes.x)) * cases.model.integer[:, None]
 
 
+def _is_whole_policy(cases: Cases, nodes: Nodes) -> Array:
+    return (nodes.state == State.LOCATED) & (_off_integer(cases, nodes).max(axis=0) <= _INTEGRAL)
+
+
 def _label(cases: Cases, node: Nodes) -> str:
     """One sub-problem in words: its segment, and the ranges of what the search divides."""
     model = cases.model
@@ -218,8 +223,8 @@ def _branch(
         if not integer.any():
             return nodes
         if cases.model.regions.are_cases:
-            is_whole = _off_integer(cases, nodes).max(axis=0) <= _INTEGRAL
-            reopen_false_optima(cases, nodes, is_whole & (nodes.state == State.LOCATED))
+            reopen_false_optima(cases, nodes, _is_whole_policy(cases, nodes))
+        reopen_near_misses(cases, nodes, _is_whole_policy(cases, nodes))
         off = _off_integer(cases, nodes)
         fractional = (nodes.state == State.LOCATED) & (off.max(axis=0) > _INTEGRAL)
         np.add.at(branches, nodes.item, fractional)
