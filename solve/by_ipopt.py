@@ -56,19 +56,22 @@ def solve_by_ipopt(
     results.put(best.item, solved)
     np.add.at(results.iterations, cases.item, spent)
 
+    is_solved = results.status == "optimal"
+    if is_solved.all() and not model.translate.externals:
+        return results
     winner_of = dict(zip(nodes.item[winners].tolist(), winners[:, None], strict=True))
-    for item in np.setdiff1d(np.arange(count), best.item).tolist():
+    for item in np.flatnonzero(~is_solved).tolist():
         if item in unsound:
             results.refuse([item], "failed", unsound[item])
             continue
         winner = nodes[winner_of[item]] if item in winner_of else None
         own = nodes[nodes.item == item]
         results.refuse([item], *diagnose(cases, item, own, winner, settings))
-    faults = faults_at_end(model, nodes, results.status == "optimal")
+    faults = faults_at_end(model, nodes, is_solved)
     results.refuse(list(faults), "failed", list(faults.values()))
     if settings.warm_start or candidates is None:  # or else this was the search of `optimize`
         for item in items_in_doubt(cases, nodes[winners], nodes, settings):
-            if results.status[item] != "optimal" and item not in faults:
+            if item not in faults:
                 row = np.array([item])
                 again = _solved_again(
                     model, take(columns, row), restrictions[row], settings, candidates

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from enum import IntEnum
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, Protocol, TypeVar
@@ -16,8 +15,8 @@ from .kernel import SX, Kernel, column
 Made = TypeVar("Made")
 
 
-class State(IntEnum):
-    """What is known of a sub-problem."""
+class State:
+    """What is known of a sub-problem. NumPy compares arrays with an Enum five times slower."""
 
     OPEN = 0  # nothing yet
     LOCATED = 1  # a local minimum is known well enough to compare its cost with others

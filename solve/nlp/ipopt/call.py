@@ -10,7 +10,7 @@ import re
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from pathlib import Path
@@ -52,6 +52,8 @@ _ALWAYS = {"sb": "yes", "option_file_name": ""}  # a stray ipopt.opt must not ch
 _STUCK, _HALVINGS = 5, 25
 _SUMMARY = 5  # the print level with one line for each iteration
 
+_MOST_KEPT = 32
+_kept: dict[object, tuple[Any, "_Watch"]] = {}  # idle problems, from the least recently used
 _lock = threading.RLock()
 if hasattr(os, "register_at_fork"):  # a child must not inherit a call that is half done
     os.register_at_fork(
@@ -150,18 +152,22 @@ def call_ipopt(
     tee: bool = False,
     scaling: Scaling | None = None,
     gives_up: bool = False,
+    recurs: bool = False,
 ) -> Answer:
     """Run IPOPT once. It reads `multipliers` only under `warm_start_init_point="yes"`.
 
     A user's options come through `checked_options`. Whatever a callback raises, and Ctrl-C, stop
     IPOPT and are raised here. If it `gives_up`, it stops once it is stuck at the edge of the
-    points at which the problem has a value.
+    points at which the problem has a value. If a call with the same bounds, structure and options
+    often `recurs`, IPOPT's problem is kept, since setting one up takes as long as two iterations.
     """
     given: dict[str, Any] = _ALWAYS | {"print_level": _SUMMARY if tee else 0} | dict(options)
-    with _lock, _log_shown(given) as show, _opened(callbacks, bounds, show) as (problem, watch):
-        for name, value in given.items():
-            if not _accepts(problem, name, value):
-                problem.add_option(name, checked_options({name: value})[name])
+    keep = recurs and scaling is None and not (given["print_level"] or "output_file" in given)
+    with (
+        _lock,
+        _log_shown(given) as show,
+        _opened(callbacks, bounds, given, show, keep=keep) as (problem, watch),
+    ):
         watch.gives_up = gives_up
         if scaling is not None:
             problem.set_problem_scaling(*scaling)
@@ -233,7 +239,7 @@ def _trial(options: Mapping[str, Value]) -> Iterator[tuple[Any, int, list[str]]]
     with _lock, TemporaryDirectory(prefix="lotwise-") as folder:
         file = Path(folder) / "ipopt.log"
         quiet = {"print_level": 0, "output_file": str(file), "file_print_level": _SUMMARY}
-        with _opened(_Parabola(), bounds, lambda: None) as (problem, _):
+        with _opened(_Parabola(), bounds, {}, lambda: None) as (problem, _):
             for name, value in {**options, **_ALWAYS, **quiet, "max_iter": 1}.items():
                 problem.add_option(name, value)
             yield problem, int(problem.solve(np.ones(1))[1]["status"]), log
@@ -283,14 +289,35 @@ def _log_shown(options: dict[str, Any]) -> Iterator[Callable[[], object]]:
 
 @contextmanager
 def _opened(
-    callbacks: Callbacks, bounds: Bounds, show: Callable[[], object]
+    callbacks: Callbacks,
+    bounds: Bounds,
+    options: Mapping[str, Any],
+    show: Callable[[], object],
+    *,
+    keep: bool = False,
 ) -> Iterator[tuple[Any, "_Watch"]]:
-    """IPOPT's problem. On exit it is freed, and what was raised meanwhile is raised again."""
-    ipopt, sizes = build(), (len(bounds.lower), len(bounds.row_lower))
-    watch = _Watch(callbacks, show, ipopt.no_value)
+    """IPOPT's problem. On exit it is freed or kept, and what was raised meanwhile is raised."""
+    ipopt, key = build(), None
+    if keep:
+        arrays = (*bounds, *callbacks.jacobianstructure(), *callbacks.hessianstructure())
+        key = (ipopt, *options.items(), *(array.tobytes() for array in arrays))
+    problem, watch = _kept.pop(key, None) or (None, _Watch(ipopt.no_value))
+    watch.begin(callbacks, show)
     # A signal's handler mostly runs on entry to a callback, before any `try` in it.
-    with handlers_wrapped(watch.keeping), closing(ipopt.problem(*sizes, watch, *bounds)) as problem:
+    with handlers_wrapped(watch.keeping), ExitStack() as unless_kept:
+        is_new = problem is None
+        if is_new:
+            problem = ipopt.problem(len(bounds.lower), len(bounds.row_lower), watch, *bounds)
+        unless_kept.callback(problem.close)
+        for name, value in options.items() if is_new else ():
+            if not _accepts(problem, name, value):
+                problem.add_option(name, checked_options({name: value})[name])
         yield problem, watch
+        if keep and watch.error is None:
+            unless_kept.pop_all()
+            _kept[key] = problem, watch
+        if len(_kept) > _MOST_KEPT:
+            _kept.pop(next(iter(_kept)))[0].close()
     if watch.error is not None:
         raise watch.error
 
@@ -298,16 +325,22 @@ def _opened(
 class _Watch:
     """The callbacks as IPOPT gets them. An exception cannot pass through C, so it is kept."""
 
-    def __init__(
-        self, callbacks: Callbacks, show: Callable[[], object], no_value: type[Exception]
-    ) -> None:
-        self.iterations, self._show, self._no_value = 0, show, no_value
+    def __init__(self, no_value: type[Exception]) -> None:
+        self._no_value = no_value
+        for name in ("objective", "gradient", "constraints", "jacobian", "hessian"):
+            setattr(self, name, partial(self._evaluate, name))
+
+    def begin(self, callbacks: Callbacks, show: Callable[[], object]) -> None:
+        """Get ready for one call."""
+        self._callbacks, self._show, self.iterations = callbacks, show, 0
         self.error: BaseException | None = None
         self.gives_up, self._missing, self._stuck = False, 0, 0
-        for name in ("objective", "gradient", "constraints", "jacobian", "hessian"):
-            setattr(self, name, partial(self._evaluate, getattr(callbacks, name)))
-        self.jacobianstructure = callbacks.jacobianstructure
-        self.hessianstructure = callbacks.hessianstructure
+
+    def jacobianstructure(self) -> tuple[Array, Array]:
+        return self._callbacks.jacobianstructure()
+
+    def hessianstructure(self) -> tuple[Array, Array]:
+        return self._callbacks.hessianstructure()
 
     def keeping(self, function: Callable[..., object], *arguments: object) -> object:
         """Call a function, and keep what it raises."""
@@ -317,8 +350,8 @@ class _Watch:
             self.error = self.error or error
             return None
 
-    def _evaluate(self, function: Callable[..., object], *arguments: object) -> object:
-        value = None if self.error else self.keeping(function, *arguments)
+    def _evaluate(self, name: str, *arguments: object) -> object:
+        value = None if self.error else self.keeping(getattr(self._callbacks, name), *arguments)
         if self.error:
             raise self._no_value
         if self.gives_up and isinstance(value, float) and np.isnan(value):

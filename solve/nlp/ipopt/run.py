@@ -97,6 +97,8 @@ def stacks(which: Array, size: int, settings: Settings) -> list[Array]:
     """`which` in even parts of at most `size`, or one by one where the log is shown."""
     if not len(which):
         return []
+    if len(which) <= size and not settings.tee:
+        return [which]
     return np.array_split(which, len(which) if settings.tee else -(-len(which) // size))
 
 
@@ -107,14 +109,13 @@ def run_ipopt(program: Program, nodes: Nodes, settings: Settings, run: Run) -> N
     variables that a bound holds there. The KKT check afterwards tests those too.
     """
     options: dict[str, Any] = _ALWAYS | _OPTIONS[run]
-    if run is Run.STACKED and len(nodes) > _FEW:
-        options |= _PREDICTOR_CORRECTOR | {"tol": _ROUGH_TOLERANCE}
-    elif run is Run.STACKED:
-        options |= _LOW_BARRIER
+    is_small = run is Run.STACKED and len(nodes) <= _FEW
+    if run is Run.STACKED:
+        options |= _LOW_BARRIER if is_small else _PREDICTOR_CORRECTOR | {"tol": _ROUGH_TOLERANCE}
     options |= settings.options
     if len(nodes) > 1:  # a higher limit is for a node by itself, where it holds up no other
         options["max_iter"] = min(options["max_iter"], _OPTIONS[run]["max_iter"])
-    stack = Stack(program, nodes, run, options, plain_cost=settings.tee)
+    stack = Stack(program, nodes, run, options, plain_cost=settings.tee, from_bounds=is_small)
     never_called = ~stack.included & (nodes.outcome == call.NOT_CALLED)
     if stack.free.any():
         _solve(stack, nodes, settings, run, options)
@@ -130,7 +131,7 @@ def run_ipopt(program: Program, nodes: Nodes, settings: Settings, run: Run) -> N
 def _solve(
     stack: Stack, nodes: Nodes, settings: Settings, run: Run, options: dict[str, Any]
 ) -> None:
-    lower, upper = (stack.steps_to(bound) for bound in (nodes.lower, nodes.upper))
+    lower, upper = stack.lower, stack.upper
     equality = stack.program.equality[:, None]
     row_lower = np.where(equality & stack.kept, 0.0, -np.inf).T[stack.kept.T]
     bounds = Bounds(lower, upper, row_lower, np.zeros_like(row_lower))
@@ -150,11 +151,12 @@ def _solve(
     answer = call_ipopt(
         stack,
         bounds,
-        np.zeros(len(lower)),
+        stack.start,
         options,
         start,
         tee=settings.tee,
         gives_up=len(nodes) == 1,
+        recurs=len(nodes) <= _FEW,
     )
     nodes.x[:] = np.clip(stack.point(answer.x), nodes.lower, nodes.upper)
     found = spread(answer.multipliers.rows, stack.kept) * ratio

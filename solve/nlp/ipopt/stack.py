@@ -19,6 +19,7 @@ _NEARBY, _CLOSE = 1e-3, 1e-6  # the distances, in unit steps, between which a ba
 _MOST_SCALING = 1e6
 # MUMPS pays for each front of its factorisation, and a dense block of few variables is one front.
 _DENSE_UP_TO = 8
+_MOST_SHIFT, _LIMIT_DIGITS = 100, 13  # in unit steps; counting from further off would cost digits
 _STEEP = 1e4  # times the cost, for a unit step
 
 
@@ -43,7 +44,10 @@ def _numbering(mask: Array) -> Array:
 
 
 class Stack:
-    """The callbacks that IPOPT asks for, in steps from the nodes' present points."""
+    """The callbacks that IPOPT asks for, in steps from the nodes' present points.
+
+    With `from_bounds`, a variable's steps are counted from one of its bounds instead.
+    """
 
     def __init__(
         self,
@@ -53,6 +57,7 @@ class Stack:
         options: Mapping[str, Any],
         *,
         plain_cost: bool,
+        from_bounds: bool = False,
     ) -> None:
         self.derivatives = program.kept(_Derivatives)
         self.program, self.p, self.origin = program, nodes.p, nodes.x.copy()
@@ -104,9 +109,17 @@ class Stack:
             self.gradient_scaling = self.cost_scaling * self.variable_scaling
             self.jacobian_scaling = self.jacobian_scaling * self.variable_scaling[columns]
             self.hessian_scaling = self.variable_scaling[first] * self.variable_scaling[second]
+        self.lower, self.upper = self._steps_to(nodes.lower), self._steps_to(nodes.upper)
+        self.start = np.zeros(len(self.lower))
+        if from_bounds:  # the limits that IPOPT sees are then the same for many items
+            nearest = np.where(np.isfinite(self.lower), self.lower, self.upper)
+            self.start = np.where(np.abs(nearest) < _MOST_SHIFT, -nearest, 0)
+            self.lower, self.upper = (
+                np.round(bound + self.start, _LIMIT_DIGITS) for bound in (self.lower, self.upper)
+            )
         self.last: tuple[bytes, tuple[Array, ...], list[Array]] = b"", (), []
 
-    def steps_to(self, bound: Array) -> Array:
+    def _steps_to(self, bound: Array) -> Array:
         logarithmic = self.program.positive[:, None]
         steps = np.where(
             logarithmic, np.log(bound / self.origin), (bound - self.origin) / self.unit
@@ -114,7 +127,7 @@ class Stack:
         return (steps / self.variable_scaling).T[self.free.T]
 
     def point(self, z: Array) -> Array:
-        step = spread(z, self.free) * self.variable_scaling
+        step = spread(z - self.start, self.free) * self.variable_scaling
         return self.program.moved(self.origin, self.unit, step)
 
     def at(self, z: Array) -> tuple[tuple[Array, ...], list[Array]]:

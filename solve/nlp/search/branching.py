@@ -109,7 +109,7 @@ def _finished(
     if every_segment:
         nodes = cheapest_few(cases.model, nodes) if has_several(cases.model) else nodes
         keys = np.vstack([nodes.case, np.round(nodes.x[cases.model.integer])])
-        group = np.unique(np.nan_to_num(keys), axis=1, return_inverse=True)[1].ravel()
+        group = groups_of(np.where(np.isnan(keys), 0, keys))
     while True:
         winners = contenders = best_of(nodes, group)
         if cases.model.integer.any() and not every_segment:
@@ -141,8 +141,7 @@ def _near_ties(cases: Cases, nodes: Nodes, winners: Array) -> Array:
     if len(tied) <= np.isfinite(least).sum():
         return winners
     keys = np.vstack([nodes.item[tied], np.round(nodes.x[cases.model.integer][:, tied])])
-    group = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
-    return np.union1d(winners, tied[best_of(nodes[tied], group)])
+    return np.union1d(winners, tied[best_of(nodes[tied], groups_of(keys))])
 
 
 def overall_best(cases: Cases, nodes: Nodes, winners: Array) -> Array:
@@ -154,14 +153,22 @@ def overall_best(cases: Cases, nodes: Nodes, winners: Array) -> Array:
 
 def best_of(nodes: Nodes, group: Array, tie: float = _TIE) -> Array:
     """For each group, the first node among those of least cost; a verified one if there is one."""
-    if not len(nodes):
-        return np.zeros(0, dtype=int)
+    if len(nodes) <= 1:
+        return np.arange(len(nodes))
     least = np.full(group.max() + 1, np.inf)
     np.minimum.at(least, group, nodes.cost)
     least = least[group]
     tied = np.flatnonzero(nodes.cost <= least + tie * np.where(np.isinf(least), 0, np.abs(least)))
     tied = tied[np.argsort(nodes.state[tied] != State.VERIFIED, kind="stable")]
     return tied[np.unique(group[tied], return_index=True)[1]]
+
+
+def groups_of(keys: Array) -> Array:
+    """A number for each column, shared by equal columns and rising with their order."""
+    order = np.lexsort(keys[::-1])
+    group = np.zeros(len(order), dtype=int)
+    group[order[1:]] = (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0).cumsum()
+    return group
 
 
 def labelled(cases: Cases, settings: Settings) -> Settings:

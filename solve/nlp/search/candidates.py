@@ -14,7 +14,7 @@ from ....data.schema import Array
 from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 from ..ipopt.run import Settings
-from .branching import best_of, labelled
+from .branching import best_of, groups_of, labelled
 from .edges import drop_false_optima, policies_of
 from .local import finish
 
@@ -37,7 +37,8 @@ def list_candidates(
     listed = Nodes.join(solved, _other_ends(cases, nodes, solved, settings, spent))
     listed.x = policies_of(cases, listed)[0]
     rows: list[Candidate] = []
-    shown = ~(cases.empty.any(axis=0) | cases.hollow) | np.isin(np.arange(len(spent)), listed.case)
+    shown = ~(cases.empty.any(axis=0) | cases.hollow)
+    shown[listed.case] = True
     shown |= not cases.model.regions.are_cases or not shown.any()
     seen: list[tuple[Array, float, Candidate]] = []
     for case in np.flatnonzero(shown).tolist():
@@ -83,7 +84,7 @@ def _other_ends(
     if model.integer.any():  # an infeasible range of an integer says nothing of the whole end
         ends = ends[ends.state == State.LOCATED]
     keys = np.vstack([ends.case, _places(cases, ends)])
-    ends = ends[best_of(ends, np.unique(keys, axis=1, return_inverse=True)[1].ravel())]
+    ends = ends[best_of(ends, groups_of(keys))]
     places, known = _places(cases, ends), _places(cases, solved)
     is_new = [
         not any(_same(place, other) for other in known[:, solved.case == case].T)

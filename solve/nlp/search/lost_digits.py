@@ -12,8 +12,9 @@ _TOO_MUCH = 1e-6  # of the value, with what a unit step in the variables changes
 
 def lost_digits(model: CompiledModel, nodes: Nodes) -> dict[int, str]:
     """By item, why its node cannot be trusted."""
-    nodes = nodes[np.isin(nodes.state, (State.VERIFIED, State.FAILED))]
-    if Regularity.KEEPS_DIGITS in model.declarations.regularity or not len(nodes):
+    if Regularity.KEEPS_DIGITS in model.declarations.regularity:
+        return {}
+    if not len(nodes := nodes[np.isin(nodes.state, (State.VERIFIED, State.FAILED))]):
         return {}
     (errors,) = model.rounding_kernel(nodes.x, nodes.p)
     here = check_kkt(model.program, nodes)
