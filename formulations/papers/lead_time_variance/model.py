@@ -20,7 +20,9 @@ def model(m: Model, options: SimpleNamespace) -> None:
     original_width = (m.lead_time_max - m.lead_time_min) / m.weeks_per_year
     original = original_width**2 / shape
 
-    cycle = pyo.sqrt(2 * m.setup_cost / (D * h)) + original_width
+    # The start is the policy with planned backorders for a certain lead time.
+    late_share = h / (h + p)
+    cycle = pyo.sqrt(2 * m.setup_cost / (D * h * (1 - late_share)) + original_width**2)
     pieces.add_decision(m, "q", "Time that one order's units would last", "years", start=cycle)
     pieces.add_decision(
         m,
@@ -28,7 +30,7 @@ def model(m: Model, options: SimpleNamespace) -> None:
         "Time from ordering to the start of the demand that the order serves",
         "years",
         domain=pyo.Reals,
-        start=(m.lead_time_min + m.lead_time_max) / (2 * m.weeks_per_year),
+        start=(m.lead_time_min + m.lead_time_max) / (2 * m.weeks_per_year) - late_share * cycle,
         size=cycle,
     )
     pieces.add_log_investment(

@@ -16,9 +16,9 @@ def model(m: Model) -> None:
     pieces.add_decision(
         m, "m", "Deliveries from one production run", domain=pyo.PositiveIntegers, baseline=1
     )
-    pieces.add_decision(
-        m, "Q", "Lot size", "units", start=pyo.sqrt(2 * D * m.ordering_cost / buyer_rate)
-    )
+    per_delivery = m.ordering_cost + m.setup_cost / m.m
+    eoq = pyo.sqrt(2 * D * per_delivery / (buyer_rate + m.m * vendor_rate / 2))
+    pieces.add_decision(m, "Q", "Lot size", "units", start=eoq)
     pieces.add_power_law_crashing(m)
 
     safety_stock = m.safety_factor * m.demand_std * pyo.sqrt(m.L)

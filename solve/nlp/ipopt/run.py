@@ -40,11 +40,13 @@ _PREDICTOR_CORRECTOR = {  # Mehrotra's rule for the barrier, which suits a stack
     "corrector_type": "affine",
     "skip_corr_if_neg_curv": "no",
     "bound_push": 0.1,
+    "bound_mult_init_val": 0.1,
 }
 _LOW_BARRIER = {  # for a few blocks, in which the corrector's further solves do not pay
     "mu_init": 1e-6,
     "mu_linear_decrease_factor": 1e-5,
     "barrier_tol_factor": 1e4,
+    "bound_mult_init_val": 0.03,
 }
 _UNREFINED = {"fast_step_computation": "yes"}  # a stack's blocks are damped, and judged afterwards
 _WITHOUT_BARRIER = {"warm_start_init_point": "yes", "mu_init": _BARRIER} | {
@@ -60,7 +62,7 @@ _LIMITS = {
 
 
 _OPTIONS: dict[Run, dict[str, Any]] = {
-    Run.STACKED: _TINY_BLOCKS | _UNREFINED | {"max_iter": 40, "bound_mult_init_val": 0.1},
+    Run.STACKED: _TINY_BLOCKS | _UNREFINED | {"max_iter": 40},
     Run.ALONE: {"max_iter": 300, "mu_strategy": "adaptive"},
     Run.NEAR: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 8},
     Run.SHARP: _TINY_BLOCKS | _WITHOUT_BARRIER | {"max_iter": 20} | _NO_BARRIER_LEFT,

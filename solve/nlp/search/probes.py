@@ -39,6 +39,7 @@ def probe(cases: Cases, best: Nodes, settings: Settings, spent: Array) -> tuple[
         nodes.upper[is_integer] = upper[is_integer][:, case]
         nodes.lower[i], nodes.upper[i] = low, high = low[piece, case], high[piece, case]
         nodes.x[i] = np.where(np.isfinite(high), high, low + (_RATIO - 1) * (low - first[case]))
+        _follow_the_integers(cases, nodes, best.x[:, case])
         nodes.multipliers[:], nodes.iterations[:], nodes.starts[:] = 0, 0, 1
         known = nodes.cost.copy()
         descend(cases.model.program, nodes, settings, _STEPS)
@@ -47,3 +48,16 @@ def probe(cases: Cases, best: Nodes, settings: Settings, spent: Array) -> tuple[
         cheaper.append(nodes[located & saves])
         dearer.append(nodes[located & ~saves])
     return Nodes.join(*cheaper), Nodes.join(*dearer)
+
+
+def _follow_the_integers(cases: Cases, nodes: Nodes, before: Array) -> None:
+    """Scale each positive decision as its start changes with the integers, from those `before`."""
+    model, is_integer = cases.model, cases.model.integer[:, None]
+
+    def start(x: Array) -> Array:
+        box = (np.where(is_integer, x, end) for end in (nodes.lower, nodes.upper))
+        return model.start_kernel(nodes.p, *box)[1]
+
+    scaled = np.clip(nodes.x * start(nodes.x) / start(before), nodes.lower, nodes.upper)
+    follows = model.program.positive[:, None] & ~is_integer & np.isfinite(scaled) & (scaled > 0)
+    nodes.x = np.where(follows, scaled, nodes.x)
