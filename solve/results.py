@@ -65,7 +65,11 @@ class Results:
         return len(self.status)
 
     def put(self, rows: Array | slice, part: "Results") -> None:
-        """Write `part` into `rows`."""
+        """Write `part` into `rows`. If that is all of them, its arrays may be taken over."""
+        every = np.arange(len(self))
+        if np.array_equal(every[rows], every) and not any(getattr(self, t) for t in _TABLES):
+            vars(self).update(vars(part))
+            return
         for name in ("status", "message", "cost", "segment", "iterations", "case", "route"):
             getattr(self, name)[rows] = getattr(part, name)
         for table in _TABLES:

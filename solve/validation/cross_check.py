@@ -31,6 +31,7 @@ _COLUMNS = [
 ]  # fmt: skip
 _VALUE_AGREEMENT = 1e-5  # a cost is flat at its optimum, so the rest is less sharp
 _SMALL = 1e-3  # a gap is relative to at least this share of the quantity's median size
+_NEGLIGIBLE = 1e-7  # and that of a cost term to at least this share of the cost
 _BAD_LUCK = 1e-6  # the chance that a sample falls clearly short of a rightly declared share
 
 
@@ -214,7 +215,8 @@ def _compare(
     for name in names:
         ours, theirs = one.numbers[name], other.numbers[name]
         is_open = one.is_arbitrary(name) & other.is_arbitrary(name)
-        gaps[name] = _relative_gap(ours, theirs, both & ~is_open)
+        least = _NEGLIGIBLE * np.abs(one.numbers["cost"]) if name.startswith("cost_") else 0.0
+        gaps[name] = _relative_gap(ours, theirs, both & ~is_open, least)
         limit = AGREEMENT if name == "cost" else _VALUE_AGREEMENT
         for i in np.flatnonzero((gaps[name] > limit) & (faults == "")):
             faults[i] = (
@@ -223,14 +225,14 @@ def _compare(
     return gaps
 
 
-def _relative_gap(ours: Array, theirs: Array, compared: Array) -> Array:
+def _relative_gap(ours: Array, theirs: Array, compared: Array, least: Array | float) -> Array:
     """NaN where there is nothing to compare; infinite where only one method has a number."""
     size = np.fmax(np.abs(ours), np.abs(theirs))
     present = compared & ~np.isnan(size)
     if (sizes := size[present & (size > 0)]).size:
         size = np.maximum(size, _SMALL * np.median(sizes))
     with np.errstate(invalid="ignore"):
-        gap = np.where(ours == theirs, 0, np.abs(ours - theirs) / size)
+        gap = np.where(ours == theirs, 0, np.abs(ours - theirs) / np.fmax(size, least))
     return np.where(present, np.nan_to_num(gap, nan=np.inf), np.nan)
 
 

@@ -104,9 +104,15 @@ def snap_to_bounds(program: Program, nodes: Nodes, steps: int = 1) -> None:
     kkt = check_kkt(program, nodes, slack=ACTIVE)
     step = np.clip(-steps * kkt.lagrangian_gradient / (kkt.curvature + TINY), -_NEXT_TO, _NEXT_TO)
     target = program.moved(nodes.x, kkt.unit, np.nan_to_num(step))
-    nodes.x[:] = np.where(
+    snapped = np.where(
         target <= nodes.lower, nodes.lower, np.where(target >= nodes.upper, nodes.upper, nodes.x)
     )
+    if program.m:  # a constraint may be what keeps it off a bound that is very near
+        before, after = map(program.violation, (kkt.rows, program.values(snapped, nodes.p)[1]))
+        is_solved = nodes.outcome == SOLVED
+        breaks = is_solved & (after > before + _ROUGH_VIOLATION * kkt.row_scale).any(axis=0)
+        snapped = np.where(breaks & program.in_rows[:, None], nodes.x, snapped)
+    nodes.x[:] = snapped
 
 
 def seek_feasibility(

@@ -160,7 +160,7 @@ def _solve(
         gives_up=len(nodes) == 1,
         recurs=len(nodes) <= _FEW,
     )
-    nodes.x[:] = np.clip(stack.point(answer.x), nodes.lower, nodes.upper)
+    nodes.x[:] = np.clip(stack.at(answer.x).x, nodes.lower, nodes.upper)
     found = spread(answer.multipliers.rows, stack.kept) * ratio
     nodes.multipliers[:] = np.where(stack.kept, found, stack.multipliers)
     nodes.iterations += answer.iterations

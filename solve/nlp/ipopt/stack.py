@@ -1,8 +1,9 @@
 """Many sub-problems as the one block-diagonal problem that IPOPT sees, each on its own scale."""
 
+import math
 from collections.abc import Mapping
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -43,6 +44,17 @@ def _numbering(mask: Array) -> Array:
     return spread(np.arange(mask.sum()), mask).astype(int)
 
 
+class _FirstOrder(NamedTuple):
+    """All blocks at one point. The cost is 0 in a block that has nothing free."""
+
+    x: Array
+    cost: Array
+    gradient: Array
+    rows: Array
+    jacobian: Array
+    sum_of_slopes: Array  # to tell whether they are all finite
+
+
 class Stack:
     """The callbacks that IPOPT asks for, in steps from the nodes' present points.
 
@@ -60,7 +72,7 @@ class Stack:
         from_bounds: bool = False,
     ) -> None:
         self.derivatives = program.kept(_Derivatives)
-        self.program, self.p, self.origin = program, nodes.p, nodes.x.copy()
+        self.program, self.origin = program, nodes.x.copy()
         kkt = check_kkt(program, nodes, slack=ACTIVE)
         self.unit, self.multipliers = kkt.unit, kkt.multipliers
         # A variable that rests on a bound with a multiplier of 0 leaves IPOPT no interior.
@@ -77,7 +89,7 @@ class Stack:
         size = np.where(self.free, np.where(steep, cost, kkt.curvature), 0).max(axis=0)
         self.cost_scaling, self.row_scaling = _inverse(size), _inverse(kkt.row_scale)
         # IPOPT's tolerance is one for all variables, and the KKT check's is relative to each.
-        self.variable_scaling: Array | float = 1.0
+        self.variable_scaling = np.ones(nodes.x.shape)
         if run is Run.SHARP:
             self.variable_scaling = np.clip(size * _inverse(kkt.curvature), 1, _MOST_SCALING)
             # Looser options of the caller's must not leave the point short of the KKT check.
@@ -102,13 +114,8 @@ class Stack:
         variable, row = _numbering(self.free), _numbering(self.kept)
         self.jacobian_at = row[rows].T[self.in_jacobian], variable[columns].T[self.in_jacobian]
         self.hessian_at = variable[first].T[self.in_hessian], variable[second].T[self.in_hessian]
-        self.jacobian_scaling = self.row_scaling[rows]
-        self.gradient_scaling: Array = self.cost_scaling
-        self.hessian_scaling: Array | float = 1.0
-        if isinstance(self.variable_scaling, np.ndarray):
-            self.gradient_scaling = self.cost_scaling * self.variable_scaling
-            self.jacobian_scaling = self.jacobian_scaling * self.variable_scaling[columns]
-            self.hessian_scaling = self.variable_scaling[first] * self.variable_scaling[second]
+        scalings = self.variable_scaling, self.cost_scaling, self.row_scaling
+        self.given = np.vstack([self.origin, nodes.p, self.unit, self.free, *scalings])
         self.lower, self.upper = self._steps_to(nodes.lower), self._steps_to(nodes.upper)
         self.start = np.zeros(len(self.lower))
         if from_bounds:  # the limits that IPOPT sees are then the same for many items
@@ -117,7 +124,7 @@ class Stack:
             self.lower, self.upper = (
                 np.round(bound + self.start, _LIMIT_DIGITS) for bound in (self.lower, self.upper)
             )
-        self.last: tuple[bytes, tuple[Array, ...], list[Array]] = b"", (), []
+        self.last: tuple[bytes, _FirstOrder] | None = None
 
     def _steps_to(self, bound: Array) -> Array:
         logarithmic = self.program.positive[:, None]
@@ -126,47 +133,39 @@ class Stack:
         )
         return (steps / self.variable_scaling).T[self.free.T]
 
-    def point(self, z: Array) -> Array:
-        step = spread(z - self.start, self.free) * self.variable_scaling
-        return self.program.moved(self.origin, self.unit, step)
-
-    def at(self, z: Array) -> tuple[tuple[Array, ...], list[Array]]:
-        """The kernels' inputs, and the values and first derivatives, computed once a point."""
-        if (key := z.tobytes()) != self.last[0]:
-            inputs = self.point(z), self.p, self.unit, self.free
-            self.last = key, inputs, self.derivatives.first(*inputs)
-        return self.last[1:]
-
-    def first_order(self, z: Array) -> list[Array]:
-        return self.at(z)[1]
+    def at(self, z: Array) -> _FirstOrder:
+        """The point, with its scaled values and first derivatives, which are computed once."""
+        key = z.tobytes()
+        if self.last is None or key != self.last[0]:
+            steps = spread(z - self.start, self.free)
+            self.last = key, _FirstOrder(*self.derivatives.first(steps, self.given))
+        return self.last[1]
 
     def objective(self, z: Array) -> float:
-        cost, gradient, _, jacobian = self.first_order(z)
-        if self.damped and not np.isfinite(gradient.sum() + jacobian.sum()):
+        here = self.at(z)
+        if self.damped and not math.isfinite(here.sum_of_slopes.sum()):
             return np.nan  # so that IPOPT shortens its step
-        return float((cost[0] * self.cost_scaling)[self.included].sum())
+        return float(here.cost.sum())
 
     def gradient(self, z: Array) -> Array:
-        return (self.first_order(z)[1] * self.gradient_scaling).T[self.free.T]
+        return self.at(z).gradient.T[self.free.T]
 
     def constraints(self, z: Array) -> Array:
-        return (self.first_order(z)[2] * self.row_scaling).T[self.kept.T]
+        return self.at(z).rows.T[self.kept.T]
 
     def jacobian(self, z: Array) -> Array:
-        return (self.first_order(z)[3] * self.jacobian_scaling).T[self.in_jacobian]
+        return self.at(z).jacobian.T[self.in_jacobian]
 
     def jacobianstructure(self) -> tuple[Array, Array]:
         return self.jacobian_at
 
     def hessian(self, z: Array, multipliers: Array, weight: float) -> Array:
-        scaled = spread(multipliers, self.kept) * self.row_scaling
-        inputs = (*self.at(z)[0], scaled, weight * self.cost_scaling)
-        if self.damped:  # one block's overflow must not end the call
-            entries = self.derivatives.damped(*inputs, *self.box)[0]
-            entries[~np.isfinite(entries)] = 0
-        else:
-            (entries,) = self.derivatives.second(*inputs)
-        return (entries * self.hessian_scaling).T[self.in_hessian]
+        weights = np.full(self.free.shape[1], weight)
+        inputs = self.at(z).x, self.given, spread(multipliers, self.kept), weights
+        if not self.damped:
+            return self.derivatives.second(*inputs)[0].T[self.in_hessian]
+        entries = self.derivatives.damped(*inputs, *self.box)[0].T[self.in_hessian]
+        return np.where(np.isfinite(entries), entries, 0)  # an overflow must not end the call
 
     def hessianstructure(self) -> tuple[Array, Array]:
         return self.hessian_at
@@ -177,30 +176,47 @@ def _inverse(size: Array) -> Array:
 
 
 class _Derivatives:
-    """One block's gradient, Jacobian and Hessian, and where their entries stand."""
+    """One block's scaled gradient, Jacobian and Hessian, and where their entries stand."""
 
     def __init__(self, program: Program) -> None:
-        given, free = ca.SX.sym("unit", program.n), ca.SX.sym("free", program.n)
-        weight = ca.SX.sym("weight")
-        unit = column([(program.x if log else given)[i] for i, log in enumerate(program.positive)])
-        local = program.local(unit, free, weight)
-        jacobian, hessian = local.jacobian, ca.tril(local.hessian) + ca.diag(ca.SX.zeros(program.n))
-        if program.n <= _DENSE_UP_TO:
+        n, x = program.n, program.x
+        origin, given_unit, free, scaling, steps, lower, upper = (
+            ca.SX.sym(name, n)
+            for name in ("origin", "unit", "free", "scaling", "steps", "lower", "upper")
+        )
+        cost_scaling, row_scaling = ca.SX.sym("cost_scaling"), ca.SX.sym("row_scaling", program.m)
+        given = column([origin, program.p, given_unit, free, scaling, cost_scaling, row_scaling])
+        weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("scaled_multiplier", program.m)
+
+        unit = column([(x if log else given_unit)[i] for i, log in enumerate(program.positive)])
+        local = program.local(unit, free, weight * cost_scaling)
+        jacobian, hessian = local.jacobian, ca.tril(local.hessian) + ca.diag(ca.SX.zeros(n))
+        if n <= _DENSE_UP_TO:
             jacobian, hessian = ca.densify(jacobian), ca.tril(ca.densify(hessian))
         self.dependencies, *self.patterns = (
             [np.array(indices, dtype=int) for indices in matrix.sparsity().get_triplet()]
             for matrix in (local.jacobian, jacobian, hessian)
         )
-        inputs = [program.x, program.p, given, free]
-        self.first = Kernel(
-            inputs, [program.cost, local.gradient, program.rows, column(jacobian.nonzeros())]
-        )
-        inputs += [program.multipliers, weight]
-        self.second = Kernel(inputs, [column(hessian.nonzeros())])
-        lower, upper = ca.SX.sym("lower", program.n), ca.SX.sym("upper", program.n)
+
+        def entries(matrix: SX, left: SX, right: SX) -> SX:
+            at = zip(matrix.nonzeros(), *matrix.sparsity().get_triplet(), strict=True)
+            return column([entry * left[i] * right[j] for entry, i, j in at])
+
+        cost = ca.if_else(ca.sum1(free) > 0, program.cost * cost_scaling, 0)
+        slopes = local.gradient * cost_scaling * scaling, entries(jacobian, row_scaling, scaling)
+        rows = program.rows * row_scaling
+        outputs = [x, cost, slopes[0], rows, slopes[1], ca.sum1(column(slopes))]
+        point = ca.substitute(program.point_after(steps * scaling, given_unit), x, origin)
+        self.first = Kernel([steps, given], ca.substitute(outputs, [x], [point]))
+
+        def of_multipliers(matrix: SX) -> list[SX]:
+            return ca.substitute([matrix], [program.multipliers], [multipliers * row_scaling])
+
+        inputs = [x, given, multipliers, weight]
+        self.second = Kernel(inputs, of_multipliers(entries(hessian, scaling, scaling)))
         room = [ca.fabs(program.steps_to(bound, unit)) for bound in (lower, upper)]
-        damped = hessian + ca.diag(_damping(program, local, room))
-        self.damped = Kernel([*inputs, lower, upper], [column(damped.nonzeros())])
+        damped = hessian + ca.diag(_damping(program, local, room))  # a damped run has no `scaling`
+        self.damped = Kernel([*inputs, lower, upper], of_multipliers(column(damped.nonzeros())))
 
 
 def _damping(program: Program, local: Local, room: list[SX]) -> SX:

@@ -19,7 +19,7 @@ from ..ipopt.run import Settings
 from ..kkt.verify import ACTIVE, check_kkt
 from .concavity import ends_can_settle, unsettled_cases
 from .edges import across_edges, drop_false_optima, policies_of, reopen_false_optima, walk_downhill
-from .from_bounds import cheaper_from_bounds, needs_starts_on_bounds
+from .from_bounds import cheaper_from_bounds
 from .local import descend, explore, finish
 from .near_misses import reopen_near_misses
 from .probes import probe
@@ -64,15 +64,14 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
     else:
         first = first_nodes(cases, every_segment=every_segment)
         nodes = branch(first)
-    roots = first
-    for _ in range(_MOST_ROUNDS_OF_BOUNDS if needs_starts_on_bounds(cases) else 0):
+    roots, regularity = first, cases.model.declarations.regularity
+    for _ in range(0 if Regularity.STARTS_SUFFICE in regularity else _MOST_ROUNDS_OF_BOUNDS):
         origins, to_beat = roots[best_of(roots, roots.case)], np.full(len(spent), np.inf)
         np.minimum.at(to_beat, nodes.case, nodes.cost)
         origins = origins[(origins.state == State.LOCATED) & (to_beat[origins.case] > -np.inf)]
         if not len(roots := cheaper_from_bounds(cases, origins, to_beat, settings, spent)):
             break
         nodes = Nodes.join(nodes, branch(roots))
-    regularity = cases.model.declarations.regularity
     if cases.model.integer.any() and Regularity.ONE_MINIMUM_IN_INTEGERS not in regularity:
         best = nodes[best_of(nodes, nodes.case)]
         cheaper, dearer = probe(cases, best[best.state == State.LOCATED], settings, spent)
@@ -246,6 +245,7 @@ def _branch(
             lowest = np.flatnonzero(promising)[best_of(nodes[promising], group[promising])]
             whole = rounded(cases.model, nodes[lowest], settings)
             np.add.at(spent, whole.case, whole.iterations)
+            reopen_near_misses(cases, whole, whole.state == State.LOCATED)
             is_policy = policies_of(cases, whole)[1] == State.LOCATED
             better = is_policy & (whole.cost < incumbent[group[lowest]])
             leaves.append(whole[better])

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from ....data.schema import Array
-from ....formulations.declarations import Regularity
 from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 from ..ipopt.run import Settings
@@ -20,12 +19,6 @@ from .starts import nodes_at
 from .value_by_value import infeasible_at_bounds
 
 _STEPS = 25
-
-
-def needs_starts_on_bounds(cases: Cases) -> bool:
-    """What a model declares of its own starts does not cover the caller's bounds."""
-    is_declared = Regularity.STARTS_SUFFICE in cases.model.declarations.regularity
-    return not is_declared or bool(cases.restrictions.bounded)
 
 
 def cheaper_from_bounds(

@@ -25,14 +25,18 @@ def without_effect(
     """For each such decision, the values that are arbitrary with it, and in which of the optima."""
     program, found = model.program, {}
     (cost,), _ = program.values(x, p)
+    # One step is enough to clear nearly every decision.
+    stepped = x + np.where(model.integer[:, None] | (x == 0), 1, _STEPS[0] * x)
+    rounding = _ROUNDING * np.abs(cost)
     for i, name in enumerate(model.names):
         if name in restrictions.fixed:
             continue
-        moved = x.copy()  # one step is enough to clear nearly every decision
-        moved[i] += 1 if model.integer[i] else _STEPS[0] * np.where(x[i] == 0, 1, x[i])
-        suspects = np.flatnonzero(~_differ(program.values(moved, p)[0][0], cost))
-        if not len(suspects):
+        moved = x.copy()
+        moved[i] = stepped[i]
+        change = np.abs(program.values(moved, p)[0][0] - cost)
+        if (has_effect := (rounding < change) & (change < np.inf)).all():
             continue
+        suspects = np.flatnonzero(~has_effect)
         arbitrary = _arbitrary_with(
             model, i, x[:, suspects], p[:, suspects], restrictions[suspects]
         )

@@ -18,8 +18,8 @@ from lotwise.formulations.building.builder import call_with_options
 from lotwise.formulations.formulation import as_built_in, checked_item
 from lotwise.formulations.traversal import mentioned
 from lotwise.solve.analytical import ask
+from lotwise.solve.instance import Instance
 from lotwise.solve.nlp.ipopt import call
-from lotwise.solve.validation import cross_check as instances
 
 WRONG = 1.0001  # ten times the gap that cross_check allows in a value
 SAMPLES = 12  # enough for every constraint to bind somewhere, or its disturbance would be missed
@@ -130,15 +130,17 @@ def solved():
 def ipopt_once(monkeypatch, solved):
     """Where only the analytical solution changes, IPOPT need not solve the instances again."""
 
-    def remembered(f, frame, **how):
-        if how.get("method") == "analytical":
-            return lw.optimize_batch(f, frame, **how)
-        key = repr((f, len(frame), how))
+    real = Instance.solve
+
+    def remembered(instance, method, settings):
+        if method == "analytical":
+            return real(instance, method, settings)
+        key = repr((instance.formulation, instance.count, settings.warm_start))
         if key not in solved:
-            solved[key] = lw.optimize_batch(f, frame, **how)
+            solved[key] = real(instance, method, settings)
         return solved[key]
 
-    monkeypatch.setattr(instances, "optimize_batch", remembered)
+    monkeypatch.setattr(Instance, "solve", remembered)
 
 
 def with_answer(name, change, f=None):
@@ -250,13 +252,19 @@ def test_nothing_agrees_if_ipopt_returns_its_start(monkeypatch, name):
 @pytest.mark.slow
 @pytest.mark.parametrize("column", ["cost", "Q", "cost_holding", "status"])
 def test_a_disturbed_warm_start_is_caught_where_no_analytical_solution_applies(monkeypatch, column):
-    def disturbed(f, frame, **how):
-        table = lw.optimize_batch(f, frame, **how)
-        if how.get("warm_start"):
-            table[column] = "failed" if column == "status" else WRONG * table[column]
-        return table
+    real = Instance.solve
 
-    monkeypatch.setattr(instances, "optimize_batch", disturbed)
+    def disturbed(instance, method, settings):
+        results = real(instance, method, settings)
+        if method == "ipopt" and settings.warm_start:
+            if column == "status":
+                results.status[:] = "failed"
+            else:
+                numbers = {"cost": results.cost, "cost_holding": results.breakdown["holding"]}
+                (numbers | results.values)[column] *= WRONG
+        return results
+
+    monkeypatch.setattr(Instance, "solve", disturbed)
     f, both = default_variant("service_level"), ("distribution_free", "normal")
     table = lw.cross_check(f._copy(_choices=f.choices | {"distribution": both}), samples=2)
     normal = table[table.options.str.contains("normal")]
