@@ -16,15 +16,15 @@ from scipy.optimize import minimize
 import lotwise as lw
 
 Peer = Callable[[Item], float]
-# For each paper, the fastest stack and barrier rule of those tried: 35 to 1,120 sub-problems, with
-# the monotone rule, and the adaptive one under each oracle and corrector.
-_MEHROTRA = {"mu_strategy": "adaptive", "mu_oracle": "probing"}
+# For each paper, the fastest stack and barrier of those tried: 35 to 560 sub-problems, under the
+# monotone rule from several starts, and the adaptive one with each oracle and with a corrector.
+_LOW_START = {"mu_init": 1e-3, "bound_mult_init_val": 0.1, "bound_push": 0.1}
 _STACKS: dict[str, tuple[int, dict[str, Any]]] = {
-    "service_level": (140, _MEHROTRA),
-    "defective_lots": (140, _MEHROTRA),
-    "variable_backorder": (140, _MEHROTRA),
-    "lead_time_variance": (140, _MEHROTRA),
-    "vendor_buyer": (140, _MEHROTRA),
+    "service_level": (280, {}),
+    "defective_lots": (280, {}),
+    "variable_backorder": (280, {}),
+    "lead_time_variance": (560, _LOW_START),
+    "vendor_buyer": (140, {}),
 }
 _QUIET = {"print_level": 0, "sb": "yes", "tol": 1e-8}
 _SMALL_BLOCKS = {
@@ -50,8 +50,13 @@ def casadi_loop(name: str, sample: Item) -> Peer:
     return _loop(name, solve)
 
 
-def stacked_ipopt(name: str, sample: Item) -> Callable[[list[Item]], np.ndarray]:
-    """The loop's sub-problems, many to a call of IPOPT as one block-diagonal problem."""
+def stacked_ipopt(
+    name: str, sample: Item, *, ends_only: bool = False
+) -> Callable[[list[Item]], np.ndarray]:
+    """The loop's sub-problems, many to a call of IPOPT as one block-diagonal problem.
+
+    With `ends_only` it takes the papers' word that the best lead time is the end of a segment.
+    """
     (names, model), (size, barrier) = _casadi_model(name, sample), _STACKS[name]
     solver, of_stack = _casadi_ipopt(model, size, _SMALL_BLOCKS | barrier), model.map(size)
     values_of = operator.itemgetter(*names)
@@ -81,7 +86,10 @@ def stacked_ipopt(name: str, sample: Item) -> Callable[[list[Item]], np.ndarray]
         waiting = [subproblems(name, item) for item in items]
         best, going = np.full(len(items), np.inf), np.arange(len(items))
         if name != "vendor_buyer":
-            owner, subs = zip(*((i, sub) for i in going for sub in waiting[i]), strict=True)
+            pairs = [(i, sub) for i in going for sub in waiting[i]]
+            if ends_only and name != "lead_time_variance":
+                pairs = [(i, sub) for i, sub in pairs if sub.lower[2] == sub.upper[2]]
+            owner, subs = zip(*pairs, strict=True)
             np.minimum.at(best, list(owner), solve(list(subs), scales[list(owner)]))
             return best
         while len(going):  # m = 1, 2, ... for all items whose cost still falls

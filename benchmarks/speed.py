@@ -1,8 +1,8 @@
-"""Time per item on one core: lotwise, cold and warm, against loops over the same items.
+"""Time per item on one core: lotwise, cold and warm, against IPOPT written by hand.
 
     python benchmarks/speed.py [NAME ...] [--items FILE.csv --defaults FILE.toml]
 
-Cold, IPOPT solves every sub-problem from the model's own starts, as the CasADi loop's IPOPT does.
+Cold, IPOPT solves every sub-problem from the model's own starts, as it does for the peers.
 Warm, lotwise's Newton steps locate the optima, and IPOPT only finishes the best of each item.
 """
 
@@ -18,16 +18,24 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from peers import Peer, casadi_loop, pyomo_rebuild, slsqp_loop
+from peers import Peer, casadi_loop, pyomo_rebuild, slsqp_loop, stacked_ipopt
 
 import lotwise as lw
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "helpers"))
 from instances import NAMES, random_items
 
-ITEMS = 10_000
+ITEMS, COLD_ITEMS = 10_000, 1120  # the latter fills the peers' stacks exactly
 AGREEMENT = 1e-6  # relative, between the costs of any two methods
-LOOP = "CasADi loop"
+LOOP, STACKED, ENDS = "CasADi loop", "Stacked IPOPT", "Stacked IPOPT, ends only"
+RATIOS = {  # by peer, the methods whose speed is given as a multiple of its speed
+    STACKED: ["Cold batch", "Warm batch"],
+    ENDS: ["Cold batch", "Warm batch"],
+    LOOP: [
+        STACKED, "Cold batch", "One cold optimize", "Warm batch", "One warm optimize",
+        "Analytical batch", "SLSQP loop", "Pyomo loop",
+    ],
+}  # fmt: skip
 
 
 @dataclass
@@ -59,10 +67,16 @@ def methods(name: str, frame: pd.DataFrame) -> dict[str, Method]:
 
         return Method(count, solve)
 
+    def stacked(*, ends_only: bool) -> Method:
+        solve = stacked_ipopt(name, sample, ends_only=ends_only)
+        return Method(COLD_ITEMS, lambda items: solve(items.to_dict("records")))
+
     return {
         "Warm batch": batch(ITEMS),
+        STACKED: stacked(ends_only=False),
         LOOP: each(casadi_loop(name, sample), 60),
-        "Cold batch": batch(600, warm_start=False),
+        "Cold batch": batch(COLD_ITEMS, warm_start=False),
+        ENDS: stacked(ends_only=True),
         "One cold optimize": each(lambda item: lw.optimize(f, item, warm_start=False).cost, 20),
         "One warm optimize": each(lambda item: lw.optimize(f, item, warm_start=True).cost, 20),
         "Analytical batch": batch(ITEMS, "analytical"),
@@ -72,7 +86,7 @@ def methods(name: str, frame: pd.DataFrame) -> dict[str, Method]:
 
 
 def measure(name: str, frame: pd.DataFrame, rounds: int) -> dict[str, str]:
-    """Each method's speed as a multiple of the CasADi loop's, once its costs are checked."""
+    """Each method's speed as a multiple of its peers', once its costs are checked."""
     f, compared = lw.formulation(name), methods(name, frame)
     warm = lw.optimize_batch(f, frame, details=True)
     cold = lw.optimize_batch(f, frame.head(200), warm_start=False, details=True)
@@ -87,11 +101,14 @@ def measure(name: str, frame: pd.DataFrame, rounds: int) -> dict[str, str]:
             declined = np.isnan(costs) & (label == "Analytical batch")
             assert (declined | (error <= AGREEMENT)).all(), f"{label} gives other costs for {name}"
 
-    loop = compared.pop(LOOP).seconds
-    row = {f"{LOOP}, ms an item": _figure(1e3 * statistics.median(loop))}
-    for label, method in compared.items():
-        low, middle, high = np.quantile(np.divide(loop, method.seconds), [0, 0.5, 1])
-        row[label] = f"{_figure(middle)}x ({_figure(low)} to {_figure(high)})"
+    row = {}
+    for peer, labels in RATIOS.items():
+        seconds = compared[peer].seconds
+        row[f"{peer}, ms an item"] = _figure(1e3 * statistics.median(seconds))
+        for label in labels:
+            ratios = np.divide(seconds, compared[label].seconds)
+            low, middle, high = map(_figure, np.quantile(ratios, [0, 0.5, 1]))
+            row[f"{label} against {peer}"] = f"{middle}x ({low} to {high})"
     for label, solved in (("cold", cold), ("warm", warm)):
         row[f"IPOPT's iterations an item, {label}"] = _figure(solved["iterations"].mean())
     return row
@@ -122,11 +139,10 @@ def main() -> None:
     runs = [(f"`{n}`", n, random_items(lw.formulation(n), ITEMS, 2, seed=0)) for n in args.names]
     if args.items:
         runs.append((args.items.stem, "variable_backorder", real_items(args.items, args.defaults)))
-    for number, (label, name, frame) in enumerate(runs):
-        row = {"Items": label} | measure(name, frame, args.rounds)
-        if number == 0:
-            print("|", " | ".join(row), "|\n" + "|---" * len(row) + "|")
-        print("|", " | ".join(row.values()), "|", flush=True)
+    columns = {label: measure(name, frame, args.rounds) for label, name, frame in runs}
+    print("| |", " | ".join(columns), "|\n|---" + "|--:" * len(columns) + "|")
+    for measured, figures in pd.DataFrame(columns).iterrows():
+        print("|", measured, "|", " | ".join(figures), "|")
 
 
 if __name__ == "__main__":
