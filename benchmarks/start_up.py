@@ -14,16 +14,21 @@ from pathlib import Path
 import lotwise as lw
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "helpers"))
+import os
+
 from instances import random_items
 
 LIBRARIES = "import numpy, scipy.special, pandas, pyomo.environ, casadi, cyipopt"
 COMMAND = "import sys; from lotwise.cli import main; sys.exit(main())"
+AS_INSTALLED = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package is compiled
 
 
 def cpu_seconds(*arguments: str) -> float:
     """The user and system time of a new Python process."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([sys.executable, "-c", *arguments], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-c", *arguments], check=True, capture_output=True, env=AS_INSTALLED
+    )
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
@@ -38,6 +43,7 @@ def main() -> None:
         random_items(lw.formulation("variable_backorder"), 20, 2, seed=0).to_csv(items, index=False)
         solve = ["solve", "variable_backorder"]
         for label, command in {"One item": solve, "20 items": [*solve, str(items)]}.items():
+            cpu_seconds(COMMAND, *command)
             ratios = [cpu_seconds(COMMAND, *command) / cpu_seconds(LIBRARIES) for _ in rounds]
             low, middle, high = min(ratios), statistics.median(ratios), max(ratios)
             print(f"{label}: {middle:.2f} times the imports ({low:.2f} to {high:.2f})")

@@ -5,12 +5,14 @@ imported only when that command runs, so that `--help` is instant.
 """
 
 import argparse
+import gc
 import io
 import os
 import pkgutil
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 from lotwise.data.errors import InputError, InputWarning, WorkersLostError
 
@@ -38,7 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 warnings.simplefilter("error", InputWarning)
             if hasattr(args, "refuse"):
                 args.refuse(args)
-            run = pkgutil.resolve_name(f"lotwise.commands.{args.run}")
+            with _kept_from_collector() if arguments is None else nullcontext():
+                run = pkgutil.resolve_name(f"lotwise.commands.{args.run}")
             return int(run(args))
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -52,6 +55,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("lotwise: interrupted", file=sys.stderr)
         return 130
+
+
+@contextmanager
+def _kept_from_collector() -> Iterator[None]:
+    """Modules live as long as a command's process, so looking for garbage in them is wasted."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 class _ShowVersion(argparse.Action):

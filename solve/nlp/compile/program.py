@@ -1,6 +1,7 @@
 """A family of small nonlinear programs (NLPs), and a table of its members."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from operator import attrgetter
@@ -49,13 +50,22 @@ class Nodes:
 
     def __getitem__(self, which: Array | list[int]) -> "Nodes":
         """A copy of the nodes at some indices, or where a mask is true."""
-        at = np.arange(len(self))[which]
+        at = np.arange(len(self.item))[which]
         # Unlike indexing, `take` keeps each row contiguous, which is how kernels read them.
         return Nodes(*[array.take(at, -1) for array in _arrays(self)])
 
     def __setitem__(self, which: Array | list[int], other: "Nodes") -> None:
         for array, given in zip(_arrays(self), _arrays(other), strict=True):
             array[..., which] = given
+
+    @contextmanager
+    def part(self, which: Array) -> Iterator["Nodes"]:
+        """Some of the nodes, by distinct indices and in any order, to be changed in place."""
+        if len(which) == len(self):
+            yield self
+        else:
+            yield (part := self[which])
+            self[which] = part
 
     @staticmethod
     def join(*parts: "Nodes") -> "Nodes":
@@ -98,6 +108,8 @@ class Checkable(Protocol):
 
     def violation(self, rows: Array) -> Array:
         """By how much each constraint is violated."""
+        if not len(rows):
+            return rows
         return np.where(self.equality[:, None], np.abs(rows), np.maximum(rows, 0))
 
     def kept(self, make: Callable[..., Made]) -> Made:
@@ -196,9 +208,7 @@ class Program(Checkable):
 
     def moved(self, x: Array, unit: Array, step: Array) -> Array:
         """`point_after`, for numbers."""
-        result = x + unit * step
-        result[self.positive] = x[self.positive] * np.exp(step[self.positive])
-        return result
+        return np.where(self.positive[:, None], x * np.exp(step), x + unit * step)
 
     @cached_property
     def values(self) -> Kernel:

@@ -15,7 +15,7 @@ import numpy as np
 from ....data.schema import Array
 from ..compile.linear import TINY
 from ..compile.program import Nodes, Program, State
-from ..kkt.verify import ACTIVE, check_kkt, mark_runaways, runaway
+from ..kkt.verify import ACTIVE, KKTTerms, check_kkt, kkt_terms, mark_runaways, runaway
 from .call import ACCEPTABLE, INFEASIBLE_PROBLEM, NOT_CALLED, SOLVED, TINY_STEP
 from .run import Settings, run_ipopt, stacks
 from .stack import Run
@@ -35,6 +35,8 @@ def explore(program: Program, nodes: Nodes, settings: Settings) -> None:
     """Locate each node's optimum, or find that it has none."""
     starts = nodes.x.copy()
     descend(program, nodes, settings)
+    if (nodes.state == State.LOCATED).all():
+        return
     mark_runaways(program, nodes, starts)
     failed_cases: set[int] = set()
     for index in np.flatnonzero(nodes.state == State.OPEN).tolist():
@@ -56,12 +58,10 @@ def descend(program: Program, nodes: Nodes, settings: Settings) -> None:
         if len(left) > size and not settings.tee:  # like with like: a segment's ends are easier
             left = left[np.argsort((nodes.lower < nodes.upper).sum(axis=0)[left], kind="stable")]
         for part in stacks(left, size, settings):
-            stack = nodes[part]
-            run_ipopt(program, stack, settings, Run.STACKED)
-            nodes[part] = stack
-        moved = nodes[left]
-        _polish(program, moved, settings)
-        nodes[left] = moved
+            with nodes.part(part) as stack:
+                run_ipopt(program, stack, settings, Run.STACKED)
+        with nodes.part(left) as moved:
+            _polish(program, moved, settings)
 
 
 def fallback_solve(program: Program, node: Nodes, start: Array, settings: Settings) -> Nodes:
@@ -96,23 +96,26 @@ def fallback_solve(program: Program, node: Nodes, start: Array, settings: Settin
     return last
 
 
-def snap_to_bounds(program: Program, nodes: Nodes, steps: int = 1) -> None:
+def snap_to_bounds(program: Program, nodes: Nodes, steps: int = 1) -> KKTTerms:
     """IPOPT stops just inside a bound. Put there each variable whose Newton `steps` cross it.
 
-    On x**4 a Newton step goes only a third of the way to 0.
+    On x**4 a Newton step goes only a third of the way to 0. Returns the terms at the new points.
     """
-    kkt = check_kkt(program, nodes, slack=ACTIVE)
+    kkt = kkt_terms(program, nodes, slack=ACTIVE)
     step = np.clip(-steps * kkt.lagrangian_gradient / (kkt.curvature + TINY), -_NEXT_TO, _NEXT_TO)
     target = program.moved(nodes.x, kkt.unit, np.nan_to_num(step))
     snapped = np.where(
         target <= nodes.lower, nodes.lower, np.where(target >= nodes.upper, nodes.upper, nodes.x)
     )
+    if (snapped == nodes.x).all():
+        return kkt
     if program.m:  # a constraint may be what keeps it off a bound that is very near
         before, after = map(program.violation, (kkt.rows, program.values(snapped, nodes.p)[1]))
         is_solved = nodes.outcome == SOLVED
         breaks = is_solved & (after > before + _ROUGH_VIOLATION * kkt.row_scale).any(axis=0)
         snapped = np.where(breaks & program.in_rows[:, None], nodes.x, snapped)
     nodes.x[:] = snapped
+    return kkt_terms(program, nodes, slack=ACTIVE)
 
 
 def seek_feasibility(
@@ -153,10 +156,8 @@ def _polish(program: Program, nodes: Nodes, settings: Settings) -> None:
     """Mark the nodes that have converged. IPOPT goes on with those that its barrier holds off."""
     left = np.arange(len(nodes))
     for polish in range(_POLISHES + 1):
-        part = nodes[left]
-        snap_to_bounds(program, part)
-        _mark_converged(program, part)
-        nodes[left] = part
+        with nodes.part(left) as part:
+            _mark_converged(program, part, snap_to_bounds(program, part))
         if (part.state != State.OPEN).all():
             return
         left = left[(part.state == State.OPEN) & np.isin(part.outcome, _TERMINATED)]
@@ -173,9 +174,8 @@ def _polish(program: Program, nodes: Nodes, settings: Settings) -> None:
         left = left[(nodes.x[:, left] != before).any(axis=0)] if polish else left
 
 
-def _mark_converged(program: Program, nodes: Nodes) -> None:
+def _mark_converged(program: Program, nodes: Nodes, kkt: KKTTerms) -> None:
     """The KKT check, with tolerances just fine enough to compare costs to about 1e-8."""
-    kkt = check_kkt(program, nodes, slack=ACTIVE)
     lagrangian_gradient = np.where(kkt.held, 0, np.abs(kkt.lagrangian_gradient))
     saving = (lagrangian_gradient**2 / (kkt.curvature + TINY)).sum(axis=0)
     complementarity = kkt.multipliers * kkt.rows

@@ -12,7 +12,7 @@ from ....data.schema import Array
 from ..compile.kernel import SX, Kernel, column
 from ..compile.linear import TINY, factor
 from ..compile.program import Local, Nodes, Program
-from ..kkt.verify import ACTIVE, check_kkt
+from ..kkt.verify import ACTIVE, KKTTerms, check_kkt, kkt_terms
 
 TOLERANCE = 1e-10
 _LONGEST_STEP = 2.0  # in unit steps
@@ -73,12 +73,15 @@ class Stack:
     ) -> None:
         self.derivatives = program.kept(_Derivatives)
         self.program, self.origin = program, nodes.x.copy()
-        kkt = check_kkt(program, nodes, slack=ACTIVE)
-        self.unit, self.multipliers = kkt.unit, kkt.multipliers
-        # A variable that rests on a bound with a multiplier of 0 leaves IPOPT no interior.
         on_bound = (nodes.x == nodes.lower) | (nodes.x == nodes.upper)
-        resting = kkt.held | (on_bound & kkt.stationary)
-        self.free = ~resting if run in (Run.NEAR, Run.SHARP) else nodes.lower < nodes.upper
+        kkt: KKTTerms
+        if run in (Run.NEAR, Run.SHARP):
+            kkt = check = check_kkt(program, nodes, slack=ACTIVE)
+            # A variable that rests on a bound with a multiplier of 0 leaves IPOPT no interior.
+            self.free = ~(kkt.held | (on_bound & check.stationary))
+        else:
+            kkt, self.free = kkt_terms(program, nodes, slack=ACTIVE), nodes.lower < nodes.upper
+        self.unit, self.multipliers = kkt.unit, kkt.multipliers
         self.free &= ~(kkt.held & (kkt.curvature == 0))  # only the barrier would move these
         if run is Run.STACKED:  # a block that has no value at its start is left out
             self.free &= np.isfinite(kkt.cost + kkt.curvature.sum(axis=0) + kkt.rows.sum(axis=0))

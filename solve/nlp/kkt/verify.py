@@ -77,7 +77,7 @@ class Conditions(NamedTuple):
 
 
 @dataclass
-class KKTCheck:
+class KKTTerms:
     """Arrays are (variables, nodes), (rows, nodes) or (nodes,)."""
 
     cost: Array
@@ -90,15 +90,42 @@ class KKTCheck:
     multipliers: Array  # zero on inactive constraints
     active_bound: Array  # variables that are fixed, or at a bound with a positive multiplier
     held: Array  # those, and the ones in which the problem is flat
+    minimum: Array
+
+
+@dataclass
+class KKTCheck(KKTTerms):
+    """The terms, and what they show within given tolerances."""
+
     violated: Array  # constraints
     feasible: Array
     stationary: Array
-    minimum: Array
 
     @property
     def optimal(self) -> Array:
         """Feasible, stationary, and without a direction of negative curvature."""
         return self.feasible & self.stationary.all(axis=0) & self.minimum & np.isfinite(self.cost)
+
+
+def kkt_terms(
+    program: Checkable, nodes: Nodes, *, slack: float = FEASIBILITY, held: Array | None = None
+) -> KKTTerms:
+    """The terms at each node's point and multipliers. A constraint within `slack` of 0 is active.
+
+    Variables given as `held` are treated as fixed.
+    """
+    box = nodes.lower, nodes.upper
+    if held is not None:
+        box = np.where(held, nodes.x, nodes.lower), np.where(held, nodes.x, nodes.upper)
+    inputs = (nodes.x, nodes.multipliers, nodes.p, *box, nodes.size)
+    outputs = program.kept(kkt_kernel)(*inputs, np.full(len(nodes), slack))
+    cost, lagrangian_gradient, curvature, row_scale, rows, multipliers = outputs[:6]
+    holding, minimum, step = outputs[6:]  # `holding` is `held` + `active_bound`
+    unit = program.unit_values(nodes.x, nodes.size)
+    return KKTTerms(
+        cost[0], lagrangian_gradient, curvature, step, unit, row_scale, rows, multipliers,
+        active_bound=holding > 1, held=holding > 0, minimum=minimum[0] > 0,
+    )  # fmt: skip
 
 
 def check_kkt(
@@ -109,33 +136,22 @@ def check_kkt(
     held: Array | None = None,
     within: Tolerances = _STRICT,
 ) -> KKTCheck:
-    """Test each node's point and multipliers. A constraint within `slack` of 0 is active.
-
-    Variables given as `held` are treated as fixed.
-    """
-    box = nodes.lower, nodes.upper
-    if held is not None:
-        box = np.where(held, nodes.x, nodes.lower), np.where(held, nodes.x, nodes.upper)
-    inputs = (nodes.x, nodes.multipliers, nodes.p, *box, nodes.size)
-    outputs = program.kept(kkt_kernel)(*inputs, np.full(len(nodes), slack))
-    (cost,), lagrangian_gradient, curvature, row_scale, rows, multipliers = outputs[:6]
-    holding, (minimum,), step = outputs[6:]  # `holding` is `held` + `active_bound`
+    """Test the `kkt_terms` of each node."""
+    terms = kkt_terms(program, nodes, slack=slack, held=held)
+    gradient, curvature = np.abs(terms.lagrangian_gradient), terms.curvature
     inside = (nodes.lower <= nodes.x) & (nodes.x <= nodes.upper)
-    violated = ~(program.violation(rows) <= within.feasibility * row_scale)
-    small = np.abs(lagrangian_gradient) <= within.stationarity * curvature
+    violated = ~(program.violation(terms.rows) <= within.feasibility * terms.row_scale)
+    small = gradient <= within.stationarity * curvature
     # What the remaining step would save must be negligible too, whatever a unit step means.
-    allowed = (
-        within.stationarity / 100 * np.abs(cost) + (within.stationarity / 1000) ** 2 * curvature
-    )
-    small &= lagrangian_gradient**2 / (curvature + TINY) <= np.maximum(allowed, within.negligible)
-    stationary = (holding > 0) | small | (np.abs(lagrangian_gradient) < within.negligible)
-    unit = program.unit_values(nodes.x, nodes.size)
+    allowed = within.stationarity / 100 * np.abs(terms.cost)
+    allowed = allowed + (within.stationarity / 1000) ** 2 * curvature
+    small &= gradient**2 / (curvature + TINY) <= np.maximum(allowed, within.negligible)
     return KKTCheck(
-        cost, lagrangian_gradient, curvature, step, unit, row_scale, rows, multipliers,
-        active_bound=holding > 1, held=holding > 0, violated=violated,
-        feasible=np.asarray(inside.all(axis=0) & ~violated.any(axis=0)), stationary=stationary,
-        minimum=minimum > 0,
-    )  # fmt: skip
+        **vars(terms),
+        violated=violated,
+        feasible=np.asarray(inside.all(axis=0) & ~violated.any(axis=0)),
+        stationary=terms.held | small | (gradient < within.negligible),
+    )
 
 
 def runaway(program: Program, node: Nodes, flat: float = 1e-11) -> tuple[int, bool] | None:

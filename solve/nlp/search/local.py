@@ -127,10 +127,9 @@ def _solve_and_verify(
     program: Program, nodes: Nodes, settings: Settings, which: Array, run: Run, size: int
 ) -> None:
     for part in stacks(which, size, settings):
-        stack = nodes[part]
-        run_ipopt(program, stack, settings, run)
-        _verify(program, stack)
-        nodes[part] = stack
+        with nodes.part(part) as stack:
+            run_ipopt(program, stack, settings, run)
+            _verify(program, stack)
 
 
 def _verify(program: Program, nodes: Nodes) -> None:
