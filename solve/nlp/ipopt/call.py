@@ -301,6 +301,7 @@ def _opened(
     if keep:
         arrays = (*bounds, *callbacks.jacobianstructure(), *callbacks.hessianstructure())
         key = (ipopt, *options.items(), *(array.tobytes() for array in arrays))
+    problem: Any
     problem, watch = _kept.pop(key, None) or (None, _Watch(ipopt.no_value))
     watch.begin(callbacks, show)
     # A signal's handler mostly runs on entry to a callback, before any `try` in it.

@@ -2,7 +2,8 @@
 
 Each real decision in turn is held at each of its finite bounds while the others descend. If the
 cost then falls inward, the decision is let go. A policy that is cheaper than the best so far
-becomes the start for another round.
+becomes the start for another round. With many bounds that is slow, so it is left out where the
+problem looks convex.
 """
 
 from dataclasses import replace
@@ -13,12 +14,15 @@ from ....data.schema import Array
 from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 from ..ipopt.run import Settings
-from ..kkt.verify import ACTIVE, check_kkt
+from ..kkt.verify import ACTIVE, kkt_terms
 from .local import CLEARLY, descend, is_cheaper
 from .starts import nodes_at
 from .value_by_value import infeasible_at_bounds
 
 _STEPS = 25
+_FEW_BOUNDS = 8  # which are always tried
+_SAMPLES = 8  # of the curvature, on each side of an optimum
+_AT_ONCE = 10_000  # starts
 
 
 def cheaper_from_bounds(
@@ -30,36 +34,75 @@ def cheaper_from_bounds(
     They only add to a finished search, so a start that leads to no policy is dropped. IPOPT's
     iterations are added to `spent`, by case.
     """
-    program, whole = cases.model.program, nodes_at(cases, origins.case, origins)
-    variable, origin, bound = _bounds_to_try(cases, whole)
-    nodes, every = whole[origin], np.arange(len(origin))
-    if not len(nodes):
-        return nodes
+    whole = nodes_at(cases, origins.case, origins)
+    wanted = _bounds_to_try(cases, whole)
+    if len(many := np.flatnonzero(wanted.sum(axis=(0, 1)) > _FEW_BOUNDS)):
+        whole.multipliers[:, many] = origins.multipliers[:, many]
+        wanted[:, :, many[_looks_convex(cases, whole[many])]] = False
+    end, variable, origin = np.nonzero(wanted)
+    bound = np.array([whole.lower, whole.upper])[end, variable, origin]
+    found = [whole[[]]]
+    for first in range(0, len(origin), _AT_ONCE):
+        at = slice(first, first + _AT_ONCE)
+        nodes = _started_on(cases, whole[origin[at]], variable[at], bound[at], settings)
+        np.add.at(spent, nodes.case, nodes.iterations)
+        is_origin = np.isclose(nodes.cost, origins.cost[origin[at]], rtol=CLEARLY, atol=0)
+        is_origin &= nodes.state == State.LOCATED
+        found.append(
+            nodes[is_cheaper(cases.model.program, nodes, to_beat[nodes.case]) & ~is_origin]
+        )
+    return Nodes.join(*found)
+
+
+def _started_on(
+    cases: Cases, whole: Nodes, variable: Array, bound: Array, settings: Settings
+) -> Nodes:
+    """Where each node ends if it starts with one variable on a bound."""
+    program, every = cases.model.program, np.arange(len(whole))
+    nodes = whole[every]
     nodes.lower[variable, every] = nodes.upper[variable, every] = nodes.x[variable, every] = bound
-    nodes.iterations[:] = 0
+    nodes.iterations[:], nodes.multipliers[:] = 0, 0
     has_value = np.isfinite(program.values(nodes.x, nodes.p)[0][0])
     _descend(cases, nodes, has_value & ~infeasible_at_bounds(cases.model, nodes), settings)
 
-    freed = replace(nodes, lower=whole.lower[:, origin], upper=whole.upper[:, origin])
-    falls_inward = ~check_kkt(program, freed, slack=ACTIVE).held[variable, every]
+    freed = replace(nodes, lower=whole.lower, upper=whole.upper)
+    falls_inward = ~kkt_terms(program, freed, slack=ACTIVE).held[variable, every]
     let_go = falls_inward & (nodes.state == State.LOCATED)
-    let_go &= ~is_cheaper(program, nodes, origins.cost[origin])
+    let_go &= ~is_cheaper(program, nodes, whole.cost)
     nodes[let_go] = freed[let_go]
     _descend(cases, nodes, let_go, settings)
-    np.add.at(spent, nodes.case, nodes.iterations)
-    is_origin = np.isclose(nodes.cost, origins.cost[origin], rtol=CLEARLY, atol=0)
-    is_origin &= nodes.state == State.LOCATED
-    return nodes[is_cheaper(program, nodes, to_beat[nodes.case]) & ~is_origin]
+    return nodes
 
 
-def _bounds_to_try(cases: Cases, nodes: Nodes) -> tuple[Array, Array, Array]:
-    """The variable, the node and the value of each finite bound on which the node is not yet."""
-    model, bounds = cases.model, np.array([nodes.lower, nodes.upper])
-    is_searched = model.integer | (np.arange(len(model.names)) == model.segmented)  # at its ends
-    wanted = np.isfinite(bounds) & (bounds != nodes.x) & ~is_searched[:, None]
-    wanted &= (bounds > 0) | ~model.program.positive[:, None]
-    _, variable, node = np.nonzero(wanted)
-    return variable, node, bounds[wanted]
+def _bounds_to_try(cases: Cases, nodes: Nodes) -> Array:
+    """By end, variable and node, the finite bounds on which a node does not stand yet."""
+    bounds = np.array([nodes.lower, nodes.upper])
+    wanted = np.isfinite(bounds) & (bounds != nodes.x) & ~_is_searched(cases)
+    return wanted & ((bounds > 0) | ~cases.model.program.positive[:, None])
+
+
+def _is_searched(cases: Cases) -> Array:
+    """The variables whose ranges the search divides itself, as a column."""
+    model = cases.model
+    return (model.integer | (np.arange(len(model.names)) == model.segmented))[:, None]
+
+
+def _looks_convex(cases: Cases, optima: Nodes) -> Array:
+    """Whether the Lagrangian has no negative curvature at points between each optimum and its box.
+
+    If it had none anywhere, the optimum would be global. Each variable takes every one of the
+    evenly spaced shares of its way, in an order of its own.
+    """
+    program, held = cases.model.program, np.broadcast_to(_is_searched(cases), optima.x.shape)
+    shares = np.tile((np.arange(_SAMPLES) + 0.99) / _SAMPLES, (program.n, 1))
+    shares = np.random.default_rng(0).permuted(shares, axis=1)
+    unit, is_convex = program.unit_values(optima.x, optima.size), np.ones(len(optima), dtype=bool)
+    for bound, sign in ((optima.lower, -1), (optima.upper, 1)):
+        far = np.where(np.isfinite(bound), bound, program.moved(optima.x, unit, sign + 0 * unit))
+        for share in shares.T:
+            x = np.where(held, optima.x, optima.x + share[:, None] * (far - optima.x))
+            is_convex &= kkt_terms(program, replace(optima, x=x), slack=np.inf, held=held).minimum
+    return is_convex
 
 
 def _descend(cases: Cases, nodes: Nodes, which: Array, settings: Settings) -> None:

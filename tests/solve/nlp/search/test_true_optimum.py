@@ -14,7 +14,7 @@ from scipy.stats import norm
 
 import lotwise as lw
 from lotwise.solve.nlp.compile.program import State
-from lotwise.solve.nlp.search import branching, local
+from lotwise.solve.nlp.search import branching, from_bounds, local
 from lotwise.solve.results import Route
 from lotwise.solve.solution import solver_account
 
@@ -64,6 +64,25 @@ def test_each_row_of_a_batch_gets_the_better_of_the_two(warm_start):
     out = lw.optimize_batch(TEXTBOOK, pd.DataFrame(items), warm_start=warm_start)
     assert list(out["cost"]) == pytest.approx([least_on_a_grid(**i) for i in items], rel=1e-6)
     assert 10 < (out["r"] == 0).sum() < 50
+
+
+def test_one_corner_among_many_decisions_is_found():
+    def with_convex_others(m):
+        hadley_whitin(m)
+        m.y = pyo.Var(range(6), bounds=(0, 9), initialize=1)
+        m.cost_terms["others"] = sum((y - 2) ** 2 for y in m.y.values())
+
+    f = formulation(with_convex_others, **CORNER)
+    assert costs_of(f, [CORNER]) == pytest.approx(least_on_a_grid(**CORNER))
+
+
+def test_many_bounds_of_a_convex_model_are_not_tried(monkeypatch):
+    def bowl(m):
+        m.y = pyo.Var(range(6), bounds=(0, 9), initialize=1)
+        m.cost_terms["all"] = m.base + sum((y - 2) ** 2 for y in m.y.values())
+
+    monkeypatch.setattr(from_bounds, "_started_on", lambda *_: pytest.fail("they were"))
+    assert costs_of(formulation(bowl, base=1), [{"base": 3}]) == pytest.approx(3)
 
 
 def two_dips(m):
