@@ -35,7 +35,10 @@ class PluginProblem:
             raise ModelError(f"{model.name} has several active objectives ({names}); keep one.")
         self.sign = -1 if any(o.sense == pyo.maximize for o in self.objectives) else 1
         self.components = list(model.component_data_objects(pyo.Constraint, active=True))
-        ranges = [_bounded(constraint) for constraint in self.components]
+        ranges = []
+        for constraint in self.components:
+            on_time()
+            ranges.append(_bounded(constraint))
         shapes = Shapes(on_time)
         places = [shapes.add(objective.expr, objective) for objective in self.objectives]
         places += [
@@ -68,9 +71,11 @@ class PluginProblem:
 
     def _compile(self, x: SX, cost: SX, rows: SX, on_time: Callable[[], None]) -> None:
         multipliers, weight = ca.SX.sym("multipliers", rows.numel()), ca.SX.sym("weight")
+        on_time()
         jacobian = ca.jacobian(rows, x)
         on_time()
         gradient = ca.densify(ca.gradient(cost, x))
+        on_time()
         slope = weight * gradient + ca.mtimes(jacobian.T, multipliers)
         hessian = ca.tril(ca.jacobian(slope, x, {"symmetric": True}))
         hessian += ca.SX.zeros(ca.Sparsity.diag(x.numel()))  # cyipopt takes no pattern as dense
@@ -79,6 +84,7 @@ class PluginProblem:
         self._cost = _function([x], cost)
         self.gradient = _function([x], gradient)
         self.jacobian = _function([x], jacobian)
+        on_time()
         self.hessian = _function([x, multipliers, weight], hessian)
         if self._externals:
             used = [cost, gradient, rows, jacobian, hessian]

@@ -1,6 +1,5 @@
 """Run IPOPT on any Pyomo model until its answer passes the KKT check, or cannot."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ from ....data.schema import Array
 from ..ipopt import call
 from ..ipopt.call import Answer, Bounds, Multipliers, Scaling, call_ipopt
 from ..kkt.second_order import MOST_ROUNDS, restart_points
+from .deadline import Deadline, OutOfTime
 from .problem import PluginProblem
 from .sparse import SparseProgram
 from .verdict import Verdict
@@ -25,37 +25,37 @@ _AGAIN = {"nlp_scaling_method": "user-scaling", "tol": 1e-12, "mu_init": 1e-8, "
 _AGAIN |= dict.fromkeys(_PUSHES, 1e-6)
 _CONVERGED = (0, 1, 3, 6)  # IPOPT's codes for a point that may be optimal: the KKT check decides
 _STALLED = (call.ITERATION_LIMIT, -2, -3)  # and for one that may lie next to a singularity
-_CLOCKS = {"max_cpu_time": time.process_time, "max_wall_time": time.perf_counter}
+_INVALID_NUMBER = -13  # for a function that it cannot use
 _REJECTED = -1000
 _INFINITE = 1e20  # as IPOPT's diverging_iterates_tol
 
 
-class OutOfTime(Exception):
-    """A time limit has passed before IPOPT began."""
-
-
 class Runs:
-    """The runs of one solve, which share its limits and its log. Its time starts here.
+    """The runs of one solve, which share its limits and its log.
 
     IPOPT gets `options`. Only the tolerances in `asked` loosen the KKT check.
     """
 
-    def __init__(self, options: Mapping[str, Any], asked: Mapping[str, Any]) -> None:
-        self.options, self.asked, self.iterations, self.log = options, asked, 0, b""
-        self.ends = {
-            name: now() + options[name] for name, now in _CLOCKS.items() if name in options
-        }
-
-    def on_time(self) -> None:
-        """Raise `OutOfTime` once a time limit has passed."""
-        for name, end in self.ends.items():
-            if _CLOCKS[name]() > end:
-                raise OutOfTime(name)
+    def __init__(
+        self, options: Mapping[str, Any], asked: Mapping[str, Any], deadline: Deadline
+    ) -> None:
+        self.options, self.asked, self.deadline = options, asked, deadline
+        self.iterations, self.log = 0, b""
 
     def solve(self, problem: PluginProblem) -> Answer:
-        """The answer; its status is 0 only for a point that passed the KKT check."""
+        """The answer; its status is 0 only for a point that passed the KKT check in time."""
         start = problem.start()
         none = Multipliers(np.zeros(int(problem.moving.sum())), start * 0, start * 0)
+        try:
+            answer = self._from(problem, start, none)
+            if fault := problem.fault_at(answer.x, solved=answer.success):
+                answer = replace(answer, status=_INVALID_NUMBER, message=fault)
+            self.deadline.check()
+        except OutOfTime as limit:
+            answer = Answer(start, none, limit.code, f"{limit} while solving.", 0)
+        return replace(answer, iterations=self.iterations)
+
+    def _from(self, problem: PluginProblem, start: Array, none: Multipliers) -> Answer:
         if reason := problem.plain_conflict(start):
             return Answer(start, none, call.INFEASIBLE_PROBLEM, reason, 0)
         if not problem.variables:
@@ -70,11 +70,12 @@ class Runs:
             problem.given_multipliers() if warm else None,
         )
         with np.errstate(all="ignore"):
-            return replace(self._verified(problem, start, answer), iterations=self.iterations)
+            return self._verified(problem, start, answer)
 
     def _verified(self, problem: PluginProblem, start: Array, answer: Answer) -> Answer:
         options = _DEFAULTS | _AGAIN | dict(self.options) | {"warm_start_init_point": "no"}
-        program, ever_held = SparseProgram(problem, start), np.zeros(len(start), dtype=bool)
+        program = SparseProgram(problem, start, self.deadline.check)
+        ever_held = np.zeros(len(start), dtype=bool)
         if program.equality.sum() > 1:  # one may repeat others
             options.setdefault("perturb_always_cd", "yes")
         infinite = self.options.get("diverging_iterates_tol", _INFINITE)
@@ -128,7 +129,8 @@ class Runs:
         multipliers: Multipliers | None = None,
         held: Array | bool = False,
     ) -> Answer:
-        left = {name: max(end - _CLOCKS[name](), 1e-9) for name, end in self.ends.items()}
+        self.deadline.check()
+        left = self.deadline.left()
         if "max_iter" in options:
             left["max_iter"] = max(options["max_iter"] - self.iterations, 0)
         lower, upper = (np.where(held, start, end) for end in problem.bounds[:2])

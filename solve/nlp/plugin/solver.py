@@ -3,9 +3,7 @@
 import importlib.util
 import logging
 import shlex
-import time
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,7 +31,6 @@ _ENDINGS = {  # by IPOPT's return code; any other is an error
     -4: (SolverStatus.warning, TerminationCondition.maxTimeLimit),
     -5: (SolverStatus.warning, TerminationCondition.maxTimeLimit),
 }
-_INVALID_NUMBER = -13  # IPOPT's return code for a function that it cannot use
 _OPTION_FILE = Path("ipopt.opt")
 _FAILURE = (SolverStatus.error, TerminationCondition.solverFailure)
 # Scripts written for the ipopt executable pass these; with no files there is nothing to do.
@@ -92,33 +89,37 @@ class LotwiseSolver:
         logfile: str | None = None,
         **others: Any,
     ) -> SolverResults:
-        """Find a local optimum of a model or block, starting from its variables' values."""
-        from ..compile.interrupts import keeping_interrupts
-        from ..ipopt.call import CPU_TIME_LIMIT, WALL_TIME_LIMIT, checked_options
-        from .problem import PluginProblem
-        from .runs import OutOfTime, Runs
+        """Find a local optimum of a model or block, starting from its variables' values.
 
+        `timelimit` is in seconds on the wall clock, for the whole call.
+        """
+        from ..compile.interrupts import keeping_interrupts
+        from ..ipopt.call import checked_options
+        from .deadline import Deadline, OutOfTime
+        from .problem import PluginProblem
+        from .runs import Runs
+
+        deadline = Deadline()
         _refuse_unknown(others)
-        asked: dict[str, Any] = {} if timelimit is None else {"max_cpu_time": timelimit}
+        if timelimit is not None:
+            deadline.limit(checked_options({"max_wall_time": timelimit}))
+        asked: dict[str, Any] = {}
         if logfile is not None:
             asked |= {"output_file": str(logfile), "file_print_level": 5}
         asked |= {**self.options, **(options or {}), **_parsed(options_string)}
         asked = checked_options(asked)
         given = _stray_options() | asked
         given["print_level"] = given.get("print_level", 5) if tee else 0
+        deadline.limit(given)
 
-        began, runs = time.perf_counter(), Runs(given, asked)
         try:
             with keeping_interrupts(), PauseGC():  # it would walk the model again and again
-                problem = PluginProblem(model, runs.on_time)
-                outcome = runs.solve(problem)
-                if fault := problem.fault_at(outcome.x, solved=outcome.status == 0):
-                    outcome = replace(outcome, status=_INVALID_NUMBER, message=fault)
+                problem = PluginProblem(model, deadline.check)
+                outcome = Runs(given, asked, deadline).solve(problem)
             results = _results(model, problem, outcome)
         except OutOfTime as limit:
-            code = CPU_TIME_LIMIT if str(limit) == "max_cpu_time" else WALL_TIME_LIMIT
-            results = _ended(model, code, f"lotwise ran out of time ({limit}) while compiling.", 0)
-        results.solver.time = time.perf_counter() - began
+            results = _ended(model, limit.code, f"{limit} while compiling.", 0)
+        results.solver.time = deadline.elapsed()
         if load_solutions and results.solver.return_code == 0:
             solutions = getattr(model, "solutions", None)  # a block has none
             (ModelSolutions(model) if solutions is None else solutions).load_from(results)

@@ -4,6 +4,8 @@ The test of curvature counts the negative pivots of the KKT matrix (Nocedal and 
 Optimization, 2nd edition, theorem 16.3), which stays sparse even if one row holds every variable.
 """
 
+from collections.abc import Callable
+
 import casadi as ca
 import numpy as np
 from scipy import sparse
@@ -27,8 +29,9 @@ _STEEP = 10  # times the gradient at a neighbour
 class SparseProgram(Checkable):
     """Each finite limit of a constraint is a row <= 0, or = 0, as in a `Program`."""
 
-    def __init__(self, problem: PluginProblem, start: Array) -> None:
-        self.problem = problem
+    def __init__(self, problem: PluginProblem, start: Array, on_time: Callable[[], None]) -> None:
+        """`on_time` is called at each evaluation, and raises to end the checks."""
+        self.problem, self.start, self._on_time = problem, start, on_time
         self.lower, self.upper, row_lower, row_upper = problem.bounds
         above = np.flatnonzero(np.isfinite(row_upper))
         below = np.flatnonzero(np.isfinite(row_lower) & (row_lower != row_upper))
@@ -60,6 +63,7 @@ class SparseProgram(Checkable):
 
     def values(self, x: Array, p: Array) -> list[Array]:
         """The cost and the rows."""
+        self._on_time()
         rows = self.sign * (self.problem.constraints(x[:, 0])[self.origin] - self.limit)
         return [np.array([[self.problem.objective(x[:, 0])]]), rows[:, None]]
 

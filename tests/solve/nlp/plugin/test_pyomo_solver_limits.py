@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pyomo.environ import exp, log, sin, sqrt
 
 import lotwise  # noqa: F401  (registers the solver)
-from lotwise.solve.nlp.plugin import runs
+from lotwise.solve.nlp.plugin import deadline, runs
 from lotwise.solve.nlp.plugin.problem import PluginProblem
 
 
@@ -86,12 +86,45 @@ def test_the_floor_of_a_steep_valley():
 def test_a_time_limit_ends_the_compile(monkeypatch, caplog):
     """On a clock that ticks once for each look at it, the limit passes within the first sum."""
     clock = itertools.count()
-    monkeypatch.setitem(runs._CLOCKS, "max_cpu_time", lambda: next(clock))
+    monkeypatch.setitem(deadline._CLOCKS, "max_wall_time", lambda: next(clock))
     with caplog.at_level(logging.WARNING):
         m, results = solved(lambda a, b: [sum((a - i * b) ** 2 for i in range(99))], timelimit=9)
     assert results.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
     assert "while compiling" in results.solver.message
-    assert (next(clock), m.a.value) == (11, 1)
+    assert (results.solver.time, m.a.value) == (11, 1)
+
+
+def saddle(a, b):
+    """IPOPT first stops at a = 0, and a restart finds the least cost, -8 at a = -2."""
+    return [a**3 + (b - 1) ** 2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("clock", "limit"),
+    [
+        ("max_wall_time", lambda seconds: {"timelimit": seconds}),
+        ("max_wall_time", lambda s: {"timelimit": s, "options": {"max_wall_time": 1e9}}),
+        ("max_cpu_time", lambda seconds: {"options": {"max_cpu_time": seconds}}),
+    ],
+)
+def test_a_time_limit_that_passes_at_any_step_ends_the_solve_there(monkeypatch, clock, limit):
+    """Each run of IPOPT and each evaluation by the checks takes 100 seconds on this clock."""
+    steps = []
+
+    def slow(function):
+        return lambda *args, **more: (function(*args, **more), steps.append(function))[0]
+
+    monkeypatch.setitem(deadline._CLOCKS, clock, lambda: 100 * len(steps))
+    monkeypatch.setattr(runs, "call_ipopt", slow(ipopt := runs.call_ipopt))
+    monkeypatch.setattr(runs.SparseProgram, "values", slow(runs.SparseProgram.values))
+    m, _ = solved(saddle, (-2, 2), **limit(1e6))
+    assert m.cost() == pytest.approx(-8) and steps.count(ipopt) > 1
+    for allowed in range(len(steps)):
+        steps.clear()
+        m, results = solved(saddle, (-2, 2), **limit(100 * allowed + 50))
+        assert results.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
+        assert (len(steps), m.a.value) == (allowed + 1, 1) and results.solver.iterations > 0
 
 
 SHAPES = [
