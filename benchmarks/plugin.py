@@ -56,6 +56,39 @@ def chain(m: pyo.ConcreteModel, n: int) -> None:
     m.cost = pyo.Objective(expr=sum(terms))
 
 
+def steep_valleys(m: pyo.ConcreteModel, n: int) -> None:
+    """Rosenbrock's function in pairs, so steep that it curves down right beside its minimum."""
+    m.x = pyo.Var(range(n), initialize=lambda _, i: 1 if i % 2 else -1.2)
+    pairs = [(m.x[i], m.x[i + 1]) for i in range(0, n - 1, 2)]
+    m.cost = pyo.Objective(expr=1 + sum(1e4 * (b - a**2) ** 2 + (1 - a) ** 2 for a, b in pairs))
+
+
+def control(m: pyo.ConcreteModel, n: int) -> None:
+    """A bounded force brings Van der Pol's oscillator to rest, in Euler's steps."""
+    steps, h = range(n // 3), 10 / (n // 3)
+    x = m.x = pyo.Var(range(len(steps) + 1), initialize=0)
+    v = m.v = pyo.Var(range(len(steps) + 1), initialize=0)
+    u = m.u = pyo.Var(steps, bounds=(-0.75, 1), initialize=0)
+    x[0].fix(1)
+    v[0].fix(0)
+    m.moves = pyo.Constraint(steps, rule=lambda _, t: x[t + 1] == x[t] + h * v[t])
+    m.speeds = pyo.Constraint(
+        steps, rule=lambda _, t: v[t + 1] == v[t] + h * ((1 - x[t] ** 2) * v[t] - x[t] + u[t])
+    )
+    m.cost = pyo.Objective(expr=h * sum(x[t] ** 2 + v[t] ** 2 + u[t] ** 2 for t in steps))
+
+
+def common_cycle(m: pyo.ConcreteModel, n: int) -> None:
+    """Items ordered every k cycles: the cycle is in each item's row, and one row holds all k."""
+    items = range(n)
+    T = m.T = pyo.Var(bounds=(1e-3, None), initialize=1)
+    k = m.k = pyo.Var(items, bounds=(1, None), initialize=2)
+    m.shelf_life = pyo.Constraint(items, rule=lambda _, i: k[i] * T <= 3 + i % 3)
+    m.total = pyo.Constraint(expr=sum(k.values()) <= 2 * n)
+    terms = ((1 + i % 50) / (k[i] * T) + (1 + i % 7) * k[i] * T for i in items)
+    m.cost = pyo.Objective(expr=n / T + sum(terms))
+
+
 def clock() -> float:
     """CPU time, with that of the processes that have ended. `os.times` counts only hundredths."""
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -107,7 +140,7 @@ def main() -> int:
         timed(solver, chain, 10)
     print("| Model | Variables | lotwise | ipopt | Ratio |\n|---|---|---|---|---|")
     worst = 0.0
-    for fill in (shared_budget, production_plan, chain):
+    for fill in (shared_budget, production_plan, chain, steep_valleys, control, common_cycle):
         for n in args.sizes:
             turns = []
             for _ in range(TURNS):

@@ -17,6 +17,7 @@ from ..compile import external_checks as checks
 from ..compile.calls import has_calls
 from ..compile.kernel import SX, Kernel, column
 from ..ipopt.call import Bounds, Multipliers, Scaling
+from .kkt_matrix import dense_columns
 from .shapes import Shapes
 
 FEASIBLE = 1e-7
@@ -72,7 +73,7 @@ class PluginProblem:
     def _compile(self, x: SX, cost: SX, rows: SX, on_time: Callable[[], None]) -> None:
         multipliers, weight = ca.SX.sym("multipliers", rows.numel()), ca.SX.sym("weight")
         on_time()
-        jacobian = ca.jacobian(rows, x)
+        jacobian = _jacobian(rows, x)
         on_time()
         gradient = ca.densify(ca.gradient(cost, x))
         on_time()
@@ -159,6 +160,16 @@ def _suffix(name: str, components: list[Component], default: float) -> Array:
     for i in np.flatnonzero(~np.isfinite(values)):
         raise ModelError(f"the {name} of {components[i].name} is not a finite number.")
     return values
+
+
+def _jacobian(rows: SX, x: SX) -> SX:
+    """Dense columns are taken apart: beside a dense row, they would cost a sweep per variable."""
+    dense = dense_columns(np.array(ca.jacobian_sparsity(rows, x).colind()), rows.numel())
+    if dense.all() or not dense.any():
+        return ca.jacobian(rows, x)
+    groups = np.flatnonzero(dense), np.flatnonzero(~dense)
+    parts = ca.horzcat(*(ca.jacobian(rows, x[group.tolist()]) for group in groups))
+    return parts[:, np.argsort(np.concatenate(groups)).tolist()]
 
 
 def _pattern(matrix: SX) -> tuple[Array, Array]:

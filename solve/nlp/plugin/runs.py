@@ -10,7 +10,7 @@ import numpy as np
 from ....data.schema import Array
 from ..ipopt import call
 from ..ipopt.call import Answer, Bounds, Multipliers, Scaling, call_ipopt
-from ..kkt.second_order import MOST_ROUNDS, restart_points
+from ..kkt.second_order import MOST_ROUNDS
 from .deadline import Deadline, OutOfTime
 from .problem import PluginProblem
 from .sparse import SparseProgram
@@ -79,14 +79,20 @@ class Runs:
         if program.equality.sum() > 1:  # one may repeat others
             options.setdefault("perturb_always_cd", "yes")
         infinite = self.options.get("diverging_iterates_tol", _INFINITE)
+        infeasibility = ""  # of the point before
         for rounds_left in reversed(range(MOST_ROUNDS)):
+            is_far = answer.status == call.DIVERGING or np.abs(answer.x).max() > infinite
+            if is_far and infeasibility and Verdict(program, answer, self.asked).infeasibility:
+                fault = f"{infeasibility}, and the variables then ran off without mending that"
+                break
             if self._cut_short(answer) or answer.status not in (*_CONVERGED, *_STALLED):
                 return answer
-            if np.abs(answer.x).max() > infinite:
+            if is_far:
                 message = "The variables grow without limit; the problem may be unbounded."
                 return replace(answer, status=call.DIVERGING, message=message)
             verdict = Verdict(program, answer, self.asked)
-            if (fault := verdict.fault()) or answer.status in _STALLED:
+            fault, infeasibility = verdict.fault(), verdict.infeasibility
+            if fault or answer.status in _STALLED:
                 point, held = verdict.on_singularities()
                 if answer.status in _STALLED and not (rounds_left and (held & ~ever_held).any()):
                     return answer
@@ -100,9 +106,7 @@ class Runs:
                 name = problem.variables[far].name
                 message = f"The objective improves without end in {name}, however slowly."
                 return replace(answer, status=call.DIVERGING, message=message)
-            restarts = restart_points(program, verdict.node, verdict.kkt) if verdict.scale else ()
-            for _, beside in restarts:
-                point = beside.x[:, 0]
+            for point in verdict.restarts():
                 held = verdict.on_singularities()[1] & (point == answer.x)
                 other = self._run(problem, point, options, verdict.scaling(), held=held)
                 if self._cut_short(other):

@@ -1,28 +1,22 @@
-"""One large sparse problem in the form that `kkt/verify.py` judges.
-
-The test of curvature counts the negative pivots of the KKT matrix (Nocedal and Wright, Numerical
-Optimization, 2nd edition, theorem 16.3), which stays sparse even if one row holds every variable.
-"""
+"""One large sparse problem in the form that `kkt/verify.py` judges."""
 
 from collections.abc import Callable
 
 import casadi as ca
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ....data.schema import Array
-from ..compile.linear import NEGATIVE_PIVOT, TINY
+from ..compile.linear import NEGATIVE_PIVOT
 from ..compile.program import Checkable, Nodes, State
 from ..ipopt.call import Answer
 from ..kkt.second_order import NUDGE, nudges
 from ..kkt.verify import Derivatives, conditions, kkt_kernel
+from .kkt_matrix import KKTMatrix
 from .problem import PluginProblem
 
-_REGULARISATION = 1e-8  # of the KKT matrix, so that active rows may be linearly dependent
 _OF_A_LIMIT = 1e-6  # a row's scale is at least this share of its limit, which is rounded too
-_SOLVES = 3  # the first gives Newton's step, and each further one leans it more along a valley
-_DENSE = 10  # times the root of a matrix's size: COLAMD's measure of a dense row
+_MOST_FADED = 1e6  # a row's scale at the start counts up to this multiple of what is left of it
 _STEEP = 10  # times the gradient at a neighbour
 
 
@@ -41,9 +35,8 @@ class SparseProgram(Checkable):
         self.equality = (row_lower == row_upper)[self.origin]
         self.size = np.where(self.lower < self.upper, np.minimum(self.upper - self.lower, 1), 1)
         self.kernels = {kkt_kernel: self._kkt_terms}
-        # A row such as x*y <= 0 has no gradient where it holds, so the start's counts too.
-        at_start = (abs(self._jacobian(start)) @ np.maximum(np.abs(start), self.size)).clip(max=1)
-        self._least_row_scale = np.maximum(at_start, _OF_A_LIMIT * np.abs(self.limit))
+        self.start_unit = self.unit_values(start, self.size)
+        self.start_scale = (abs(self.jacobian(start)) @ self.start_unit).clip(max=1)
 
     def node(self, answer: Answer) -> Nodes:
         """IPOPT's answer, as a table of one sub-problem."""
@@ -90,7 +83,7 @@ class SparseProgram(Checkable):
         unit = self.unit_values(node.x, node.size)
         inward = next(nudges(self, node, unit))
         here, nearby = (
-            np.abs(self.problem.gradient(x[:, 0])) + abs(self._jacobian(x[:, 0])).sum(axis=0)
+            np.abs(self.problem.gradient(x[:, 0])) + abs(self.jacobian(x[:, 0])).sum(axis=0)
             for x in (node.x, node.x + NUDGE * unit * inward)
         )
         return here > _STEEP * nearby
@@ -99,16 +92,31 @@ class SparseProgram(Checkable):
         """The most by which a unit step in one variable changes the objective."""
         x = node.x[:, 0]
         unit = self.unit_values(node.x, node.size)[:, 0] * (self.lower < self.upper)
-        second_order = abs(self.problem.hessian_matrix(x, self.by_constraint(0 * self.sign))) @ unit
+        second_order = abs(self.hessian(x, 0 * self.sign)) @ unit
         first_order, nearby = np.abs(self.problem.gradient(x)) * unit, self._gradient_nearby(node)
         singular = first_order > _STEEP * nearby
         here = np.where(singular, 0, _finite(first_order + second_order * unit))
         return float(max(here.max(), nearby.max()))
 
-    def _jacobian(self, x: Array) -> sparse.csr_array:
+    def jacobian(self, x: Array) -> sparse.csr_array:
+        """The rows' derivatives, with 0 for any that is not finite."""
         rows = self.problem.jacobian_matrix(x)[self.origin]
         rows.data = _finite(rows.data) * np.repeat(self.sign, np.diff(rows.indptr))
         return rows
+
+    def hessian(self, x: Array, multipliers: Array) -> sparse.csr_array:
+        """The Lagrangian's second derivatives."""
+        return self.problem.hessian_matrix(x, self.by_constraint(self.sign * multipliers))
+
+    def _row_scale(self, jacobian: sparse.csr_array, unit: Array) -> Array:
+        """What a unit step in all its variables changes in each row.
+
+        A row such as x**2 == 0 has no gradient where it holds, so the start's counts too. But not
+        without limit, or y/x == 0 would hold for any y once x is large.
+        """
+        slopes = abs(jacobian)
+        from_start = np.minimum(self.start_scale, _MOST_FADED * (slopes @ self.start_unit))
+        return np.maximum.reduce([slopes @ unit, from_start, _OF_A_LIMIT * np.abs(self.limit)])
 
     def _kkt_terms(self, *inputs: Array) -> list[Array]:
         """The KKT terms, as the kernel of a `Program` gives them."""
@@ -117,8 +125,8 @@ class SparseProgram(Checkable):
         moves = np.where(lower < upper, unit, 0)
         to_units = sparse.diags_array(moves, format="csr")
         ((cost,),), rows = self.values(inputs[0], inputs[2])
-        gradient, jacobian = np.where(moves, problem.gradient(x) * unit, 0), self._jacobian(x)
-        row_scale = np.maximum(abs(jacobian) @ unit, self._least_row_scale)
+        gradient, jacobian = np.where(moves, problem.gradient(x) * unit, 0), self.jacobian(x)
+        row_scale = self._row_scale(jacobian, unit)
         jacobian = jacobian @ to_units
 
         hessian = to_units  # until `conditions` has chosen the multipliers
@@ -126,8 +134,7 @@ class SparseProgram(Checkable):
         def lagrangian(multipliers: ca.DM) -> list[ca.DM]:
             nonlocal hessian
             chosen = _array(multipliers)
-            hessian = problem.hessian_matrix(x, self.by_constraint(self.sign * chosen))
-            hessian = to_units @ hessian @ to_units
+            hessian = to_units @ self.hessian(x, chosen) @ to_units
             return [_dm(gradient + jacobian.T @ chosen), _dm(hessian)]
 
         parts = (x, rows[:, 0], self.equality, gradient, jacobian, row_scale)
@@ -148,47 +155,16 @@ class SparseProgram(Checkable):
         minimum = bool(
             np.isinf(slack) and (2 * hessian.diagonal() >= abs(hessian).sum(axis=1)).all()
         )
+        minimum |= not (len(free) and np.isfinite(hessian.data).all())
         if not minimum:
-            minimum, step[free] = _inertia_and_step(
-                hessian, jacobian[binding][:, free], lagrangian_gradient[free], curvature[free]
+            matrix = KKTMatrix(hessian, jacobian[binding][:, free], curvature[free], NEGATIVE_PIVOT)
+            minimum, step[free] = (
+                matrix.definite,
+                matrix.flattest_descent(lagrangian_gradient[free]),
             )
         terms = [[cost], lagrangian_gradient, curvature, row_scale, rows[:, 0], multipliers]
         terms += [held + active_bound, [minimum], step]
         return [np.array(values, float)[:, None] for values in terms]
-
-
-def _inertia_and_step(
-    hessian: sparse.csr_array,
-    jacobian: sparse.csr_array,
-    lagrangian_gradient: Array,
-    curvature: Array,
-) -> tuple[bool, Array]:
-    """Whether the reduced Hessian has no negative curvature, and the flattest descent direction."""
-    n, m = len(lagrangian_gradient), jacobian.shape[0]
-    if not n or not np.isfinite(hessian.data).all():
-        return True, np.zeros(n)
-    size = curvature + abs(hessian).sum(axis=1)
-    shrink = 1 / np.sqrt(np.maximum(size, _REGULARISATION**2 * size.max()) + TINY)
-    scale = sparse.diags_array(shrink)
-    jacobian = jacobian @ scale
-    lengths = abs(jacobian).sum(axis=1)
-    jacobian = sparse.diags_array(1 / np.where(lengths > 0, lengths, 1), shape=(m, m)) @ jacobian
-    top = scale @ hessian @ scale + NEGATIVE_PIVOT * sparse.eye_array(n)
-    matrix = sparse.block_array(
-        [[top, jacobian.T], [jacobian, -_REGULARISATION * sparse.eye_array(m)]]
-    )
-    matrix = matrix.tocsc()
-    # Minimum degree takes quadratic time on a dense row, which COLAMD sets aside.
-    order = "COLAMD" if np.diff(matrix.indptr).max() > _DENSE * (n + m) ** 0.5 else "MMD_AT_PLUS_A"
-    try:
-        factors = splu(matrix, order, diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError:  # singular
-        return False, np.zeros(n)
-    step = -shrink * lagrangian_gradient
-    for _ in range(_SOLVES):
-        step = factors.solve(np.concatenate([step / (np.abs(step).max() + TINY), np.zeros(m)]))[:n]
-    symmetric = np.array_equal(factors.perm_r, factors.perm_c)
-    return symmetric and int((factors.U.diagonal() < 0).sum()) <= m, shrink * step
 
 
 def _dm(values: Array | sparse.csr_array) -> ca.DM:

@@ -4,7 +4,8 @@ IPOPT leaves every variable a little inside its bounds. A bound or constraint th
 active if it is very near, and its complementarity gap is negligible.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,11 @@ import numpy as np
 from ....data.schema import Array
 from ..compile.linear import TINY
 from ..ipopt.call import Answer, Scaling
+from ..kkt.second_order import restart_points
 from ..kkt.verify import Tolerances, check_kkt
+from .asymptotes import held_only_in_the_limit
 from .sparse import SparseProgram
+from .strict_minimum import is_strict_minimum
 
 _FEASIBILITY, _STATIONARITY = 1e-8, 1e-5  # what IPOPT's own default tolerance of 1e-8 leaves
 _NEXT_TO = 1e-2  # in unit steps: how far from a singularity IPOPT may stall
@@ -53,9 +57,8 @@ class Verdict:
         kkt, problem = self.kkt, self.program.problem
         if not np.isfinite(self.cost):
             return "the objective has no finite value"
-        for j in np.flatnonzero(kkt.violated):
-            name = problem.row_name(self.program.origin[j])
-            return f"constraint {name} is broken by {abs(kkt.rows[j, 0]):.3g}"
+        if self.infeasibility:
+            return self.infeasibility
         for i in np.flatnonzero(~kkt.stationary):
             derivative = kkt.lagrangian_gradient[i, 0] / kkt.unit[i, 0]
             return f"the slope in {problem.variables[i].name} is still {derivative:.3g}"
@@ -64,6 +67,25 @@ class Verdict:
             return "a bound with slack still has a price"
         return ""
 
+    @cached_property
+    def infeasibility(self) -> str:
+        """Why the point is not feasible, if it is not."""
+        program, problem = self.program, self.program.problem
+        for j in np.flatnonzero(self.kkt.violated):
+            name = problem.row_name(program.origin[j])
+            return f"constraint {name} is broken by {abs(self.kkt.rows[j, 0]):.3g}"
+        found = held_only_in_the_limit(program, self.node, self.kkt, self.within.feasibility)
+        if found is None:
+            return ""
+        row, variable = problem.row_name(program.origin[found[0]]), problem.variables[found[1]].name
+        return f"constraint {row} holds only in the limit, as {variable} runs off"
+
+    def restarts(self) -> Iterator[Array]:
+        """Points beside this one from which the objective may still improve."""
+        if self.scale and not is_strict_minimum(self.program, self.node, self.kkt):
+            for _, beside in restart_points(self.program, self.node, self.kkt):
+                yield beside.x[:, 0]
+
     def beaten_by(self, other: "Verdict") -> bool:
         """Whether a feasible point is cheaper by more than this one's inexactness explains."""
         kkt = self.kkt
@@ -71,7 +93,7 @@ class Verdict:
         overstep = np.abs(other.kkt.multipliers) * self.program.violation(other.kkt.rows)
         inexactness = self._complementarity.sum() + overstep.sum() + saving
         margin = 4 * inexactness + _ROUNDING * abs(self.cost)
-        return not other.kkt.violated.any() and other.cost < self.cost - margin
+        return other.cost < self.cost - margin and not other.infeasibility
 
     def unbounded_variable(self, infinite: float) -> int | None:
         """A variable whose gradient is negligible here, but does not fade on the way to `infinite`.
