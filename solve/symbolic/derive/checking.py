@@ -15,12 +15,15 @@ from ....data.schema import Array, range_ends
 from ....formulations.formulation import Formulation
 from ...evaluate import evaluate
 from ...frames import check_frame
-from ...optimize_batch import optimize_batch
+from ...instance import Instance
+from ...nlp.ipopt.run import Settings
+from ...nlp.kkt.verify import STATIONARITY
+from ...optimize_batch import result_columns
 from ...random_items import random_items
 from .case import CHECKED, DISAGREES, Case
 from .numeric.analytical import DerivedSolution
-from .numeric.optimum import CASE, IS_FLAT, SLOPE, cheapest
-from .numeric.values import Values
+from .numeric.optimum import CASE, IS_FLAT, SLOPE, Optimum, cheapest
+from .numeric.values import ROUNDING, Values
 
 # Instances and their spread. The first are all solved. The others are searched for rare cases.
 _ROUNDS = ((80, 4.0), (600, 10.0), (1500, 50.0), (1500, 1000.0))
@@ -51,7 +54,10 @@ def check_cases(f: Formulation, solution: DerivedSolution, seed: int, deadline: 
                 drawn = _draw(f, solution, count, spread, rng)
                 members = [np.flatnonzero(drawn.derived[CASE] == i) for i in range(len(cases))]
                 wanted = [
-                    row for m, n in zip(members, needs, strict=True) for row in m[: max(n, 0)]
+                    row
+                    for case, rows, n in zip(cases, members, needs, strict=True)
+                    if n > 0
+                    for row in _decisive(solution.optimum, case, drawn, rows)[:n]
                 ]
                 rows = np.arange(len(drawn.frame)) if is_first else np.array(wanted, int)
                 uncovered += _compare(f, solution, drawn, rows)
@@ -113,6 +119,14 @@ def _draw(
     return _Instances(frame[inside], known, best)
 
 
+def _decisive(optimum: Optimum, case: Case, drawn: _Instances, rows: Array) -> Array:
+    """Those of `rows` in which every decision has an effect, so that they can confirm the case."""
+    values, idle = Values(take(drawn.known | drawn.derived, rows), {}), np.zeros(len(rows), bool)
+    for x in optimum.problem.unknowns:
+        idle |= optimum.lagrangian.has_no_effect(case, values, x, [x])
+    return rows[~idle]
+
+
 def _compare(
     f: Formulation, solution: DerivedSolution, drawn: _Instances, rows: Array
 ) -> Iterator[str]:
@@ -124,21 +138,28 @@ def _compare(
         {name: drawn.known[name][rows] for name in solution.given},
         take(drawn.derived, rows),
     )
-    table = optimize_batch(f, frame, fix=fix, details=True, warm_start=False, progress=False)
-    table = table.iloc[:, frame.shape[1] :]
+    instance = Instance.of_table(f, check_frame(f, frame, {}), fix)
+    results = instance.solve("ipopt", Settings(warm_start=False))
+    table = result_columns(instance, results, details=True)
     columns = {name: name for name in ("cost", *optimum.decisions)}
     columns |= {b.name: f"dual_{b.name}" for b in solution.problem.limits if not b.is_bound}
-    theirs = {name: table[column].to_numpy(float) for name, column in columns.items()}
-    wrong = {name: _differs(name, ours[name], theirs[name]) for name in columns}
+    theirs = {name: table[column] for name, column in columns.items()}
+    ours, noise = _as_printed(optimum, take(drawn.known, rows), ours)
+    wrong = {
+        name: _differs(name, ours[name], theirs[name], noise[name]) & ~results.is_arbitrary(name)
+        for name in columns
+    }
+    # Where a decision has no effect, the others can still refute a case, but not confirm it.
+    is_partial = np.any([results.is_arbitrary(name) for name in columns], axis=0)
     unknown_sets = [set(case.binding) for case in solution.missing]
-    for i in np.flatnonzero((table["status"] == "optimal").to_numpy() & (ours[IS_FLAT] != 1)):
-        binding = [name for name in table["binding"].iloc[i].split(", ") if name in optimum.prices]
+    for i in np.flatnonzero((results.status == "optimal") & (ours[IS_FLAT] != 1)):
+        binding = [name for name in table["binding"][i].split(", ") if name in optimum.prices]
         differing = [name for name in columns if wrong[name][i]]
         if np.isnan(ours[CASE][i]) or (differing and set(binding) in unknown_sets):
             yield ", ".join(binding)
             continue
         case, item = optimum.cases[int(ours[CASE][i])], frame.iloc[i].to_dict()
-        if not differing and case.usable:
+        if not differing and case.usable and not is_partial[i]:
             case.status, case.checked = CHECKED, case.checked + 1
         elif differing and case.usable:
             policy = {name: (fix | ours)[name][i] for name in (*optimum.decisions, *fix)}
@@ -148,11 +169,47 @@ def _compare(
                 _refute(case, name, ours[name][i], theirs[name][i], item | given)
 
 
-def _differs(name: str, ours: Array, theirs: Array) -> Array:
+def _as_printed(optimum: Optimum, known: Columns, derived: Columns) -> tuple[Columns, Columns]:
+    """`derived` with the cost by its formula, and the gap in each quantity that is mere noise.
+
+    That is a formula's own rounding. If it gives 0, no gap is small in relation to it, and what
+    IPOPT's tolerance leaves of that quantity counts too.
+    """
+    printed = derived | {"cost": derived["cost"].copy()}
+    noise = {name: np.zeros(len(derived["cost"])) for name in derived}
+    for number, case in enumerate(optimum.stable):
+        rows = np.flatnonzero(derived[CASE] == number)
+        roots = {name: derived[name][rows] for name in case.unknowns}
+        values = Values(take(known, rows) | roots, case.formulas)
+        cost = values["cost"]
+        printed["cost"][rows] = np.where(np.isfinite(cost), cost, derived["cost"][rows])
+        for name, left in _left_by_ipopt(optimum, case, values).items():
+            value, magnitude = values.measured(values.definition(sympy.Symbol(name)))
+            rounding = np.nan_to_num(ROUNDING * magnitude, posinf=0)
+            noise[name][rows] = rounding + np.where(np.abs(value) <= rounding, left, 0)
+    return printed, noise
+
+
+def _left_by_ipopt(optimum: Optimum, case: Case, values: Values) -> Columns:
+    """How far from 0 IPOPT may leave each decision, the cost and each multiplier."""
+    lagrangian, starts = optimum.lagrangian, optimum.problem.starts
+    steps = {x: STATIONARITY * np.maximum(np.abs(values[x]), starts[x]) for x in optimum.decisions}
+    cost, magnitude = values.measured(lagrangian.cost)
+    moved = (Values({**values, x: values[x] + step}, {}) for x, step in steps.items())
+    change = sum(np.abs(point.of(lagrangian.cost) - cost) for point in moved)
+    left = steps | {"cost": ROUNDING * magnitude + change}
+    for limit in case.limits:
+        left[limit.name] = (
+            STATIONARITY * magnitude / values.measured(lagrangian.of(limit.residual))[1]
+        )
+    return {name: np.nan_to_num(gap, posinf=0) for name, gap in left.items()}
+
+
+def _differs(name: str, ours: Array, theirs: Array, noise: Array) -> Array:
     size = np.fmax(np.abs(ours), np.abs(theirs))
     if name != "cost" and (size > 0).any():
         size = np.maximum(size, _SMALL * np.median(size[size > 0]))
-    allowed = (_COST_GAP if name == "cost" else _VALUE_GAP) * size
+    allowed = (_COST_GAP if name == "cost" else _VALUE_GAP) * size + noise
     return ~(np.abs(ours - theirs) <= allowed) & ~np.isinf(ours)
 
 

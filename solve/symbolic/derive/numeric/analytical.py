@@ -14,7 +14,7 @@ from .....data.schema import Array
 from .....formulations.declarations import segment_rows
 from ..case import Case, Dropped
 from ..problem import SymbolicProblem
-from .optimum import IS_FLAT, SLOPE, Optimum, cheapest
+from .optimum import DOUBT, IS_FLAT, SLOPE, Optimum, cheapest, is_doubtful
 from .values import Values
 
 _SHARES = np.r_[1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.07, np.linspace(0.125, 1, 8)]  # of a segment
@@ -56,8 +56,9 @@ class DerivedSolution:
             found = self._over_lead_time(columns | fixed, count)
         declined = self._outside(columns, count) | {
             "the cases give only a local optimum here, or none is attained.": found[IS_BEATEN] > 0,
+            "the formulas of a case that might be the optimum fail here.": is_doubtful(found),
             "no derived case gives a minimum here.": ~np.isfinite(found["cost"]),
-            "the optimum is not unique here, since a decision has no effect.": found[IS_FLAT] > 0,
+            "the cost is flat at the derived point, which may be no minimum.": found[IS_FLAT] > 0,
         }
         named = [limit.name for limit in self.problem.limits if not limit.is_bound]
         return {name: found[name] for name in ("cost", *self.optimum.decisions, *self.given)} | {
@@ -142,6 +143,7 @@ class DerivedSolution:
         best = cheapest(found, items[rows], count)
         best[IS_BEATEN][items[rows][found[IS_BEATEN] > 0]] = 1
         best["cost"][items[rows][np.isnan(found["cost"])]] = np.nan  # it might have been the best
+        np.fmin.at(best[DOUBT], items[rows], found[DOUBT])
         return best
 
     def _over_integer(self, columns: Columns, count: int, name: str) -> Columns:
@@ -152,9 +154,14 @@ class DerivedSolution:
         least = np.zeros(count) + (0 if low is None else np.ceil(values.of(low)))
         most = np.zeros(count) + (np.inf if high is None else np.floor(values.of(high)))
 
+        doubt = np.full(count, np.inf)
+
         def costs(rows: Array, grid: Array) -> Array:
-            there = take(columns, np.repeat(rows, grid.shape[1])) | {name: grid.ravel()}
-            return self._over_lead_time(there, grid.size, probe=False)["cost"].reshape(grid.shape)
+            items = np.repeat(rows, grid.shape[1])
+            there = take(columns, items) | {name: grid.ravel()}
+            found = self._over_lead_time(there, grid.size, probe=False)
+            np.fmin.at(doubt, items, found[DOUBT])
+            return found["cost"].reshape(grid.shape)
 
         grid = np.minimum(least[:, None] + offsets, most[:, None])
         cost = costs(np.arange(count), grid)
@@ -187,7 +194,7 @@ class DerivedSolution:
         found = self._over_lead_time(take(columns, rows) | {name: best}, len(rows))
         chosen = cheapest(found | {"unsure": 1.0 * unsure}, rows, count)
         chosen["cost"][chosen.pop("unsure") > 0] = np.nan
-        return chosen
+        return chosen | {DOUBT: doubt}
 
 
 def _minima(

@@ -10,16 +10,20 @@ from sympy import Expr
 
 from .....data.items import Columns, take
 from .....data.schema import Array
-from ..algebra.polynomials import slope
 from ..algebra.tidy import written_out
 from ..case import Case
-from ..problem import Constraint, SymbolicProblem
+from ..problem import SymbolicProblem
 from .equations import solve_equations
+from .lagrangian import Lagrangian
+from .stable import stable_case
 from .values import Values
 
 # Besides the decisions, the multipliers and the cost, results have these columns.
 CASE, IS_FLAT, SLOPE = "number of the case", "is flat", "slope in the lead time"
+DOUBT = "least cost in doubt"  # -inf if a point misses its own optimality conditions
 _FAR = 1e6
+_BEATS = 1e-6  # the share of a cost by which another must be lower
+_NUDGES = (1e-8, -1e-12)  # relative changes of the inputs that take a divisor off 0
 _FLAT = 1e-9  # a curvature below this share of the decisions' own counts as none
 
 
@@ -31,7 +35,16 @@ class Optimum:
         self.decisions = [x.name for x in problem.unknowns]
         self.prices = list(dict.fromkeys(limit.name for limit in problem.limits))
         self.constants = {x.name: value for x, value in problem.constants.items()}
-        self._derivatives: dict[tuple[Expr, ...], Expr] = {}
+
+    @cached_property
+    def stable(self) -> list[Case]:
+        """The cases as they are evaluated."""
+        return [stable_case(self.problem, case) for case in self.cases]
+
+    @cached_property
+    def lagrangian(self) -> Lagrangian:
+        """The model's own conditions."""
+        return Lagrangian(self.problem)
 
     def best(self, known: Mapping[str, Array], count: int) -> Columns:
         """`known` has each parameter and each given decision."""
@@ -42,7 +55,8 @@ class Optimum:
         joined = {
             name: np.concatenate([f[name] for f in found] or [np.empty(0)]) for name in self.columns
         }
-        return cheapest(joined, np.tile(np.arange(count), len(found)), count)
+        doubt = joined[DOUBT].reshape(len(found), count).min(axis=0, initial=np.inf)
+        return cheapest(joined, np.tile(np.arange(count), len(found)), count) | {DOUBT: doubt}
 
     def is_beaten(self, known: Mapping[str, Array], best: Columns) -> Array:
         """Where a far and feasible policy beats `best`, as when the cost has no minimum.
@@ -56,14 +70,16 @@ class Optimum:
             far = (np.abs(at) + self.problem.starts[x.name]) * _FAR
             low, high = at / _FAR if x.is_positive else -far, far
             for limit in self.problem.limits:
-                if self._held_by(limit) == x and limit.high == x and not limit.low.has(x):
+                if self.lagrangian.held_by(limit) == x and limit.high == x and not limit.low.has(x):
                     low = np.maximum(low, values.of(limit.low))
-                elif self._held_by(limit) == x and limit.low == x and not limit.high.has(x):
+                elif (
+                    self.lagrangian.held_by(limit) == x and limit.low == x and not limit.high.has(x)
+                ):
                     high = np.minimum(high, values.of(limit.high))
             moved[x.name] = (low, high)
         beaten, to_beat = (
             np.zeros(len(best["cost"]), bool),
-            best["cost"] - 1e-6 * np.abs(best["cost"]),
+            best["cost"] - _BEATS * np.abs(best["cost"]),
         )
         steps = [{name: end} for name, ends in moved.items() for end in ends]
         for one, other in combinations_with_replacement(steps, 2):
@@ -74,88 +90,94 @@ class Optimum:
             beaten |= cheaper
         return beaten
 
-    @cached_property
+    @property
     def columns(self) -> list[str]:
         """The names in a result."""
-        return [*self.decisions, *self.prices, "cost", CASE, IS_FLAT, SLOPE]
+        return [*self.decisions, *self.prices, "cost", CASE, IS_FLAT, SLOPE, DOUBT]
 
     def of_case(
         self, number: int, known: Mapping[str, Array], count: int, *, anyhow: bool = False
     ) -> Columns:
         """One case's cheapest minimum. With `anyhow`, its conditions are ignored."""
-        case = self.cases[number]
+        found, unevaluated = self._offer(number, known, count, anyhow=anyhow)
+        if not anyhow:
+            values = Values(known, self.stable[number].formulas)
+            for divisor in self._divisors[number]:
+                unevaluated |= values.is_zero(divisor)
+            if len(rows := np.flatnonzero(unevaluated)):
+                nearby = self._cost_from_nearby(number, take(known, rows), len(rows))
+                found[DOUBT][rows] = np.fmin(found[DOUBT][rows], nearby)
+        return found
+
+    def _offer(
+        self, number: int, known: Mapping[str, Array], count: int, *, anyhow: bool = False
+    ) -> tuple[Columns, Array]:
+        """The cheapest minimum, and the items with a root that might apply but has no value."""
+        case, lagrangian = self.stable[number], self.lagrangian
         rows, roots = solve_equations(self.problem, case, known, count)
         values = Values(take(known, rows) | roots, case.formulas)
-        valid = np.ones(len(rows), bool)
-        for name in ("cost", *self.decisions):
+        # The model's own terms keep their digits, but a shortened cost may still exist at a 0.
+        cost = values.of(lagrangian.cost) + np.zeros(len(rows))
+        cost = np.where(np.isfinite(cost), cost, values["cost"])
+        valid, is_open = np.isfinite(cost), np.ones(len(rows), bool)
+        for name in self.decisions:
             valid &= np.isfinite(values[name])
         for condition in () if anyhow else case.conditions:
             valid &= values.holds(condition)
+            is_open &= ~values.breaks(condition)
         for x in self.problem.unknowns:  # at the end of a range, a formula may give a plain 0
-            valid &= not x.is_positive or values[x.name] >= 0
-        kept = np.flatnonzero(valid)
+            if x.is_positive:
+                is_open &= ~(values[x.name] < 0)
+        kept = np.flatnonzero(valid & is_open)
+        unevaluated = np.bincount(rows[is_open & ~valid], minlength=count) > 0
         rows, zero = rows[kept], np.zeros(len(kept))
         values = Values(take(known, rows) | take(roots, kept), case.formulas)
-        found: Columns = {name: values[name] + zero for name in ("cost", *self.decisions)}
+        found: Columns = {name: values[name] + zero for name in self.decisions}
         found |= {
             name: values[name] + zero if name in case.binding else zero for name in self.prices
         }
-        found |= {CASE: number + zero, IS_FLAT: zero, SLOPE: zero}
+        found |= {"cost": cost[kept], CASE: number + zero, IS_FLAT: zero, SLOPE: zero}
         if self.problem.segmented is not None:
-            found[SLOPE] = self._derivative(case, values, self.problem.segmented) + zero
+            found[SLOPE] = values.of(lagrangian.derivative(case, self.problem.segmented)) + zero
+        doubt = np.full(count, np.inf)
         if not anyhow and len(rows):
-            curvature = self._least_curvature(case, values, len(rows))
+            curvature = lagrangian.least_curvature(case, values, len(rows))
             found["cost"] = np.where(curvature >= -_FLAT, found["cost"], np.nan)
             found[IS_FLAT] = 1.0 * (curvature <= _FLAT)
-        return cheapest(found, rows, count)
+            unevaluated[rows[np.isnan(curvature)]] = True
+            doubt[rows[lagrangian.is_missed(case, values, len(rows))]] = -np.inf
+        return cheapest(found, rows, count) | {DOUBT: doubt}, unevaluated
 
-    def _of(self, expr: Expr, *wrt: Expr) -> Expr:
-        if (key := (expr, *wrt)) not in self._derivatives:
-            if wrt:
-                self._derivatives[key] = slope(self._of(expr, *wrt[:-1]), wrt[-1])
-            else:
-                self._derivatives[key] = written_out(
-                    expr, self.problem.constants | self.problem.values
-                )
-        return self._derivatives[key]
+    def _cost_from_nearby(self, number: int, known: Columns, count: int) -> Array:
+        """What a case's policy for slightly different items costs these. NaN if it has none."""
+        least = np.full(count, np.nan)
+        for nudge in _NUDGES:
+            shares = nudge * np.linspace(1, 2, len(known))  # so that a difference of two moves too
+            nearby = {
+                name: np.where(column == 0, abs(share), column * (1 + share))
+                for share, (name, column) in zip(shares, known.items(), strict=True)
+            }
+            offer, _ = self._offer(number, nearby, count)
+            cost = Values(known | offer, {}).of(self.lagrangian.cost)
+            least = np.fmin(least, np.where(np.isfinite(cost + offer["cost"]), cost, offer["cost"]))
+        return least
 
-    def _derivative(self, case: Case, values: Values, *wrt: Expr) -> Array:
-        """Of the Lagrangian."""
-        total = values.of(self._of(sympy.Add(*self.problem.terms.values()), *wrt))
-        for limit in case.limits:
-            if (part := self._of(limit.residual, *wrt)) != 0:
-                total = total + values[limit.name] * values.of(part)
-        return total
+    @cached_property
+    def _divisors(self) -> list[set[Expr]]:
+        """For each case, what it divides by that does not depend on the roots of its equations."""
+        found = []
+        for case in self.cases:
+            formulas = {sympy.Symbol(name): e for name, e in case.formulas.items()}
+            powers = sympy.Tuple(*formulas.values(), *case.equations).atoms(sympy.Pow)
+            bases = {written_out(p.base, formulas) for p in powers if p.exp.is_negative}
+            unknowns = sympy.symbols(case.unknowns)
+            found.append({base for base in bases if not base.has(*unknowns)})
+        return found
 
-    def _least_curvature(self, case: Case, values: Values, count: int) -> Array:
-        """Of the Lagrangian, along the directions that keep the binding limits tight."""
-        held = {limit: x for limit in case.limits if (x := self._held_by(limit)) is not None}
-        free = [x for x in self.problem.unknowns if x not in held.values()]
-        rows = [limit for limit in case.limits if limit not in held]
-        if len(free) <= len(rows):
-            return np.ones(count)
-        hessian, slopes = (
-            np.empty((count, len(free), len(free))),
-            np.empty((count, len(rows), len(free))),
-        )
-        for i, x in enumerate(free):
-            for j, y in enumerate(free[: i + 1]):
-                hessian[:, i, j] = hessian[:, j, i] = self._derivative(case, values, x, y)
-            for j, limit in enumerate(rows):
-                slopes[:, j, i] = values.of(self._of(limit.residual, x))
-        scale = np.sqrt(np.abs(np.diagonal(hessian, axis1=1, axis2=2)))
-        scale = np.where(scale > 0, scale, 1)[:, None, :]
-        hessian, slopes = hessian / scale / scale.transpose(0, 2, 1), slopes / scale
-        finite = np.isfinite(hessian).all(axis=(1, 2)) & np.isfinite(slopes).all(axis=(1, 2))
-        hessian[~finite], slopes[~finite] = 0, 0
-        if rows:
-            tangents = np.linalg.svd(slopes)[2][:, len(rows) :]
-            hessian = tangents @ hessian @ tangents.transpose(0, 2, 1)
-        return np.where(finite, np.linalg.eigvalsh(hessian)[:, 0], np.nan)
 
-    def _held_by(self, limit: Constraint) -> Expr | None:
-        inside = [x for x in self.problem.unknowns if self._of(limit.residual).has(x)]
-        return inside[0] if len(inside) == 1 else None
+def is_doubtful(best: Columns) -> Array:
+    """Where a candidate that could not be evaluated or confirmed might cost less than `best`."""
+    return best[DOUBT] < best["cost"] - _BEATS * np.abs(best["cost"])
 
 
 def cheapest(found: Columns, rows: Array, count: int) -> Columns:

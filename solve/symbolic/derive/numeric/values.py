@@ -11,7 +11,13 @@ from sympy import Expr
 from .....data.schema import Array
 from .....formulations.problem.functions import FUNCTIONS
 
-_ROUNDING = 1e-10  # by which the sides of an inequality may be the wrong way round, relatively
+_WRONG_WAY = 1e-10  # by which the sides of an inequality may be the wrong way round, relatively
+ROUNDING = 1e-14  # of an expression's magnitude: the most that floating point changes its value
+_DIFFERENCE = 1e-8  # of an argument's magnitude, for the slope of a function
+
+
+class IfNegative(sympy.Function):
+    """Of two forms of one value, the first where a test is negative and that form has a value."""
 
 
 class Values(dict[str, Array]):
@@ -31,16 +37,41 @@ class Values(dict[str, Array]):
             return self[expr.name]
         if expr.is_Atom:
             return np.array(float(expr) if expr.is_extended_real else np.nan)
-        if expr.is_Add or expr.is_Mul:
-            return reduce(operator.add if expr.is_Add else operator.mul, map(self.of, expr.args))
-        if expr.is_Pow:
-            return self.of(expr.base) ** (
-                float(expr.exp) if expr.exp.is_Number else self.of(expr.exp)
-            )
-        if type(expr).__name__ in FUNCTIONS:
-            return FUNCTIONS[type(expr).__name__].value(*map(self.of, expr.args))
+        if _is_known(expr):
+            return _applied(expr, [self.of(arg) for arg in expr.args])
         symbols, function = _compiled(expr)
         return np.asarray(function(*(self[symbol.name] for symbol in symbols)), float)
+
+    def measured(self, expr: Expr) -> tuple[Array, Array]:
+        """An expression's value, and the magnitude that it would have if nothing in it cancelled.
+
+        That is its running error bound (Higham, Accuracy and Stability of Numerical Algorithms,
+        section 3.3), over the unit roundoff.
+        """
+        if expr.is_Atom or not _is_known(expr):
+            return (value := self.of(expr)), np.abs(value)
+        args, sizes = map(list, zip(*map(self.measured, expr.args), strict=True))
+        value = _applied(expr, args)
+        if expr.is_Add:
+            return value, sum(sizes)
+        if isinstance(expr, IfNegative):
+            return value, np.where(value == args[1], sizes[1], sizes[2])
+        magnitude = np.abs(value)
+        for i, arg in enumerate(expr.args):
+            if not arg.is_Number and not (expr.is_Mul and arg.is_Atom):
+                moved = [*args[:i], args[i] + _DIFFERENCE * sizes[i], *args[i + 1 :]]
+                change = np.abs(_applied(expr, moved) - value) / _DIFFERENCE
+                magnitude = magnitude + np.where(np.isfinite(change), change, 0)
+        return value, magnitude
+
+    def definition(self, expr: Expr) -> Expr:
+        """The formula of a name that has one. Anything else is its own definition."""
+        return self._formulas.get(expr.name, expr) if expr.is_Symbol else expr
+
+    def is_zero(self, expr: Expr) -> Array:
+        """Where an expression is 0 but for rounding."""
+        value, magnitude = self.measured(expr)
+        return np.isfinite(value) & (np.abs(value) <= ROUNDING * magnitude)
 
     def holds(self, relation: sympy.Rel) -> Array:
         """Where a relation is true. An inequality is given the benefit of rounding."""
@@ -48,8 +79,34 @@ class Values(dict[str, Array]):
         if relation.rel_op in ("==", "!="):
             return (left == right) == (relation.rel_op == "==")
         margin = left - right if relation.rel_op in (">", ">=") else right - left
-        margin = margin + _ROUNDING * np.fmin(np.abs(left), np.abs(right))
-        return margin >= 0 if "=" in relation.rel_op else margin > 0
+        margin = margin + _WRONG_WAY * np.fmin(np.abs(left), np.abs(right))
+        if "=" not in relation.rel_op:
+            return margin > 0
+        if relation.rhs == 0 and (margin < 0).any():  # the other side alone gives no scale
+            return (margin >= 0) | self.is_zero(self.definition(relation.lhs))
+        return margin >= 0
+
+    def breaks(self, relation: sympy.Rel) -> Array:
+        """Where a relation is false, and not just without a finite value."""
+        return ~self.holds(relation) & np.isfinite(self.of(relation.lhs) + self.of(relation.rhs))
+
+
+def _is_known(expr: Expr) -> bool:
+    """Whether `_applied` takes it."""
+    is_arithmetic = expr.is_Add or expr.is_Mul or expr.is_Pow
+    return bool(is_arithmetic or isinstance(expr, IfNegative) or type(expr).__name__ in FUNCTIONS)
+
+
+def _applied(expr: Expr, args: list[Array]) -> Array:
+    """The outermost operation of `expr`, on these values of its arguments."""
+    if expr.is_Add or expr.is_Mul:
+        return reduce(operator.add if expr.is_Add else operator.mul, args)
+    if expr.is_Pow:
+        return args[0] ** (float(expr.exp) if expr.exp.is_Number else args[1])
+    if isinstance(expr, IfNegative):
+        test, first, second = args
+        return np.where((test < 0) & ~np.isnan(first), first, second)
+    return FUNCTIONS[type(expr).__name__].value(*args)
 
 
 @lru_cache(256)
