@@ -6,179 +6,152 @@ short. `docs/reorder-point.md` has the formulas.
 """
 
 import functools
-import math
-from collections.abc import Callable, Sequence
-
-import numpy as np
-from scipy import special
+from collections.abc import Callable
+from dataclasses import replace
 
 from ...data.schema import Array
 from ..declarations import Expr, Model
-from ..known_function import KnownFunction, Partial
+from ..known_function import KnownFunction
+from . import gamma_demand, normal_demand
 from .basics import is_zero
-from .counts import NEGATIVE_BINOMIAL_LOSS, NEIGHBOURS, POISSON_LOSS, joined
+from .counts import NEGATIVE_BINOMIAL_LOSS, POISSON_LOSS, POISSON_MEAN_LOSS
 from .extremes import maximum
-from .gamma import OF_ORDER, gamma_loss, gamma_loss2
+from .gamma import OF_ORDER
+from .whole_levels import joined_where
 
 Sums = Callable[[Expr], tuple[Expr, Expr]]
 
-_INNER = math.sqrt(3 / 7) / 2
-# The five-point Gauss-Lobatto rule: shares of the review period, and their weights.
-_SHARES = (0, 0.5 - _INNER, 0.5, 0.5 + _INNER, 1)
-_WEIGHTS = (1 / 20, 49 / 180, 16 / 45, 49 / 180, 1 / 20)
-_SHAPE = 1  # the place of that argument of a gamma loss
-_SHAPE_STEP = 1e-6
-_SHARP = 0.1  # a standard deviation below this, in units, is as good as a kink
+_SHARP = 0.1  # a loss that bends within so many units is as good as kinked
 
 
 def gamma_sums(m: Model) -> Sums:
     """For a gamma process, whose jumps undershoot r even under continuous review."""
-    weekly, variance = _weekly(m), m.demand_std**2
+    weekly, variance, period = _weekly(m), m.demand_std**2, m.review_period
     is_random = not is_zero(m, m.lead_time_std)
     if not is_random and is_zero(m, m.demand_std):
         return normal_sums(m)  # demand is certain
-    if not is_random:
-        scale = variance / weekly
-        return _sums(
-            m,
-            lambda y, weeks: gamma_loss2(y, weekly * weeks / scale, scale),
-            lambda y: _GAMMA_GROWTH(y, weekly * m.L / scale, scale) / scale,
-        )
-    # A random lead time widens the scale. The demand that follows it then keeps its own mean and
-    # variance by flowing in part at a steady rate.
-    scale = variance / weekly + weekly * m.lead_time_std**2 / m.L
+    if is_random:
+        # A random lead time widens the scale. The demand that follows it then keeps its own mean
+        # and variance by flowing in part at a steady rate.
+        widening = weekly * m.lead_time_std**2 / m.L
+        scale = variance / weekly + widening
+        flow = weekly * widening / scale
+    else:
+        scale, flow = variance / weekly, 0
     shape, growth = weekly * m.L / scale, variance / scale**2  # the latter is the shape's, a week
-    flow = weekly - growth * scale
+    first, second, slope, mean, rise = _GAMMA[m.r.is_integer()]
 
-    def backorders(y: Expr, weeks: Expr) -> Expr:
-        if weeks is m.L:
-            return gamma_loss2(y, shape, scale)
-        return gamma_loss2(y - flow * (weeks - m.L), shape + growth * (weeks - m.L), scale)
+    def continuously(y: Expr) -> tuple[Expr, Expr]:
+        short = growth * slope(y, shape, scale)
+        if is_random:
+            short += flow * first(y, shape, scale)
+        return second(y, shape, scale), short / weekly
 
-    def short_at_once(y: Expr) -> Expr:
-        jumps = growth * _GAMMA_GROWTH(y, shape, scale)
-        return (jumps + flow * gamma_loss(y, shape, scale)) / weekly
+    def periodically(y: Expr) -> tuple[Expr, Expr]:
+        arguments = y, shape, scale, -flow * period if is_random else 0, growth * period
+        return mean(*arguments), rise(*arguments) / (weekly * period)
 
-    return _sums(m, backorders, short_at_once)
+    return continuously if is_zero(m, period) else periodically
 
 
 def normal_sums(m: Model) -> Sums:
     """For normal demand. It has no jumps, so continuous review orders exactly at r."""
-    weekly = _weekly(m)
+    weekly, period = _weekly(m), m.review_period
     from_lead_time = 0 if is_zero(m, m.lead_time_std) else (weekly * m.lead_time_std) ** 2
+    demand = weekly * m.L, m.demand_std**2 * m.L + from_lead_time
+    first, second, mean, rise = _NORMAL[m.r.is_integer()]
 
-    def loss(order: int, y: Expr, weeks: Expr) -> Expr:
-        function = _NORMAL_LOSS[order, m.r.is_integer()]
-        return function(y, weekly * weeks, m.demand_std**2 * weeks + from_lead_time)
-
-    def short_at_once(y: Expr) -> Expr:
+    def continuously(y: Expr) -> tuple[Expr, Expr]:
         longest = m.component("normal_lead_time")
         variance = m.demand_std * (1 if longest is None else longest) + m.lead_time_std
         if y is m.r and not y.is_integer() and is_zero(m, variance):  # it may end on the kink
-            return maximum(weekly * m.L - y, 0)
-        return loss(1, y, m.L)
+            return second(y, *demand), maximum(weekly * m.L - y, 0)
+        return second(y, *demand), first(y, *demand)
 
-    return _sums(m, functools.partial(loss, 2), short_at_once)
+    def periodically(y: Expr) -> tuple[Expr, Expr]:
+        arguments = y, *demand, weekly * period, m.demand_std**2 * period
+        return mean(*arguments), rise(*arguments) / (weekly * period)
+
+    return continuously if is_zero(m, period) else periodically
 
 
 def poisson_sums(m: Model) -> Sums:
     """For single units that are demanded at random times."""
     weekly, period = _weekly(m), m.review_period
     if not is_zero(m, m.lead_time_std):  # the wait for a review is one more random lead time
-        mean = weekly * (m.L + period / 2)
+        losses = NEGATIVE_BINOMIAL_LOSS
         excess = weekly**2 * (m.lead_time_std**2 + period**2 / 12)
-        second, first = NEGATIVE_BINOMIAL_LOSS[2], NEGATIVE_BINOMIAL_LOSS[1]
-        return lambda y: (second(y, mean, excess), first(y, mean, excess))
-    if is_zero(m, period):
-        return lambda y: (POISSON_LOSS[2](y, weekly * m.L), POISSON_LOSS[1](y, weekly * m.L))
-
-    def rise(order: int, y: Expr) -> Expr:  # the mean of the order below, over the review period
-        loss = POISSON_LOSS[order]
-        return (loss(y, weekly * (m.L + period)) - loss(y, weekly * m.L)) / (weekly * period)
-
-    return lambda y: (rise(3, y), rise(2, y))
+        demand = [weekly * (m.L + period / 2), excess]
+    elif is_zero(m, period):
+        losses, demand = POISSON_LOSS, [weekly * m.L]
+    else:
+        losses, demand = POISSON_MEAN_LOSS, [weekly * m.L, weekly * period]
+    return lambda y: (losses[2](y, *demand), losses[1](y, *demand))
 
 
 def _weekly(m: Model) -> Expr:
     return m.demand / m.weeks_per_year
 
 
-def _sums(
-    m: Model, backorders: Callable[[Expr, Expr], Expr], short_at_once: Callable[[Expr], Expr]
-) -> Sums:
-    """From `backorders(y, weeks)`, so long after a review, and the shortage without one."""
-    if is_zero(m, m.review_period):
-        return lambda y: (backorders(y, m.L), short_at_once(y))
+def _by_wholeness(
+    width: Callable[..., Array], *functions: KnownFunction
+) -> dict[bool, list[KnownFunction]]:
+    """The functions for a real r, and for a whole one, which lets a spline round off a kink."""
 
-    def over_a_period(y: Expr) -> tuple[Expr, Expr]:
-        at = [backorders(y, m.L + share * m.review_period if share else m.L) for share in _SHARES]
-        mean = sum(weight * value for weight, value in zip(_WEIGHTS, at, strict=True))
-        return mean, (at[-1] - at[0]) / (_weekly(m) * m.review_period)
+    def is_sharp(*arguments: Array) -> Array:
+        return width(*arguments) < _SHARP
 
-    return over_a_period
+    def for_whole_levels(function: KnownFunction) -> KnownFunction:
+        partials = functools.partial(joined_where, is_sharp, function.partials)
+        return replace(function, name=f"{function.name}_whole", partials=partials)
 
-
-def _normal_partials(
-    order: int, is_whole: bool, wanted: Sequence[Partial], y: Array, mean: Array, variance: Array
-) -> list[Array]:
-    """Unlike `normal_loss`, this takes a variance of 0, as of a lead time of 0.
-
-    The loss then has a kink at the mean. Where only whole levels count, a spline joins those.
-    """
-    losses = _normal_losses(y - mean, variance)
-    # The slope in the mean is the order below, and that in the variance half of the next below.
-    below = [(order - p.count(1) - 2 * p.count(2), p.count(0), 0.5 ** p.count(2)) for p in wanted]
-    results = [(-1) ** in_y * share * losses[n - in_y] for n, in_y, share in below]
-    if is_whole and (sharp := variance < _SHARP**2).any():
-        near = _normal_losses(np.floor(y[sharp]) + NEIGHBOURS - mean[sharp], variance[sharp])
-        for result, (n, in_y, share) in zip(results, below, strict=True):
-            result[sharp] = share * joined(near[n], y[sharp], in_y)
-    return results
+    return {False: list(functions), True: [for_whole_levels(function) for function in functions]}
 
 
-def _normal_losses(gap: Array, variance: Array) -> dict[int, Array]:
-    """The orders from -3 to 2, at a level that is `gap` above the mean."""
-    spread, varies = np.sqrt(variance), variance > 0
-    k = np.where(varies, gap / spread, 0)
-    density = np.where(varies, np.exp(-k * k / 2) / (spread * math.sqrt(2 * math.pi)), 0)
-    losses = {0: np.where(varies, special.ndtr(-k), gap < 0), -1: density}
-    for n in (1, 2):
-        losses[n] = (variance * losses[n - 2] - gap * losses[n - 1]) / n
-    for n in (-2, -3):
-        slope = gap * losses[n + 1] + (n + 2) * losses[n + 2]
-        losses[n] = np.where(varies, slope / variance, 0)
-    return losses
-
-
-def _growth_partials(
-    wanted: Sequence[Partial], x: Array, shape: Array, scale: Array
-) -> list[Array]:
-    """The slope of `gamma_loss2` in its shape. Its second derivatives are forward differences."""
-    exact = {p: tuple(sorted((*p, _SHAPE))) for p in wanted if len(p) < 2}
-    second = [p for p in wanted if p not in exact]
-    asked = list({*exact.values(), *second})
-    here = dict(zip(asked, OF_ORDER[2].partials(asked, x, shape, scale), strict=True))
-    results = {p: here[source] for p, source in exact.items()}
-    if second:
-        step = _SHAPE_STEP * np.sqrt(1 + shape)
-        there = OF_ORDER[2].partials(second, x, shape + step, scale)
-        results |= {p: (value - here[p]) / step for p, value in zip(second, there, strict=True)}
-    return [results[p] for p in wanted]
-
-
-_NORMAL_LOSS = {
-    (n, is_whole): KnownFunction(
-        f"normal_demand_loss{n}_whole" if is_whole else f"normal_demand_loss{n}",
-        functools.partial(_normal_partials, n, is_whole),
-        rf"\Psi_{n}\left(%s\right)",
-        f"normal loss of order {n} at a level, mean and variance",
-    )
-    for n in (1, 2)
-    for is_whole in (False, True)
-}
-_GAMMA_GROWTH = KnownFunction(
-    "gamma_loss2_growth",
-    _growth_partials,
-    r"G_2'\left(%s\right)",
-    "slope of the second-order gamma loss in its shape",
+_NORMAL = _by_wholeness(
+    normal_demand.width,
+    *(
+        KnownFunction(
+            f"normal_demand_loss{n}",
+            functools.partial(normal_demand.loss_partials, n),
+            rf"\Psi_{n}\left(%s\right)",
+            f"normal loss of order {n} at a level, mean and variance",
+        )
+        for n in (1, 2)
+    ),
+    KnownFunction(
+        "normal_demand_loss2_mean",
+        normal_demand.OVER_A_PERIOD.mean,
+        r"\bar\Psi_2\left(%s\right)",
+        "mean of the second-order normal loss while its mean and variance grow by the last two",
+    ),
+    KnownFunction(
+        "normal_demand_loss2_rise",
+        normal_demand.OVER_A_PERIOD.rise,
+        r"\Delta\Psi_2\left(%s\right)",
+        "rise of the second-order normal loss as its mean and variance grow by the last two",
+    ),
+)
+_GAMMA = _by_wholeness(
+    gamma_demand.width,
+    OF_ORDER[1],
+    OF_ORDER[2],
+    KnownFunction(
+        "gamma_loss2_growth",
+        gamma_demand.growth_partials,
+        r"G_2'\left(%s\right)",
+        "slope of the second-order gamma loss in its shape",
+    ),
+    KnownFunction(
+        "gamma_loss2_mean",
+        gamma_demand.OVER_A_PERIOD.mean,
+        r"\bar G_2\left(%s\right)",
+        "mean of the second-order gamma loss while its level and shape change by the last two",
+    ),
+    KnownFunction(
+        "gamma_loss2_rise",
+        gamma_demand.OVER_A_PERIOD.rise,
+        r"\Delta G_2\left(%s\right)",
+        "rise of the second-order gamma loss as its level and shape change by the last two",
+    ),
 )

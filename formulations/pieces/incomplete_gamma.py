@@ -105,7 +105,7 @@ def _integrals(
 ) -> tuple[Array, dict[int, Array]]:
     """The jets of z times the density, and of each loss's integral from t = 0 to `end`."""
     slopes = _log_slopes(depth, z, a)
-    common = _exponential(_poisson_term(z, a), *slopes)
+    common = _exponential(poisson_term(z, a), *slopes)
     height = _times(a, common)
     t = _NODES * end
     excess = z * np.expm1(t)
@@ -138,7 +138,7 @@ def _densities(orders: Collection[int], height: Array, z: Array, a: Array) -> di
     return jets
 
 
-def _poisson_term(z: Array, a: Array) -> Array:
+def poisson_term(z: Array, a: Array) -> Array:
     """z^a exp(-z) / a!. For a large a, Stirling's series lets the large terms cancel exactly."""
     large = np.maximum(a, _STIRLING_FROM)
     change = (z - large) / large

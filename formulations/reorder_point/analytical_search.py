@@ -103,10 +103,12 @@ def _whole_level(s: Stock, centre: Array, Q: Array) -> Array:
     low, high = np.maximum(centre - Q - 2, s.lowest - 1), np.ceil(s.span[1])
     while len(rows := np.flatnonzero(high - low > 1)):
         part, r = s[rows], (low[rows] + high[rows]) // 2
-        cost, short = part.of_policy(r, Q[rows])
-        enough = short <= part.allowed
+        enough = np.isinf(part.allowed)
+        if len(ask := np.flatnonzero(~enough)):
+            enough[ask] = part[ask].short(r[ask], Q[rows[ask]]) <= part.allowed[ask]
         if len(ask := np.flatnonzero(enough & (part.waiting + part.missing > 0))):
-            enough[ask] = part[ask].of_policy(r[ask] + 1, Q[rows[ask]])[0] >= cost[ask]
+            cost, following = part[ask].of_policy(r[ask] + [[0], [1]], Q[rows[ask]])[0]
+            enough[ask] = following >= cost
         high[rows[enough]], low[rows[~enough]] = r[enough], r[~enough]
     return high
 
@@ -119,7 +121,7 @@ def _real_level(s: Stock, centre: Array, Q: Array) -> tuple[Array, Array]:
         return top - bottom
 
     def spare(r: Array, rows: Array) -> Array:
-        return s.allowed[rows] - s[rows].averages(r, Q[rows])[2]
+        return s.allowed[rows] - s[rows].short(r, Q[rows])
 
     low, high = s.span
     is_priced = s.waiting + s.missing > 0
