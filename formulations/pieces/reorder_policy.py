@@ -5,11 +5,11 @@ import pyomo.environ as pyo
 from ...data.errors import InputError, unknown
 from ..declarations import Model, declared
 from .basics import add_decision, add_output
-from .demand_over_time import gamma_sums, normal_sums, poisson_sums
+from .demand_over_time import gamma_means, normal_means, poisson_means
 from .policy import add_lot_size
 from .quantities import add_whole_units
 
-_SUMS = {"gamma": gamma_sums, "normal": normal_sums, "poisson": poisson_sums}
+_MEANS = {"gamma": gamma_means, "normal": normal_means, "poisson": poisson_means}
 
 
 def add_reorder_policy(m: Model, distribution: str = "gamma", *, whole_units: bool = True) -> None:
@@ -37,8 +37,8 @@ def add_reorder_policy(m: Model, distribution: str = "gamma", *, whole_units: bo
         >>> s.values["Q"], s.values["r"]  # Snyder and Shen, Example 5.8
         (5.0, 3.0)
     """
-    if distribution not in _SUMS:
-        raise InputError(unknown("distribution", distribution, _SUMS))
+    if distribution not in _MEANS:
+        raise InputError(unknown("distribution", distribution, _MEANS))
     is_counted = distribution == "poisson"
     is_whole = whole_units or is_counted
     weekly = m.demand / m.weeks_per_year
@@ -57,13 +57,11 @@ def add_reorder_policy(m: Model, distribution: str = "gamma", *, whole_units: bo
     declared(m).coarse_integer = "r"  # one unit of it serves as well as many more in a lot
 
     # After a review the position is uniform on (r, r + Q], or for Poisson demand on r + 1 to r + Q.
-    above = _SUMS[distribution](m)
-    backorders, short = (low - high for low, high in zip(above(m.r), above(m.r + m.Q), strict=True))
+    backorders, short = _MEANS[distribution](m)
     position = m.r + (m.Q + 1) / 2 if is_counted else m.r + m.Q / 2
     add_output(m, "safety_stock", m.r - weekly * m.L, "Safety stock", "units")
-    add_output(m, "average_backorders", backorders / m.Q, "Mean backorders", "units")
+    add_output(m, "average_backorders", backorders, "Mean backorders", "units")
     stock = position - in_transit + m.average_backorders
     add_output(m, "average_stock", stock, "Mean stock on hand", "units")
-    add_output(m, "expected_shortage", short, "Expected shortage", "units/cycle")
-    filled = 1 - m.expected_shortage / m.Q
-    add_output(m, "achieved_fill_rate", filled, "Share of demand met from stock")
+    add_output(m, "expected_shortage", short * m.Q, "Expected shortage", "units/cycle")
+    add_output(m, "achieved_fill_rate", 1 - short, "Share of demand met from stock")

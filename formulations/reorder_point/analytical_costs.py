@@ -41,10 +41,15 @@ class Stock:
         return self.mean * (self.lead + self.review / 2)
 
     @property
+    def spread(self) -> Array:
+        """The standard deviation of the demand of a lead time and a review period."""
+        weeks = self.lead + self.review
+        return np.sqrt(self.variance * weeks + self.mean**2 * self.lead_variance)
+
+    @property
     def span(self) -> tuple[Array, Array]:
         """Positions between which nearly all the demand of a lead time and a review lies."""
-        weeks = self.lead + self.review
-        spread = np.sqrt(self.variance * weeks + self.mean**2 * self.lead_variance)
+        weeks, spread = self.lead + self.review, self.spread
         jump = self.variance / self.mean + spread**2 / np.maximum(self.mean * weeks, 1e-300)
         low = np.minimum(self.mean * self.lead - _TAIL * spread, 0)
         low = low if self.distribution == "normal" else 0 * low

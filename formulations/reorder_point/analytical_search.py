@@ -1,10 +1,12 @@
 """The best policy of many items at once, without a model and without IPOPT.
 
 The cost of a position falls and then rises, and so does the least cost of a real lot size
-(Zheng, 1992). Each search here rests on that.
+(Zheng, 1992). Each search here rests on that. Normal demand that is often negative can put a peak
+between two such dips, which are then searched in turn.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
@@ -18,6 +20,8 @@ _ROUNDS = 16  # each divides the range of the cheapest position by 4
 _FIRST_REACH = 8  # positions on each side of the cheapest
 _MOST_REACH = 2**22
 _CELLS = 200_000  # of a table of costs, at a time
+_PEAK_GRID = np.sinh(np.linspace(-1, 1, 129) * np.arcsinh(9000)) / 1000  # in standard deviations
+_LEAST_PEAK = 1e-9  # as a share of the cost; less may be rounding
 _ROOT = {"xrtol": 1e-11, "xatol": 1e-10}
 
 
@@ -27,7 +31,7 @@ def federgruen_zheng(s: Stock) -> tuple[Array, Array]:
     The window takes in the cheapest position outside it for as long as that is below its mean
     cost. Here the positions within reach are sorted, and the reach doubles until the rule stops.
     """
-    centre = np.maximum(_cheapest_position(s, whole=True), s.lowest + 1)
+    centre = np.maximum(_cheapest_position(s, *_positions(s), whole=True), s.lowest + 1)
     r, Q = np.full((2, len(centre)), np.nan)
     left, reach = np.arange(len(centre)), _FIRST_REACH
     while len(left) and reach <= _MOST_REACH:
@@ -46,13 +50,62 @@ def federgruen_zheng(s: Stock) -> tuple[Array, Array]:
     return r, Q
 
 
-def best_whole_pair(s: Stock) -> tuple[Array, Array]:
-    """The best whole r and Q, by trying every Q that cannot be ruled out.
+def best_whole_pair(s: Stock) -> tuple[Array, ...]:
+    """The best whole r and Q."""
+    return _in_each_dip(_whole_pair, s, whole=True)
+
+
+def best_real_pair(s: Stock) -> tuple[Array, ...]:
+    """The best real r and Q, and the multiplier of the fill rate."""
+    return _in_each_dip(_real_pair, s, whole=False)
+
+
+def _in_each_dip(
+    search: Callable[[Stock, Array], tuple[Array, ...]], s: Stock, *, whole: bool
+) -> tuple[Array, ...]:
+    """The cheapest result of `search`, which takes the cheapest position of one dip."""
+    best = np.array(search(s, _cheapest_position(s, *_positions(s), whole=whole)))
+    peak = np.floor(_peak(s)) if whole else _peak(s)
+    if len(rows := np.flatnonzero(np.isfinite(peak))):
+        part, peak = s[rows], peak[rows]
+        low, high = part.span
+        above = replace(part, lowest=np.maximum(part.lowest, peak))
+        for side, ends in ((above, (peak, high)), (part, (low, peak))):
+            found = np.array(search(side, _cheapest_position(side, *ends, whole=whole)))
+            cost, least = (part.of_policy(*policy[:2])[0] for policy in (found, best[:, rows]))
+            cheaper = (cost < least) | np.isnan(least)
+            best[:, rows[cheaper]] = found[:, cheaper]
+    return tuple(best)
+
+
+def _peak(s: Stock) -> Array:
+    """A position that costs more than those on either side; NaN if there is none.
+
+    Only under periodic review can normal demand leave more than all of itself short.
+    """
+    peak = np.full(len(s.mean), np.nan)
+    if s.distribution != "normal":
+        return peak
+    candidates = np.flatnonzero((s.review > 0) & (s.missing > 0) & (s.variance > 0))
+    for rows in _blocks(candidates, len(_PEAK_GRID)):
+        part = s[rows, None]
+        y = part.mean * part.lead + part.spread * _PEAK_GRID
+        cost = part.at_position(y)[0]
+        above_the_left = cost - np.minimum.accumulate(cost, axis=1)
+        falls = np.diff(cost, axis=1, append=np.inf) < 0
+        height = np.where(falls, above_the_left / cost, 0)
+        top = y[np.arange(len(rows)), height.argmax(axis=1)]
+        peak[rows] = np.where(height.max(axis=1) > _LEAST_PEAK, top, np.nan)
+    return peak
+
+
+def _whole_pair(s: Stock, centre: Array) -> tuple[Array, Array]:
+    """Try every Q that cannot be ruled out.
 
     Rounding r up costs at most the holding of one unit. A lot size that is dearer than the best by
     more than that rules out all beyond it.
     """
-    centre, (low, high) = _cheapest_position(s, whole=True), _lot_size_range(s)
+    low, high = _lot_size_range(s)
     low, high = np.maximum(np.floor(low), 1), np.maximum(np.ceil(high), 1)
     r, Q = np.full((2, len(centre)), np.nan)
     points = np.full(len(centre), _GRID)
@@ -79,13 +132,12 @@ def best_whole_pair(s: Stock) -> tuple[Array, Array]:
     return r, Q
 
 
-def best_real_pair(s: Stock) -> tuple[Array, Array, Array]:
-    """The best real r and Q, and the multiplier of the fill rate.
+def _real_pair(s: Stock, centre: Array) -> tuple[Array, Array, Array]:
+    """Find the Q at which the least cost stops falling.
 
     At the optimum, the position at either end of the window costs as much as the policy does, once
     shortages are also charged at the multiplier.
     """
-    centre, ends = _cheapest_position(s, whole=False), _lot_size_range(s)
 
     def slope(log_lot: Array, rows: Array) -> Array:
         part, Q = s[rows], np.exp(log_lot)
@@ -93,7 +145,7 @@ def best_real_pair(s: Stock) -> tuple[Array, Array, Array]:
         (top, short), (cost, mean_short) = part.at_position(r + Q), part.of_policy(r, Q)
         return (top + multiplier * (short - mean_short)) / cost - 1
 
-    Q = np.exp(_root(slope, *np.log(ends)))
+    Q = np.exp(_root(slope, *np.log(_lot_size_range(s))))
     r, multiplier = _real_level(s, centre, Q)
     return r, Q, multiplier
 
@@ -106,7 +158,8 @@ def _whole_level(s: Stock, centre: Array, Q: Array) -> Array:
         enough = np.isinf(part.allowed)
         if len(ask := np.flatnonzero(~enough)):
             enough[ask] = part[ask].short(r[ask], Q[rows[ask]]) <= part.allowed[ask]
-        if len(ask := np.flatnonzero(enough & (part.waiting + part.missing > 0))):
+        may_fall = (part.waiting + part.missing > 0) & (r <= centre[rows])
+        if len(ask := np.flatnonzero(enough & may_fall)):
             cost, following = part[ask].of_policy(r[ask] + [[0], [1]], Q[rows[ask]])[0]
             enough[ask] = following >= cost
         high[rows[enough]], low[rows[~enough]] = r[enough], r[~enough]
@@ -125,8 +178,9 @@ def _real_level(s: Stock, centre: Array, Q: Array) -> tuple[Array, Array]:
 
     low, high = s.span
     is_priced = s.waiting + s.missing > 0
-    free = _root(rise, centre - Q, centre, is_priced)
-    free = np.where(is_priced & np.isnan(free), centre - Q, free)  # the cost is flat there
+    floor = np.maximum(centre - Q, s.lowest)
+    free = _root(rise, floor, centre, is_priced)
+    free = np.where(is_priced & np.isnan(free), floor, free)  # the cost is flat there, or rises
     least = _root(spare, low - Q, high, np.isfinite(s.allowed))
     r = np.fmax(np.fmax(free, least), s.lowest)
     (bottom, often), (top, seldom) = s.at_position(r), s.at_position(r + Q)
@@ -144,11 +198,16 @@ def _root(
     return x
 
 
-def _cheapest_position(s: Stock, *, whole: bool) -> Array:
+def _positions(s: Stock) -> tuple[Array, Array]:
+    """The range of the cheapest position. If waiting is free, no negative one is cheaper than 0."""
+    low, high = s.span
+    return np.where(s.waiting > 0, low, 0), high
+
+
+def _cheapest_position(s: Stock, low: Array, high: Array, *, whole: bool) -> Array:
     """By grids that close in on it. Of equal costs the last counts, since the flat side is left."""
-    (floor, high), every = s.span, np.arange(len(s.mean))
-    best, is_priced = np.floor(floor), s.waiting + s.missing > 0
-    low = np.where(s.waiting > 0, floor, 0)  # if waiting is free, no negative position is cheaper
+    every = np.arange(len(s.mean))
+    best, is_priced = np.floor(s.span[0]), s.waiting + s.missing > 0
     shares = np.linspace(0, 1, _FIRST_GRID) ** 3  # lumpy demand has its dip near the low end
     for _ in range(_ROUNDS if is_priced.any() else 0):
         y = low[:, None] + (high - low)[:, None] * shares
@@ -170,7 +229,7 @@ def _lot_size_range(s: Stock) -> tuple[Array, Array]:
     known = s.of_policy(np.ceil(high), np.ceil(np.sqrt(2 * s.ordering / s.holding)))[0]
     # Even if demand were certain, this share of half a lot would have to be paid for.
     share = np.maximum(np.maximum(1 - s.allowed, 0) ** 2, s.waiting / (s.waiting + s.holding))
-    share = np.where(s.lowest == 0, 1, share)
+    share = np.where(share == 0, 1, share)  # then r is at least 0
     return s.ordering / known, 2 * known / (share * s.holding) + 2 * (high - low)
 
 

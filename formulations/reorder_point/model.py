@@ -11,6 +11,7 @@ from ..declarations import Model, Regularity
 from ..formulation import Formulation, as_built_in
 from . import analytical
 from .notes import NO_STOCK, add_notes
+from .starts import set_starts
 
 
 def model(m: Model, options: SimpleNamespace) -> None:
@@ -31,8 +32,7 @@ def model(m: Model, options: SimpleNamespace) -> None:
         # minimum, and demand cannot be negative, that meets this bound.
         m.r.setlb(0)
         pieces.add_assumption(m, sum(m.cost_terms.values()) <= m.shortage_cost * m.demand, NO_STOCK)
-    if options.distribution == "normal":  # negative demand can make a second minimum at r < 0
-        pieces.add_start(m, when=m.shortage_cost > 0, r=m.r - m.Q / 2)
+    set_starts(m, options.distribution)
     add_notes(m, options)
     one_minimum = Regularity.ONE_TURN_IN_SEGMENT | Regularity.ONE_MINIMUM_IN_INTEGERS
     declare_regularity(m, Regularity.WELL_BEHAVED | one_minimum)

@@ -1,10 +1,10 @@
 """The cost and fill rate of every whole (Q, r) pair, for a fixed lead time.
 
-Written from the definitions with scipy.stats, and with no code of lotwise's.
+Written from the definitions with SciPy, and with no code of lotwise's.
 """
 
 import numpy as np
-from scipy import stats
+from scipy import integrate, special
 
 ITEM = {
     "demand": 600,
@@ -15,15 +15,10 @@ ITEM = {
     "fill_rate": 0.95,
 }
 OPTIONAL = {"review_period": 0, "fill_rate": 0, "backorder_cost": 0, "shortage_cost": 0}
-LOBATTO = (
-    (1 + np.array([-1, -((3 / 7) ** 0.5), 0, (3 / 7) ** 0.5, 1])) / 2,
-    np.array([9, 49, 64, 49, 9]) / 180,
-)
 
 
-def gauss(points):
-    nodes, weights = np.polynomial.legendre.leggauss(points)
-    return (nodes + 1) / 2, weights / 2
+def _density(k):
+    return np.exp(-k * k / 2) / np.sqrt(2 * np.pi)
 
 
 def tail_sum(distribution, item, weeks, y):
@@ -31,7 +26,7 @@ def tail_sum(distribution, item, weeks, y):
     mean = item["demand"] / 52 * weeks
     if distribution == "poisson":
         x = np.arange(min(y[0], 0), max(y[-1], mean + 12 * mean**0.5 + 40) + 1)
-        total = stats.poisson.sf(x, mean)
+        total = np.where(x < 0, 1, special.pdtrc(np.maximum(x, 0), mean))
         total = total[::-1].cumsum()[::-1]  # E[(X - x)+]
         return (total[::-1].cumsum()[::-1] - total)[np.searchsorted(x, y)]
     variance = item["demand_std"] ** 2 * weeks
@@ -39,9 +34,9 @@ def tail_sum(distribution, item, weeks, y):
         return np.maximum(mean - y, 0) ** 2 / 2
     if distribution == "normal":
         k = (y - mean) / variance**0.5
-        return variance * ((1 + k * k) * stats.norm.sf(k) - k * stats.norm.pdf(k)) / 2
+        return variance * ((1 + k * k) * special.ndtr(-k) - k * _density(k)) / 2
     shape, scale = mean**2 / variance, variance / mean
-    zeroth, first, second = (stats.gamma.sf(y, shape + j, scale=scale) for j in range(3))
+    zeroth, first, second = (special.gammaincc(shape + j, np.maximum(y, 0) / scale) for j in range(3))
     return ((mean**2 + variance) * second - 2 * y * mean * first + y * y * zeroth) / 2
 
 
@@ -60,25 +55,26 @@ def _short_sum(distribution, item, y):
         return np.maximum(weekly * lead - y, 0)
     if distribution == "normal":
         k = (y - weekly * lead) / spread
-        return spread * (stats.norm.pdf(k) - k * stats.norm.sf(k))
+        return spread * (_density(k) - k * special.ndtr(-k))
     step = 3e-3 * np.hypot(spread, item["demand_std"] ** 2 / weekly) / weekly
     weights = np.array([-25, 48, -36, 16, -3]) / 12  # the limit of a short review period
     return sum(w * at(lead + i * step) for i, w in enumerate(weights)) / (weekly * step)
 
 
-def table(distribution, item, lots, levels, rule=None):
+def table(distribution, item, lots, levels):
     """Cost, fill rate and stock, with `lots` down the rows and `levels` across."""
     item = OPTIONAL | dict(item)
     Q, r = np.array(lots)[:, None], np.array(levels)
     y = np.arange(r[0], r[-1] + Q.max() + 1)
     lead, review = item["lead_time"], item["review_period"]
-    shares, weights = rule or (gauss(40) if distribution == "poisson" else LOBATTO)
-    if not review:
-        shares, weights = [0], [1]
-    waiting = sum(
-        weight * tail_sum(distribution, item, lead + share * review, y)
-        for share, weight in zip(shares, weights, strict=True)
-    )
+
+    def waiting_after(root):  # of the share of the period, as the deviation grows with that
+        return 2 * root * tail_sum(distribution, item, lead + root**2 * review, y)
+
+    if review:
+        waiting = integrate.quad_vec(waiting_after, 0, 1, epsrel=1e-11, norm="max")[0]
+    else:
+        waiting = tail_sum(distribution, item, lead, y)
     backorders, short = (
         (sums[r - y[0]] - sums[r + Q - y[0]]) / Q
         for sums in (waiting, _short_sum(distribution, item, y))
@@ -105,3 +101,47 @@ def enumerated(distribution, item, lots, levels, extra=lambda Q, r: 0):
     at = np.unravel_index(cost.argmin(), cost.shape)
     assert levels[0] < r[at] < levels[-1] and Q[at] < lots[-1] and (Q[at] > lots[0] or Q[at] == 1)
     return cost[at], Q[at], r[at]
+
+
+def period_mean(distribution, item, y):
+    """The mean of `tail_sum` at one level over a review period, after a lead time that may be random.
+
+    QUADPACK integrates between break points that close in on the time when the demand reaches y.
+    """
+    weekly, lead, review = item["demand"] / 52, item["lead_time"], item["review_period"]
+    own, added = item["demand_std"] ** 2, (weekly * item["lead_time_std"]) ** 2
+
+    def loss(weeks):
+        mean, variance = weekly * (lead + weeks), own * (lead + weeks) + added
+        steady = 0
+        if distribution == "gamma" and added:  # the scale of the lead time's demand stays
+            steady = mean - variance * weekly * lead / (own * lead + added)
+        fitted = {"demand": 52 * (mean - steady), "demand_std": variance**0.5}
+        return tail_sum(distribution, fitted, 1, y - steady)
+
+    near = review * 4.0 ** -np.arange(10)
+    points = np.concatenate([near, y / weekly - lead + near, y / weekly - lead - near])
+    points = points[(points > 0) & (points < review)]
+    size = (own * (lead + review) + added + (weekly * review) ** 2) * review
+    total = integrate.quad(loss, 0, review, points=points, epsabs=1e-13 * size, epsrel=1e-10, limit=200)
+    return total[0] / review
+
+
+def summed_poisson(item, Q, r):
+    """The backorders and the share short of one policy, from plain sums of probabilities.
+
+    Each probability comes from its neighbour's, so a large mean costs no digits.
+    """
+    weekly, review = item["demand"] / 52, item["review_period"]
+
+    def after(weeks):
+        mean = weekly * (item["lead_time"] + weeks)
+        reach = 12 * mean**0.5 + 40
+        x = np.arange(max(int(mean - reach), 0), int(mean + reach), dtype=float)
+        logs = np.append(0, np.cumsum(np.log(mean / x[1:])))
+        chances = np.exp(logs - logs.max())
+        unserved = np.clip(x - r, 0, Q)  # positions that this demand leaves without stock
+        waiting = unserved * (x - r - (unserved + 1) / 2)
+        return np.array([waiting @ chances, unserved @ chances]) / (Q * chances.sum())
+
+    return integrate.quad_vec(after, 0, review, epsrel=1e-10)[0] / review

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reorder_oracle import ITEM, enumerated, gauss, table
+from reorder_oracle import ITEM, enumerated, table
 from scipy import stats
 
 import lotwise as lw
@@ -90,17 +90,6 @@ def test_any_policy_has_the_cost_of_the_definitions(distribution, review, lead, 
     cost, fill, _ = (values.item() for values in table(distribution, item, [Q], [r]))
     assert found.cost == pytest.approx(cost, rel=1e-7)
     assert found.values["achieved_fill_rate"] == pytest.approx(fill, abs=1e-7)
-
-
-@pytest.mark.parametrize(
-    ("item", "Q", "r", "error"),
-    [(LUMPY, 25, 20, 1e-7), (ITEM | {"demand_std": 0.01, "review_period": 13}, 1, 188, 4e-3)],
-)
-def test_five_points_give_the_mean_stock_of_a_review_period(item, Q, r, error):
-    # Against 400 points. Nearly certain demand in lots of one is the hardest kind.
-    stock = table("gamma", item, [Q], [r], gauss(400))[2].item()
-    found = lw.evaluate(GAMMA, item, {"Q": Q, "r": r}).values["average_stock"]
-    assert found == pytest.approx(stock, rel=error)
 
 
 @pytest.mark.parametrize("f", [GAMMA, POISSON], ids=str)

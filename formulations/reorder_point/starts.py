@@ -1,0 +1,168 @@
+"""Where the solver starts, and the scale on which it moves r.
+
+The cost has nearly a kink where r meets a steady demand, and the fill rate is flat far from the
+demand. Newton's method crosses neither well. So it starts from the best policy for certain demand,
+with a rough safety stock on top. Nothing here enters a result.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.schema import Array
+from ..declarations import Expr, Model, declared
+from ..known_function import KnownFunction, Partial
+from ..pieces import add_start, is_zero
+
+_LARGEST_CHANCE = 0.4  # of a shortage; it keeps the start off the mean of the demand
+_BESIDE = 2  # standard deviations from the demand to the further starts
+_REACH = 4  # standard deviations, beyond which demand has too little weight for a second minimum
+_FAR = 30  # likewise, beyond which the start is too far from the demand for that
+
+
+class _Item(NamedTuple):
+    """Quantities are in units, and costs are over the holding cost."""
+
+    in_lead_time: Array  # the mean demand
+    in_period: Array
+    variance: Array  # of the demand of both
+    jump: Array  # the usual size of one order of lumpy demand
+    backflow: Array  # the shortage a lot that negative demand adds
+    squared_eoq: Array
+    waiting: Array  # the backorder cost
+    affordable: Array  # the stock that costs as much as being short of all demand
+    fill_rate: Array
+
+    @property
+    def spread(self) -> Array:
+        return np.sqrt(self.variance)
+
+    @property
+    def is_bounded(self) -> Array:
+        """Whether the model keeps r at 0 or above."""
+        return self.fill_rate + self.waiting == 0
+
+    @property
+    def covered_jump(self) -> Array:
+        """As much of a jump as may be worth stocking."""
+        return np.where(self.fill_rate > 0, self.jump, np.minimum(self.jump, self.affordable))
+
+    @property
+    def late(self) -> Array:
+        """The share x of a certain demand that it is best to backorder.
+
+        With the best lot size, the cost is that of the EOQ times
+        sqrt((1 - x)^2 + waiting x^2) + price x.
+        """
+        price = self.affordable / np.sqrt(self.squared_eoq)
+        slope = price * np.sqrt(self.waiting / (1 - price**2 + self.waiting))
+        share = np.where(price < 1, (1 - slope) / (1 + self.waiting), 0)
+        return np.minimum(share, 1 - self.fill_rate)
+
+
+def set_starts(m: Model, distribution: str) -> None:
+    """Give Q and r starts that suit the targets, in place of those of `add_reorder_policy`."""
+    weekly = m.demand / m.weeks_per_year
+    own = weekly if distribution == "poisson" else m.demand_std**2
+    from_lead_time = (weekly * m.lead_time_std) ** 2
+    jump = own / weekly if distribution == "gamma" else 0
+    if distribution != "normal" and not is_zero(m, m.lead_time_std):
+        jump += from_lead_time / (weekly * m.L)
+    has_backflow = distribution == "normal" and not is_zero(m, m.review_period)
+    item = _Item(
+        in_lead_time=weekly * m.L,
+        in_period=weekly * m.review_period,
+        variance=own * (m.L + m.review_period) + from_lead_time,
+        jump=jump,
+        backflow=own / (2 * weekly) if has_backflow else 0,
+        squared_eoq=2 * m.demand * m.setup_cost / m.holding_cost,
+        waiting=m.backorder_cost / m.holding_cost,
+        affordable=m.shortage_cost * m.demand / m.holding_cost,
+        fill_rate=m.fill_rate,
+    )
+    starts, sizes = declared(m).starts, declared(m).sizes
+    starts["Q"], starts["r"] = _LOT(*item), _LEVEL(m.Q, *item)
+    sizes["r"] = _SIZE(m.Q, *item) + (1 / 2 if m.r.is_integer() else 0)
+    if has_backflow:  # it can make the positions near the mean dearer than those on either side
+        has_two_minima = _MAY_HAVE_TWO_MINIMA(m.Q, *item) > 0
+        above = item.in_lead_time + item.in_period + _BESIDE * item.variance**0.5
+        add_start(m, has_two_minima, r=above)
+        add_start(m, has_two_minima, Q=_LOT_BELOW(m.Q, *item), r=_LEVEL_BELOW(m.Q, *item))
+
+
+def _lot(item: _Item) -> Array:
+    late, in_transit = item.late, item.in_lead_time + item.in_period / 2
+    squared = item.squared_eoq / ((1 - late) ** 2 + item.waiting * late**2)
+    from_zero = item.squared_eoq + late * in_transit * (in_transit + 2 * item.affordable)
+    certain = np.sqrt(np.where(item.is_bounded, from_zero, squared))
+    # Where the demand spreads over far more than a lot, the lot adds only Q^2 / (12 width) in stock.
+    width = item.spread / 2 + item.in_period / 4 + item.covered_jump
+    return np.cbrt(certain**3 + 6 * item.squared_eoq * width)
+
+
+def _level(Q: Array, item: _Item) -> Array:
+    def safety_factor(width: Array, cover: Array) -> Array:
+        """Roughly a normal quantile. Only the positions within `width` of r are ever short."""
+        chance = (Q + item.in_period + width) / np.maximum(cover, item.affordable)
+        return np.sqrt(-2 * np.log(np.fmin(chance, _LARGEST_CHANCE))) - 1
+
+    strictness = np.where(item.fill_rate > 0, 1 / (1 - item.fill_rate), 0)
+    spread, jump = item.spread, item.covered_jump
+    cover = np.maximum((spread + item.backflow) * strictness, spread * (1 + item.waiting))
+    safety_stock = spread * safety_factor(spread, cover)
+    safety_stock += jump * safety_factor(jump, jump * strictness) ** 2 / 2
+    safety_stock = np.where(spread + item.in_period > 0, safety_stock, -Q / 1000)  # off the kink
+    return item.in_lead_time + item.in_period + safety_stock - _uncovered(Q, item)
+
+
+def _uncovered(Q: Array, item: _Item) -> Array:
+    """By how much r may fall short of a certain demand over a lead time and a review period."""
+    share = np.minimum(1 - item.fill_rate, 1 / (1 + item.waiting))
+    share = np.minimum(share, (Q + item.in_period) / item.affordable)
+    allowed = np.where(item.fill_rate > 0, (1 - item.fill_rate) * Q - item.backflow, np.inf)
+    of_lot = np.clip(allowed, 0, item.late * Q)
+    of_period = share * item.in_period + np.sqrt(2 * item.in_period * of_lot)
+    return of_lot + np.minimum(of_period, item.in_period)
+
+
+def _size(Q: Array, item: _Item) -> Array:
+    size = item.spread + item.covered_jump + item.in_period / 20 + _uncovered(Q, item)
+    return np.where(size > 0, size, Q)
+
+
+def _level_below(Q: Array, item: _Item) -> Array:
+    return -_BESIDE * item.spread - np.where(item.fill_rate > 0, 0, item.late * Q)
+
+
+def _lot_below(Q: Array, item: _Item) -> Array:
+    """A lot that meets the fill rate although r is below the demand."""
+    short = item.in_lead_time + item.in_period / 2 + item.backflow - _level_below(Q, item)
+    return np.where(item.fill_rate > 0, np.maximum(short / (1 - item.fill_rate), Q), Q)
+
+
+def _may_have_two_minima(Q: Array, item: _Item) -> Array:
+    """1 if demand can be negative, and shortages are cheap enough to leave r below it."""
+    weekly_share = item.in_lead_time / (item.in_lead_time + item.in_period)
+    can_be_negative = item.in_lead_time <= _REACH * item.spread * np.sqrt(weekly_share)
+    stock_above = Q + item.in_period + _REACH * item.spread  # more than such a policy costs
+    stock_below = _lot_below(Q, item) * item.fill_rate**2 / 2
+    is_cheap = (item.affordable < 2 * stock_above) & (stock_below < stock_above)
+    is_near = _uncovered(Q, item) < _FAR * item.spread
+    return 1.0 * (can_be_negative & is_cheap & is_near & (item.affordable + item.fill_rate > 0))
+
+
+def _of_item(formula: Callable[..., Array]) -> Callable[..., Expr]:
+    """`formula` for Pyomo expressions, of which the last make an `_Item`. It has no derivatives."""
+
+    def partials(wanted: Sequence[Partial], *arguments: Array) -> list[Array]:
+        count = len(_Item._fields)
+        value = formula(*arguments[:-count], _Item(*arguments[-count:]))
+        return [np.full_like(value, np.nan) if partial else value for partial in wanted]
+
+    return KnownFunction(f"start{formula.__name__}", partials)
+
+
+_LOT, _LEVEL, _SIZE = _of_item(_lot), _of_item(_level), _of_item(_size)
+_LOT_BELOW, _LEVEL_BELOW = _of_item(_lot_below), _of_item(_level_below)
+_MAY_HAVE_TWO_MINIMA = _of_item(_may_have_two_minima)
