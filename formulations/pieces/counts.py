@@ -15,6 +15,7 @@ from ...data.schema import Array
 from ..known_function import KnownFunction, Partial
 from .incomplete_gamma import poisson_term, standard_losses
 from .whole_levels import NEIGHBOURS, joined
+from .windows import without_far_tail
 
 _X, _MEAN, _GROWTH = range(3)
 _GAUSS = special.roots_sh_legendre(3)
@@ -69,7 +70,7 @@ def _poisson_losses(order: int, x: Array, mean: Array) -> dict[int, Array]:
     if len(large := np.flatnonzero(levels[-1] > _SCIPY_UP_TO)):
         top[large] = 1 - standard_losses([0], 0, mean[large], levels[-1, large])[0][0]
     losses = _losses(order, levels, _tails(top, chances[1:]), chances[1:], mean, np.zeros(1))
-    return losses | {-2: chances[:-1] - chances[1:]}
+    return losses | {-2: without_far_tail(chances[:-1] - chances[1:])}
 
 
 def _mixed_partials(
@@ -125,7 +126,7 @@ def _losses(
     for n in range(order):
         below = (mean + odds * (levels - 1 + n)) * losses[n - 1]
         losses[n + 1] = (below + (mean - levels - n + odds * n) * losses[n]) / (n + 1)
-    return losses
+    return {n: without_far_tail(loss) for n, loss in losses.items()}
 
 
 POISSON_LOSS = {

@@ -19,6 +19,7 @@ _NARROW = 0.05  # the share by which f falls, at most, over a narrow window
 _GAUSS_NODES, _GAUSS_WEIGHTS = special.roots_sh_legendre(3)
 _NODES = np.array([0, *_GAUSS_NODES, 1])
 _GAUSS, _SIMPSON = np.array([0, *_GAUSS_WEIGHTS, 0]), np.array([1, 0, 4, 0, 1]) / 6
+_NEGLIGIBLE = 1e-30
 _SMOOTH = 3e-9  # if the two rules differ by more, the window may hold a kink
 
 
@@ -30,6 +31,11 @@ def window_mean(name: str, partials: Partials, symbol: str, meaning: str) -> Kno
         rf"{symbol}\left(%s\right)",
         f"fall from r to r + Q, over Q, of the {meaning}",
     )
+
+
+def without_far_tail(values: Array) -> Array:
+    """0 in place of what is nearly 0. A solver scales a constraint by its slope, and may overflow."""
+    return np.where(np.abs(values) < _NEGLIGIBLE, 0, values)
 
 
 def _window_partials(
@@ -49,7 +55,7 @@ def _window_partials(
         means[partial] = (bottom - top) / Q
         if partial in exact:
             means[partial][narrow] = exact[partial]
-    return [means[partial] for partial in wanted]
+    return [without_far_tail(means[partial]) for partial in wanted]
 
 
 def _by_gauss(

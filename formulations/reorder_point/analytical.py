@@ -9,7 +9,7 @@ from ..papers import analytical_parts as parts
 from .analytical_costs import Stock
 from .analytical_search import best_real_pair, best_whole_pair, federgruen_zheng
 
-_ROUNDING = 1e-12  # a policy that meets the fill rate exactly may miss it by this much
+_ROUNDING = 1e-10  # a policy that meets the fill rate exactly may be short by this share more
 _CRASHED = (
     "the best lead time may lie inside a segment, which this search does not cover. "
     'Fix L, or use method="ipopt".'
@@ -33,7 +33,7 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
         holding=p.holding_cost,
         waiting=p.backorder_cost,
         missing=p.demand * p.shortage_cost,
-        allowed=np.where(p.fill_rate > 0, 1 - p.fill_rate + _ROUNDING, np.inf),
+        allowed=np.where(p.fill_rate > 0, (1 - p.fill_rate) * (1 + _ROUNDING), np.inf),
         lowest=np.where(p.fill_rate + p.backorder_cost > 0, -np.inf, 0),
     )
     is_crashed = lead_times[-1] < L

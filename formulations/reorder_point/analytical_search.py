@@ -108,7 +108,7 @@ def _whole_pair(s: Stock, centre: Array) -> tuple[Array, Array]:
     low, high = _lot_size_range(s)
     low, high = np.maximum(np.floor(low), 1), np.maximum(np.ceil(high), 1)
     r, Q = np.full((2, len(centre)), np.nan)
-    points = np.full(len(centre), _GRID)
+    points, leader = np.full(len(centre), _GRID), Q.copy()  # the latter is the best Q so far
     while len(left := np.flatnonzero(np.isnan(Q) & np.isfinite(high))):
         count = points[left].min()
         for rows in _blocks(left[points[left] == count], count):
@@ -120,10 +120,12 @@ def _whole_pair(s: Stock, centre: Array) -> tuple[Array, Array]:
                 np.round(np.geomspace(low[rows], high[rows], count, axis=1)),
             )
             pairs = np.repeat(rows, count)
-            levels = _whole_level(s[pairs], centre[pairs], lots.ravel()).reshape(lots.shape)
+            known = r[pairs], leader[pairs]
+            levels = _whole_level(s[pairs], centre[pairs], lots.ravel(), known).reshape(lots.shape)
             cost = s[rows, None].of_policy(levels, lots)[0]
             best = every, cost.argmin(axis=1)
             r[rows], Q[rows] = levels[best], np.where(all_tried, lots[best], np.nan)
+            leader[rows] = lots[best]
             out = cost > (cost[best] + s.holding[rows])[:, None]
             below, above = (out & (side * (lots - lots[best][:, None]) > 0) for side in (-1, 1))
             low[rows] = np.where(below, lots + 1, low[rows, None]).max(axis=1)
@@ -150,9 +152,14 @@ def _real_pair(s: Stock, centre: Array) -> tuple[Array, Array, Array]:
     return r, Q, multiplier
 
 
-def _whole_level(s: Stock, centre: Array, Q: Array) -> Array:
-    """The least whole r that meets the fill rate and is no dearer than the next, by bisection."""
+def _whole_level(s: Stock, centre: Array, Q: Array, known: tuple[Array, Array]) -> Array:
+    """The least whole r that meets the fill rate and is no dearer than the next, by bisection.
+
+    As Q grows, r falls and r + Q rises. So a `known` pair, unless it is NaN, narrows the range.
+    """
     low, high = np.maximum(centre - Q - 2, s.lowest - 1), np.ceil(s.span[1])
+    low = np.fmax(low, known[0] - np.maximum(Q - known[1], 0) - 2)
+    high = np.fmin(high, known[0] + np.maximum(known[1] - Q, 0) + 1)
     while len(rows := np.flatnonzero(high - low > 1)):
         part, r = s[rows], (low[rows] + high[rows]) // 2
         enough = np.isinf(part.allowed)

@@ -96,9 +96,19 @@ def _lot(item: _Item) -> Array:
     squared = item.squared_eoq / ((1 - late) ** 2 + item.waiting * late**2)
     from_zero = item.squared_eoq + late * in_transit * (in_transit + 2 * item.affordable)
     certain = np.sqrt(np.where(item.is_bounded, from_zero, squared))
-    # Where the demand spreads over far more than a lot, the lot adds only Q^2 / (12 width) in stock.
-    width = item.spread / 2 + item.in_period / 4 + item.covered_jump
-    return np.cbrt(certain**3 + 6 * item.squared_eoq * width)
+    # Where the demand spreads over far more than a lot, the lot adds only Q^2 / (24 width) in stock.
+    for_spread = 6 * item.squared_eoq * (item.spread / 2 + item.covered_jump)
+    for_period = 6 * item.squared_eoq * item.in_period / (1 + item.waiting)
+    # That holds for a review period only while the whole lot stays below its demand.
+    within = 2 * _short_share(certain, item) * item.in_period
+    for_period = np.minimum(for_period, (within + np.cbrt(2 * item.squared_eoq * within)) ** 3)
+    return np.cbrt(certain**3 + for_spread + for_period)
+
+
+def _short_share(Q: Array, item: _Item) -> Array:
+    """The share of a review period's demand that the strictest target lets be short."""
+    share = np.minimum(1 - item.fill_rate, 1 / (1 + item.waiting))
+    return np.minimum(share, (Q + item.in_period) / item.affordable)
 
 
 def _level(Q: Array, item: _Item) -> Array:
@@ -118,12 +128,13 @@ def _level(Q: Array, item: _Item) -> Array:
 
 def _uncovered(Q: Array, item: _Item) -> Array:
     """By how much r may fall short of a certain demand over a lead time and a review period."""
-    share = np.minimum(1 - item.fill_rate, 1 / (1 + item.waiting))
-    share = np.minimum(share, (Q + item.in_period) / item.affordable)
     allowed = np.where(item.fill_rate > 0, (1 - item.fill_rate) * Q - item.backflow, np.inf)
     of_lot = np.clip(allowed, 0, item.late * Q)
-    of_period = share * item.in_period + np.sqrt(2 * item.in_period * of_lot)
-    return of_lot + np.minimum(of_period, item.in_period)
+    short = _short_share(Q, item) * item.in_period
+    of_period = np.maximum(short, np.sqrt(2 * item.in_period * of_lot) - of_lot)
+    of_period = np.where(2 * short > Q, short + Q / 2 - of_lot, of_period)
+    of_period = np.where(2 * of_lot > item.in_period, item.in_period / 2, of_period)
+    return of_lot + of_period
 
 
 def _size(Q: Array, item: _Item) -> Array:

@@ -36,7 +36,9 @@ def tail_sum(distribution, item, weeks, y):
         k = (y - mean) / variance**0.5
         return variance * ((1 + k * k) * special.ndtr(-k) - k * _density(k)) / 2
     shape, scale = mean**2 / variance, variance / mean
-    zeroth, first, second = (special.gammaincc(shape + j, np.maximum(y, 0) / scale) for j in range(3))
+    zeroth, first, second = (
+        special.gammaincc(shape + j, np.maximum(y, 0) / scale) for j in range(3)
+    )
     return ((mean**2 + variance) * second - 2 * y * mean * first + y * y * zeroth) / 2
 
 
@@ -123,7 +125,9 @@ def period_mean(distribution, item, y):
     points = np.concatenate([near, y / weekly - lead + near, y / weekly - lead - near])
     points = points[(points > 0) & (points < review)]
     size = (own * (lead + review) + added + (weekly * review) ** 2) * review
-    total = integrate.quad(loss, 0, review, points=points, epsabs=1e-13 * size, epsrel=1e-10, limit=200)
+    total = integrate.quad(
+        loss, 0, review, points=points, epsabs=1e-13 * size, epsrel=1e-10, limit=200
+    )
     return total[0] / review
 
 
@@ -142,6 +146,6 @@ def summed_poisson(item, Q, r):
         chances = np.exp(logs - logs.max())
         unserved = np.clip(x - r, 0, Q)  # positions that this demand leaves without stock
         waiting = unserved * (x - r - (unserved + 1) / 2)
-        return np.array([waiting @ chances, unserved @ chances]) / (Q * chances.sum())
+        return (np.array([waiting, unserved]) * chances).sum(axis=1) / (Q * chances.sum())
 
     return integrate.quad_vec(after, 0, review, epsrel=1e-10)[0] / review

@@ -15,6 +15,7 @@ from ..kkt.verify import FEASIBILITY
 
 _SINGLY_UNTIL = 3  # beyond this depth, each round takes twice as many values as the one before
 _MOST_VALUES = 256  # in one round, on each side
+_ROUNDING = 1e-15  # of a constraint on a share, such as a fill rate that is met exactly
 
 
 def coarse_integer(model: CompiledModel) -> int | None:
@@ -63,7 +64,9 @@ def infeasible_at_bounds(model: CompiledModel, nodes: Nodes) -> Array:
         worse = gradient * np.sign(residual)
         held = ((part.x <= part.lower) & (worse > 0)) | ((part.x >= part.upper) & (worse < 0))
         absent = np.array([not ca.depends_on(side.residual, x) for x in ca.vertsplit(model.x)])
-        row_scale = np.nansum(np.abs(gradient * unit) * (part.x != 0), axis=0)
+        # What is fixed cannot mend a violation, so it widens the tolerance only if all is fixed.
+        counts = np.where(movable.any(axis=0), movable, model.integer[:, None]) & (part.x != 0)
+        row_scale = np.nansum(np.abs(gradient * unit) * counts, axis=0)
         blocked = (held | ~movable | absent[:, None]).all(axis=0)
-        found[asked] |= (violation > FEASIBILITY * row_scale) & blocked
+        found[asked] |= (violation > FEASIBILITY * row_scale + _ROUNDING) & blocked
     return found

@@ -79,7 +79,10 @@ def test_both_means_agree_with_quadpack(distribution):
     expected = [period_mean(distribution, *pair) for pair in zip(items, y, strict=True)]
     loss, arguments = in_the_model(distribution, d, y)
     size = expected + 1e-3 * (d.after(d.review)[1] + (d.mean * d.review) ** 2)
-    for found in (loss.mean([()], *arguments)[0], analytical_demand.backorders(distribution, d, 2, y)):
+    for found in (
+        loss.mean([()], *arguments)[0],
+        analytical_demand.backorders(distribution, d, 2, y),
+    ):
         assert (abs(found - expected) / size).max() < 1e-7
 
 
