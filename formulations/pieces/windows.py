@@ -5,6 +5,7 @@ cancels, and its slope in Q does so twice more. Three Gauss points on the slope 
 """
 
 import functools
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,7 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = special.roots_sh_legendre(3)
 _NODES = np.array([0, *_GAUSS_NODES, 1])
 _GAUSS, _SIMPSON = np.array([0, *_GAUSS_WEIGHTS, 0]), np.array([1, 0, 4, 0, 1]) / 6
 _NEGLIGIBLE = 1e-30
+_FEW = 16
 _SMOOTH = 3e-9  # if the two rules differ by more, the window may hold a kink
 
 
@@ -27,7 +29,7 @@ def window_mean(name: str, partials: Partials, symbol: str, meaning: str) -> Kno
     """The function of r, Q and the further arguments of f, whose `partials` are given."""
     return KnownFunction(
         name,
-        functools.partial(_window_partials, partials),
+        functools.partial(_remembered, partials),
         rf"{symbol}\left(%s\right)",
         f"fall from r to r + Q, over Q, of the {meaning}",
     )
@@ -36,6 +38,27 @@ def window_mean(name: str, partials: Partials, symbol: str, meaning: str) -> Kno
 def without_far_tail(values: Array) -> Array:
     """0 in place of what is nearly 0. A solver scales a constraint by its slope, and may overflow."""
     return np.where(np.abs(values) < _NEGLIGIBLE, 0, values)
+
+
+def _remembered(partials: Partials, wanted: Sequence[Partial], *arguments: Array) -> list[Array]:
+    """IPOPT asks for the gradient and then the Hessian at one point.
+
+    For a few points nearly all the work is that of a call, so one call serves both.
+    """
+    if len(arguments[0]) > _FEW:
+        return _window_partials(partials, wanted, *arguments)
+    places = tuple(sorted({place for partial in wanted for place in partial}))
+    found = _up_to_second(partials, places, *(tuple(a.tolist()) for a in arguments))
+    return [found[partial].copy() for partial in wanted]
+
+
+@functools.lru_cache(maxsize=8)
+def _up_to_second(
+    partials: Partials, places: tuple[int, ...], *arguments: tuple[float, ...]
+) -> dict[Partial, Array]:
+    every = [p for n in range(3) for p in itertools.combinations_with_replacement(places, n)]
+    found = _window_partials(partials, every, *(np.array(a, float) for a in arguments))
+    return dict(zip(every, found, strict=True))
 
 
 def _window_partials(
@@ -55,7 +78,7 @@ def _window_partials(
         means[partial] = (bottom - top) / Q
         if partial in exact:
             means[partial][narrow] = exact[partial]
-    return [without_far_tail(means[partial]) for partial in wanted]
+    return list(without_far_tail(np.array([means[partial] for partial in wanted])))
 
 
 def _by_gauss(

@@ -45,7 +45,7 @@ def solve(p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
     priced = left & ((s.waiting > 0) | (s.lowest == 0))
     if is_poisson and priced.any():  # its answer stands wherever it meets the fill rate
         r[priced], Q[priced] = federgruen_zheng(s[priced])
-        left &= np.isfinite(s.allowed) & ~(s.short(r, Q) <= s.allowed)
+        left &= np.isnan(Q) | (s.short(r, Q) > s.allowed)
     if left.any() and (is_poisson or options.whole_units):
         r[left], Q[left] = best_whole_pair(s[left])
     elif left.any():

@@ -18,7 +18,7 @@ _FIRST_GRID = 33
 _GRID = 9  # points in one round of a search
 _ROUNDS = 16  # each divides the range of the cheapest position by 4
 _FIRST_REACH = 8  # positions on each side of the cheapest
-_MOST_REACH = 2**22
+_MOST_REACH = 2**12
 _CELLS = 200_000  # of a table of costs, at a time
 _PEAK_GRID = np.sinh(np.linspace(-1, 1, 129) * np.arcsinh(9000)) / 1000  # in standard deviations
 _LEAST_PEAK = 1e-9  # as a share of the cost; less may be rounding
@@ -30,6 +30,7 @@ def federgruen_zheng(s: Stock) -> tuple[Array, Array]:
 
     The window takes in the cheapest position outside it for as long as that is below its mean
     cost. Here the positions within reach are sorted, and the reach doubles until the rule stops.
+    The result is NaN for a lot of thousands, which `best_whole_pair` finds sooner.
     """
     centre = np.maximum(_cheapest_position(s, *_positions(s), whole=True), s.lowest + 1)
     r, Q = np.full((2, len(centre)), np.nan)
