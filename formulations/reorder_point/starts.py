@@ -15,6 +15,8 @@ from ..declarations import Expr, Model, declared
 from ..known_function import KnownFunction, Partial
 from ..pieces import add_start, is_zero
 
+Formula = Callable[[Array, "_Item"], Array]  # of the start of Q, and the item
+
 _LARGEST_CHANCE = 0.4  # of a shortage; it keeps the start off the mean of the demand
 _BESIDE = 2  # standard deviations from the demand to the further starts
 _REACH = 4  # standard deviations, beyond which demand has too little weight for a second minimum
@@ -81,17 +83,21 @@ def set_starts(m: Model, distribution: str) -> None:
         affordable=m.shortage_cost * m.demand / m.holding_cost,
         fill_rate=m.fill_rate,
     )
+
+    def start(formula: Formula, Q: Expr = m.Q) -> Expr:
+        return _START(_FORMULAS.index(formula), Q, *item)
+
     starts, sizes = declared(m).starts, declared(m).sizes
-    starts["Q"], starts["r"] = _LOT(*item), _LEVEL(m.Q, *item)
-    sizes["r"] = _SIZE(m.Q, *item) + (1 / 2 if m.r.is_integer() else 0)
+    starts["Q"], starts["r"] = start(_lot, 0), start(_level)
+    sizes["r"] = start(_size) + (1 / 2 if m.r.is_integer() else 0)
     if has_backflow:  # it can make the positions near the mean dearer than those on either side
-        has_two_minima = _MAY_HAVE_TWO_MINIMA(m.Q, *item) > 0
+        has_two_minima = start(_may_have_two_minima) > 0
         above = item.in_lead_time + item.in_period + _BESIDE * item.variance**0.5
         add_start(m, has_two_minima, r=above)
-        add_start(m, has_two_minima, Q=_LOT_BELOW(m.Q, *item), r=_LEVEL_BELOW(m.Q, *item))
+        add_start(m, has_two_minima, Q=start(_lot_below), r=start(_level_below))
 
 
-def _lot(item: _Item) -> Array:
+def _lot(_: Array, item: _Item) -> Array:
     late, in_transit = item.late, item.in_lead_time + item.in_period / 2
     squared = item.squared_eoq / ((1 - late) ** 2 + item.waiting * late**2)
     from_zero = item.squared_eoq + late * in_transit * (in_transit + 2 * item.affordable)
@@ -163,17 +169,13 @@ def _may_have_two_minima(Q: Array, item: _Item) -> Array:
     return 1.0 * (can_be_negative & is_cheap & is_near & (item.affordable + item.fill_rate > 0))
 
 
-def _of_item(formula: Callable[..., Array]) -> Callable[..., Expr]:
-    """`formula` for Pyomo expressions, of which the last make an `_Item`. It has no derivatives."""
-
-    def partials(wanted: Sequence[Partial], *arguments: Array) -> list[Array]:
-        count = len(_Item._fields)
-        value = formula(*arguments[:-count], _Item(*arguments[-count:]))
-        return [np.full_like(value, np.nan) if partial else value for partial in wanted]
-
-    return KnownFunction(f"start{formula.__name__}", partials)
+def _partials(wanted: Sequence[Partial], which: Array, Q: Array, *columns: Array) -> list[Array]:
+    """One function serves for all formulas, since each costs time to compile. None has a slope."""
+    item, value = _Item(*columns), np.empty(len(Q))
+    for number in np.unique(which):
+        value = np.where(which == number, _FORMULAS[int(number)](Q, item), value)
+    return [np.full_like(value, np.nan) if partial else value for partial in wanted]
 
 
-_LOT, _LEVEL, _SIZE = _of_item(_lot), _of_item(_level), _of_item(_size)
-_LOT_BELOW, _LEVEL_BELOW = _of_item(_lot_below), _of_item(_level_below)
-_MAY_HAVE_TWO_MINIMA = _of_item(_may_have_two_minima)
+_FORMULAS: list[Formula] = [_lot, _level, _size, _lot_below, _level_below, _may_have_two_minima]
+_START = KnownFunction("start", _partials)
