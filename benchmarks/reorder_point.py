@@ -18,7 +18,7 @@ from stockpyl.rq import r_q_poisson_exact
 import lotwise as lw
 
 METHODS = {
-    "Newton steps, finished by IPOPT (a batch's default)": {},
+    "Branch and bound on SQP steps (a batch's default)": {},
     'Federgruen and Zheng on arrays (method="analytical")': {"method": "analytical"},
 }
 

@@ -36,7 +36,7 @@ def window_mean(name: str, partials: Partials, symbol: str, meaning: str) -> Kno
 
 
 def without_far_tail(values: Array) -> Array:
-    """0 in place of what is nearly 0. A solver scales a constraint by its slope, and may overflow."""
+    """0 for what is nearly 0, since a solver that scales by such a slope overflows."""
     return np.where(np.abs(values) < _NEGLIGIBLE, 0, values)
 
 

@@ -44,7 +44,10 @@ class Stock:
     def spread(self) -> Array:
         """The standard deviation of the demand of a lead time and a review period."""
         weeks = self.lead + self.review
-        return np.sqrt(self.variance * weeks + self.mean**2 * self.lead_variance)
+        delay = self.lead_variance
+        if self.distribution == "poisson":  # a random lead time takes in the wait for a review
+            delay = np.where(delay > 0, delay + self.review**2 / 12, 0)
+        return np.sqrt(self.variance * weeks + self.mean**2 * delay)
 
     @property
     def span(self) -> tuple[Array, Array]:

@@ -67,15 +67,22 @@ def set_starts(m: Model, distribution: str) -> None:
     """Give Q and r starts that suit the targets, in place of those of `add_reorder_policy`."""
     weekly = m.demand / m.weeks_per_year
     own = weekly if distribution == "poisson" else m.demand_std**2
-    from_lead_time = (weekly * m.lead_time_std) ** 2
+    lead, period, from_lead_time = m.L, m.review_period, (weekly * m.lead_time_std) ** 2
+    is_random = not is_zero(m, m.lead_time_std)
+    if distribution == "poisson" and is_random:  # the wait for a review is part of the lead time
+        lead, period, from_lead_time = (
+            lead + period / 2,
+            0,
+            from_lead_time + (weekly * period) ** 2 / 12,
+        )
     jump = own / weekly if distribution == "gamma" else 0
-    if distribution != "normal" and not is_zero(m, m.lead_time_std):
-        jump += from_lead_time / (weekly * m.L)
+    if distribution != "normal" and is_random:
+        jump += from_lead_time / (weekly * lead)
     has_backflow = distribution == "normal" and not is_zero(m, m.review_period)
     item = _Item(
-        in_lead_time=weekly * m.L,
-        in_period=weekly * m.review_period,
-        variance=own * (m.L + m.review_period) + from_lead_time,
+        in_lead_time=weekly * lead,
+        in_period=weekly * period,
+        variance=own * (lead + period) + from_lead_time,
         jump=jump,
         backflow=own / (2 * weekly) if has_backflow else 0,
         squared_eoq=2 * m.demand * m.setup_cost / m.holding_cost,
@@ -102,7 +109,7 @@ def _lot(_: Array, item: _Item) -> Array:
     squared = item.squared_eoq / ((1 - late) ** 2 + item.waiting * late**2)
     from_zero = item.squared_eoq + late * in_transit * (in_transit + 2 * item.affordable)
     certain = np.sqrt(np.where(item.is_bounded, from_zero, squared))
-    # Where the demand spreads over far more than a lot, the lot adds only Q^2 / (24 width) in stock.
+    # Where the demand spreads over far more than a lot, the lot adds Q^2 / (24 width) in stock.
     for_spread = 6 * item.squared_eoq * (item.spread / 2 + item.covered_jump)
     for_period = 6 * item.squared_eoq * item.in_period / (1 + item.waiting)
     # That holds for a review period only while the whole lot stays below its demand.

@@ -106,7 +106,7 @@ def enumerated(distribution, item, lots, levels, extra=lambda Q, r: 0):
 
 
 def period_mean(distribution, item, y):
-    """The mean of `tail_sum` at one level over a review period, after a lead time that may be random.
+    """The mean of `tail_sum` at one level over a review period. The lead time may be random.
 
     QUADPACK integrates between break points that close in on the time when the demand reaches y.
     """
