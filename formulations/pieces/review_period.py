@@ -63,7 +63,8 @@ class PeriodLoss:
         if len(cancels):
             plain = [p for p in asked if max(p, default=0) < _ARGUMENTS]
             rates = self._mean_rate(plain, [argument[cancels] for argument in arguments])
-            rises[np.ix_([asked.index(p) for p in plain], cancels)] = rates
+            for partial, rate in zip(plain, rates, strict=True):
+                rises[asked.index(partial), cancels] = rate
         return [rises[asked.index(partial)] for partial in wanted]
 
     def _at(self, wanted: Sequence[Partial], arguments: list[Array], share: Array) -> list[Array]:

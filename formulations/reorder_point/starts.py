@@ -70,21 +70,19 @@ def set_starts(m: Model, distribution: str) -> None:
     lead, period, from_lead_time = m.L, m.review_period, (weekly * m.lead_time_std) ** 2
     is_random = not is_zero(m, m.lead_time_std)
     if distribution == "poisson" and is_random:  # the wait for a review is part of the lead time
-        lead, period, from_lead_time = (
-            lead + period / 2,
-            0,
-            from_lead_time + (weekly * period) ** 2 / 12,
-        )
-    jump = own / weekly if distribution == "gamma" else 0
+        from_lead_time += (weekly * period) ** 2 / 12
+        lead, period = lead + period / 2, 0
+    jump: Expr = own / weekly if distribution == "gamma" else 0
     if distribution != "normal" and is_random:
         jump += from_lead_time / (weekly * lead)
     has_backflow = distribution == "normal" and not is_zero(m, m.review_period)
+    backflow: Expr = own / (2 * weekly) if has_backflow else 0
     item = _Item(
         in_lead_time=weekly * lead,
         in_period=weekly * period,
         variance=own * (lead + period) + from_lead_time,
         jump=jump,
-        backflow=own / (2 * weekly) if has_backflow else 0,
+        backflow=backflow,
         squared_eoq=2 * m.demand * m.setup_cost / m.holding_cost,
         waiting=m.backorder_cost / m.holding_cost,
         affordable=m.shortage_cost * m.demand / m.holding_cost,

@@ -8,6 +8,7 @@ from reorder_oracle import period_mean, summed_poisson
 
 import lotwise as lw
 from lotwise.formulations.pieces import counts, gamma_demand, normal_demand
+from lotwise.formulations.pieces.windows import window_mean
 from lotwise.formulations.reorder_point import analytical_demand
 
 F = lw.formulation("reorder_point")
@@ -98,6 +99,9 @@ def test_the_two_methods_agree_from_tiny_periods_to_huge_ones(distribution):
     assert (abs(found - short) < 1e-7 * (short + width / 1e3)).all()
 
 
+WINDOW = window_mean("window", gamma_demand.OVER_A_PERIOD.mean, "W", "")
+
+
 def poisson_mean(wanted, *arguments):
     return counts.POISSON_MEAN_LOSS[2].partials(wanted, *arguments)
 
@@ -112,6 +116,8 @@ def poisson_mean(wanted, *arguments):
         (normal_demand.OVER_A_PERIOD.mean, (30, 5, 0.4, 60, 3)),
         (normal_demand.OVER_A_PERIOD.rise, (30, 25, 4, 6, 3)),
         (normal_demand.OVER_A_PERIOD.rise, (6, 5, 4, 1e-5, 2e-5)),
+        (WINDOW.partials, (3, 5, 4, 2, -1, 3)),
+        (WINDOW.partials, (9, 0.1, 4, 2, -1, 3)),  # narrow
         (poisson_mean, (7.3, 5, 4)),
         (poisson_mean, (7.3, 5, 1e-3)),
     ],
