@@ -24,13 +24,13 @@ _FAR = 30  # likewise, beyond which the start is too far from the demand for tha
 
 
 class _Item(NamedTuple):
-    """Quantities are in units, and costs are over the holding cost."""
+    """Arrays, or the expressions that give them. Costs are over the holding cost."""
 
     in_lead_time: Array  # the mean demand
     in_period: Array
     variance: Array  # of the demand of both
-    jump: Array  # the usual size of one order of lumpy demand
-    backflow: Array  # the shortage a lot that negative demand adds
+    jump: Array | Expr  # the usual size of one order of lumpy demand
+    backflow: Array | Expr  # the shortage a lot that negative demand adds
     squared_eoq: Array
     waiting: Array  # the backorder cost
     affordable: Array  # the stock that costs as much as being short of all demand
