@@ -36,6 +36,7 @@ from .value_by_value import coarse_integer, infeasible_at_bounds, neighbours
 
 MOST_BRANCHES = 20_000  # for one item; reaching it gives `failed`, never a capped answer
 MOST_DEPTH = 500
+_MANY_BRANCHES = 1000  # from here on, a range that can save no more than `_TIE` is closed
 _MOST_CROSSINGS = 8  # from one region into the next; each finds a cheaper policy or ends
 _MOST_ROUNDS_OF_BOUNDS = 8  # likewise
 _INTEGRAL = 1e-7  # a value this near an integer counts as one
@@ -240,7 +241,9 @@ def _branch(
         group = nodes.case if every_segment else nodes.item
         leaves.append(nodes[~fractional])
         np.minimum.at(incumbent, group[~fractional], nodes.cost[~fractional])
-        promising = fractional & (nodes.cost < incumbent[group])
+        # Millions of units in stock leave thousands of values whose costs cannot be told apart.
+        margin = np.where(branches[nodes.item] > _MANY_BRANCHES, _TIE * np.abs(nodes.cost), 0)
+        promising = fractional & (nodes.cost + margin < incumbent[group])
         if several and coarse is None and promising.any():
             lowest = np.flatnonzero(promising)[best_of(nodes[promising], group[promising])]
             whole = rounded(cases.model, nodes[lowest], settings)
