@@ -17,6 +17,7 @@ from .nlp.search.diagnose import diagnose
 from .nlp.search.edges import NOT_ATTAINED, policies_of
 from .nlp.search.external_faults import faults_at_end, faults_at_start
 from .nlp.search.lost_digits import lost_digits
+from .nlp.search.run_off import run_off
 from .nlp.search.second_opinion import items_in_doubt
 from .nlp.search.shadow_prices import shadow_prices
 from .results import Results, Route, describe
@@ -44,7 +45,7 @@ def solve_by_ipopt(
         candidates += list_candidates(cases, nodes, nodes[winners], settings, spent)
         winners = overall_best(cases, nodes, winners)
     best = nodes[winners[nodes.state[winners] == State.VERIFIED]]
-    if unsound := lost_digits(model, nodes[winners]):
+    if unsound := lost_digits(model, nodes[winners]) | run_off(model, best):
         best = best[~np.isin(best.item, list(unsound))]
     x, _, off_edge = policies_of(cases, best)
     items, segment = take(columns, best.item), cases.segment[best.case]

@@ -216,6 +216,12 @@ class Program(Checkable):
         return Kernel([self.x, self.p], [self.cost, self.rows])
 
     @cached_property
+    def dependencies(self) -> Array:
+        """For each row, which variables it depends on."""
+        pattern = ca.DM(ca.jacobian_sparsity(self.rows, self.x), 1)
+        return pattern.full().reshape(self.m, self.n) > 0
+
+    @cached_property
     def in_rows(self) -> Array:
         """Which variables any row depends on."""
         return np.array([ca.depends_on(self.rows, x) for x in ca.vertsplit(self.x)], dtype=bool)

@@ -17,7 +17,7 @@ from ..compile import external_checks as checks
 from ..compile.calls import has_calls
 from ..compile.kernel import SX, Kernel, column
 from ..ipopt.call import Bounds, Multipliers, Scaling
-from .kkt_matrix import dense_columns
+from ..kkt.sparse_matrix import dense_columns
 from .shapes import Shapes
 
 FEASIBLE = 1e-7

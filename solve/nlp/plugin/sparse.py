@@ -10,9 +10,10 @@ from ....data.schema import Array
 from ..compile.linear import NEGATIVE_PIVOT
 from ..compile.program import Checkable, Nodes, State
 from ..ipopt.call import Answer
+from ..kkt.asymptotes import Start
 from ..kkt.second_order import NUDGE, nudges
+from ..kkt.sparse_matrix import KKTMatrix
 from ..kkt.verify import Derivatives, conditions, kkt_kernel
-from .kkt_matrix import KKTMatrix
 from .problem import PluginProblem
 
 _OF_A_LIMIT = 1e-6  # a row's scale is at least this share of its limit, which is rounded too
@@ -25,7 +26,7 @@ class SparseProgram(Checkable):
 
     def __init__(self, problem: PluginProblem, start: Array, on_time: Callable[[], None]) -> None:
         """`on_time` is called at each evaluation, and raises to end the checks."""
-        self.problem, self.start, self._on_time = problem, start, on_time
+        self.problem, self._on_time = problem, on_time
         self.lower, self.upper, row_lower, row_upper = problem.bounds
         above = np.flatnonzero(np.isfinite(row_upper))
         below = np.flatnonzero(np.isfinite(row_lower) & (row_lower != row_upper))
@@ -35,8 +36,8 @@ class SparseProgram(Checkable):
         self.equality = (row_lower == row_upper)[self.origin]
         self.size = np.where(self.lower < self.upper, np.minimum(self.upper - self.lower, 1), 1)
         self.kernels = {kkt_kernel: self._kkt_terms}
-        self.start_unit = self.unit_values(start, self.size)
-        self.start_scale = (abs(self.jacobian(start)) @ self.start_unit).clip(max=1)
+        unit = self.unit_values(start, self.size)
+        self.start = Start(start, unit, (abs(self.jacobian(start)) @ unit).clip(max=1))
 
     def node(self, answer: Answer) -> Nodes:
         """IPOPT's answer, as a table of one sub-problem."""
@@ -115,7 +116,7 @@ class SparseProgram(Checkable):
         without limit, or y/x == 0 would hold for any y once x is large.
         """
         slopes = abs(jacobian)
-        from_start = np.minimum(self.start_scale, _MOST_FADED * (slopes @ self.start_unit))
+        from_start = np.minimum(self.start.row_scale, _MOST_FADED * (slopes @ self.start.unit))
         return np.maximum.reduce([slopes @ unit, from_start, _OF_A_LIMIT * np.abs(self.limit)])
 
     def _kkt_terms(self, *inputs: Array) -> list[Array]:

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from ....data.schema import Array
 from ..compile.program import Nodes
+from ..kkt.sparse_matrix import KKTMatrix
 from ..kkt.verify import KKTCheck
-from .kkt_matrix import KKTMatrix
 from .sparse import SparseProgram
 
 _STEPS = 10  # Newton steps to the second point

@@ -13,9 +13,9 @@ import numpy as np
 from ....data.schema import Array
 from ..compile.linear import TINY
 from ..ipopt.call import Answer, Scaling
+from ..kkt.asymptotes import held_only_in_the_limit
 from ..kkt.second_order import restart_points
 from ..kkt.verify import Tolerances, check_kkt
-from .asymptotes import held_only_in_the_limit
 from .sparse import SparseProgram
 from .strict_minimum import is_strict_minimum
 
@@ -74,7 +74,10 @@ class Verdict:
         for j in np.flatnonzero(self.kkt.violated):
             name = problem.row_name(program.origin[j])
             return f"constraint {name} is broken by {abs(self.kkt.rows[j, 0]):.3g}"
-        found = held_only_in_the_limit(program, self.node, self.kkt, self.within.feasibility)
+        jacobian = program.jacobian(self.node.x[:, 0])
+        found = held_only_in_the_limit(
+            program, self.node, self.kkt, jacobian, program.start, self.within.feasibility
+        )
         if found is None:
             return ""
         row, variable = problem.row_name(program.origin[found[0]]), problem.variables[found[1]].name

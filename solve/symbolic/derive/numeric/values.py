@@ -53,7 +53,7 @@ class Values(dict[str, Array]):
         args, sizes = map(list, zip(*map(self.measured, expr.args), strict=True))
         value = _applied(expr, args)
         if expr.is_Add:
-            return value, sum(sizes)
+            return value, reduce(operator.add, sizes)
         if isinstance(expr, IfNegative):
             return value, np.where(value == args[1], sizes[1], sizes[2])
         magnitude = np.abs(value)

@@ -165,6 +165,44 @@ def test_whole_numbers_that_miss_a_constraint_by_a_hair_are_no_policy(warm_start
     assert list(costs_of(f, limits, warm_start=warm_start)) == [87, 89, 89, 89]  # (2, 3), (1, 3)
 
 
+# Constraints that fade away
+
+
+def with_rows(cost, rows):
+    def fading(m):
+        m.x, m.y, m.z = (pyo.Var(initialize=start) for start in (2, 1, 3))
+        m.rows = pyo.ConstraintList()
+        for row in rows(m.x, m.y, m.z):
+            m.rows.add(row)
+        m.cost_terms["all"] = m.base + cost(m.x, m.y)
+
+    return formulation(fading, base=1)
+
+
+FADING = {
+    "over x": lambda x, y, z: [y / x + y / x**3 == 0],
+    "underflow": lambda x, y, z: [y * pyo.exp(-x) <= 0],
+    "tanh": lambda x, y, z: [pyo.tanh(x) >= 1],
+    "share": lambda x, y, z: [x / (1 + x) == 1],
+    "through z": lambda x, y, z: [y * z == 0, z == pyo.exp(-x)],
+    "beside z": lambda x, y, z: [y * pyo.exp(-x) + z <= 0, z >= 0],
+}
+
+
+@BOTH_STARTS
+@pytest.mark.parametrize("rows", FADING.values(), ids=FADING)
+def test_a_variable_that_runs_off_does_not_make_a_constraint_hold(rows, warm_start):
+    """No feasible point has y = 1. Where there is an optimum, it has y = 0."""
+    s = lw.optimize(with_rows(lambda x, y: (y - 1) ** 2, rows), {"base": 1}, warm_start=warm_start)
+    assert s.status != "optimal" or s.cost == pytest.approx(2)
+
+
+@BOTH_STARTS
+def test_a_faded_variable_is_harmless_where_another_takes_up_the_rest(warm_start):
+    f = with_rows(lambda x, y: (x - 50) ** 2 + y, lambda x, y, z: [y >= 5 + pyo.exp(-x)])
+    assert lw.optimize(f, {"base": 1}, warm_start=warm_start).cost == pytest.approx(6)
+
+
 # A second search
 
 
