@@ -21,8 +21,8 @@ Peer = Callable[[Item], float]
 _LOW_START = {"mu_init": 1e-3, "bound_mult_init_val": 0.1, "bound_push": 0.1}
 _STACKS: dict[str, tuple[int, dict[str, Any]]] = {
     "service_level": (280, {}),
-    "defective_lots": (280, {}),
-    "variable_backorder": (280, {}),
+    "defective_lots": (140, {}),
+    "variable_backorder": (140, _LOW_START),
     "lead_time_variance": (560, _LOW_START),
     "vendor_buyer": (140, {}),
 }
@@ -64,6 +64,8 @@ def stacked_ipopt(
     def solve(subs: list[Subproblem], scales: np.ndarray) -> np.ndarray:
         p = np.column_stack([[values_of(sub.p) for sub in subs], scales])
         start, lower, upper = np.array([(s.start, s.lower, s.upper) for s in subs]).swapaxes(0, 1)
+        if name == "lead_time_variance":
+            start = _balanced_start(SimpleNamespace(**dict(zip(names, p.T, strict=False))))
         costs = np.empty(len(subs))
         for first in range(0, len(subs), size):
             rows = np.minimum(np.arange(first, first + size), len(subs) - 1)
@@ -99,6 +101,18 @@ def stacked_ipopt(
         return best
 
     return least_costs
+
+
+def _balanced_start(p: SimpleNamespace) -> np.ndarray:
+    """For `lead_time_variance`, the start that lotwise's model has, in the peer's variables."""
+    D, h, b = p.demand, p.holding_cost, p.backorder_cost
+    stretch = np.sqrt((h + b) / b)
+    q = stretch * np.sqrt(2 * p.setup_cost / (D * h))
+    V = 2 * q * p.capital_rate * p.variance_investment / (D * (h + b))
+    share = V / (((p.lead_time_max - p.lead_time_min) / 52) ** 2 / 12)
+    return np.column_stack(
+        [np.log(stretch), -stretch * h / (h + b), np.log(np.minimum(share, 0.9))]
+    )
 
 
 def _casadi_model(name: str, sample: Item) -> tuple[list[str], ca.Function]:

@@ -44,8 +44,10 @@ def solve_by_ipopt(
     if candidates is not None:
         candidates += list_candidates(cases, nodes, nodes[winners], settings, spent)
         winners = overall_best(cases, nodes, winners)
-    best = nodes[winners[nodes.state[winners] == State.VERIFIED]]
-    if unsound := lost_digits(model, nodes[winners]) | run_off(model, best):
+    best = won = nodes[winners]
+    if not (is_verified := won.state == State.VERIFIED).all():
+        best = won[is_verified]
+    if unsound := lost_digits(model, won) | run_off(model, best):
         best = best[~np.isin(best.item, list(unsound))]
     x, _, off_edge = policies_of(cases, best)
     items, segment = take(columns, best.item), cases.segment[best.case]
@@ -71,7 +73,7 @@ def solve_by_ipopt(
     faults = faults_at_end(model, nodes, is_solved)
     results.refuse(list(faults), "failed", list(faults.values()))
     if settings.warm_start or candidates is None:  # or else this was the search of `optimize`
-        for item in items_in_doubt(cases, nodes[winners], nodes, settings):
+        for item in items_in_doubt(cases, won, nodes, settings):
             if item not in faults:
                 row = np.array([item])
                 again = _solved_again(

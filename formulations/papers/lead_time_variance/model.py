@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from ... import pieces
 from ...building.statement import declare_regularity
-from ...declarations import Model, Regularity
+from ...declarations import Model, Regularity, declared
 from .. import paper
 from . import analytical, printed
 
@@ -20,9 +20,9 @@ def model(m: Model, options: SimpleNamespace) -> None:
     original_width = (m.lead_time_max - m.lead_time_min) / m.weeks_per_year
     original = original_width**2 / shape
 
-    # The start is the policy with planned backorders for a certain lead time.
+    # q and t start from the policy with planned backorders for a certain lead time.
     late_share = h / (h + p)
-    cycle = pyo.sqrt(2 * m.setup_cost / (D * h * (1 - late_share)) + original_width**2)
+    cycle = pyo.sqrt(2 * m.setup_cost / (D * h * (1 - late_share)))
     pieces.add_decision(m, "q", "Time that one order's units would last", "years", start=cycle)
     pieces.add_decision(
         m,
@@ -30,7 +30,6 @@ def model(m: Model, options: SimpleNamespace) -> None:
         "Time from ordering to the start of the demand that the order serves",
         "years",
         domain=pyo.Reals,
-        start=(m.lead_time_min + m.lead_time_max) / (2 * m.weeks_per_year) - late_share * cycle,
         size=cycle,
     )
     pieces.add_log_investment(
@@ -43,8 +42,12 @@ def model(m: Model, options: SimpleNamespace) -> None:
         unit="years^2",
         enabled=options.reduce_variance,
     )
+    if options.reduce_variance:  # from where a further cut would save about what it costs
+        balance = 2 * cycle * m.capital_rate * m.variance_investment / (D * (h + p))
+        declared(m).starts["V"] = balance
     half_width = pyo.sqrt(shape * m.V) / 2  # the interval shrinks towards its lower end
     mean = m.lead_time_min / m.weeks_per_year + half_width
+    declared(m).starts["t"] = mean - late_share * cycle
     pieces.add_output(m, "Q", D * m.q, "Lot size", "units")
     pieces.add_output(m, "r", D * m.t, "Reorder point", "units")
     pieces.add_output(m, "mean_lead_time", mean * m.weeks_per_year, "Mean lead time", "weeks")

@@ -9,25 +9,30 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from types import FrameType
 
 Handler = Callable[[int, FrameType | None], object]
+Wrapper = Callable[[Handler, int, FrameType | None], object]
 
 _SIGNALS = [getattr(signal, s) for s in ("SIGINT", "SIGTERM", "SIGALRM") if hasattr(signal, s)]
 _AGAIN_AFTER = 0.002  # seconds
 
 
 @contextmanager
-def handlers_wrapped(wrapper: Callable[[Handler, int, FrameType | None], object]) -> Iterator[None]:
+def handlers_wrapped(wrapper: Wrapper) -> Iterator[None]:
     """Meanwhile a signal goes to `wrapper`, with the Python handler that it would have had."""
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             for number in _SIGNALS:
                 if callable(handler := signal.getsignal(number)):
                     stack.callback(signal.signal, number, handler)
-                    signal.signal(number, partial(wrapper, handler))
+                    signal.signal(number, _through(wrapper, handler))
         yield
+
+
+def _through(wrapper: Wrapper, handler: Handler) -> Handler:
+    """Not a `partial`, since `signal` takes the slow `repr` of each handler that it gives back."""
+    return lambda number, frame: wrapper(handler, number, frame)
 
 
 @contextmanager

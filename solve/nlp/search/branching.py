@@ -146,7 +146,8 @@ def _near_ties(cases: Cases, nodes: Nodes, winners: Array) -> Array:
 
 def overall_best(cases: Cases, nodes: Nodes, winners: Array) -> Array:
     """For each item, the best of the winners of its segments and integer values."""
-    winners = np.sort(winners)
+    if len(winners := np.sort(winners)) == 1:
+        return winners
     tie = _INTEGER_TIE if cases.model.integer.any() else _TIE
     return winners[best_of(nodes[winners], nodes.item[winners], tie)]
 

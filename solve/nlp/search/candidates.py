@@ -33,8 +33,9 @@ def list_candidates(
     IPOPT finishes the ends that did not win their segment, and `spent` gains those iterations. A
     segment's cheapest row also counts the iterations of its sub-problems that have no row.
     """
-    solved = winners[winners.state == State.VERIFIED]
-    listed = Nodes.join(solved, _other_ends(cases, nodes, solved, settings, spent))
+    listed = winners[winners.state == State.VERIFIED]
+    if cases.model.segmented is not None:
+        listed = Nodes.join(listed, _other_ends(cases, nodes, listed, settings, spent))
     listed.x = policies_of(cases, listed)[0]
     rows: list[Candidate] = []
     shown = ~(cases.empty.any(axis=0) | cases.hollow)
@@ -76,8 +77,6 @@ def _other_ends(
 ) -> Nodes:
     """The optimum at each end of a solved segment, where that is not among `solved` already."""
     model, i = cases.model, cases.model.segmented
-    if i is None:
-        return nodes[[]]
     is_end = (nodes.lower[i] == nodes.upper[i]) & np.isin(nodes.case, solved.case)
     ends = nodes[is_end & np.isin(nodes.state, (State.LOCATED, State.INFEASIBLE))]
     ends.x[i] = ends.lower[i]

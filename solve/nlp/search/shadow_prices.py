@@ -26,7 +26,10 @@ def shadow_prices(cases: Cases, nodes: Nodes) -> Columns:
     # A variable's slope belongs to the first limit that holds it: relaxing a later frees nothing.
     slope = model.lagrangian_gradient_kernel(nodes.x, nodes.p, multipliers)[0]
     slope[model.integer] = 0
+    named = cases.variables[cases.named_from :]
     for k, i in enumerate(cases.variables):
+        if k < cases.named_from and i not in named:  # it has no price, and takes none from a later
+            continue
         x = nodes.x[i]
         end = np.where(slope[i] < 0, cases.uppers[k][nodes.case], cases.lowers[k][nodes.case])
         holds = (np.abs(x - end) <= 1e-12 * np.abs(x)) & (slope[i] != 0)
