@@ -161,7 +161,8 @@ class Solution(_Policy):
     def _account(self) -> list[str]:
         routes = Counter([self._route])
         account = solver_account(self.iterations, routes, self.warm_start, self.ipopt_options)
-        return [account] if self.method == "ipopt" else []
+        has_searched = self.status == "optimal" or self.iterations or self.ipopt_options
+        return [account] if self.method == "ipopt" and has_searched else []
 
     def _page(self) -> Page:
         f = self.formulation

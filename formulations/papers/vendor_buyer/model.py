@@ -14,12 +14,7 @@ def model(m: Model) -> None:
     D, i = m.demand, m.interest_rate
     buyer_rate, vendor_rate = m.holding_rate * m.purchase_cost, m.holding_rate * m.production_cost
     pieces.add_decision(
-        m,
-        "m",
-        "Deliveries from one production run",
-        domain=pyo.PositiveIntegers,
-        baseline=1,
-        start=pyo.sqrt(m.setup_cost * buyer_rate / (m.ordering_cost * (buyer_rate + vendor_rate))),
+        m, "m", "Deliveries from one production run", domain=pyo.PositiveIntegers, baseline=1
     )
     per_delivery = m.ordering_cost + m.setup_cost / m.m
     eoq = pyo.sqrt(2 * D * per_delivery / (buyer_rate + m.m * vendor_rate / 2))

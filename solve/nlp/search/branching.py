@@ -22,7 +22,7 @@ from .edges import across_edges, drop_false_optima, policies_of, reopen_false_op
 from .from_bounds import cheaper_from_bounds
 from .local import descend, explore, finish
 from .near_misses import reopen_near_misses
-from .probes import probe
+from .probes import beyond_ranges, probe
 from .saddle_points import escape_saddle_points
 from .several_integers import (
     already_searched,
@@ -83,7 +83,7 @@ def search(cases: Cases, settings: Settings, *, every_segment: bool) -> tuple[No
             roots = roots[np.searchsorted(roots.case, cheaper.case)]
             cheaper = cheaper[~already_searched(cheaper, roots)]
         if len(cheaper):
-            nodes = Nodes.join(nodes, branch(cheaper))
+            nodes = Nodes.join(nodes, branch(Nodes.join(cheaper, beyond_ranges(cases, cheaper))))
         if every_segment and cases.model.segments is None:  # else it saw only part of a segment
             nodes = Nodes.join(nodes, dearer[_off_integer(cases, dearer).max(axis=0) <= _INTEGRAL])
     nodes, winners = _finished(cases, nodes, settings, every_segment, spent)
@@ -298,7 +298,8 @@ def _release(cases: Cases, nodes: Nodes, settings: Settings) -> None:
     model, is_integer, i = cases.model, cases.model.integer, cases.model.segmented
     lower, upper = cases.lower[:, nodes.case], cases.upper[:, nodes.case]
     lower[is_integer] = upper[is_integer] = nodes.x[is_integer] = np.round(nodes.x[is_integer])
-    was_held = nodes.lower == nodes.upper
+    was_held = (nodes.x == nodes.lower) & (nodes.lower > lower)
+    was_held |= (nodes.x == nodes.upper) & (nodes.upper < upper)
     if i is not None and not is_integer[i]:
         was_held[i] = (nodes.x[i] == nodes.lower[i]) | (nodes.x[i] == nodes.upper[i])
         at_zero = nodes.x[i] == 0

@@ -4,6 +4,8 @@ Each real decision in turn is held at each of its finite bounds while the others
 cost then falls inward, the decision is let go. A policy that is cheaper than the best so far
 becomes the start for another round. With many bounds that is slow, so it is left out where the
 problem looks convex.
+
+A descent may also leap over a minimum and land on a bound. From there, ranges inward are searched.
 """
 
 from dataclasses import replace
@@ -22,6 +24,7 @@ from .value_by_value import infeasible_at_bounds
 _STEPS = 25
 _FEW_BOUNDS = 8  # which are always tried
 _SAMPLES = 8  # of the curvature, on each side of an optimum
+_DOUBLINGS = np.arange(-4.0, 11)  # of a decision's size: the far ends of the ranges inward
 _AT_ONCE = 10_000  # starts
 
 
@@ -30,14 +33,21 @@ def cheaper_from_bounds(
 ) -> Nodes:
     """Other local minima than the `origins`, each cheaper than its case's cost `to_beat`.
 
-    One that rests on a bound stays held there, since IPOPT's barrier might push it over a ridge.
+    Each keeps to its bound or its range, since IPOPT's barrier might push it over a ridge.
     They only add to a finished search, so a start that leads to no policy is dropped. IPOPT's
     iterations are added to `spent`, by case.
     """
+
+    def promising(nodes: Nodes, origin: Array) -> Nodes:
+        np.add.at(spent, nodes.case, nodes.iterations)
+        is_origin = np.isclose(nodes.cost, origins.cost[origin], rtol=CLEARLY, atol=0)
+        is_origin &= nodes.state == State.LOCATED
+        return nodes[is_cheaper(cases.model.program, nodes, to_beat[nodes.case]) & ~is_origin]
+
     whole = nodes_at(cases, origins.case, origins)
+    whole.multipliers[:] = origins.multipliers
     wanted = _bounds_to_try(cases, whole)
     if len(many := np.flatnonzero(wanted.sum(axis=(0, 1)) > _FEW_BOUNDS)):
-        whole.multipliers[:, many] = origins.multipliers[:, many]
         wanted[:, :, many[_looks_convex(cases, whole[many])]] = False
     end, variable, origin = np.nonzero(wanted)
     bound = np.array([whole.lower, whole.upper])[end, variable, origin]
@@ -45,13 +55,45 @@ def cheaper_from_bounds(
     for first in range(0, len(origin), _AT_ONCE):
         at = slice(first, first + _AT_ONCE)
         nodes = _started_on(cases, whole[origin[at]], variable[at], bound[at], settings)
-        np.add.at(spent, nodes.case, nodes.iterations)
-        is_origin = np.isclose(nodes.cost, origins.cost[origin[at]], rtol=CLEARLY, atol=0)
-        is_origin &= nodes.state == State.LOCATED
-        found.append(
-            nodes[is_cheaper(cases.model.program, nodes, to_beat[nodes.case]) & ~is_origin]
-        )
+        found.append(promising(nodes, origin[at]))
+    for i in np.flatnonzero(~_is_searched(cases)).tolist():
+        nodes, origin = _ranges_inward(cases, whole, i)
+        if len(nodes):
+            descend(cases.model.program, nodes, settings, _STEPS)
+            found.append(promising(nodes, origin))
     return Nodes.join(*found)
+
+
+def _ranges_inward(cases: Cases, optima: Nodes, i: int) -> tuple[Nodes, Array]:
+    """Ranges of variable i, ever further from the bound on which an optimum has it, and whose.
+
+    There are none if that variable bends the Lagrangian downward nowhere on the way.
+    """
+    program = cases.model.program
+    inward = 1.0 * (optima.x[i] == optima.lower[i]) - (optima.x[i] == optima.upper[i])
+    origin = np.repeat(np.flatnonzero(inward), len(_DOUBLINGS))
+    nodes = optima[origin]
+    if not len(nodes):
+        return nodes, origin
+    doublings, x = np.resize(_DOUBLINGS, len(origin)), nodes.x[i].copy()
+
+    def after(doublings: Array) -> Array:
+        if program.positive[i]:
+            moved = x * 2 ** (inward[origin] * (doublings - _DOUBLINGS[0] + 1) / 2)
+        else:
+            size = np.minimum(nodes.size[i], nodes.upper[i] - nodes.lower[i])
+            moved = x + inward[origin] * size * 2**doublings
+        return np.clip(moved, nodes.lower[i], nodes.upper[i])
+
+    near, nodes.x[i], far = after(doublings - 1), after(doublings - 0.5), after(doublings)
+    held = np.tile(_is_searched(cases), len(nodes))
+    bends = ~kkt_terms(program, nodes, slack=np.inf, held=held).minimum
+    held[i] = True
+    bends &= kkt_terms(program, nodes, slack=np.inf, held=held).minimum
+    nodes.lower[i], nodes.upper[i] = np.minimum(near, far), np.maximum(near, far)
+    nodes.iterations[:], nodes.multipliers[:] = 0, 0
+    wanted = np.isin(origin, origin[bends]) & (near != far)
+    return nodes[wanted], origin[wanted]
 
 
 def _started_on(

@@ -10,6 +10,7 @@ from ....data.schema import Array
 from ..compile.cases import Cases
 from ..compile.program import Nodes, State
 from ..ipopt.run import Settings
+from ..kkt.verify import ACTIVE, kkt_terms
 from .local import CLEARLY, descend
 
 _RATIO = 4.0
@@ -48,6 +49,18 @@ def probe(cases: Cases, best: Nodes, settings: Settings, spent: Array) -> tuple[
         cheaper.append(nodes[located & saves])
         dearer.append(nodes[located & ~saves])
     return Nodes.join(*cheaper), Nodes.join(*dearer)
+
+
+def beyond_ranges(cases: Cases, probes: Nodes) -> Nodes:
+    """Those that the end of their range has stopped, with the integers free to go on from there."""
+    is_integer, freed = cases.model.integer, probes[np.arange(len(probes))]
+    at_end = (probes.x == probes.lower) | (probes.x == probes.upper)
+    freed.lower[is_integer] = cases.lower[is_integer][:, probes.case]
+    freed.upper[is_integer] = cases.upper[is_integer][:, probes.case]
+    was_pressed, is_pressed = (
+        kkt_terms(cases.model.program, nodes, slack=ACTIVE).held for nodes in (probes, freed)
+    )
+    return freed[(at_end & was_pressed & ~is_pressed)[is_integer].any(axis=0)]
 
 
 def _follow_the_integers(cases: Cases, nodes: Nodes, before: Array) -> None:

@@ -66,6 +66,30 @@ def test_each_row_of_a_batch_gets_the_better_of_the_two(warm_start):
     assert 10 < (out["r"] == 0).sum() < 50
 
 
+@BOTH_STARTS
+@pytest.mark.parametrize("start", [(1, 1), (100, 300)])
+def test_a_minimum_that_the_descent_leaps_over_beats_the_bound(start, warm_start):
+    def poorly_started(m):
+        hadley_whitin(m)
+        m.declared.starts |= dict(zip("Qr", start, strict=True))
+
+    item = {"D": 130, "A": 48, "h": 17, "penalty": 17.6, "mean": 90, "std": 15.5}
+    s = lw.optimize(formulation(poorly_started, **item), item, warm_start=warm_start)
+    assert s.cost == pytest.approx(least_on_a_grid(**item), rel=1e-6) and s.values["r"] > 90
+
+
+@BOTH_STARTS
+def test_a_whole_lot_goes_on_beyond_the_range_in_which_it_was_found(warm_start):
+    def whole_lots(m):
+        hadley_whitin(m)
+        m.Q.domain = pyo.PositiveIntegers
+        m.declared.starts |= {"Q": 1, "r": 1}
+
+    item = {"D": 209, "A": 70.4, "h": 2.32, "penalty": 3.2, "mean": 125.5, "std": 12.3}
+    s = lw.optimize(formulation(whole_lots, **item), item, warm_start=warm_start)
+    assert s.values["Q"] == 122 and s.cost == pytest.approx(least_on_a_grid(**item), rel=1e-4)
+
+
 def test_one_corner_among_many_decisions_is_found():
     def with_convex_others(m):
         hadley_whitin(m)
