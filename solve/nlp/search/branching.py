@@ -33,6 +33,7 @@ from .several_integers import (
 )
 from .starts import end_nodes, first_nodes, inner_nodes, smooth_from
 from .value_by_value import coarse_integer, infeasible_at_bounds, neighbours
+from .without_effect import idle_variables
 
 MOST_BRANCHES = 20_000  # for one item; reaching it gives `failed`, never a capped answer
 MOST_DEPTH = 500
@@ -221,6 +222,7 @@ def _branch(
         explore(cases.model.program, nodes, settings)
         if Regularity.NO_FLAT_SADDLES not in cases.model.declarations.regularity:
             escape_saddle_points(cases.model.program, nodes, settings)
+            _retry_without_idle_variables(cases, nodes, settings)
         np.add.at(spent, nodes.case, nodes.iterations)
         # Trouble on an edge that the model gives to another region is none of the model's.
         nodes.state[cases.hollow[nodes.case] & (nodes.state != State.LOCATED)] = State.INFEASIBLE
@@ -273,6 +275,30 @@ def _branch(
     return Nodes.join(*leaves)
 
 
+def _retry_without_idle_variables(cases: Cases, nodes: Nodes, settings: Settings) -> None:
+    if not len(failed := np.flatnonzero(nodes.state == State.FAILED)):
+        return
+    again = nodes[failed]
+    again.x = np.where(
+        cases.model.integer[:, None] & (_off_integer(cases, again) <= _INTEGRAL),
+        np.round(again.x),
+        again.x,
+    )
+    idle = idle_variables(cases, again)
+    again.lower[idle] = again.upper[idle] = again.x[idle]
+    if not (wanted := idle.any(axis=0) & ~settings.stopped(again.outcome)).any():
+        return
+    again, failed = again[wanted], failed[wanted]
+    again.state[:] = State.OPEN
+    explore(cases.model.program, again, settings)
+    # At its optimum the variable must still be idle, or else holding it has changed the problem.
+    freed = replace(again, lower=nodes.lower[:, failed], upper=nodes.upper[:, failed])
+    is_solved = (again.state == State.LOCATED) & (
+        idle_variables(cases, freed) >= idle[:, wanted]
+    ).all(axis=0)
+    nodes[failed[is_solved]] = again[is_solved]
+
+
 def _split(parents: Nodes, variable: Array) -> Nodes:
     """The ranges below and above each parent's fractional value."""
     every = np.arange(len(parents))
@@ -306,6 +332,9 @@ def _release(cases: Cases, nodes: Nodes, settings: Settings) -> None:
         lower[i] = np.where(at_zero, 0, smooth_from(lower[i], upper[i]))
         upper[i] = np.where(at_zero, 0, upper[i])
     nodes.lower, nodes.upper = lower, upper
+    if Regularity.NO_FLAT_SADDLES not in model.declarations.regularity:
+        idle = idle_variables(cases, nodes)
+        lower[idle] = upper[idle] = nodes.x[idle]
     if not (was_held := was_held & (lower < upper)).any():
         return
     is_moving = (was_held & ~check_kkt(model.program, nodes, slack=ACTIVE).held).any(axis=0)

@@ -8,8 +8,10 @@ import numpy as np
 
 from ....data.items import Columns
 from ....data.schema import Array
-from ..compile.cases import Restrictions
+from ..compile.cases import Cases, Restrictions
 from ..compile.model import CompiledModel
+from ..compile.program import Nodes
+from ..kkt.verify import kkt_terms
 
 _STEPS = np.array([0.3, 0.03, 3e-4])  # in unit steps; the shortest fits a narrow range
 _ROUNDING = 1e-13  # relative
@@ -47,6 +49,37 @@ def without_effect(
                 if mask.any()
             }
     return found
+
+
+def idle_variables(cases: Cases, nodes: Nodes) -> Array:
+    """The real variables that change neither the cost nor a row, at and beside each node's point.
+
+    If their terms merely cancel, their derivatives are rounding, which no test of a minimum can
+    judge. The search therefore holds them.
+    """
+    model, program = cases.model, cases.model.program
+    idle = (nodes.lower < nodes.upper) & ~model.integer[:, None]
+    unit, is_inside = (
+        program.unit_values(nodes.x, nodes.size),
+        (nodes.lower < nodes.x) & (nodes.x < nodes.upper),
+    )
+    start = model.start_kernel(nodes.p, nodes.lower, nodes.upper)[1]
+    uneven = _STEPS[1] * np.cos(2.0 * np.arange(program.n))[:, None] * (is_inside & idle)
+    steps = (np.full_like(unit, step) for step in (_STEPS[0], -_STEPS[0]))
+    others = [*(program.moved(nodes.x, unit, step) for step in steps), start]
+    for point in (nodes.x, program.moved(nodes.x, unit, uneven)):
+        here = np.vstack(program.values(point, nodes.p))
+        size = np.abs(here)
+        size[1:] += kkt_terms(program, nodes).row_scale
+        for values in others:
+            for i in np.flatnonzero(idle.any(axis=1)).tolist():
+                moved = point.copy()
+                moved[i] = np.clip(values[i], nodes.lower[i], nodes.upper[i])
+                change = np.abs(np.vstack(program.values(moved, nodes.p)) - here)
+                idle[i] &= (change <= _ROUNDING * size).all(axis=0)
+        if not idle.any():
+            break
+    return idle
 
 
 def _arbitrary_with(

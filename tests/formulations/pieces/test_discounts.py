@@ -172,13 +172,13 @@ def test_scip_finds_a_dip_that_the_start_misses_in_one_case():
 
     def model(m):
         lw.pieces.add_decision(m, "x", domain=pyo.Reals, bounds=(0, 10))
-        dip = 5 + m.x / 10 - 5 * pyo.exp(-400 * (m.x - 8) ** 2)
+        dip = 5 + m.x / 10 - 5 * pyo.exp(-400 * (m.x - 6.1) ** 2)
         m.cost_terms["all"] = pyo.Expr_if(m.x > 3, dip, 4 + abs(m.x - 1))
 
-    x = np.linspace(7, 9, 200_001)
+    x = np.linspace(6, 6.2, 200_001)
     certificate = lw.certify(formulation(model), {})
     assert (certificate.local_cost, certificate.solution.case) == (4, "x > 3")
-    assert certificate.cost == pytest.approx((5 + x / 10 - 5 * np.exp(-400 * (x - 8) ** 2)).min())
+    assert certificate.cost == pytest.approx((5 + x / 10 - 5 * np.exp(-400 * (x - 6.1) ** 2)).min())
 
 
 @pytest.mark.slow

@@ -65,6 +65,26 @@ def test_two_integers_that_tie_are_not_called_without_effect():
     assert len(lw.optimize(F.extend(shipments), IDLE).warnings) == 2
 
 
+@pytest.mark.parametrize("warm_start", [False, True])
+def test_a_decision_whose_terms_cancel_does_not_fail_the_item(warm_start):
+    """Shipments that grow by the factor g (Hill, 1997). With one shipment, g cancels."""
+
+    def growing(m):
+        q = lw.pieces.add_decision(m, "q", start=50)
+        n = lw.pieces.add_decision(m, "n", domain=pyo.PositiveIntegers)
+        g = lw.pieces.add_decision(m, "g", bounds=(1.0001, 20), start=1.5)
+        lot = q * (g**n - 1) / (g - 1)
+        m.cost_terms["all"] = (m.A + n * 500) * m.D / lot + m.h * lot / 2 + q * (g**n + 1) / (g + 1)
+
+    f = lw.Formulation(
+        "growing", growing, parameters=["A", "D", "h"], example={"A": 9, "D": 400, "h": 30}
+    )
+    D = np.linspace(100, 900, 25)
+    out = lw.optimize_batch(f, pd.DataFrame({"D": D}), f.example, warm_start=warm_start)
+    assert list(out["cost"]) == pytest.approx(list(np.sqrt(2 * 509 * D * 32)), rel=1e-9)
+    assert out["warnings"].str.startswith("g has no effect").all()
+
+
 def test_validate_calls_it_no_mismatch():
     figures = {"Q": "109.5", "discount": "3.0", "price": "47.0"}
     rows = [lw.Printed("Table 1", figures, params={"waiting": share}) for share in (0.5, 0)]
