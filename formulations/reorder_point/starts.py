@@ -20,6 +20,7 @@ Formula = Callable[[Array, "_Item"], Array]  # of the start of Q, and the item
 _LARGEST_CHANCE = 0.4  # of a shortage; it keeps the start off the mean of the demand
 _BESIDE = 2  # standard deviations from the demand to the further starts
 _REACH = 4  # standard deviations, beyond which demand has too little weight for a second minimum
+_SHORTER = 6  # steps in r, so that none leaps from one of two minima's basins into the other's
 _FAR = 30  # likewise, beyond which the start is too far from the demand for that
 
 
@@ -150,6 +151,7 @@ def _uncovered(Q: Array, item: _Item) -> Array:
 
 def _size(Q: Array, item: _Item) -> Array:
     size = item.spread + item.covered_jump + item.in_period / 20 + _uncovered(Q, item)
+    size = np.where(_may_have_two_minima(Q, item), size / _SHORTER, size)
     return np.where(size > 0, size, Q)
 
 
