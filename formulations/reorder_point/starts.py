@@ -101,6 +101,7 @@ def set_starts(m: Model, distribution: str) -> None:
         above = item.in_lead_time + item.in_period + _BESIDE * item.variance**0.5
         add_start(m, has_two_minima, r=above)
         add_start(m, has_two_minima, Q=start(_lot_below), r=start(_level_below))
+        add_start(m, start(_may_end_below) > 0, r=start(_level_all_below))
 
 
 def _lot(_: Array, item: _Item) -> Array:
@@ -152,6 +153,7 @@ def _uncovered(Q: Array, item: _Item) -> Array:
 def _size(Q: Array, item: _Item) -> Array:
     size = item.spread + item.covered_jump + item.in_period / 20 + _uncovered(Q, item)
     size = np.where(_may_have_two_minima(Q, item), size / _SHORTER, size)
+    size = np.where(_may_end_below(Q, item), np.minimum(size, item.spread / 2), size)
     return np.where(size > 0, size, Q)
 
 
@@ -176,6 +178,19 @@ def _may_have_two_minima(Q: Array, item: _Item) -> Array:
     return 1.0 * (can_be_negative & is_cheap & is_near & (item.affordable + item.fill_rate > 0))
 
 
+def _level_all_below(Q: Array, item: _Item) -> Array:
+    return -Q - item.spread / 6
+
+
+def _may_end_below(Q: Array, item: _Item) -> Array:
+    """1 if there may be a third minimum, at which even r + Q is below the demand."""
+    weekly_share = item.in_lead_time / (item.in_lead_time + item.in_period)
+    can_be_negative = item.in_lead_time <= _REACH * item.spread * np.sqrt(weekly_share)
+    is_cheap = item.affordable < 2 * (Q + item.in_period + _REACH * item.spread)
+    is_allowed = (item.fill_rate == 0) & (item.waiting > 0) & (item.affordable > 0)
+    return 1.0 * (can_be_negative & is_cheap & is_allowed)
+
+
 def _partials(wanted: Sequence[Partial], which: Array, Q: Array, *columns: Array) -> list[Array]:
     """One function serves for all formulas, since each costs time to compile. None has a slope."""
     item, value = _Item(*columns), np.empty(len(Q))
@@ -184,5 +199,14 @@ def _partials(wanted: Sequence[Partial], which: Array, Q: Array, *columns: Array
     return [np.full_like(value, np.nan) if partial else value for partial in wanted]
 
 
-_FORMULAS: list[Formula] = [_lot, _level, _size, _lot_below, _level_below, _may_have_two_minima]
+_FORMULAS: list[Formula] = [
+    _lot,
+    _level,
+    _size,
+    _lot_below,
+    _level_below,
+    _may_have_two_minima,
+    _level_all_below,
+    _may_end_below,
+]
 _START = KnownFunction("start", _partials)

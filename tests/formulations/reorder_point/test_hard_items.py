@@ -42,6 +42,27 @@ def test_the_analytical_search_tries_both_minima_of_normal_demand():
     assert found.values["r"] > 0.04
 
 
+def test_a_batch_finds_the_minima_below_a_normal_demand_that_is_often_negative():
+    costs = {"backorder_cost": 6.245, "shortage_cost": 3.814}
+    rows = [
+        item_of(34959, 11508, 12.874, 23308, 0, review_period=14.641, **costs),
+        item_of(
+            43559,
+            25093,
+            10.07,
+            9168,
+            0,
+            review_period=13.91,
+            backorder_cost=6.015,
+            shortage_cost=7.981,
+        ),
+    ]
+    f, items = F.with_options(distribution="normal", whole_units=False), pd.DataFrame(rows)
+    ours, theirs = (lw.optimize_batch(f, items, method=m) for m in ("ipopt", "analytical"))
+    assert ours["cost"].tolist() == pytest.approx(theirs["cost"].tolist(), rel=1e-7)
+    assert (ours["r"] + ours["Q"] < 0).all()
+
+
 def test_a_large_poisson_item_has_the_cost_of_plain_sums():
     item = item_of(4_805_000, 300, 1.679, 0.2645, 11.31, shortage_cost=17.2, review_period=0.1264)
     found = lw.optimize(F.with_options(distribution="poisson"), item, "analytical")
