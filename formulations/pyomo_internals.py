@@ -132,6 +132,11 @@ def attach_symbol_map(results: "SolverResults", symbols: pyo.SymbolMap) -> None:
     results._smap = symbols
 
 
+def applied(node: Node, values: Sequence[Any]) -> Any:
+    """A node's own operation, on values for its arguments."""
+    return node._apply_operation(values)
+
+
 class CallExpression(NumericExpression):
     """A node that applies `function` to its arguments. That has a `name`, and takes numbers."""
 

@@ -9,6 +9,7 @@ from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from ...data.errors import ModelError
 from ..declarations import Component, Model, Node
+from ..integrals.nodes import Integral
 from ..known_function import KnownCall
 from ..traversal import nodes
 
@@ -42,6 +43,8 @@ def _refuse_special_functions(m: Model) -> None:
         return
     lacks = f"{m.name} uses {' and '.join(sorted({call.getname() for call in calls}))}"
     lacks += ", which Pyomo cannot pass to other solvers or write to a file."
+    if any(isinstance(call, Integral) for call in calls):
+        raise ModelError(f"{lacks} {_OURS}.")
     if any(isinstance(call, KnownCall) and not call.is_fixed() for call in calls):
         raise ModelError(
             f"{lacks} {_OURS}. lotwise.export_nl writes the normal losses as formulas for other "
@@ -56,4 +59,4 @@ def _refuse_special_functions(m: Model) -> None:
 def _is_special(node: Node) -> bool:
     """Writers work out a normal loss of fixed values by themselves."""
     is_normal = isinstance(node, UnaryFunctionExpression) and node.getname() in _NORMAL
-    return isinstance(node, KnownCall) or (is_normal and not node.is_fixed())
+    return isinstance(node, KnownCall | Integral) or (is_normal and not node.is_fixed())

@@ -5,6 +5,7 @@ from .crashing import add_lead_time_crashing, add_lot_dependent_crashing, add_po
 from .discounts import add_quantity_discount
 from .extremes import maximum, minimum
 from .gamma import gamma_loss, gamma_loss2, gamma_tail
+from .integrals import integral
 from .investment import (
     add_investment_budget,
     add_log_investment,
@@ -56,6 +57,7 @@ __all__ = [
     "gamma_loss",
     "gamma_loss2",
     "gamma_tail",
+    "integral",
     "is_zero",
     "maximum",
     "minimum",

@@ -11,6 +11,7 @@ from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
 
 from ..declarations import Expr, Node
+from ..integrals.nodes import Integral, IntegrationVariable
 from ..known_function import KnownCall
 from ..problem.conditions import as_test, comparisons
 from ..problem.external_function import external_name
@@ -117,6 +118,8 @@ class Notation:
             if free and name in names and name not in symbols:
                 self._symbols[name] = free[0]
                 taken.add(free[0])
+        self._taken = taken
+        self._bound: dict[int, str] = {}  # the variables of the integrals that are being written
         self._cost_terms = set(map(id, problem.cost_terms.values()))
         self.used: dict[str, str] = {}
         self.named: list[Node] = []  # the named expressions that were written as a symbol
@@ -193,6 +196,10 @@ class Notation:
             )
         if isinstance(expr, numeric.Expr_ifExpression):
             return self._branches(expr), _SUM
+        if isinstance(expr, Integral):
+            return self._integral(expr), _SUM
+        if isinstance(expr, IntegrationVariable):
+            return self._bound[id(expr)], _ATOM
         args = [self.write(arg) for arg in expr.args]
         if isinstance(expr, relational.RelationalExpression):
             pairs = zip(comparisons(expr), args[1:], strict=True)
@@ -205,6 +212,19 @@ class Notation:
         if function.meaning:
             self.explained[function.notation.partition(r"\left(")[0]] = escaped(function.meaning)
         return function.notation % ", ".join(args), _FRACTION
+
+    def _integral(self, expr: Integral) -> str:
+        """Its variable has the name that the model gave it, with primes if that is taken."""
+        t, lower, upper, integrand = expr.args
+        name = t.getname()
+        letter = rf"\{name}" if name in _GREEK else name if re.fullmatch("[A-Za-z]", name) else "t"
+        while letter in self._taken or letter in self._bound.values():
+            letter += "'"
+        self._bound[id(t)] = letter
+        limits = f"_{{{self.write(lower)}}}^{{{self.write(upper)}}}"
+        text = rf"\int{limits} {self.write(integrand, _PRODUCT)} \, \mathrm{{d}}{letter}"
+        del self._bound[id(t)]
+        return text
 
     def _branches(self, expr: Expr) -> str:
         """An `Expr_if` as one brace, with a line for each that is nested in its `else`."""

@@ -9,6 +9,7 @@ from pyomo.core.expr import numeric_expr as numeric
 
 from ...data.errors import ModelError
 from ..declarations import Expr, Node
+from ..integrals.nodes import Integral
 from ..known_function import KnownCall
 from ..pyomo_internals import called_function
 from ..traversal import depth, is_operation, leaves, nodes
@@ -31,6 +32,7 @@ class Shape(Enum):
     STEP = "`floor` or `ceil` of a decision"
     KNOWN_FUNCTION = "A gamma or Poisson loss of a decision"
     EXTERNAL_FUNCTION = "An `ExternalFunction` of a decision"
+    INTEGRAL = "`integral`"
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,8 @@ def uses(
     seen: set[int] = set()
     for owner, expr in problem.statements() if wanted else ():
         for node in filter(is_operation, nodes([expr], seen=seen)):
+            if isinstance(node, Integral) and Shape.INTEGRAL in wanted:
+                yield Shape.INTEGRAL, f"{owner} has an integral"
             kind, verb, arguments = _kind_of(node)
             if kind in wanted:
                 inside = {

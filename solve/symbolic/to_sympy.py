@@ -16,6 +16,8 @@ from sympy.printing.latex import LatexPrinter
 
 from ...data.errors import ModelError
 from ...formulations.declarations import Component, Expr, Node
+from ...formulations.integrals.nodes import Integral
+from ...formulations.integrals.quadrature import is_infinite
 from ...formulations.known_function import KnownCall, KnownFunction, Partial
 from ...formulations.pickles import storable
 from ...formulations.pieces import gamma
@@ -181,6 +183,20 @@ class SympyLowering:
             return _known(node.function, ())(*arguments)
         return _external(called_function(node), len(arguments))(*arguments)
 
+    def integral(self, node: Integral) -> sympy.Basic:
+        """SymPy's own, which it differentiates by Leibniz's rule."""
+        t, lower, upper, integrand = node.args
+        if id(t) not in self._done:
+            name, taken = (
+                t.getname(),
+                {str(symbol) for _, symbol in self._done.values() if symbol.is_Symbol},
+            )
+            while name in taken:
+                name += "'"
+            self._done[id(t)] = t, sympy.Symbol(name)
+        ends = (sympy.sympify(end) if is_infinite(end) else self(end) for end in (lower, upper))
+        return sympy.Integral(self(integrand), (self(t), *ends))
+
     def test(self, test: Node) -> sympy.Basic:
         """The condition of an `Expr_if`."""
         test = as_test(test)
@@ -200,6 +216,8 @@ class SympyLowering:
             return sympy.Piecewise((self(yes), self.test(test)), (self(no), True))
         if isinstance(node, relational.RelationalExpression | logical.BooleanExpression):
             return sympy.Piecewise((1, self.test(node)), (0, True))
+        if isinstance(node, Integral):
+            return self.integral(node)
         arguments = list(map(self, operands(node)))
         for kind, operation in _ARITHMETIC:
             if isinstance(node, kind):

@@ -32,6 +32,7 @@ GLOBAL_SOLVER = BackEnd(
         Shape.STEP: "State it with an integer decision and a constraint.",
         Shape.KNOWN_FUNCTION: _NO_FORMULA,
         Shape.EXTERNAL_FUNCTION: _NO_FORMULA,
+        Shape.INTEGRAL: "A global solver needs a formula without one.",
     },
     deepest=DEEPEST,
 )

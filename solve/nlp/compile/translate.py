@@ -12,7 +12,9 @@ from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from ....data.errors import ModelError
 from ....formulations.declarations import Component, Expr, Node
-from ....formulations.known_function import KnownCall
+from ....formulations.integrals.nodes import Integral, IntegrationVariable
+from ....formulations.integrals.quadrature import is_infinite
+from ....formulations.known_function import KnownCall, KnownFunction
 from ....formulations.problem.conditions import comparisons, counted
 from ....formulations.problem.external_function import as_known
 from ....formulations.pyomo_internals import called_function, operands
@@ -20,6 +22,7 @@ from ....formulations.traversal import is_node
 from .calls import Placeholder
 from .cancellation import careful_sum
 from .functions import ARITHMETIC, KINKED, SMOOTH
+from .integrals import CompiledIntegral, Offset
 from .kernel import SX
 
 ROUNDING = 1e-14  # of its scale: two sides that differ by less are equal
@@ -67,6 +70,8 @@ class Translator(StreamBasedExpressionVisitor):
         self._named: dict[tuple[int, bool], SX] = {}
         self._owner, self._smooth = "", True
         self.externals: dict[tuple[int, int], Placeholder] = {}  # by component and arity
+        # By the node's id. Each entry keeps its node, and the placeholder in its value, alive.
+        self.integrals: dict[tuple[int, bool], tuple[Node, Placeholder, SX]] = {}
 
     def __call__(self, expr: Expr, owner: str, *, smooth: bool = True) -> SX:
         """Translate `expr`, which belongs to the component called `owner`."""
@@ -81,6 +86,10 @@ class Translator(StreamBasedExpressionVisitor):
             return False, self._symbols[id(child)]
         if (id(child), self._smooth) in self._named:
             return False, self._named[id(child), self._smooth]
+        if isinstance(child, Integral):
+            return False, self._integral(child)
+        if isinstance(child, IntegrationVariable):
+            raise self._refusal(f"it uses {child} outside its integral")
         if is_node(child):
             if child.is_expression_type():
                 return True, None
@@ -124,6 +133,27 @@ class Translator(StreamBasedExpressionVisitor):
             self._require_constant(name, args)
             return KINKED[name](*args)
         raise self._refusal(f"lotwise cannot differentiate {name} ({type(node).__name__})")
+
+    def _integral(self, node: Integral) -> SX:
+        if (key := (id(node), self._smooth)) in self.integrals:
+            return self.integrals[key][2]
+        inner = Translator(dict(self._symbols), self._variables)
+        inner._selectors, inner.externals = self._selectors, self.externals
+        translate = functools.partial(inner, owner=self._owner, smooth=self._smooth)
+        variable, *limits, integrand = node.args
+        lower, upper = (end if is_infinite(end) else translate(end) for end in limits)
+        t, offsets = ca.SX.sym("t"), []
+        inner._symbols[id(variable)] = t
+        for line in (lines := node.lines()):
+            offsets.append(Offset(ca.SX.sym("offset"), translate(line.centre)))
+        for line, offset in zip(lines, offsets, strict=True):
+            inner._symbols[id(line.node)] = translate(line.slope) * offset.symbol
+        compiled = CompiledIntegral(t, lower, upper, translate(integrand), offsets)
+        compiled.inner = inner.integrals
+        arguments = compiled.arguments or [ca.SX(0)]
+        placeholder = Placeholder(KnownFunction("an integral", compiled), len(arguments))
+        self.integrals[key] = node, placeholder, placeholder(arguments)
+        return self.integrals[key][2]
 
     def _external(self, component: Component, args: list[SX]) -> SX:
         key = id(component), len(args)

@@ -10,6 +10,8 @@ from ..ipopt.run import Settings
 from ..kkt.verify import check_kkt, runaway
 from .branching import MOST_BRANCHES, MOST_DEPTH
 
+_NO_INTEGRAL = " An integral has no value where it diverges, or cannot be found to 1e-9."
+
 
 def diagnose(
     cases: Cases, item: int, nodes: Nodes, best: Nodes | None, settings: Settings | None = None
@@ -61,7 +63,7 @@ def _failed(cases: Cases, node: Nodes, settings: Settings) -> str:
         return (
             f"{', '.join(undefined)} is not a number at {point}{where}. Give the variables bounds "
             f"and starts inside the domain of each function."
-        )
+        ) + (_NO_INTEGRAL if model.translate.integrals else "")
     given = f" The options given were {settings.listed}." if settings.options else ""
     if settings.stopped(node.outcome)[0]:
         limit = "iteration" if node.outcome[0] == call.ITERATION_LIMIT else "time"
