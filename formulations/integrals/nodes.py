@@ -128,7 +128,7 @@ def _integrated(integral: Integral, known: Mapping[int, Array], count: int) -> A
             found.append(np.where(half.stretch == 0, 0, term))
         return np.array([found])
 
-    return integrate(integrands, count)[0]
+    return integrate(integrands, _value(lower, known, count) != _value(upper, known, count))[0]
 
 
 def _value(expr: Node, known: Mapping[int, Array], count: int) -> Array:

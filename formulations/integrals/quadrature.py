@@ -17,9 +17,10 @@ import numpy as np
 from ...data.schema import Array
 
 TOLERANCE = 1e-9  # of the integral of the absolute value, between two steps; the finer is kept
-_FIRST_STEP, _FEWEST_HALVINGS, _MOST_HALVINGS = 0.5, 2, 9
+_FIRST_STEP = 0.5
+_FEWEST_HALVINGS, _HALVINGS_FOR_ZERO, _MOST_HALVINGS = 2, 7, 10
 _NEAR, _FAR = 3.5, 6.0  # the points reach to 1e-23 of a range from its end, or if need be 1e-275
-_AT_ONCE = 50_000  # points
+_AT_ONCE = 10_000  # points
 
 
 class Half(NamedTuple):
@@ -54,14 +55,14 @@ def is_infinite(limit: object) -> bool:
 
 
 def integrate(
-    integrands: Callable[[Array, Array], Array], count: int, slack: Array | None = None
+    integrands: Callable[[Array, Array], Array], has_length: Array, slack: Array | None = None
 ) -> Array:
-    """Several integrals over 0 < s <= 1/2 for each of `count` items, each summed over its halves.
+    """Several integrals over 0 < s <= 1/2 for each item, each summed over its halves.
 
     `integrands(s, item)` takes flat arrays, and gives an array by integral, half and point. The
     tolerance of each integral also has that of the first, times its `slack` for the item.
     """
-    going, step = np.arange(count), _FIRST_STEP
+    going, step = np.arange(len(has_length)), _FIRST_STEP
     places = np.arange(0, _FAR + step, step)
     terms = _terms(integrands, going, places)
     terms[..., 0] /= 2  # the middle of a part belongs to both halves
@@ -83,7 +84,8 @@ def integrate(
         size = size / 2 + step * np.abs(terms).sum(axis=(1, 3))
         agrees = np.maximum(np.abs(finer - total), last) <= allowed(size)
         # Nothing but zeros may be a narrow peak that no point has met yet.
-        agrees &= (halvings >= _FEWEST_HALVINGS) & ((size[0] > 0) | (halvings == _MOST_HALVINGS))
+        is_blank = (size[0] == 0) & has_length[going]
+        agrees &= halvings >= np.where(is_blank, _HALVINGS_FOR_ZERO, _FEWEST_HALVINGS)
         result[:, going] = np.where(agrees & ~is_done, finer, result[:, going])
         is_done |= agrees | ~np.isfinite(finer)
         if not (left := ~is_done.all(axis=0)).any():

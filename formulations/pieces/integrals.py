@@ -14,7 +14,7 @@ from ...data.errors import ModelError
 from ..declarations import Expr, Node
 from ..integrals.nodes import Integral, IntegrationVariable, Named, linear
 from ..integrals.quadrature import is_infinite
-from ..traversal import is_node, is_operation, nodes
+from ..traversal import is_node, nodes
 from .extremes import maximum, minimum
 
 _SWITCHES = (
@@ -57,8 +57,9 @@ def integral(integrand: Callable[[Expr], Expr], lower: Expr, upper: Expr) -> Exp
     expr = integrand(t)
     if not isinstance(expr, Real) and not (is_node(expr) and expr.is_numeric_type()):
         raise ModelError(f"the integrand gives {expr}, which is no number or expression.")
-    for node in filter(is_operation, nodes([expr], named=False)):
-        is_step = node.getname() in ("floor", "ceil")
+    for node in nodes([expr], named=False):
+        is_call = isinstance(node, numeric.UnaryFunctionExpression)
+        is_step = is_call and node.getname() in ("floor", "ceil")
         if (is_step or isinstance(node, numeric.ExternalFunctionExpression)) and t.is_in(node):
             raise ModelError(f"an integral cannot take {node}. Write it as a smooth formula.")
     return _split(t, lower, upper, expr)

@@ -162,6 +162,7 @@ class SympyLowering:
         named |= {**problem.parameters, **problem.constants, **(kept or {})}
         # Each entry keeps its node, and so its id, alive.
         self._done = {id(node): (node, sympy.Symbol(name)) for name, node in named.items()}
+        self._names = {*named, *problem.component_names}
         self.functions = Namespace(self.native)
 
     def __call__(self, expr: Expr) -> sympy.Basic:
@@ -187,12 +188,10 @@ class SympyLowering:
         """SymPy's own, which it differentiates by Leibniz's rule."""
         t, lower, upper, integrand = node.args
         if id(t) not in self._done:
-            name, taken = (
-                t.getname(),
-                {str(symbol) for _, symbol in self._done.values() if symbol.is_Symbol},
-            )
+            name = t.getname()
+            taken = self._names | {str(self(outer)) for outer in node.outer_variables()}
             while name in taken:
-                name += "'"
+                name += "_"
             self._done[id(t)] = t, sympy.Symbol(name)
         ends = (sympy.sympify(end) if is_infinite(end) else self(end) for end in (lower, upper))
         return sympy.Integral(self(integrand), (self(t), *ends))

@@ -56,6 +56,10 @@ def external_function(m):
     m.cost_terms["extra"] = m.square(m.Q / 100 - 1)
 
 
+def integral(m):
+    m.cost_terms["extra"] = lw.pieces.integral(lambda t: (t - 100) / 50, 100, m.Q)
+
+
 SHAPES = {
     Shape.PROFIT: profit,
     Shape.INTEGER: integer,
@@ -65,6 +69,7 @@ SHAPES = {
     Shape.STEP: step,
     Shape.KNOWN_FUNCTION: known_function,
     Shape.EXTERNAL_FUNCTION: external_function,
+    Shape.INTEGRAL: integral,
 }
 
 

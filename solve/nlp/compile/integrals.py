@@ -16,7 +16,9 @@ from ....formulations.integrals.quadrature import halves, integrate, is_infinite
 from ....formulations.known_function import Partial
 from .kernel import SX, Kernel, column
 
-_DERIVATIVE_SLACK = 10  # a derivative times its variables need be no sharper than the value
+# A derivative that is 0 may be all rounding. Times its variables, it is therefore also allowed this
+# share of the value's tolerance.
+_DERIVATIVE_SLACK = 1e-4
 
 
 class Offset(NamedTuple):
@@ -56,11 +58,15 @@ class CompiledIntegral:
         def integrands(s: Array, item: Array) -> Array:
             stretches, *terms = kernel(s, points[: len(self.arguments), item])
             # A part of no length adds nothing, even if the integrand is infinite there.
-            return np.where((stretches == 0) & ~np.isfinite(terms), 0, terms)
+            values = np.array(terms)
+            if not stretches.all():
+                values[(stretches == 0) & ~np.isfinite(values)] = 0
+            return values
 
         sizes = np.where(points == 0, np.inf, np.abs(points))
         slack = [_DERIVATIVE_SLACK * bool(p) / sizes[list(p)].prod(axis=0) for p in asked]
-        found = integrate(integrands, points.shape[1], np.array(slack))
+        stretches = kernel(np.full(points.shape[1], 0.5), points[: len(self.arguments)])[0]
+        found = integrate(integrands, stretches.any(axis=0), np.array(slack))
         return [found[asked.index(partial)] for partial in wanted]
 
     def _kernel(self, asked: tuple[Partial, ...]) -> Kernel:
