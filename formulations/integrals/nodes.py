@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pyomo.environ as pyo
@@ -52,6 +52,10 @@ class Integral(CallExpression):
 
     __slots__ = ()
 
+    @property
+    def variable(self) -> IntegrationVariable:
+        return cast(IntegrationVariable, self.args[0])
+
     def _apply_operation(self, result: Sequence[float]) -> float:
         if math.isnan(result[1]) or math.isnan(result[2]) or self.outer_variables():
             return math.nan
@@ -61,13 +65,13 @@ class Integral(CallExpression):
     def outer_variables(self) -> list[IntegrationVariable]:
         """Those in it that belong to integrals around it."""
         inside = list(nodes([self], named=False))
-        own = {id(node.args[0]) for node in inside if isinstance(node, Integral)}
+        own = {id(node.variable) for node in inside if isinstance(node, Integral)}
         return [n for n in inside if isinstance(n, IntegrationVariable) and id(n) not in own]
 
     def lines(self) -> list[Line]:
         """The outermost sums in the integrand that are linear in the variable."""
-        t, integrand = self.args[0], self.args[3]
-        inner = [n.args[0] for n in nodes([integrand], named=False) if isinstance(n, Integral)]
+        t, integrand = self.variable, self.args[3]
+        inner = [n.variable for n in nodes([integrand], named=False) if isinstance(n, Integral)]
 
         def among(node: Node) -> Iterator[Line]:
             if not t.is_in(node):

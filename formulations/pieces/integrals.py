@@ -86,7 +86,7 @@ def _split(t: IntegrationVariable, lower: Expr, upper: Expr, expr: Node) -> Expr
     kinks = [(node, *_sides(node)) for node in switches if t.is_in(_deciding(node))]
     if not kinks:
         return Integral((t, lower, upper, expr), Named("integral"))
-    inner = [n.args[0] for n in nodes([expr], named=False) if isinstance(n, Integral)]
+    inner = [n.variable for n in nodes([expr], named=False) if isinstance(n, Integral)]
     for node, test, if_negative, if_positive in kinks:
         line = None if test is None or any(u.is_in(test) for u in inner) else linear(test, t)
         if line is None or (not is_node(line[0]) and line[0] == 0):

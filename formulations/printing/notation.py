@@ -21,7 +21,7 @@ from ..pyomo_internals import called_function, operands
 from ..traversal import is_node
 
 _SUM, _PRODUCT, _FRACTION, _ATOM = range(4)  # how tightly a piece of LaTeX holds together
-_GREEK = (
+GREEK = (
     *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda"),
     *("mu", "nu", "xi", "pi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
 )
@@ -134,8 +134,8 @@ class Notation:
             own = f"{{{own}}}" if re.search(r"(?<!\\)_", own) else own  # no double subscript
             symbol = f"{own}_{{{self.words(index)}}}"
         elif symbol is None:
-            symbol = rf"\{stem}" if stem in _GREEK else stem
-            is_letter = stem in _GREEK or re.fullmatch("[A-Za-z]", stem)
+            symbol = rf"\{stem}" if stem in GREEK else stem
+            is_letter = stem in GREEK or re.fullmatch("[A-Za-z]", stem)
             if not is_letter or symbol in self._symbols.values():  # or the paper has taken it
                 symbol = self.words(stem)
         self.used[name] = symbol
@@ -216,8 +216,8 @@ class Notation:
     def _integral(self, expr: Integral) -> str:
         """Its variable has the name that the model gave it, with primes if that is taken."""
         t, lower, upper, integrand = expr.args
-        name = t.getname()
-        letter = rf"\{name}" if name in _GREEK else name if re.fullmatch("[A-Za-z]", name) else "t"
+        name = expr.variable.getname()
+        letter = rf"\{name}" if name in GREEK else name if re.fullmatch("[A-Za-z]", name) else "t"
         while letter in self._taken or letter in self._bound.values():
             letter += "'"
         self._bound[id(t)] = letter

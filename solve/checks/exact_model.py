@@ -14,6 +14,7 @@ from ...data.errors import ModelError
 from ...data.schema import RULES, Rule
 from ...formulations import declarations
 from ...formulations.formulation import problem_of
+from ...formulations.integrals.nodes import Integral
 from ...formulations.known_function import KnownCall
 from ...formulations.members import by_entry
 from ...formulations.problem.external_function import external_name
@@ -99,12 +100,18 @@ class _ExactLowering(SympyLowering):
         signs = {"nonnegative": True} if is_loss else {}
         return self._unknown_function(id(function), name, **signs)(*arguments)
 
+    def integral(self, node: Integral) -> Expr:
+        """A function of its Params and decisions of which nothing is known."""
+        self.partial_functions["integral"] = None
+        inside = sorted(leaves([node]), key=lambda leaf: leaf.name)
+        return self._unknown_function(id(node), "integral")(*map(self, inside), sympy.S.Zero)
+
     def value(self, expr: declarations.Expr) -> Expr:
         """With numbers for the model's own Params and fixed variables."""
         return self(expr).xreplace(self._values)
 
     def domain(self, node: declarations.Node) -> Domain:
-        if not is_operation(node):
+        if not is_operation(node) or isinstance(node, Integral):
             return ()
         if id(node) not in self._domains:
             self._domains[id(node)] = tuple(dict.fromkeys(self._powers_in(node)))

@@ -86,17 +86,19 @@ class Calculus:
         functions |= {f"cost_{name}": term for name, term in self.terms.items()}
         if of not in functions:
             raise InputError(unknown("function of the model", of, functions))
+        from .to_sympy import differentiated
+
         result = functions[of]
         for name in variables:
             if name not in self.symbols:
                 raise InputError(unknown("variable", name, self.symbols))
-            result = result.diff(self.symbols[name])
+            result = differentiated(result, self.symbols[name])
         return result
 
     @cached_property
     def gradient(self) -> dict[str, "Expr"]:
         """The objective's derivative by each continuous decision."""
-        return {name: self.objective.diff(self.symbols[name]) for name in self.decisions}
+        return {name: self.derivative(name) for name in self.decisions}
 
     @cached_property
     def conditions(self) -> dict[str, "Expr"]:

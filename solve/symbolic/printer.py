@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 import sympy
 from sympy import Expr
 
-from ...formulations.printing.notation import NAMED_CHARACTERS
+from ...formulations.printing.notation import GREEK, NAMED_CHARACTERS
 
 _SUM, _PRODUCT, _ATOM = range(3)  # how tightly a piece holds together
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -34,6 +34,7 @@ class Writer:
     """Plain ASCII. `symbols` has LaTeX by name, in the order in which factors are written."""
 
     times = " "
+    integral = "integral from {lower} to {upper} of {integrand} d{variable}"
     relations: Mapping[str, str] = {"==": "="}
 
     def __init__(self, symbols: Mapping[str, str]) -> None:
@@ -82,7 +83,10 @@ class Writer:
     def fraction(self, above: Sequence[Expr], below: Sequence[Expr]) -> str:
         """One product over another."""
         top, bottom = (self._product(side, _PRODUCT) for side in (above, below))
-        return f"{top}/{self.bracket(bottom) if len(below) > 1 else bottom}"
+        if above and isinstance(above[-1], sympy.Integral):
+            top = self.bracket(top)
+        is_long = len(below) > 1 or isinstance(below[0], sympy.Integral)
+        return f"{top}/{self.bracket(bottom) if is_long else bottom}"
 
     def power(self, base: str, exponent: Expr) -> str:
         """A base that is already written, raised."""
@@ -126,7 +130,22 @@ class Writer:
         if expr.is_Pow:
             base = self._within(expr.base, _ATOM)
             return self.power(self.bracket(base) if expr.base.is_Pow else base, expr.exp), _ATOM
+        if isinstance(expr, sympy.Integral):
+            return self._integral(expr), _PRODUCT
         return self._call(expr)
+
+    def _integral(self, expr: sympy.Integral) -> str:
+        for variable in (t for t in expr.variables if t.name not in self.symbols):
+            stem = variable.name.rstrip("_")
+            letter = stem if len(stem) == 1 else rf"\{stem}" if stem in GREEK else "t"
+            while letter in self.symbols.values():
+                letter += "'"
+            self.symbols[variable.name] = letter
+        text = self._within(expr.function, _PRODUCT)
+        for variable, lower, upper in expr.limits:
+            parts = {"variable": self(variable), "lower": self(lower), "upper": self(upper)}
+            text = self.integral.format(integrand=text, **parts)
+        return text
 
     def _number(self, digits: str) -> tuple[str, int]:
         return digits, _ATOM
@@ -169,11 +188,15 @@ class Writer:
 
     def _product(self, factors: Sequence[Expr], alone: int) -> str:
         least = _PRODUCT if len(factors) > 1 else alone
-        return self.times.join(self._within(factor, least) for factor in factors) or "1"
+        texts = [self._within(factor, least) for factor in factors]
+        for at, factor in enumerate(factors[:-1]):  # so that it does not seem to take in the next
+            texts[at] = self.bracket(texts[at]) if isinstance(factor, sympy.Integral) else texts[at]
+        return self.times.join(texts) or "1"
 
     def _factor_order(self, factor: Expr) -> tuple[int, int, str]:
         base = factor.base if factor.is_Pow else factor
         kind = 0 if base.is_number or base.is_Symbol else 2 if base.is_Add else 3
+        kind += 2 * isinstance(factor, sympy.Integral)
         kind += factor.is_Pow and not factor.exp.is_Integer
         return kind, self._rank.get(str(base), -1), str(factor)
 
@@ -193,6 +216,7 @@ class Writer:
 class UnicodeWriter(Writer):
     """For a terminal that has Greek letters."""
 
+    integral = "∫[{lower}, {upper}] {integrand} d{variable}"
     relations: Mapping[str, str] = {"==": "=", "<=": "≤", ">=": "≥", "!=": "≠"}
 
     def symbol(self, latex: str) -> str:
@@ -224,6 +248,7 @@ class LatexWriter(Writer):
     """For math mode, with amsmath."""
 
     times = r"\, "
+    integral = r"\int_{{{lower}}}^{{{upper}}} {integrand} \, \mathrm{{d}}{variable}"
     relations: Mapping[str, str] = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne"}
 
     def symbol(self, latex: str) -> str:

@@ -188,7 +188,7 @@ class SympyLowering:
         """SymPy's own, which it differentiates by Leibniz's rule."""
         t, lower, upper, integrand = node.args
         if id(t) not in self._done:
-            name = t.getname()
+            name = node.variable.getname()
             taken = self._names | {str(self(outer)) for outer in node.outer_variables()}
             while name in taken:
                 name += "_"
@@ -226,6 +226,13 @@ class SympyLowering:
         if (function := function_of(node)) is None:
             raise ModelError(f"{node.getname()} cannot be written in SymPy.")
         return getattr(self.functions, function.name)(*arguments)
+
+
+def differentiated(expr: sympy.Expr, *variables: sympy.Expr) -> sympy.Expr:
+    """The derivative, without the integrals of no length that Leibniz's rule leaves."""
+    found = expr.diff(*variables)
+    empty = (one for one in found.atoms(sympy.Integral) if any(a == b for _, a, b in one.limits))
+    return found.xreplace(dict.fromkeys(empty, sympy.S.Zero))
 
 
 def _logic(tests: list[sympy.Basic], holds: Callable[[int], bool], true: int = 0) -> sympy.Basic:

@@ -66,12 +66,12 @@ class CompiledIntegral:
         sizes = np.where(points == 0, np.inf, np.abs(points))
         slack = [_DERIVATIVE_SLACK * bool(p) / sizes[list(p)].prod(axis=0) for p in asked]
         stretches = kernel(np.full(points.shape[1], 0.5), points[: len(self.arguments)])[0]
-        found = integrate(integrands, stretches.any(axis=0), np.array(slack))
+        found = integrate(integrands, np.asarray(stretches.any(axis=0)), np.array(slack))
         return [found[asked.index(partial)] for partial in wanted]
 
     def _kernel(self, asked: tuple[Partial, ...]) -> Kernel:
         if asked not in self._kernels:
-            terms = {(): column(self._terms)}
+            terms: dict[Partial, SX] = {(): column(self._terms)}
             for partial in asked:
                 for lower, higher in itertools.pairwise(
                     partial[:n] for n in range(len(partial) + 1)

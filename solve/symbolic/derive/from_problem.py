@@ -25,6 +25,7 @@ from ....formulations.problem.starts import start_point
 from ....formulations.traversal import leaves, nodes
 from ..to_sympy import SympyLowering
 from . import DERIVE
+from .algebra.integrals import closed
 from .algebra.polynomials import size
 from .algebra.tidy import plain
 from .problem import Constraint, SymbolicProblem
@@ -213,7 +214,9 @@ class _Builder:
             elif symbol not in self.known:
                 raise ModelError(f"{self.f.name} cannot be derived: {symbol} has no usable value.")
         raw = raw.xreplace({number: _exact(float(number)) for number in raw.atoms(sympy.Float)})
-        return sympy.expand_power_base(raw.xreplace(self.known).replace(sympy.exp, _as_power))
+        return sympy.expand_power_base(
+            closed(raw.xreplace(self.known)).replace(sympy.exp, _as_power)
+        )
 
     def _assume_signs_of_tests(self) -> None:
         """SymPy settles a branch such as x > 0 by the sign of x, so x = 0 must be left out."""

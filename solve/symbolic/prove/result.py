@@ -10,9 +10,10 @@ _UNTOUCHED = "A claim is proved only if it holds whatever that function is."
 PROVER = BackEnd(
     "prove=True",
     "cannot be used in a proof",
-    # A claim is sampled on the compiled model first.
-    refuses={**SOLVER.refuses, Shape.INTEGRAL: "Without prove=True, a claim is still sampled."},
-    passes_over=dict.fromkeys((Shape.KNOWN_FUNCTION, Shape.EXTERNAL_FUNCTION), _UNTOUCHED),
+    refuses=SOLVER.refuses,  # a claim is sampled on the compiled model first
+    passes_over=dict.fromkeys(
+        (Shape.KNOWN_FUNCTION, Shape.EXTERNAL_FUNCTION, Shape.INTEGRAL), _UNTOUCHED
+    ),
     deepest=DEEPEST,
 )
 PROVED, REFUTED, UNDECIDED = "proved", "refuted", "undecided"

@@ -84,7 +84,7 @@ def test_the_value_and_two_derivatives(written, right):
     points = np.array([[0.03, 1, 2.5]])  # at 1, the moving limits meet
     found = Kernel([program.x], [program.cost, slope, ca.densify(curvature)])(points)
     expected = np.array([right(x) for x in points[0]]).T
-    assert np.vstack(found) == pytest.approx(expected, rel=1e-8, abs=1e-8)
+    assert np.vstack(found) == pytest.approx(expected, rel=1e-9, abs=1e-12 * abs(expected[0]).max())
     m = f.build({})
     m.x.value = 2.5
     assert pyo.value(m.clone().cost_terms["all"]) == pytest.approx(right(2.5)[0], rel=1e-9)
@@ -189,6 +189,37 @@ def test_latex_prints_the_integral_signs_and_keeps_names_apart():
         r"\int_{a}^{\infty} x'\, \left(\int_{0}^{x'} \tau \, \mathrm{d}\tau\right) \, \mathrm{d}x'"
         in lw.to_latex(formulation(cost, a=1))
     )
+
+
+def test_derive_closes_the_integrals_of_an_exponential_newsvendor():
+    def cost(m, x):
+        over = integral(lambda t: (x - t) * exp(-t / m.mu) / m.mu, 0, x)
+        return m.h * over + m.p * integral(lambda t: (t - x) * exp(-t / m.mu) / m.mu, x, INF)
+
+    f = formulation(cost, start=50, h=1, p=4, mu=100)
+    derived = lw.derive(f, time_limit=None)
+    assert r"\int" not in derived.latex()
+    s = lw.optimize(derived.formulation, f.example, "analytical")
+    assert s.values["x"] == pytest.approx(100 * math.log(5), rel=1e-12)
+
+
+def test_derive_keeps_an_integral_that_has_no_formula():
+    f = formulation(lambda m, x: (m.A + integral(lambda t: exp(t**m.b), 0, x)) / x, A=2, b=1.5)
+    derived = lw.derive(f, time_limit=None)
+    assert r"\int_{0}^{x} \exp\left(t^{b}\right) \, \mathrm{d}t" in derived.latex()
+    x = lw.optimize(derived.formulation, f.example, "analytical").values["x"]
+    assert x * math.exp(x**1.5) == pytest.approx(2 + quad(lambda t: math.exp(t**1.5), 0, x)[0])
+
+
+def test_a_claim_about_an_integral_is_sampled_and_never_proved_by_ignoring_it():
+    f = formulation(lambda m, x: 1 / x + integral(lambda t: m.a * t, 0, x), a=1)
+
+    def check(formula):
+        how = {"prove": True, "time_limit": None, "samples": 10}
+        return lw.check_derivative(f, f.example, {"x": formula}, {"x": (1, 2)}, **how)
+
+    assert check("a*x - 1/x**2").holds and not check("a*x - 1/x**2").proved
+    assert not check("-1/x**2").holds and not check("-1/x**2").proved
 
 
 def test_calculus_follows_leibniz():

@@ -12,6 +12,7 @@ import sympy
 from sympy import Expr
 
 from ...ratios import Polynomial, Ratio, product_of, rational, sum_of
+from ...to_sympy import differentiated
 
 Factors = tuple[tuple[Expr, int], ...]
 CACHED = 20_000  # results that each memoised function keeps
@@ -120,7 +121,7 @@ def factored(expr: Expr) -> Expr:
 @lru_cache(CACHED)
 def slope(expr: Expr, x: Expr) -> Expr:
     """The derivative. The cases of a model ask for the same ones."""
-    return expr.diff(x)
+    return differentiated(expr, x)
 
 
 def is_zero(expr: Expr) -> bool:

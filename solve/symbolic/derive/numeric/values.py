@@ -6,6 +6,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 import sympy
+from scipy.integrate import tanhsinh
 from sympy import Expr
 
 from .....data.schema import Array
@@ -13,6 +14,8 @@ from .....formulations.problem.functions import FUNCTIONS
 
 _WRONG_WAY = 1e-10  # by which the sides of an inequality may be the wrong way round, relatively
 ROUNDING = 1e-14  # of an expression's magnitude: the most that floating point changes its value
+_LEVELS, _SHARP, _ROUGH = 5, 1e-13, 1e-9  # of a quadrature: the error that it seeks, and accepts
+_AT_ONCE = 4000  # integrals
 _DIFFERENCE = 1e-8  # of an argument's magnitude, for the slope of a function
 
 
@@ -39,8 +42,30 @@ class Values(dict[str, Array]):
             return np.array(float(expr) if expr.is_extended_real else np.nan)
         if _is_known(expr):
             return _applied(expr, [self.of(arg) for arg in expr.args])
+        if isinstance(expr, sympy.Integral):
+            return self._integrated(expr)
         symbols, function = _compiled(expr)
         return np.asarray(function(*(self[symbol.name] for symbol in symbols)), float)
+
+    def _integrated(self, integral: sympy.Integral) -> Array:
+        """By SciPy's quadrature, not the model's. NaN where it does not converge."""
+        *inner, (t, lower, upper) = integral.limits
+        integrand = sympy.Integral(integral.function, *inner) if inner else integral.function
+        names = [symbol.name for symbol in integrand.free_symbols - {t}]
+
+        def at(points: Array, *others: Array) -> Array:
+            values = Values({t.name: points, **dict(zip(names, others, strict=True))}, {})
+            return values.of(integrand) + np.zeros_like(points)
+
+        given = np.broadcast_arrays(self.of(lower), self.of(upper), *(self[name] for name in names))
+        flat, parts = np.array(given, float).reshape(len(given), -1), []
+        for low, high, *others in np.array_split(flat, flat.shape[1] // _AT_ONCE + 1, axis=1):
+            found = tanhsinh(
+                at, low, high, args=tuple(others), maxlevel=_LEVELS, rtol=_SHARP, atol=1e-300
+            )
+            is_sharp = found.success | (found.error <= _ROUGH * np.abs(found.integral))
+            parts.append(np.where(is_sharp, found.integral, np.nan))
+        return np.concatenate(parts).reshape(given[0].shape)
 
     def measured(self, expr: Expr) -> tuple[Array, Array]:
         """An expression's value, and the magnitude that it would have if nothing in it cancelled.
