@@ -255,7 +255,7 @@ class LatexWriter(Writer):
         return latex
 
     def bracket(self, text: str) -> str:
-        is_tall = r"\frac" in text or r"\left" in text
+        is_tall = any(tall in text for tall in (r"\frac", r"\left", r"\int"))
         return rf"\left({text}\right)" if is_tall else f"({text})"
 
     def fraction(self, above: Sequence[Expr], below: Sequence[Expr]) -> str:

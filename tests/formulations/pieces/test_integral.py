@@ -206,7 +206,7 @@ def test_derive_closes_the_integrals_of_an_exponential_newsvendor():
 def test_derive_keeps_an_integral_that_has_no_formula():
     f = formulation(lambda m, x: (m.A + integral(lambda t: exp(t**m.b), 0, x)) / x, A=2, b=1.5)
     derived = lw.derive(f, time_limit=None)
-    assert r"\int_{0}^{x} \exp\left(t^{b}\right) \, \mathrm{d}t" in derived.latex()
+    assert r"\int_{0}^{x} \exp(t^{b}) \, \mathrm{d}t" in derived.latex()
     x = lw.optimize(derived.formulation, f.example, "analytical").values["x"]
     assert x * math.exp(x**1.5) == pytest.approx(2 + quad(lambda t: math.exp(t**1.5), 0, x)[0])
 
