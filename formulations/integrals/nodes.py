@@ -13,7 +13,7 @@ from ..declarations import Expr, Node
 from ..known_function import KnownCall
 from ..pyomo_internals import CallExpression, applied
 from ..traversal import is_operation, nodes
-from .quadrature import halves, integrate, is_infinite
+from .quadrature import centre_of, halves, integrate, is_infinite
 
 _ON_ARRAYS = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")}
 
@@ -40,11 +40,11 @@ class IntegrationVariable(CallExpression):
 
 
 class Line(NamedTuple):
-    """A sum in an integrand that is slope * (t - centre). Its peaks and poles lie at such a 0."""
+    """A sum in an integrand that is slope * t + offset. Its peaks and poles lie where one is 0."""
 
     node: Node
     slope: Expr
-    centre: Expr
+    offset: Expr
 
 
 class Integral(CallExpression):
@@ -78,8 +78,8 @@ class Integral(CallExpression):
                 return
             is_sum = isinstance(node, numeric.SumExpression)
             line = linear(node, t) if is_sum and not any(u.is_in(node) for u in inner) else None
-            if line is not None and not _is_zero(line[0]):
-                yield Line(node, line[0], -line[1] / line[0])
+            if line is not None:
+                yield Line(node, *line)
             else:
                 for arg in node.args:
                     yield from among(arg)
@@ -107,10 +107,6 @@ def linear(expr: Node, t: IntegrationVariable) -> tuple[Expr, Expr] | None:
     return None
 
 
-def _is_zero(expr: Expr) -> bool:
-    return isinstance(expr, int | float) and expr == 0
-
-
 def _integrated(integral: Integral, known: Mapping[int, Array], count: int) -> Array:
     """`known` has, by id, an array of `count` values for the nodes that outer integrals set."""
     t, lower, upper, integrand = integral.args
@@ -122,12 +118,13 @@ def _integrated(integral: Integral, known: Mapping[int, Array], count: int) -> A
         def value(expr: Expr) -> Array | float:
             return expr if is_infinite(expr) else _value(expr, outer, len(s))
 
-        slopes, centres = [value(x.slope) for x in lines], [value(x.centre) for x in lines]
+        values = [(value(line.slope), value(line.offset)) for line in lines]
+        centres = [centre_of(*line, np.where) for line in values]
         found = []
         for half in halves(value(lower), value(upper), centres, s, np):
             here = outer | {id(t): half.end + half.distance}
-            for line, slope, centre in zip(lines, slopes, centres, strict=True):
-                here[id(line.node)] = slope * (half.end - centre + half.distance)
+            for line, (slope, offset) in zip(lines, values, strict=True):
+                here[id(line.node)] = half.along(slope, offset, np.where)
             term = half.stretch * _value(integrand, here, len(s))
             found.append(np.where(half.stretch == 0, 0, term))
         return np.array([found])

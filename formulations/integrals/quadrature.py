@@ -30,6 +30,19 @@ class Half(NamedTuple):
     distance: Any  # from that end to the point
     stretch: Any  # the length that the point stands for, for each unit of s
 
+    def along(self, slope: Any, offset: Any, where: Callable[..., Any]) -> Any:
+        """slope * t + offset at the point. It keeps its digits next to an end at which it is 0."""
+        from_centre = self.end - centre_of(slope, offset, where)
+        is_root = (from_centre == 0) * (slope != 0)
+        return (
+            where(is_root, slope * from_centre, slope * self.end + offset) + slope * self.distance
+        )
+
+
+def centre_of(slope: Any, offset: Any, where: Callable[..., Any]) -> Any:
+    """Where slope * t + offset is 0. A constant gets some point."""
+    return where(slope != 0, -offset / slope, 0)
+
 
 def halves(lower: Any, upper: Any, centres: Sequence[Any], s: Any, lib: Any) -> Iterator[Half]:
     """The halves that make up a range. `lib` is NumPy or CasADi, and an infinite limit a float."""

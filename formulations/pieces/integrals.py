@@ -17,6 +17,7 @@ from ..integrals.quadrature import is_infinite
 from ..traversal import is_node, nodes
 from .extremes import maximum, minimum
 
+_LEVEL = 1e-100  # a slope that puts the kink beyond any limit
 _SWITCHES = (
     numeric.Expr_ifExpression,
     numeric.AbsExpression,
@@ -91,7 +92,10 @@ def _split(t: IntegrationVariable, lower: Expr, upper: Expr, expr: Node) -> Expr
         line = None if test is None or any(u.is_in(test) for u in inner) else linear(test, t)
         if line is None or (not is_node(line[0]) and line[0] == 0):
             continue
-        slope, at = line[0], -line[1] / line[0]
+        slope, offset = line
+        if is_node(slope) and not slope.is_potentially_variable():  # an item may make it 0
+            slope = slope + pyo.Expr_if(slope == 0, _LEVEL, 0)
+        at = -offset / slope
         before = replace_expressions(expr, {id(node): _pick(slope, if_negative, if_positive)})
         after = replace_expressions(expr, {id(node): _pick(slope, if_positive, if_negative)})
         below = [_beside(minimum, limit, at) for limit in (lower, upper)]

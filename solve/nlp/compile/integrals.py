@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from ....data.schema import Array
-from ....formulations.integrals.quadrature import halves, integrate, is_infinite
+from ....formulations.integrals.quadrature import centre_of, halves, integrate, is_infinite
 from ....formulations.known_function import Partial
 from .kernel import SX, Kernel, column
 
@@ -21,30 +21,32 @@ from .kernel import SX, Kernel, column
 _DERIVATIVE_SLACK = 1e-4
 
 
-class Offset(NamedTuple):
-    """The symbol that stands for t - centre in an integrand."""
+class Line(NamedTuple):
+    """The symbol that stands for slope * t + offset in an integrand."""
 
     symbol: SX
-    centre: SX
+    slope: SX
+    offset: SX
 
 
 class CompiledIntegral:
     """The `partials` of one integral, in its `arguments`."""
 
     def __init__(
-        self, t: SX, lower: SX | float, upper: SX | float, integrand: SX, offsets: Sequence[Offset]
+        self, t: SX, lower: SX | float, upper: SX | float, integrand: SX, lines: Sequence[Line]
     ) -> None:
         limits = [limit for limit in (lower, upper) if not is_infinite(limit)]
         centres: list[SX] = []
-        for _, centre in offsets:
+        for centre in (centre_of(line.slope, line.offset, ca.if_else) for line in lines):
             if not any(ca.is_equal(centre, known, 8) for known in (*limits, *centres)):
                 centres.append(centre)
         self._s, self._terms, stretches = ca.SX.sym("s"), [], []
-        symbols = column([t, *(offset.symbol for offset in offsets)])
-        for end, distance, stretch in halves(lower, upper, centres, self._s, ca):
-            values = [end + distance, *(end - centre + distance for _, centre in offsets)]
-            self._terms.append(stretch * ca.substitute(integrand, symbols, column(values)))
-            stretches.append(stretch)
+        symbols = column([t, *(line.symbol for line in lines)])
+        for half in halves(lower, upper, centres, self._s, ca):
+            values = [half.end + half.distance]
+            values += [half.along(line.slope, line.offset, ca.if_else) for line in lines]
+            self._terms.append(half.stretch * ca.substitute(integrand, symbols, column(values)))
+            stretches.append(half.stretch)
         self._stretches = column(stretches)
         inside = ca.symvar(column([*self._terms, self._stretches]))
         self.arguments = [symbol for symbol in inside if not ca.is_equal(symbol, self._s)]

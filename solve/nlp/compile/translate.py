@@ -22,7 +22,7 @@ from ....formulations.traversal import is_node
 from .calls import Placeholder
 from .cancellation import careful_sum
 from .functions import ARITHMETIC, KINKED, SMOOTH
-from .integrals import CompiledIntegral, Offset
+from .integrals import CompiledIntegral, Line
 from .kernel import SX
 
 ROUNDING = 1e-14  # of its scale: two sides that differ by less are equal
@@ -142,13 +142,13 @@ class Translator(StreamBasedExpressionVisitor):
         translate = functools.partial(inner, owner=self._owner, smooth=self._smooth)
         variable, *limits, integrand = node.args
         lower, upper = (end if is_infinite(end) else translate(end) for end in limits)
-        t, offsets = ca.SX.sym("t"), []
-        inner._symbols[id(variable)] = t
-        for line in (lines := node.lines()):
-            offsets.append(Offset(ca.SX.sym("offset"), translate(line.centre)))
-        for line, offset in zip(lines, offsets, strict=True):
-            inner._symbols[id(line.node)] = translate(line.slope) * offset.symbol
-        compiled = CompiledIntegral(t, lower, upper, translate(integrand), offsets)
+        inner._symbols[id(variable)] = t = ca.SX.sym("t")
+        lines = {
+            id(line.node): Line(ca.SX.sym("line"), translate(line.slope), translate(line.offset))
+            for line in node.lines()
+        }
+        inner._symbols |= {key: line.symbol for key, line in lines.items()}
+        compiled = CompiledIntegral(t, lower, upper, translate(integrand), list(lines.values()))
         compiled.inner = inner.integrals
         arguments = compiled.arguments or [ca.SX(0)]
         placeholder = Placeholder(KnownFunction("an integral", compiled), len(arguments))

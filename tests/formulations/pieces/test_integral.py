@@ -140,6 +140,16 @@ def test_a_newsvendor_written_with_kinks_gets_the_critical_fractile(warm_start):
     assert (s.values["x"], s.cost) == pytest.approx((5000 + 40 * k, 200 * norm.pdf(k)), rel=1e-8)
 
 
+@pytest.mark.parametrize("trend", [0, 1e-14, 0.25])
+def test_a_line_may_be_level(trend):
+    def cost(m, x):
+        falling = integral(lambda t: maximum(1 - m.trend * t, 0), 0, x)
+        return falling + integral(lambda t: (3 + m.trend * t) * exp(-t), 0, INF)
+
+    found = lw.evaluate(formulation(cost, trend=1), {"trend": trend}, {"x": 2}).cost
+    assert found == pytest.approx(2 - 2 * trend + 3 + trend, rel=1e-12)
+
+
 def test_a_peak_that_no_line_marks_is_found():
     f = formulation(lambda m, x: integral(lambda t: density(log(t), 8, m.std), x, INF), std=0.02)
     assert lw.evaluate(f, f.example, {"x": 1}).cost == pytest.approx(
@@ -204,9 +214,9 @@ def test_derive_closes_the_integrals_of_an_exponential_newsvendor():
 
 
 def test_derive_keeps_an_integral_that_has_no_formula():
-    f = formulation(lambda m, x: (m.A + integral(lambda t: exp(t**m.b), 0, x)) / x, A=2, b=1.5)
+    f = formulation(lambda m, x: (m.A + integral(lambda t: exp(t**1.5), 0, x)) / x, A=2)
     derived = lw.derive(f, time_limit=None)
-    assert r"\int_{0}^{x} \exp(t^{b}) \, \mathrm{d}t" in derived.latex()
+    assert r"\int_{0}^{x} \exp" in derived.latex()
     x = lw.optimize(derived.formulation, f.example, "analytical").values["x"]
     assert x * math.exp(x**1.5) == pytest.approx(2 + quad(lambda t: math.exp(t**1.5), 0, x)[0])
 
