@@ -125,7 +125,7 @@ class System:
     def _by_multiplier(
         self, start: State, multipliers: list[Symbol], ends: list[State]
     ) -> list[State]:
-        """Without a closed form: each decision in terms of the multiplier of a shared limit."""
+        """Each decision in terms of the multiplier of a shared limit, and that last."""
         shared = [limit for limit in self.binding if limit not in self.holding]
         if len(shared) != 1 or not any(end.unknowns for end in ends if not end.impossible):
             return []
@@ -134,9 +134,9 @@ class System:
         others = [x for x in multipliers if x != multiplier]
         found = Elimination(signs, others, multiplier, own_only=True).solve(start)
         end = found[0]
-        if len(found) > 1 or end.impossible or end.stuck or end.unknowns != (multiplier,):
+        if len(found) > 1 or end.impossible or end.stuck or {*end.unknowns} - {multiplier}:
             return []
-        if any(step.root.kind == INVERSE for step in end.steps):
+        if any(step.root.kind == INVERSE and step.unknown != multiplier for step in end.steps):
             return []
         its_range = signs.ranges.get(multiplier, (None, None))
         self.declared = self.declared.within({multiplier: its_range})

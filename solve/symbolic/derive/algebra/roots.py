@@ -167,7 +167,7 @@ def _inverted(outer: list[Root] | None, base: Expr, x: Expr, signs: Signs) -> li
     """The values of `x` at which `base` takes the values `outer`."""
     z = sympy.Dummy(real=True)
     needs: list[Expr]
-    if base.is_Add or base.is_Mul:
+    if base.is_Add or base.is_Mul or (base.is_Pow and base.exp == -1):
         inner, level, needs = base, z, []
     elif isinstance(base, sympy.log):
         inner, level, needs = base.args[0], sympy.exp(z), []
