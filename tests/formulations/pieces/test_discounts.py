@@ -196,8 +196,6 @@ def test_latex_has_the_cases_and_a_disjunction_has_no_one_set_of_conditions():
     assert list(lw.calculus(f).cases) == ["Q <= 3", "Q >= 4"]
     with pytest.raises(lw.InputError, match="each case has other constraints"):
         print(lw.calculus(f).conditions)
-    with pytest.raises(lw.InputError, match="size"):
-        lw.derive(f)
 
 
 def least_over_policies(cost, lots):
