@@ -7,9 +7,6 @@ DERIVE = BackEnd(
     "derive",
     "cannot be derived",
     {
-        Shape.BRANCH: "Derive each side as a model of its own.",
-        Shape.DISJUNCTION: "Derive each of its alternatives as a model of its own.",
-        Shape.PIECEWISE: "Derive each of its pieces as a model of its own.",
         Shape.STEP: _NO_FORMULA,
         Shape.KNOWN_FUNCTION: _NO_FORMULA,
         Shape.EXTERNAL_FUNCTION: _NO_FORMULA,

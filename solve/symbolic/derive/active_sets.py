@@ -1,14 +1,14 @@
 """Derive each set of limits that might bind, within a time limit."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
 from ....data.errors import ModelError
-from ...time_limit import Worker
+from ...time_limit import Answer, Worker
 from .. import failed_algebra
 from .algebra.tidy import Tidy
 from .case import NOT_DERIVED, Case, Dropped
@@ -21,28 +21,59 @@ _SHARE = 0.5  # of the time that is left, for one case while others wait
 _latest: list[tuple[SymbolicProblem, Tidy]] = []  # what the cases of one problem can share
 
 
-def derive_cases(problem: SymbolicProblem, time_limit: float | None) -> Iterator[Case | Dropped]:
-    """Every case, and every set of limits that is none. Without a limit, in this process."""
-    sets = _active_sets(problem)
-    if time_limit is None:
-        for binding in sets:
-            yield from derive_case(problem, binding)
-        return
-    with closing(Worker()) as worker:
-        worker.start()
-        deadline = time.monotonic() + time_limit
-        for binding in sets:
-            left = deadline - time.monotonic()
-            try:
-                if left <= 0:
-                    raise TimeoutError
-                share = 1 if binding is sets[-1] else _SHARE
-                yield from worker.call(partial(derive_case, problem, binding), left * share)
-            except TimeoutError:
-                why = f"it was not finished within the time limit of {time_limit:g} s"
-                yield Case(binding, status=NOT_DERIVED, note=why)
-            except BrokenProcessPool:
-                yield Case(binding, status=NOT_DERIVED, note="the process that worked on it died")
+class Unfinished(Exception):
+    """Why a piece of algebra has no result."""
+
+
+class Algebra:
+    """Runs each piece of a derivation's algebra. Without a time limit, in this process."""
+
+    def __init__(self, time_limit: float | None) -> None:
+        self._time_limit, self._worker = time_limit, Worker()
+        if time_limit is not None:
+            self._worker.start()
+        self._deadline = time.monotonic() + (time_limit or 0)
+
+    def __call__(self, work: Callable[[], Answer], *, is_last: bool = False) -> Answer:
+        """`work()`, or else raises Unfinished."""
+        left = self._deadline - time.monotonic()
+        try:
+            if self._time_limit is None:
+                return work()
+            if left <= 0:
+                raise TimeoutError
+            return self._worker.call(work, left if is_last else left * _SHARE)
+        except TimeoutError:
+            why = f"it was not finished within the time limit of {self._time_limit:g} s"
+        except BrokenProcessPool:
+            why = "the process that worked on it died"
+        except Exception as error:  # SymPy raises many kinds, and the other pieces still stand
+            why = failed_algebra(error)
+        raise Unfinished(why)
+
+    def close(self) -> None:
+        """End the process."""
+        self._worker.close()
+
+
+def derive_cases(problems: Sequence[SymbolicProblem], algebra: Algebra) -> Iterator[Case | Dropped]:
+    """Every case of every region, and every set of limits that is none."""
+    sets = [(problem, binding) for problem in problems for binding in _active_sets(problem)]
+    for number, (problem, binding) in enumerate(sets, 1):
+        try:
+            found = algebra(partial(derive_case, problem, binding), is_last=number == len(sets))
+        except Unfinished as why:
+            found = [Case(binding, status=NOT_DERIVED, note=str(why))]
+        for one in found:
+            if isinstance(one, Case):
+                yield replace(one, region=problem.region)
+            else:
+                yield dropped_in(problem.region, *one)
+
+
+def dropped_in(region: str, binding: tuple[str, ...], reason: str) -> Dropped:
+    """With the region, if there is one, named in the reason."""
+    return Dropped(binding, f"{reason} (region {region})" if region else reason)
 
 
 def derive_case(problem: SymbolicProblem, binding: tuple[Constraint, ...]) -> list[Case | Dropped]:

@@ -1,5 +1,6 @@
 """What a derivation finds for one set of binding constraints."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +18,21 @@ class Dropped(NamedTuple):
 
     binding: tuple[str, ...]
     reason: str
+
+
+@dataclass
+class IntegerRule:
+    """What the best value of an integer meets, since neither of its neighbours costs less."""
+
+    integer: str
+    condition: sympy.Basic
+    step: Expr | None  # has the sign of cost(m + 1) - cost(m); None if no short form was found
+    ratio: tuple[Expr, Expr] | None = None  # a and b, if `step` is a m (m + 1) - b
+    held: tuple[str, ...] = ()  # decisions without a formula, which keep their optimal values
+    is_guarded: bool = False  # a neighbour counts only if the case applies to it too
+    rises_if: sympy.Basic = sympy.false  # where `step` was shown to rise with m
+    sufficient_if: sympy.Basic = sympy.false
+    checked: int = 0  # instances on which it held at IPOPT's optimum
 
 
 @dataclass
@@ -40,6 +56,9 @@ class Case:
     note: str = ""
     rivals: tuple["Case", ...] = field(default=(), repr=False, compare=False)
     shortened: bool = field(default=False, repr=False)  # the cost, from how the model has it
+    region: str = ""  # the model's own case, as a solution names it
+    optimal_if: sympy.Basic | None = field(default=None, repr=False, compare=False)  # by a theorem
+    rules: tuple["IntegerRule", ...] = field(default=(), repr=False, compare=False)
 
     @property
     def binding(self) -> tuple[str, ...]:
@@ -56,6 +75,16 @@ class Case:
         """Whether the formulas give everything, with no equation left to solve."""
         return self.usable and not self.equations
 
+    @property
+    def integer_rules(self) -> dict[str, sympy.Basic]:
+        """For each integer, a condition that its best value meets if this case is the optimum."""
+        return {rule.integer: rule.condition for rule in self.rules}
+
+    @property
+    def sufficient_rules(self) -> dict[str, sympy.Basic]:
+        """For each integer, where its rule is sufficient too. False if that was not shown."""
+        return {rule.integer: rule.sufficient_if for rule in self.rules}
+
     @cached_property
     def condition(self) -> sympy.Basic | None:
         """When this case is the optimum, in the parameters, the given decisions and `unknowns`.
@@ -64,17 +93,25 @@ class Case:
         """
         if not self.usable:
             return None
-        cost, parts = self._written_out()
+        if self.optimal_if is not None:
+            return self.optimal_if
+        cost, parts = self._cost_and_conditions()
         for rival in (rival for rival in self.rivals if rival.closed):
-            other, applies = rival._written_out()
+            other, applies = rival._cost_and_conditions()
             parts.append(sympy.Implies(sympy.And(*applies), sympy.Le(cost, other, evaluate=False)))
         return sympy.And(*parts)
 
-    def _written_out(self) -> tuple[Expr, list[sympy.Basic]]:
-        """The cost and the conditions, without the names that `formulas` defines."""
+    def written_out(self, kept: Container[str] = ()) -> dict[Expr, Expr]:
+        """Each formula without the names of the others, except for those that are `kept`."""
         values: dict[Expr, Expr] = {}
         for name, formula in self.formulas.items():
-            values[sympy.Symbol(name)] = formula.xreplace(values)
+            if name not in kept:
+                values[sympy.Symbol(name)] = formula.xreplace(values)
+        return values
+
+    def _cost_and_conditions(self) -> tuple[Expr, list[sympy.Basic]]:
+        """The cost and the conditions, without the names that `formulas` defines."""
+        values = self.written_out()
         return values[sympy.Symbol("cost")], [
             type(c)(c.lhs.xreplace(values), c.rhs.xreplace(values), evaluate=False)
             for c in self.conditions

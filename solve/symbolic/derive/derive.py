@@ -27,7 +27,9 @@ def derive(
 ) -> "Derivation":
     """Derive the optimum from the model, for each set of constraints that can bind.
 
-    Each case is checked against IPOPT before it is returned. Needs the `symbolic` extra.
+    A model with cases is derived in each of its regions, and ends in a theorem that says when each
+    case is the optimum. An integer gets a rule. All are checked against IPOPT.
+    Needs the `symbolic` extra.
 
     Args:
         formulation: A formulation, or its name.
@@ -40,8 +42,9 @@ def derive(
 
     Returns:
         An object that prints as a paper would, with `cases`, `dropped`, `latex()` and
-        `formulation`, which has the cases as its analytical solution. A case has `binding`,
-        `formulas`, `equations`, `condition`, `closed`, `concave` and `status`.
+        `formulation`, which has the cases as its analytical solution. A case has `region`,
+        `binding`, `formulas`, `equations`, `condition`, `integer_rules`, `sufficient_rules`,
+        `closed`, `concave` and `status`.
 
     Example:
         >>> import lotwise as lw

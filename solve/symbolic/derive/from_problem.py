@@ -21,7 +21,9 @@ from ....formulations.printing.notation import Notation
 from ....formulations.problem.choices import is_switch
 from ....formulations.problem.functions import STEPS, function_of
 from ....formulations.problem.problem import Problem, Variable, bound_parts
+from ....formulations.problem.regions import Regions
 from ....formulations.problem.starts import start_point
+from ....formulations.problem.support import Shape, uses
 from ....formulations.traversal import leaves, nodes
 from ..to_sympy import SympyLowering
 from . import DERIVE
@@ -30,20 +32,34 @@ from .algebra.polynomials import size
 from .algebra.tidy import plain
 from .problem import Constraint, SymbolicProblem
 
+MOST_REGIONS = 32
+_CHOICES = (Shape.BRANCH, Shape.DISJUNCTION, Shape.PIECEWISE)
 _SHORT = 3  # symbols in a limit that needs no name
 
 
-def symbolic_problem(
+def symbolic_problems(
     f: Formulation, problem: Problem, given: Sequence[str] = ()
-) -> SymbolicProblem:
-    """Raises ModelError for a problem that is not smooth in its unknowns."""
+) -> list[SymbolicProblem]:
+    """One for each region. Raises ModelError for a problem that has no formula in its unknowns."""
     for name in given:
         if name not in problem.names:
             raise InputError("given: " + unknown("decision", name, problem.names))
     held = [one.name for one in problem.variables if one.is_integer or one.pinned is not None]
     segmented = problem.segments.variable if problem.segments else None
-    with DERIVE.reading(problem, [name for name in (*given, *held) if name != segmented]):
-        return _Builder(f, problem, given).symbolic
+    known = [name for name in (*given, *held) if name != segmented]
+    with DERIVE.reading(problem, known):
+        if not any(uses(problem, _CHOICES, known)):
+            return [_Builder(f, problem, given).symbolic]
+        regions = Regions(problem)
+        if len(regions) > MOST_REGIONS:
+            raise ModelError(
+                f"{f.name} cannot be derived: it has {len(regions)} cases, and a derivation takes "
+                f"at most {MOST_REGIONS}."
+            )
+        return [
+            replace(_Builder(f, regions.problem(i), given).symbolic, region=name)
+            for i, name in enumerate(regions.names)
+        ]
 
 
 class _Builder:
@@ -77,7 +93,8 @@ class _Builder:
                 lefts = [left] if end == "upper" else bound_parts(left, MaxExpression)
                 rights = bound_parts(right, MinExpression) if end == "upper" else [right]
                 for low, high in product(lefts, rights):
-                    self._add(Constraint(one.name, self._read(low), self._read(high), one.equality))
+                    limit = Constraint(one.name, self._read(low), self._read(high), one.equality)
+                    self._add(replace(limit, of_region=one.of_region, strict=one.strict))
         for expr, zero in problem.declarations.zero_tests:
             test = (sympy.Eq if zero else sympy.Ne)(plain(self._read(expr)), 0, evaluate=False)
             if zero or not self._never_zero(str(test.lhs)):
@@ -238,10 +255,16 @@ class _Builder:
         p = self.symbolic
         if limit.high == 0 and limit.low.is_Add:  # Pyomo has moved both sides to the left
             right = sum(term for term in limit.low.args if term.could_extract_minus_sign())
-            limit = Constraint(limit.name, limit.low - right, -sympy.S(right), limit.equality)
+            limit = replace(limit, low=limit.low - right, high=-sympy.S(right))
+        if limit.of_region and limit.low == 0 and limit.high.is_Add:
+            left = sum(term for term in limit.high.args if term.could_extract_minus_sign())
+            limit = replace(limit, low=-sympy.S(left), high=limit.high - left)
+        is_closed_edge = limit.of_region and not (limit.strict or limit.equality)
+        if is_closed_edge and any(other.residual == limit.residual for other in p.limits):
+            return  # as where the first piece of a Piecewise begins on a bound
         if p.expanded(limit.residual).free_symbols & set(p.unknowns):
             p.limits.append(limit)
-        elif limit.residual != 0:
+        elif limit.residual != 0 or limit.strict:
             p.given_limits.append(limit)
 
     def _never_zero(self, name: str) -> bool:

@@ -19,15 +19,18 @@ _LONG = 32  # the size of a term that does not fit a line
 
 
 def name_parts(
-    problem: SymbolicProblem, cases: Sequence[Case]
-) -> tuple[list[str], dict[str, Expr]]:
+    problems: Sequence[SymbolicProblem], cases: Sequence[Case]
+) -> tuple[list[str], list[dict[str, Expr]]]:
     """Rewrite `cases` in place. One name means the same in all of them.
 
-    Returns the new names, and the model's cost terms as `term 0` and so on, each after its parts.
+    Returns the new names, and each region's cost terms as `term 0` and so on, after their parts.
     """
-    hidden = {x.name for x in (*problem.constants, *problem.values, *problem.outputs)}
-    terms = {f"term {i}": plain(term) for i, term in enumerate(problem.terms.values())}
-    cases = [Case((), terms), *cases]
+    hidden = {name for problem in problems for name in problem.named}
+    costs = [
+        Case((), {f"term {i}": plain(term) for i, term in enumerate(problem.terms.values())})
+        for problem in problems
+    ]
+    cases = [*costs, *cases]
     parts: dict[Symbol, Expr] = {}
 
     def shown(case: Case) -> list[sympy.Basic]:
@@ -54,7 +57,7 @@ def name_parts(
         replace({best: x})
     for x in [x for x in parts if size(parts[x]) < _OFTEN]:  # other names have made it short
         replace({x: parts.pop(x)})
-    return _number(problem, cases, parts), cases[0].formulas
+    return _number(problems[0], cases, parts), [cost.formulas for cost in costs]
 
 
 def _worth_a_name(cases: list[list[sympy.Basic]], parts: list[Expr]) -> Expr | None:

@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 from ....data.members import Members
 from ....formulations.declarations import Segments
 from .algebra.signs import Range, Signs
-from .algebra.tidy import written_out
+from .algebra.tidy import plain, written_out
 
 
 @dataclass(frozen=True)
@@ -21,11 +21,28 @@ class Constraint:
     high: Expr
     equality: bool = False
     is_bound: bool = False
+    of_region: bool = False  # an edge of the region, and no constraint of the model
+    strict: bool = False  # the region leaves that edge out
+
+    @property
+    def has_price(self) -> bool:
+        """Whether a solution reports its multiplier."""
+        return not (self.is_bound or self.of_region)
 
     @property
     def residual(self) -> Expr:
         """At most 0 where the limit is kept."""
         return self.low - self.high
+
+    @property
+    def relation(self) -> sympy.Rel:
+        """As a reader expects it, in symbols without assumptions."""
+        low, high = plain(self.low), plain(self.high)
+        if self.equality:
+            return sympy.Eq(low, high, evaluate=False)
+        found = (sympy.Lt if self.strict else sympy.Le)(low, high, evaluate=False)
+        is_lower_limit = low.is_number or (self.of_region and ">" in self.name)
+        return found.reversed if is_lower_limit else found
 
     @property
     def multiplier(self) -> Symbol:
@@ -59,6 +76,24 @@ class SymbolicProblem:
     maximised: str | None = None
     members: Members = field(default_factory=dict)  # of each index
     segments: Segments | None = None
+    region: str = ""  # of a model with cases: the one to which this problem is narrowed
+
+    @property
+    def named(self) -> set[str]:
+        """The names of the model's derived values."""
+        return {x.name for x in (*self.constants, *self.values, *self.outputs)}
+
+    @property
+    def set_by_region(self) -> dict[Symbol, Expr]:
+        """The decisions that an equation of the region gives, as a piece gives its height."""
+        found: dict[Symbol, Expr] = {}
+        for limit in (limit for limit in self.limits if limit.of_region and limit.equality):
+            for x, value in ((limit.low, limit.high), (limit.high, limit.low)):
+                value = written_out(self.expanded(value), found)
+                if x in self.unknowns and x not in found and not value.has(x):
+                    found[x] = value
+                    break
+        return {x: written_out(value, found) for x, value in found.items()}
 
     def expanded(self, expr: Expr) -> Expr:
         """`expr` in the unknowns themselves."""

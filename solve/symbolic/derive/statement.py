@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 
 from ..to_sympy import normal_tail
 from .algebra.polynomials import factored, factors, size
-from .algebra.roots import LINEAR, powers_of
+from .algebra.roots import INVERSE, LINEAR, powers_of
 from .algebra.tidy import Tidy, plain, written_out
 from .case import Case, Dropped
 from .elimination import Equation, State
@@ -59,7 +59,11 @@ class Statement:
             if radical.helper in self.inlined:
                 del formulas[plain(radical.helper)]
         for multiplier in self.multipliers:
-            forms = map(self._short, self._forms_of_multiplier(multiplier))
+            forms = list(map(self._short, self._forms_of_multiplier(multiplier)))
+            if self.steps[multiplier].root.kind == INVERSE:
+                forms.append(
+                    self._short(sympy.expand_mul(self.multipliers[multiplier], deep=False))
+                )
             formulas[plain(multiplier)] = min(forms, key=size)
         formulas |= {plain(x): self._as_written(e) for x, e in self.problem.values.items()}
         formulas |= {plain(x): self._as_written(e) for x, e in self.problem.outputs.items()}
@@ -114,7 +118,7 @@ class Statement:
             if not slope.has(z):
                 right = self._short(factored(-linear.xreplace({z: 0}) / slope))
                 return sympy.Eq(plain(tail), right, evaluate=False)
-        found = [_sides(self._short(e), sympy.Eq) for e in (core, source)]
+        found = [sides(self._short(e), sympy.Eq) for e in (core, source)]
         for x in (equation.owner, *self.state.unknowns):
             parts = [f for f, power in factors(core)[1] if x is not None and f.has(x)]
             terms = powers_of(parts[0], x) if len(parts) == 1 else None
@@ -128,7 +132,7 @@ class Statement:
             derivatives = [self.system.inner(part.diff(equation.owner)) for part in parts]
             for scale in dict.fromkeys([1, self._usual_factor(derivatives)]):
                 shown = [self._short(factored(term / scale)) for term in derivatives]
-                found.append(_sides(sympy.Add(*shown), sympy.Eq))
+                found.append(sides(sympy.Add(*shown), sympy.Eq))
         return min(found, key=_size_with_names)
 
     def _usual_factor(self, terms: list[Expr]) -> Expr:
@@ -139,6 +143,10 @@ class Statement:
 
     def _conditions(self) -> Iterator[sympy.Rel]:
         system, declared = self.system, self.system.declared
+        for limit in self.problem.given_limits if self.problem.region else ():
+            if not limit.is_bound and declared(limit.residual) != -1:
+                relation = sympy.Eq if limit.equality else sympy.Lt if limit.strict else sympy.Le
+                yield relation(plain(limit.low), plain(limit.high), evaluate=False)
         for x, step in self.steps.items():
             for need in step.root.needs:
                 yield from self._positive(need, f"{step.equation.label} has no root at a minimum")
@@ -177,7 +185,7 @@ class Statement:
         self._refuse_if_negative(expr, why)
         if not self._always(expr, (1,)):
             part = self.system.declared.open_part(written_out(expr, self.inlined))
-            found = _sides(self._short(part), relation)
+            found = sides(self._short(part), relation)
             if name is not None and size(found) > _LONG_CONDITION:
                 found = relation(name, 0, evaluate=False)
             yield found
@@ -195,7 +203,7 @@ class Statement:
             raise Impossible(why)
 
 
-def _sides(expr: Expr, relation: type) -> sympy.Rel:
+def sides(expr: Expr, relation: type) -> sympy.Rel:
     """`expr` in `relation` to 0, with its negative terms moved to the right."""
     terms = sympy.Add.make_args(expr)
     right = sympy.Add(*(-term for term in terms if term.could_extract_minus_sign()))

@@ -4,7 +4,7 @@ Each range is mapped onto the positive numbers. A polynomial whose coefficients 
 sign has that sign. The test is sufficient only: it may give no answer, but never a wrong one.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 import sympy
@@ -21,15 +21,20 @@ _MOST_TERMS = 20_000
 
 
 class Signs:
-    """`ranges` may mention other symbols, but not in a circle. `values` defines further names."""
+    """`ranges` may mention other symbols, but not in a circle. `values` defines further names.
 
-    def __init__(self, ranges: Mapping[Expr, Range], values: Mapping[Expr, Expr]) -> None:
-        self.ranges, self.values = dict(ranges), dict(values)
+    The ranges of the symbols in `closed` include their ends, as an integer's does.
+    """
+
+    def __init__(
+        self, ranges: Mapping[Expr, Range], values: Mapping[Expr, Expr], closed: Sequence[Expr] = ()
+    ) -> None:
+        self.ranges, self.values, self.closed = dict(ranges), dict(values), closed
         self._known: dict[Expr, int | None] = {}
 
     def within(self, ranges: Mapping[Expr, Range]) -> "Signs":
         """The same, with more ranges or narrower ones."""
-        return Signs(self.ranges | dict(ranges), self.values)
+        return Signs(self.ranges | dict(ranges), self.values, self.closed)
 
     def __call__(self, expr: Expr) -> int | None:
         """1, -1, 0 if it cancels, or None if the sign varies or cannot be shown."""
@@ -61,6 +66,10 @@ class Signs:
         sign = self._of_polynomial(factor)
         if sign is None and factor.free_symbols & self.values.keys():
             return self(factor.xreplace(self.values))
+        for x in (x for x in self.closed if sign and factor.has(x)):
+            for there in (factor.xreplace({x: end}) for end in self.ranges[x] if end is not None):
+                if there.has(sympy.zoo, sympy.nan) or self(there) != sign:
+                    return None
         return sign
 
     def _of_polynomial(self, expr: Expr) -> int | None:

@@ -14,7 +14,8 @@ from .....data.schema import Array
 from .....formulations.declarations import segment_rows
 from ..case import Case, Dropped
 from ..problem import SymbolicProblem
-from .optimum import DOUBT, IS_FLAT, SLOPE, Optimum, cheapest, is_doubtful
+from .edges import is_allowed
+from .optimum import DOUBT, IS_FLAT, IS_MOVED, SLOPE, Optimum, cheapest, is_doubtful
 from .values import Values
 
 _SHARES = np.r_[1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.07, np.linspace(0.125, 1, 8)]  # of a segment
@@ -29,17 +30,18 @@ class DerivedSolution:
 
     def __init__(
         self,
-        problem: SymbolicProblem,
+        problems: Sequence[SymbolicProblem],
         cases: Sequence[Case],
         dropped: Sequence[Dropped],
         options: Mapping[str, Any],
     ) -> None:
+        problem = problems[0]
         self.problem, self.segments, self.options = problem, problem.segments, dict(options)
         self.missing = [case for case in cases if not case.usable]
-        self.optimum = Optimum(problem, [case for case in cases if case.usable])
+        self.optimum = Optimum(problems, [case for case in cases if case.usable])
         self.given = [x.name for x in problem.given]
         # Limits that cannot bind together for a given lead time may at one that is chosen.
-        moving = {b.name for b in problem.limits if problem.depends_on_lead_time(b.residual)}
+        moving = {b.name for p in problems for b in p.limits if p.depends_on_lead_time(b.residual)}
         self.may_kink = any(moving.intersection(binding) for binding, _ in dropped)
 
     def __call__(self, p: SimpleNamespace, options: SimpleNamespace) -> dict[str, Any]:
@@ -51,20 +53,33 @@ class DerivedSolution:
         count = len(next(iter((columns | fixed).values()), [0]))
         integers = [x.name for x in self.problem.integers if x.name not in fixed]
         if integers:
-            found = self._over_integer(columns | fixed, count, integers[0])
+            found = self._over_regions(columns | fixed, count, integers[0])
         else:
             found = self._over_lead_time(columns | fixed, count)
         declined = self._outside(columns, count) | {
             "the cases give only a local optimum here, or none is attained.": found[IS_BEATEN] > 0,
             "the formulas of a case that might be the optimum fail here.": is_doubtful(found),
             "no derived case gives a minimum here.": ~np.isfinite(found["cost"]),
+            "the best policy is at an edge that its case leaves out.": np.isnan(
+                [found[name] for name in self.optimum.decisions]
+            ).any(axis=0)
+            & (found[IS_MOVED] > 0),
             "the cost is flat at the derived point, which may be no minimum.": found[IS_FLAT] > 0,
         }
-        named = [limit.name for limit in self.problem.limits if not limit.is_bound]
         return {name: found[name] for name in ("cost", *self.optimum.decisions, *self.given)} | {
-            "duals": {name: found[name] for name in named},
+            "duals": {name: found[name] for name in self.priced},
             "not_applicable": {why + _USE_IPOPT: where for why, where in declined.items()},
         }
+
+    @property
+    def problems(self) -> list[SymbolicProblem]:
+        """One for each region."""
+        return list(self.optimum.regions.values())
+
+    @property
+    def priced(self) -> list[str]:
+        """The constraints whose multipliers a solution reports."""
+        return list(dict.fromkeys(b.name for p in self.problems for b in p.limits if b.has_price))
 
     def known(self, columns: Columns, count: int) -> tuple[Array, Columns]:
         """A row for each item and segment: its item, and the values that formulas need."""
@@ -73,13 +88,8 @@ class DerivedSolution:
         return items, {name: columns[name][items] for name in wanted} | table
 
     def allowed(self, known: Columns, count: int) -> Array:
-        """Where the given decisions keep the limits that concern them alone."""
-        values, allowed = Values(known, self.optimum.constants), np.ones(count, bool)
-        for limit in self.problem.given_limits:
-            low, high = values.of(limit.low), values.of(limit.high)
-            residual = np.abs(low - high) if limit.equality else low - high
-            allowed &= residual <= 1e-12 * np.abs(high)
-        return allowed
+        """Where the given decisions keep the limits that concern them alone, in some region."""
+        return np.any([is_allowed(problem, known, count) for problem in self.problems], axis=0)
 
     def _refusal(self, columns: Columns, fixed: Columns, options: Mapping[str, Any]) -> str:
         problem, free = self.problem, [x for x in self.problem.given if x.name not in fixed]
@@ -92,7 +102,10 @@ class DerivedSolution:
             return "the solution was derived for other members of its index."
         searched = [*[x for x in free if x in problem.integers][:1], problem.segmented]
         is_limited = any(
-            problem.depends_on_lead_time(b.residual) for b in problem.given_limits if not b.is_bound
+            p.depends_on_lead_time(b.residual)
+            for p in self.problems
+            for b in (*p.given_limits, *(edge for edge in p.limits if edge.of_region))
+            if not b.is_bound
         )
         for x in free:
             if x not in searched or (x == problem.segmented and is_limited):
@@ -102,11 +115,14 @@ class DerivedSolution:
     def _outside(self, columns: Columns, count: int) -> dict[str, Array]:
         """For each assumption of the derivation, the items that break it on some segment."""
         items, known = self.known(columns, count)
-        values, found = Values(known, self.optimum.constants), {}
-        for relation in self.problem.assumed:
-            text = f"{relation.lhs} {relation.rel_op.replace('==', '=')} {relation.rhs}"
-            broken = np.broadcast_to(~values.holds(relation), len(items))
-            found[f"the solution was derived for {text}."] = np.bincount(items, broken, count) > 0
+        found = {}
+        for problem in self.problems:
+            values = Values(known, {x.name: value for x, value in problem.constants.items()})
+            for relation in problem.assumed:
+                text = f"{relation.lhs} {relation.rel_op.replace('==', '=')} {relation.rhs}"
+                broken = np.broadcast_to(~values.holds(relation), len(items))
+                where = np.bincount(items, broken, count) > 0
+                found[f"the solution was derived for {text}."] = where
         return found
 
     def _at(self, known: Columns, count: int, *, probe: bool) -> Columns:
@@ -144,6 +160,25 @@ class DerivedSolution:
         best[IS_BEATEN][items[rows][found[IS_BEATEN] > 0]] = 1
         best["cost"][items[rows][np.isnan(found["cost"])]] = np.nan  # it might have been the best
         np.fmin.at(best[DOUBT], items[rows], found[DOUBT])
+        return best
+
+    def _over_regions(self, columns: Columns, count: int, name: str) -> Columns:
+        """Search the integer in each region by itself, since each has its own dip."""
+        if len(self.problems) == 1:
+            return self._over_integer(columns, count, name)
+        offers = []
+        for problem in self.problems:
+            if cases := [case for case in self.optimum.cases if case.region == problem.region]:
+                alone = DerivedSolution([problem], cases, (), self.options)
+                alone.may_kink = self.may_kink
+                offers.append(alone._over_integer(columns, count, name))
+        items = np.tile(np.arange(count), len(offers))
+        tried = np.concatenate([offer[name] for offer in offers] or [np.empty(0)])
+        found = self._over_lead_time(take(columns, items) | {name: tried}, len(items))
+        best = cheapest(found, items, count)
+        for offer in offers:
+            best["cost"][np.isnan(offer["cost"])] = np.nan  # it might have been the best
+            best[DOUBT] = np.fmin(best[DOUBT], offer[DOUBT])
         return best
 
     def _over_integer(self, columns: Columns, count: int, name: str) -> Columns:

@@ -17,6 +17,14 @@ ROUNDING = 1e-14  # of an expression's magnitude: the most that floating point c
 _LEVELS, _SHARP, _ROUGH = 5, 1e-13, 1e-9  # of a quadrature: the error that it seeks, and accepts
 _AT_ONCE = 4000  # integrals
 _DIFFERENCE = 1e-8  # of an argument's magnitude, for the slope of a function
+_RELATIONS: dict[str, Callable[[Array, Array], Array]] = {
+    "<": np.less,
+    "<=": np.less_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    ">=": np.greater_equal,
+    ">": np.greater,
+}
 
 
 class IfNegative(sympy.Function):
@@ -110,6 +118,15 @@ class Values(dict[str, Array]):
         if relation.rhs == 0 and (margin < 0).any():  # the other side alone gives no scale
             return (margin >= 0) | self.is_zero(self.definition(relation.lhs))
         return margin >= 0
+
+    def meets(self, condition: sympy.Basic) -> Array:
+        """Where relations that are joined by And and Or are true, with no benefit of rounding."""
+        if isinstance(condition, sympy.And | sympy.Or):
+            join = np.logical_and if isinstance(condition, sympy.And) else np.logical_or
+            return reduce(join, map(self.meets, condition.args))
+        if not condition.is_Relational:
+            return np.array(bool(condition))
+        return _RELATIONS[condition.rel_op](self.of(condition.lhs), self.of(condition.rhs))
 
     def breaks(self, relation: sympy.Rel) -> Array:
         """Where a relation is false, and not just without a finite value."""

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -49,6 +49,22 @@ class Formulas:
 
 
 Block = Heading | Paragraph | Formulas
+
+
+def equal(left: sympy.Expr, right: sympy.Expr) -> sympy.Eq:
+    """An equation as it stands."""
+    return sympy.Eq(left, right, evaluate=False)
+
+
+def listed(items: Iterable[sympy.Basic | Words], last: str = "and") -> list[str | sympy.Basic]:
+    """a, b and c."""
+    entries = [[item] if isinstance(item, sympy.Basic) else item for item in items]
+    words: list[str | sympy.Basic] = []
+    for i, entry in enumerate(entries):
+        if i > 0:
+            words.append(f" {last} " if i == len(entries) - 1 else ", ")
+        words += entry
+    return words
 
 
 def as_text(blocks: Sequence[Block], write: Writer) -> str:

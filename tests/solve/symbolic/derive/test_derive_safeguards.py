@@ -9,7 +9,6 @@ import pyomo.environ as pyo
 import pytest
 import sympy
 from derived import BASIC, EOQ, case_of, derived, own
-from pyomo.gdp import Disjunction
 
 import lotwise as lw
 from lotwise.solve import parallel
@@ -91,22 +90,12 @@ def test_a_worker_is_ended_and_replaced_where_there_is_no_fork(monkeypatch):
         worker.call(functools.partial(time.sleep, 600), 0.1)
 
 
-def discount(m):
-    m.cost_terms["goods"] = m.demand * pyo.Expr_if(m.Q >= 400, 9, 10)
+def stepped(m):
+    m.cost_terms["pallets"] = pyo.ceil(m.Q / 40)
 
 
 def kinked(m):
-    m.cost_terms["rounding"] = abs(m.Q - 100)
-
-
-def either(m):
-    m.Q.setub(1000)
-    m.lots = Disjunction(expr=[[m.Q <= 50], [m.Q >= 300]])
-
-
-def charged(m):
-    lw.pieces.add_decision(m, "extra", domain=pyo.NonNegativeReals)
-    m.cost_terms["charge"] = pyo.Expr_if(m.extra > 0, 5, 0) + (m.extra - 1) ** 2
+    m.cost_terms["targets"] = sum(abs(m.Q - i * m.demand) for i in range(1, 7))
 
 
 def many(m):
@@ -116,10 +105,8 @@ def many(m):
 @pytest.mark.parametrize(
     ("edit", "reason"),
     [
-        (discount, "'goods' branches on Q"),
-        (kinked, "'rounding' branches on Q"),
-        (charged, "'charge' branches on extra"),
-        (either, "Disjunct"),
+        (stepped, "'pallets' has ceil of Q"),
+        (kinked, "64 cases"),
         (many, "13 inequalities"),
     ],
 )
