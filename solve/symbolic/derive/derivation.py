@@ -32,6 +32,7 @@ from .theorems.by_case import Theorem, needless_cases, theorems
 from .theorems.checking import check_rules, check_theorem
 from .theorems.integer_rules import integer_rules
 
+_MOST_COMPARED = 20  # cases in a theorem, each of which is compared with every other
 _NO_THEOREM = "No theorem is stated, since {}. The optimum is the best of the cases that apply."
 
 
@@ -116,6 +117,8 @@ class Derivation:
         try:
             if not all(case.usable for case in cases):
                 raise Unfinished("a case has no formulas")
+            if len(cases) > _MOST_COMPARED:
+                raise Unfinished(f"there are over {_MOST_COMPARED} cases to compare")
             # The search for an integer takes each region by itself, with all its edges.
             needless = (
                 {} if problems[0].integers else algebra(partial(needless_cases, problems, cases))

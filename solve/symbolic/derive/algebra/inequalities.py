@@ -12,7 +12,7 @@ from sympy import Expr
 from .polynomials import factored, factors, size
 from .signs import Signs
 
-_LONGEST = 150  # the size of an expression that is still worth reasoning about
+_LONGEST = 60  # the size of an expression that is still worth reasoning about
 _MOST_BRANCHES = 2000  # of the search for a way to meet all clauses
 
 
@@ -142,6 +142,10 @@ class Inequalities:
         room = sympy.Dummy("room", positive=True)
         for x in sorted(p.free_symbols & c.free_symbols, key=str):
             for power in (1, 2) if x.is_positive else (1,):
+                if any(
+                    e.base.has(x) and e.exp != power for e in c.atoms(sympy.Pow) if e.base.is_Symbol
+                ):
+                    continue  # a claim of higher degree would swell
                 rate = factored(p.diff(x) / (power * x ** (power - 1)))
                 if rate.has(x) or not self.signs(rate):
                     continue

@@ -159,10 +159,12 @@ class Document:
 
     def _case(self, number: int, case: Case) -> Iterator[Block]:
         names = _joined(case.binding) or "nothing"
-        binds = f"{names} {'bind' if len(case.binding) > 1 else 'binds'}"
-        yield Heading(
-            f"Case {number}: " + (f"in the region {case.region}, " if case.region else "") + binds
-        )
+        title = f"{names} {'bind' if len(case.binding) > 1 else 'binds'}"
+        if case.binding == (case.region,) and not case.limits[0].equality:
+            title = f"on the edge of the region {case.region}"
+        elif case.region:
+            title = f"in the region {case.region}, {title}"
+        yield Heading(f"Case {number}: {title}")
         if case.status == NOT_DERIVED:
             yield Paragraph([f"Not derived: {case.note}."])
             return
@@ -236,7 +238,7 @@ class Document:
                 "{" + ", ".join(binding) + "}" if binding else "nothing"
             )
         if by_reason:
-            yield Heading("Impossible cases")
+            yield Heading("Cases left out" if self.problem.region else "Impossible cases")
         for reason, sets in by_reason.items():
             shown = sets[:_MOST_LISTED]
             if len(sets) > _MOST_LISTED:

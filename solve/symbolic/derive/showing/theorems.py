@@ -119,7 +119,9 @@ def rule_blocks(rule: IntegerRule, problem: SymbolicProblem) -> Iterator[Block]:
         words += [*lead, f" is {_BY_SIGN[int(sympy.sign(rule.step))]}. "]
     else:
         if rule.ratio and is_ratio:
-            proviso = [] if rule.rises_if == sympy.true else [", if ", rule.rises_if, ","]
+            proviso = (
+                [] if rule.rises_if == sympy.true else [", provided that ", rule.rises_if, ","]
+            )
             ratio = sympy.Le(rule.ratio[1] / rule.ratio[0], m * above, evaluate=False)
             chain = sympy.Le(m * below, ratio, evaluate=False)
             yield Paragraph([*lead, *proviso, " meets"])

@@ -30,7 +30,7 @@ def check_theorem(
         drawn = draw(f, solution, _DRAWN, spread, rng)
         costs, stated, supposed = _stated(theorem, drawn)
         best = drawn.derived["cost"]
-        differs = (stated & _differ(costs, best)).any(axis=0) | ~stated.any(axis=0)
+        differs = np.asarray((stated & _differ(costs, best)).any(axis=0) | ~stated.any(axis=0))
         chosen = [np.flatnonzero(supposed & differs & np.isfinite(best))[:WANTED]]
         for regime, holds in zip(theorem.regimes, stated, strict=True):
             chosen.append(np.flatnonzero(supposed & holds)[: max(2 * WANTED - regime.checked, 0)])

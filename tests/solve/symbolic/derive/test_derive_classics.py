@@ -237,3 +237,16 @@ def test_an_expression_may_be_called_cost_and_a_cube_root_stays_whole():
     values = values_of(d.cases[0], {"a": 4})
     assert (values["Q"], values["cost"]) == approx((2, 3))  # Q^3 = 2 a
     assert "Q = (2 a)^(1/3)" in repr(d)
+
+
+def test_the_multiplier_of_a_budget_has_the_textbooks_closed_form():
+    def shared(m):
+        x, y = (lw.pieces.add_decision(m, name, start=50) for name in "xy")
+        m.cost_terms["all"] = m.a / x + m.b / y + m.rate * (3 * x + 5 * y) / 2
+        m.budget = pyo.Constraint(expr=3 * x + 5 * y <= m.money)
+
+    item = {"a": 4000, "b": 9000, "rate": 0.2, "money": 900}
+    case = case_of(derived(own(shared, **item)), "budget")
+    by_hand = (((2 * 4000 * 3) ** 0.5 + (2 * 9000 * 5) ** 0.5) ** 2 / 900**2 - 0.2) / 2
+    assert case.closed and case.status == "checked"
+    assert values_of(case, item)["budget"] == pytest.approx(by_hand, rel=1e-12)

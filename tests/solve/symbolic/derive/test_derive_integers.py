@@ -80,6 +80,7 @@ def test_jous_rule_holds_at_his_optimum_and_not_beside_it():
     (case,), best = derived_paper("vendor_buyer").cases, lw.optimize(f, f.example, "analytical")
     known = {"weeks_per_year": 52} | f.example | {x: best.values[x] for x in ("Q", "L")}
     found = [holds(case.integer_rules["m"], m=best.values["m"] + i, **known) for i in (-1, 0, 1)]
+    assert "No closed form was found for Q" in words(derived_paper("vendor_buyer"))
     assert found == [False, True, False] and case.sufficient_rules["m"] == sympy.false
 
 

@@ -89,7 +89,7 @@ def items_around(f, count):
 
 
 def theorem_of(d):
-    return " ".join(repr(d).split()).partition("Theorem ---")[2].partition("Impossible")[0]
+    return " ".join(repr(d).split()).partition("Theorem ---")[2].partition("Cases left out")[0]
 
 
 @pytest.mark.parametrize("name", MODELS)
