@@ -15,6 +15,7 @@ from ..numeric.values import ROUNDING, Values
 from .by_case import Theorem, cost_of
 
 _DRAWN = 600  # items in each round, among which those for IPOPT are chosen
+_HUGE = 1000
 _FOR_RULES = 24  # items that are solved with their integers free
 
 
@@ -89,13 +90,14 @@ def check_rules(f: Formulation, solution: DerivedSolution, seed: int) -> Sequenc
     """Count the optima at which each rule holds. Removes those that fail, and says where."""
     optimum, integers = solution.optimum, [x.name for x in solution.problem.integers]
     drawn = draw(f, solution, _FOR_RULES, ROUNDS[0][1], np.random.default_rng(seed))
-    # An item that has no minimum at a large integer would keep the search going.
+    # An item whose cost still falls at a huge integer, or has no minimum there, is left out.
     bounded = np.isfinite(drawn.derived["cost"])
     for name in integers:
-        far = drawn.known | {name: drawn.known[name] + 1000}
-        is_allowed = solution.allowed(far, len(bounded))
-        if not any(problem.limits for problem in solution.problems):
-            bounded &= ~is_allowed | np.isfinite(optimum.best(far, len(bounded))["cost"])
+        far, further = (drawn.known | {name: drawn.known[name] + n * _HUGE} for n in (1, 2))
+        cost, beyond = (optimum.best(there, len(bounded))["cost"] for there in (far, further))
+        is_limited = any(problem.limits for problem in solution.problems)
+        rises = (beyond > cost) | (is_limited & np.isnan(beyond))
+        bounded &= rises | ~solution.allowed(further, len(bounded))
     if not len(rows := np.flatnonzero(bounded)):
         return []
     known = take(drawn.known, rows)
