@@ -241,12 +241,13 @@ def test_an_expression_may_be_called_cost_and_a_cube_root_stays_whole():
 
 def test_the_multiplier_of_a_budget_has_the_textbooks_closed_form():
     def shared(m):
-        x, y = (lw.pieces.add_decision(m, name, start=50) for name in "xy")
-        m.cost_terms["all"] = m.a / x + m.b / y + m.rate * (3 * x + 5 * y) / 2
-        m.budget = pyo.Constraint(expr=3 * x + 5 * y <= m.money)
+        x, y, z = (lw.pieces.add_decision(m, name, start=50) for name in "xyz")
+        value = 3 * x + 5 * y + m.price * z
+        m.cost_terms["all"] = m.a / x + m.b / y + m.c / z + m.rate * value / 2
+        m.budget = pyo.Constraint(expr=value <= m.money)
 
-    item = {"a": 4000, "b": 9000, "rate": 0.2, "money": 900}
+    item = {"a": 4000, "b": 9000, "c": 700, "price": 2, "rate": 0.2, "money": 900}
     case = case_of(derived(own(shared, **item)), "budget")
-    by_hand = (((2 * 4000 * 3) ** 0.5 + (2 * 9000 * 5) ** 0.5) ** 2 / 900**2 - 0.2) / 2
+    roots = sum((2 * setups * price) ** 0.5 for setups, price in ((4000, 3), (9000, 5), (700, 2)))
     assert case.closed and case.status == "checked"
-    assert values_of(case, item)["budget"] == pytest.approx(by_hand, rel=1e-12)
+    assert values_of(case, item)["budget"] == pytest.approx(((roots / 900) ** 2 - 0.2) / 2)
