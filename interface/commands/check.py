@@ -13,11 +13,11 @@ from lotwise.data.io.output import check_writable, replacing
 from lotwise.data.io.write_table import check_output
 from lotwise.data.schema import Params
 from lotwise.formulations.formulation import Formulation
+from lotwise.solve.checks.arguments import sides_of
 
 from . import common, model_input
 from .conflicts import is_given, kind_of_check
 
-_EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
 _UNDECIDED = 3  # exit status
 
 
@@ -53,7 +53,9 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
     plain = ("samples", "seed", "where", "anywhere", "of", "rtol", "atol", "prove", "time_limit")
     settings = {name: getattr(args, name) for name in plain if is_given(getattr(args, name))}
     settings |= {name: given for name, given in common.restrictions(args).items() if given}
-    if args.vary or args.once:
+    if args.vary == ["all"]:
+        settings["vary"] = "all"
+    elif args.vary or args.once:
         settings["vary"] = common.ranges("--vary", args.vary)
     definitions = [part for text in args.let for part in text.split(";") if part.strip()]
     return settings | {"let": _formulas("--let", definitions)}
@@ -63,12 +65,14 @@ def _formulas(flag: str, texts: list[str]) -> dict[Any, str]:
     """Split each LEFT=RIGHT. A claim that is only a condition says that it is true."""
     found: dict[str, str] = {}
     for text in texts:
-        left, *right = (side.strip() for side in _EQUALS.split(text, maxsplit=1))
-        if not right and (flag != "--claim" or not re.search("[<>=]|convex|concave", left)):
+        left, right = sides_of(text)
+        if left == text.strip() and (
+            flag != "--claim" or not re.search("[<>=]|convex|concave", left)
+        ):
             raise InputError(f"{flag} {text[:60]}: write it as NAME=FORMULA.")
         if left in found:
             raise InputError(f"{flag} gives {left} twice; keep one.")
-        found[left] = right[0] if right else "True"
+        found[left] = right
     return found
 
 

@@ -267,7 +267,12 @@ def _add_check(commands: Commands) -> None:
     add("--policy", metavar="Q=120,k=2", help="the conditions for an optimum", **REPEATED)
 
     add = parser.add_argument
-    add("--vary", metavar="NAME=LOW:HIGH", help="default: every parameter, twofold", **REPEATED)
+    add(
+        "--vary",
+        metavar="NAME=LOW:HIGH",
+        help="or all; default: every parameter, twofold",
+        **REPEATED,
+    )
     add("--once", action="store_true", help="vary no parameter")
     add("--samples", type=int, help="random samples, besides the corners")
     add("--seed", type=int, help="of the samples (default 0)")

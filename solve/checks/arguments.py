@@ -1,7 +1,8 @@
 """The arguments that the checks of formulas share."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from ...data.errors import InputError
 from ...data.schema import Params
@@ -12,10 +13,12 @@ from .formula import Formula
 from .language import Language
 from .sampling import Policies
 
+_EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
+_LOGIC = re.compile(r"[<>!]|\b(and|or|not|if)\b")
 Claimed = str | float | Callable[..., Any]
 
 
-Ranges = Mapping[str, tuple[float, float]]
+Ranges = Mapping[str, tuple[float | None, float | None]] | Literal["all"]
 
 
 def policies(
@@ -44,3 +47,11 @@ def variable_names(variables: str | Sequence[str]) -> list[str]:
     if not isinstance(variables, Sequence):
         raise InputError(f"the variables must be a name or a list of names, not {variables!r}.")
     return [str(name) for name in variables]
+
+
+def sides_of(claim: str) -> tuple[str, str]:
+    """The sides of "Q = formula". A claim that is only a condition says that it is true."""
+    left, *right = (side.strip() for side in _EQUALS.split(claim, maxsplit=1))
+    if not right and claim.count("==") == 1 and not _LOGIC.search(claim):
+        left, *right = (side.strip() for side in claim.split("=="))
+    return left, right[0] if right else "True"

@@ -38,8 +38,9 @@ def check_convexity(
         formulation: A formulation, or its name.
         params: The item around which the ranges lie.
         variables: The names in which it is claimed, as a list or as "Q, k".
-        vary: (low, high) for parameters, decisions or multipliers. By default, every parameter
-            runs from half to twice its value. Other decisions are sampled around the optimum.
+        vary: (low, high) for parameters, decisions or multipliers, with None for an open end, or
+            "all" for every declared range. By default, every parameter runs from half to twice
+            its value. Other decisions are sampled around the optimum.
         concave: Claim that it is concave instead.
         of: "cost", "lagrangian", a derived value or `cost_<term>`.
         samples: Random points, besides the given one and the corners of the ranges.

@@ -7,7 +7,7 @@ from ...data.errors import InputError
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
 from ..instance import Instance
-from .arguments import Claimed, Ranges, policies
+from .arguments import Claimed, Ranges, policies, sides_of
 from .language import Language
 from .prover import TIME_LIMIT, prover_for
 from .report import Check, run
@@ -18,7 +18,7 @@ from .trial import AT_OPTIMUM, AT_POLICY, Claim
 def check_derivation(
     formulation: Formulation | str,
     params: Params,
-    claims: Mapping[str, Claimed],
+    claims: Mapping[str, Claimed] | str,
     vary: Ranges | None = None,
     *,
     samples: int = 200,
@@ -40,8 +40,10 @@ def check_derivation(
         params: The item around which the ranges lie.
         claims: Each key is a decision, a derived value, "cost", a constraint (for its multiplier)
             or a formula in these. Its value is a formula string, or a function of the same names.
-            A function can be sampled, but not proved.
-        vary: (low, high) by name. By default, every parameter runs from half to twice its value.
+            A function can be sampled, but not proved. One claim may be a string, such as
+            "Q = sqrt(2*A*D/h)" or "response(Q, A) > 0".
+        vary: (low, high) by name, with None for an open end, or "all" for every parameter's
+            declared range. By default, every parameter runs from half to twice its value.
             A decision with a range is held at its sampled value.
         samples: Random points, besides the given one and the corners of the ranges.
         seed: The same seed gives the same samples.
@@ -71,8 +73,13 @@ def check_derivation(
         'proved'
     """
     f = Instance.of_item(formulation, params).formulation
+    if isinstance(claims, str):
+        claims = dict([sides_of(claims)])
     if not isinstance(claims, Mapping) or not claims:
-        raise InputError('claims must be a dict with at least one entry, such as {"Q": "formula"}.')
+        raise InputError(
+            'claims must be a string such as "Q = formula", or a dict with at least one entry, '
+            'such as {"Q": "formula"}.'
+        )
     if anywhere and bounds:
         raise InputError("bounds restrict an optimum. To limit sampled policies, use vary.")
     prover = prover_for(prove, time_limit)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
-from .arguments import Claimed, Ranges, variable_names
+from .arguments import Claimed, Ranges, sides_of, variable_names
 from .check_derivation import check_derivation
 from .prover import TIME_LIMIT
 from .report import Check
@@ -14,7 +14,7 @@ from .trial import AT_POLICY
 def check_derivative(
     formulation: Formulation | str,
     params: Params,
-    claims: Mapping[str | tuple[str, ...], Claimed],
+    claims: Mapping[str | tuple[str, ...], Claimed] | str,
     vary: Ranges | None = None,
     *,
     of: str = "cost",
@@ -34,9 +34,11 @@ def check_derivative(
         formulation: A formulation, or its name.
         params: The item around which the ranges lie.
         claims: The key "Q" claims the derivative by Q, and ("Q", "k") or "Q, k" a second
-            derivative. Each value is a formula string, or a function of the model's names.
-        vary: (low, high) for parameters, decisions or multipliers. By default, every parameter
-            runs from half to twice its value. Other decisions are sampled around the optimum.
+            derivative. Each value is a formula string, or a function of the model's names. One
+            claim may be a string, such as "Q, A = -demand/Q^2".
+        vary: (low, high) for parameters, decisions or multipliers, with None for an open end, or
+            "all" for every declared range. By default, every parameter runs from half to twice
+            its value. Other decisions are sampled around the optimum.
         of: "cost", "lagrangian", a derived value or `cost_<term>`.
         samples: Random points, besides the given one and the corners of the ranges.
         seed: The same seed gives the same samples.
@@ -58,6 +60,8 @@ def check_derivative(
         >>> lw.check_derivative(f, f.example, {"Q, A": "-demand/Q^2"}, prove=True).proved
         True
     """
+    if isinstance(claims, str):
+        claims = dict([sides_of(claims)])
     if isinstance(claims, Mapping):
         claims = {f"diff({of}, {', '.join(variable_names(key))})": c for key, c in claims.items()}
     return check_derivation(

@@ -11,6 +11,7 @@ from pyomo.core.expr import numeric_expr as numeric
 from sympy import Expr, Symbol
 
 from ...data.errors import ModelError
+from ...data.items import Columns
 from ...data.schema import RULES, Rule
 from ...formulations import declarations
 from ...formulations.formulation import problem_of
@@ -32,6 +33,7 @@ from ..symbolic.prove.literals import (
     ZERO,
     Extent,
     Literal,
+    Signs,
     Unsupported,
 )
 from ..symbolic.prove.model import Constraint, ExactModel
@@ -42,7 +44,7 @@ from .sampling import Optima, Policies, Space
 
 
 def exact_models(space: Space) -> list[ExactModel]:
-    """One for each choice of disjuncts that matters to the points of `space`.
+    """One for each form of the model, and choice of disjuncts, that matters to `space`.
 
     An optimum is one of its own disjuncts too, so what holds in each of these holds in the whole.
     Raises Unsupported.
@@ -50,16 +52,31 @@ def exact_models(space: Space) -> list[ExactModel]:
     base = {n: np.array([v]) for n, v in space.base.items() if space.is_parameter(n)}
     item = space.columns | {name: value for name, value in base.items() if name in space.columns}
     try:
-        problem = problem_of(space.differentiated, item)
-        sampled = problem if space.f is space.differentiated else problem_of(space.f, item)
-        with PROVER.reading(problem):
-            regions = Regions(problem, of_formulas=False)
-            count = len(regions) if space.at_optimum or _uses_indicators(problem) else 1
-            return [_Builder(space, regions.problem(at), sampled).model for at in range(count)]
+        return list(_models(space, item, {}))
     except ModelError as error:
         raise Unsupported(str(error).rstrip(".")) from error
     except TypeError as error:  # SymPy compares no complex number, such as the root of -1
         raise Unsupported(f"part of the model has no real value: {error}") from error
+
+
+def _models(space: Space, item: Columns, signs: dict[str, Signs]) -> Iterator[ExactModel]:
+    """A parameter that the model tests for 0 is taken at 0 and elsewhere. `signs` says which."""
+    problem = problem_of(space.differentiated, item)
+    tested = {id(expr) for expr, _ in problem.declarations.zero_tests}
+    for name, param in problem.parameters.items():
+        low, high = space.ranges.get(name, (0, 0))
+        is_divided = low <= 0 <= high and low < high and 0 not in space.excluded(name)
+        if id(param) in tested and is_divided and name in item and name not in signs:
+            elsewhere = space.base[name] or max(space.sampled()[name], key=abs)
+            for value, own in ((elsewhere, NONZERO), (0.0, ZERO)):
+                yield from _models(space, item | {name: np.array([value])}, signs | {name: own})
+            return
+    sampled = problem if space.f is space.differentiated else problem_of(space.f, item)
+    with PROVER.reading(problem):
+        regions = Regions(problem, of_formulas=False)
+        count = len(regions) if space.at_optimum or _uses_indicators(problem) else 1
+        models = [_Builder(space, regions.problem(at), sampled, signs).model for at in range(count)]
+    yield from models
 
 
 def _uses_indicators(problem: Problem) -> bool:
@@ -145,9 +162,15 @@ class _ExactLowering(SympyLowering):
 
 
 class _Builder:
-    """`sampled` is the problem in the decisions that `space` gives values to."""
+    """`sampled` is the problem in the decisions that `space` gives values to.
 
-    def __init__(self, space: Space, problem: Problem, sampled: Problem) -> None:
+    `signs` narrows some parameters to where the model has the form of `problem`.
+    """
+
+    def __init__(
+        self, space: Space, problem: Problem, sampled: Problem, signs: dict[str, Signs]
+    ) -> None:
+        self._signs = signs
         self.space, self.problem, self.model = space, problem, ExactModel(space.at_optimum)
         self.lowering = _ExactLowering(problem)
         self._read = self.lowering.value
@@ -172,9 +195,15 @@ class _Builder:
             self._hold_decisions(space, sampled)
 
     def _declare(self, name: str, low: float | None, high: float | None) -> Symbol:
-        least, most = (None if e is None else Fraction(str(_number(e))) for e in (low, high))
+        least, most = (next((Fraction(str(n)) for n in _numbers(e)), None) for e in (low, high))
         symbol = self.model.names[name] = Symbol(name)
-        self.model.extents[symbol] = narrowed(Extent(), least, most, ANY)
+        signs = self._signs.get(name, ANY)
+        for end in self.space.excluded(name):
+            if end == 0:
+                signs -= ZERO
+            else:
+                self.model.given.append(Literal(symbol - _number(end), NONZERO))
+        self.model.extents[symbol] = narrowed(Extent(), least, most, signs)
         return symbol
 
     def _define(self, name: str, value: Expr, *domains: Domain) -> None:
@@ -186,7 +215,7 @@ class _Builder:
         model.names |= self.lowering.numbers
         for name, value in space.given.items():
             ends = space.ranges.get(name, (value, value))
-            if name in inputs and math.isfinite(sum(ends)):
+            if name in inputs and not math.isnan(ends[0]):
                 self._declare(name, *ends)
         for rule in RULES:
             if inputs.keys() >= set(rule.names) and space.ranges.keys() & set(rule.names):
@@ -228,6 +257,10 @@ class _Builder:
             self._limit_choice(space, variable)
         elif variable.pinned is not None and name in getattr(space, "kept_in_bounds", ()):
             model.fix[x] = self._read(variable.pinned)
+        elif space.covers_all and name in getattr(space, "kept_in_bounds", ()):
+            gaps = [x - self._read(end) for end in variable.lowers]
+            gaps += [self._read(end) - x for end in variable.uppers]
+            model.given += [Literal(gap, AT_LEAST_ZERO) for gap in gaps]
         if segments and name == segments.variable:
             model.segmented = x
             shortest, longest = map(Symbol, segments.ends)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 TIME_LIMIT = 30.0  # seconds for one claim
 _AFTERWARDS = 0.25  # of that, for each later step in the search for a counterexample
 _DIGITS = (4, 7, 10, 17)
+_FAR, _FAR_POINTS = (1e3, 1e6), 32  # factors from the item, and corners and samples at each
 _CONFIRMED = 10  # failing points that are looked at exactly
 Point = dict[str, float]
 _CALCULUS = re.compile(r"\b(diff|minor|convex|concave)\(")
@@ -80,7 +81,8 @@ class Prover:
             except TimeoutError:
                 found = self._call(worker, partial(glance, models, goal), _AFTERWARDS)
                 found.reason = late
-            for point, values in _failures(claim, space, found.suspects):
+            far = _far_points(space) if found.reason else []
+            for point, values in _failures(claim, space, found.suspects + far):
                 if self._call(worker, partial(confirms, models, goal, values), _AFTERWARDS):
                     return _refutation(space, "the attempt at a proof"), point
         except TimeoutError:
@@ -116,6 +118,15 @@ def _goal(claim: Claim) -> Goal | None:
     ):
         return Goal(left.parsed, right.parsed, where.parsed if where else None)
     return None
+
+
+def _far_points(space: Space) -> list[Point]:
+    """Suspects in open ranges, beyond the samples. Rounding may mislead there."""
+    points = []
+    for reach in _FAR if any(map(space.is_open, space.ranges)) else ():
+        inputs, kinds = space.draw(_FAR_POINTS, 0, _FAR_POINTS, reach)
+        points += [{n: float(f"{v[i]:.4g}") for n, v in inputs.items()} for i in range(len(kinds))]
+    return points
 
 
 def _failures(claim: Claim, space: Space, suspects: Sequence[Point]) -> list[tuple[Point, Point]]:

@@ -15,6 +15,7 @@ from ..nlp.compile.model import reference_model
 from ..symbolic.prove.result import PROVED, REFUTED, UNDECIDED, Proof
 from .causes import likely_cause
 from .prover import Prover
+from .ranges import REACH, in_words
 from .sampling import Space
 from .trial import Claim, Trial, simplest_failure
 
@@ -191,7 +192,9 @@ def _table(claim: Claim, trial: Trial, space: Space, kinds: Array) -> pd.DataFra
 def _notes(space: Space, kinds: Array, trial: Trial) -> list[str]:
     counts, results = Counter(kinds.tolist()), trial.points.results
     ranges = [
-        f"{n} {low:.5g} to {high:.5g}" for n, (low, high) in space.ranges.items() if low < high
+        f"{name} {in_words(ends, space.excluded(name))}"
+        for name, ends in space.ranges.items()
+        if ends[0] < ends[1]
     ]
     against = "IPOPT's optimum" if space.at_optimum else "the model"
     notes = [f"Compared with {against} at one point."]
@@ -202,6 +205,8 @@ def _notes(space: Space, kinds: Array, trial: Trial) -> list[str]:
             f"{counts['random']:,} random samples.",
             f"Ranges: {', '.join(ranges)}.",
         ]
+    if any(map(space.is_open, space.ranges)):
+        notes.append(f"Samples of an open range stay within a factor of {REACH:g} of the item.")
     for name, stand_in in reference_model(space.differentiated).declarations.stand_ins.items():
         if stand_in.is_decided and not space.at_optimum:
             notes.append(

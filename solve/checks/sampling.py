@@ -14,9 +14,10 @@ from ...data.errors import InputError, ParameterError, unknown
 from ...data.indexed import with_every_cell
 from ...data.items import Columns, Items, take
 from ...data.members import family_of
-from ...data.schema import LEAD_TIME, Array, Parameter, Params
+from ...data.schema import COMPONENTS, LEAD_TIME, Array, Parameter, Params
 from ...formulations.formulation import Formulation, checked_item
 from ...formulations.members import by_entry
+from ...formulations.problem.problem import Variable
 from ...formulations.problem.starts import start_point
 from ..instance import Instance, with_decisions
 from ..nlp.compile.cases import Cases, Restrictions
@@ -27,35 +28,54 @@ from ..results import Results
 from .arithmetic import Value
 from .formula import Formula
 from .points import Points, parameter_values
+from .ranges import (
+    ALL,
+    EVERY_NUMBER,
+    REACH,
+    Range,
+    declared_range,
+    read_range,
+    sampled_part,
+    spread,
+    twofold,
+)
 
-Range = tuple[float, float]
+Vary = Mapping[str, Any] | str | None
 MAX_SAMPLES, MAX_CORNERS = 1_000_000, 1024
 
 
 class Space:
     """Ranges around one item, and the value in each that is nearest to the item's own.
 
-    Without `vary`, every parameter runs from half to twice its value. `f` has the decisions that
-    points give values to, and `differentiated` those that partial derivatives hold. They differ
-    only where one has r and the other k.
+    Without `vary`, every parameter runs from half to twice its value, and with "all" over its
+    declared range. `f` has the decisions that points give values to, and `differentiated` those
+    that partial derivatives hold. They differ only where one has r and the other k.
     """
 
     at_optimum: bool
 
-    def __init__(self, f: Formulation, params: Params, vary: Mapping[str, Any] | None) -> None:
+    def __init__(self, f: Formulation, params: Params, vary: Vary) -> None:
         self.f = self.differentiated = f
         self.model, self.params = reference_model(f), dict(params)
         self.columns = checked_item(f, params).columns
         self.given = {name: float(v[0]) for name, v in parameter_values(self.columns).items()}
+        self.covers_all = isinstance(vary, str) and vary == ALL
         if vary is None:
-            spread = [
+            names = [
                 n for n, at in self.given.items() if family_of(n) in f.required and abs(at) > 0
             ]
-            spread.sort(key=lambda name: f.required.index(family_of(name)))
-            vary = {n: _twofold(f.parameters[family_of(n)], self.given[n]) for n in spread}
+            names.sort(key=lambda name: f.required.index(family_of(name)))
+            vary = {n: twofold(f.parameters[family_of(n)], self.given[n]) for n in names}
             vary.pop("weeks_per_year", None)
+        elif self.covers_all:
+            names = [
+                n for n, at in self.given.items() if math.isfinite(at) and self.is_parameter(n)
+            ]
+            vary = dict.fromkeys(names, (None, None))
         if not isinstance(vary, Mapping):
-            raise InputError(f"vary must be a dict from names to (low, high), not {vary!r}.")
+            raise InputError(
+                f'vary must be "all" or a dict from names to (low, high), not {vary!r}.'
+            )
         vary = by_entry("vary", vary, [*self.given, *self.model.names], pairs=True)
         self.ranges = {name: self._range(name, ends) for name, ends in vary.items()}
         if LEAD_TIME in self.ranges:  # every sample has its own, in place of any components
@@ -68,10 +88,36 @@ class Space:
         """The simplest point in the ranges."""
         return {
             name: float(np.fmin(np.fmax(self.usual.get(name, low), low), high))
-            for name, (low, high) in self.ranges.items()
+            for name, (low, high) in self.sampled().items()
         }
 
-    def draw(self, samples: int, seed: int, corners: int = MAX_CORNERS) -> tuple[Columns, Array]:
+    def excluded(self, name: str) -> tuple[float, ...]:
+        """The finite ends of a range that its values only approach, as a demand does 0."""
+        ends = [end for end in self.ranges.get(name, ()) if math.isfinite(end)]
+        if parameter := self._parameter(name):
+            return tuple(end for end in ends if not parameter.allows(end))
+        return (0.0,) if self._excludes_zero(name) and ends and self.ranges[name][0] == 0 else ()
+
+    def is_open(self, name: str) -> bool:
+        """Whether samples can cover only a part of its range."""
+        low, high = self.ranges[name]
+        return math.isinf(high - low) or bool(self.excluded(name))
+
+    def sampled(self, reach: float = REACH) -> dict[str, Range]:
+        """The ranges, with each open one cut off at a factor of `reach` from the item's value."""
+        found = dict(self.ranges)
+        for name in filter(self.is_open, self.ranges):
+            usual = self.usual.get(name, math.nan)
+            low, high = sampled_part(self.ranges[name], self.excluded(name), usual, reach)
+            if is_component_column(name) and low <= usual <= high:  # keep minimum <= normal days
+                low = usual if name.startswith("normal") else low
+                high = usual if name.startswith("minimum") else high
+            found[name] = low, high
+        return found
+
+    def draw(
+        self, samples: int, seed: int, corners: int = MAX_CORNERS, reach: float = REACH
+    ) -> tuple[Columns, Array]:
         """The base, the corners and a Latin hypercube, and which of these each point is."""
         for label, number, most in (("samples", samples, MAX_SAMPLES), ("seed", seed, 2**63)):
             if not isinstance(number, Integral) or not 0 <= number <= most:
@@ -79,7 +125,8 @@ class Space:
                     f"{label} is {number!r}; it must be a whole number, 0 to {most:,}."
                 )
         rng = np.random.default_rng(seed)
-        free = [name for name, (low, high) in self.ranges.items() if low < high]
+        sampled = self.sampled(reach)
+        free = [name for name, (low, high) in sampled.items() if low < high]
         if not free:
             return {name: np.array([value]) for name, value in self.base.items()}, np.array(
                 ["given"]
@@ -91,10 +138,9 @@ class Space:
         kinds = np.repeat(["given", "corner", "random"], [1, tops.shape[1], samples])
         inputs = {name: np.full(len(kinds), value) for name, value in self.base.items()}
         for name, top in zip(free, tops, strict=True):
-            low, high = self.ranges[name]
+            low, high = sampled[name]
             share = (rng.permutation(samples) + rng.random(samples)) / max(samples, 1)
-            wide = 0 < 10 * low <= high
-            inside = low * (high / low) ** share if wide else low + (high - low) * share
+            inside = spread(share, (low, high), is_open=math.isinf(self.ranges[name][1]))
             inputs[name][1:] = np.clip([*np.where(top, high, low), *inside], low, high)
         return inputs, kinds
 
@@ -116,21 +162,28 @@ class Space:
     def _results(self, items: Items, others: Columns) -> Results:
         raise NotImplementedError
 
+    def _parameter(self, name: str) -> Parameter | None:
+        if not self.is_parameter(name):
+            return None
+        return self.f.parameters.get(COMPONENTS if is_component_column(name) else family_of(name))
+
+    def _excludes_zero(self, name: str) -> bool:
+        return any(v.name == name and v.excludes_zero for v in self.model.problem.variables)
+
     def _range(self, name: str, ends: object) -> Range:
         known = [*self.given, *self.model.names]
         known += [] if self.at_optimum else self.model.constraint_names
         if name not in known:
             raise InputError("vary: " + unknown("parameter or decision", name, known))
-        pair = list(ends) if isinstance(ends, tuple | list | np.ndarray) else []
-        if len(pair) != 2 or not all(isinstance(e, Real) and math.isfinite(e) for e in pair):
-            raise InputError(f"vary[{name!r}] is {ends!r}; it must be two numbers, (low, high).")
-        low, high = map(float, pair)
-        if low > high:
-            raise InputError(f"vary[{name!r}] is {ends!r}; its low end is above its high end.")
-        parameter = self.f.parameters.get(family_of(name)) if self.is_parameter(name) else None
-        for end in (low, high):
-            if parameter and not parameter.allows(end):
-                raise ParameterError(f"vary: {parameter.complaint(end)}")
+        if (parameter := self._parameter(name)) is None:
+            return read_range(
+                name, ends, (0, math.inf) if self._excludes_zero(name) else EVERY_NUMBER
+            )
+        widest = declared_range(parameter)
+        low, high = read_range(name, ends, widest)
+        for end, limit in zip((low, high), widest, strict=True):
+            if not parameter.allows(end) and (end != limit or low == high):
+                raise ParameterError(f"vary: {parameter.complaint(end, name)}")
         return low, high
 
 
@@ -143,13 +196,13 @@ class Optima(Space):
         self,
         f: Formulation,
         params: Params,
-        vary: Mapping[str, Any] | None,
+        vary: Vary,
         fix: Mapping[str, Any] | None = None,
         bounds: Mapping[str, Any] | None = None,
         variables: Collection[str] = (),
     ) -> None:
         """`variables` are those that claims differentiate by."""
-        super().__init__(with_decisions(f, fix, bounds, vary, variables), params, vary)
+        super().__init__(with_decisions(f, fix, bounds, _named(vary), variables), params, vary)
         self.fix, self.bounds = by_entry("fix", fix, self.model.names), bounds
         Restrictions.read(self.model.names, 1, fix, bounds)
         _refuse_both(self.fix, self.ranges)
@@ -168,7 +221,8 @@ class Policies(Space):
     """Each point is an item with a policy that need not be optimal or feasible.
 
     A decision without a range runs from a quarter to four times its optimal value, within its
-    bounds. So does the multiplier of each of `constraints`; other multipliers are 0.
+    bounds. So does the multiplier of each of `constraints`; other multipliers are 0. With "all",
+    they take every value that their bounds allow.
     """
 
     at_optimum = False
@@ -177,13 +231,13 @@ class Policies(Space):
         self,
         f: Formulation,
         params: Params,
-        vary: Mapping[str, Any] | None,
+        vary: Vary,
         fix: Mapping[str, Formula],
         constraints: list[str],
         variables: Collection[str] = (),
     ) -> None:
         """`variables` are those that claims differentiate by."""
-        super().__init__(with_decisions(f, fix, vary), params, vary)
+        super().__init__(with_decisions(f, fix, _named(vary)), params, vary)
         self.differentiated = _differentiated(self.f, [*fix, *self.ranges], variables)
         model, self.fix = self.model, fix
         for name in fix:
@@ -195,12 +249,20 @@ class Policies(Space):
         self.usual |= {name: float(f"{value:.3g}") for name, value in centre.items()}
         self.kept_in_bounds = [n for n in model.names if n not in self.ranges and n not in fix]
         lower, upper = self._box(self.columns, 1)
-        for name in self.kept_in_bounds:
-            self.ranges[name] = self._around(name, float(lower[name][0]), float(upper[name][0]))
+        for variable in model.problem.variables:
+            if (name := variable.name) not in self.kept_in_bounds:
+                continue
+            if self.covers_all:
+                self.ranges[name] = _declared_bounds(variable)
+            else:
+                self.ranges[name] = self._around(name, float(lower[name][0]), float(upper[name][0]))
         for name in constraints:
             if name not in self.ranges and name not in fix:
                 self.usual[name] = abs(self.usual.get(name, 0)) or 1.0
                 self.ranges[name] = (self.usual[name] / 4, self.usual[name] * 4)
+                if self.covers_all:
+                    is_signed = any(side.equality for side in model.sides if side.name == name)
+                    self.ranges[name] = EVERY_NUMBER if is_signed else (0.0, math.inf)
 
     def _start(self, params: Params) -> dict[str, float]:
         named = Instance.of_item(self.f, params, naming=self.model.names)
@@ -278,13 +340,14 @@ def _refuse_both(fix: Mapping[str, Any], ranges: Mapping[str, Range]) -> None:
             raise InputError(f"{name} is both fixed and varied; keep one of the two.")
 
 
-def _twofold(parameter: Parameter, value: float) -> Range:
-    """Half to twice `value`, but at most halfway to a limit, and as far in the other direction."""
-    low, high = sorted((value / 2, value * 2))
-    for limit in (parameter.above, parameter.at_least, parameter.below, parameter.at_most):
-        if limit is not None and limit != value:
-            near, far = sorted((limit + (value - limit) / 2, limit + (value - limit) * 2))
-            low, high = max(low, near), min(high, far)
-        elif limit is not None:
-            low, high = (end if parameter.allows(end) else value for end in (low, high))
-    return low, high
+def _named(vary: Vary) -> Mapping[str, Any] | None:
+    return None if isinstance(vary, str) else vary
+
+
+def _declared_bounds(variable: Variable) -> Range:
+    """Those of its bounds that are numbers."""
+    lows, highs = (
+        [float(end) for end in ends if isinstance(end, Real)]
+        for ends in ([*variable.lowers, variable.fixed], [*variable.uppers, variable.fixed])
+    )
+    return max(lows, default=-math.inf), min(highs, default=math.inf)

@@ -16,7 +16,7 @@ from .facts import Facts
 from .formulas import Evaluator, compared
 from .generators import Generators
 from .intervals import Interval
-from .literals import ANY, ZERO, Unsupported
+from .literals import ANY, ZERO, Unsupported, sign_of
 from .model import ExactModel
 from .optimality import optima
 from .parsed import Parsed
@@ -72,7 +72,13 @@ def confirms(models: Sequence[ExactModel], goal: Goal, values: dict[str, float])
 
     A search ends on a border, where rounding alone can make a true claim seem to fail.
     """
-    return all(_fails_at(model, goal, values) for model in models)
+    own = [model for model in models if _has_form(model, values)]
+    return bool(own) and all(_fails_at(model, goal, values) for model in own)
+
+
+def _has_form(model: ExactModel, values: dict[str, float]) -> bool:
+    tested = [(x.name, signs) for x, signs in model.form if x.is_Symbol and x.name in values]
+    return all(sign_of(values[name]) <= signs for name, signs in tested)
 
 
 def _fails_at(model: ExactModel, goal: Goal, values: dict[str, float]) -> bool:

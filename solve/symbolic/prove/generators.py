@@ -17,6 +17,7 @@ from ..ratios import Polynomial, Ratio, degrees, product_of, rational, sum_of
 from ..to_sympy import normal_loss, normal_pdf, normal_quantile, normal_tail
 from .intervals import Interval, MaybeUndefined, enclose
 from .literals import ANY, AT_LEAST_ZERO, POSITIVE, Extent, Extents, Signs, Unsupported, is_strict
+from .normal import Normal, sign_with_normal
 from .polynomials import (
     ONE,
     VARIABLES,
@@ -54,6 +55,7 @@ class Generators:
         self.factored = Factoring()
         self.symbols, self._decisions = extents, decisions
         self._box = {x: Interval.of(extent) for x, extent in extents.items()}
+        self._normals: dict[Normal, None] = {}
         self._places: dict[Expr, int] = {}
         self._ratios: dict[Expr, Ratio] = {}
         self._signs: dict[tuple[Factor, tuple[Extent, ...]], Signs] = {}
@@ -75,10 +77,15 @@ class Generators:
         )
 
     def sign(self, factor: Factor, extents: list[Extent]) -> Signs:
-        """What the extents alone say."""
-        key = (factor, tuple(extents[i] for i in factor.degrees))
+        """What the extents say, and what is known of the normal distribution."""
+        normals = [one for one in self._normals if len(factor.degrees.keys() & set(one)) > 1]
+        key = (factor, tuple(extents[i] for i in (*factor.degrees, *(one.k for one in normals))))
         if key not in self._signs:
-            self._signs[key] = sign_within(factor.polynomial, extents)
+            signs = sign_within(factor.polynomial, extents)
+            for normal in normals:
+                if signs == ANY:
+                    signs = sign_with_normal(factor.polynomial, extents, normal)
+            self._signs[key] = signs
         return self._signs[key]
 
     def _translated(self, expr: Expr) -> Ratio:
@@ -137,8 +144,16 @@ class Generators:
         if argument[0].leading_coefficient() < 0:  # so that x and -x share their variables
             y = self._canonical((-argument[0], argument[1]))
             return self.ratio(1 - normal_tail(y) if function is normal_tail else normal_loss(y) + y)
-        high = Fraction(1) if function is normal_tail else None
-        return self._variable(Generator(function(x), inside), Extent(None, high, POSITIVE))
+        extents = {
+            normal_tail: Extent(None, Fraction(1), POSITIVE),
+            normal_loss: Extent(signs=POSITIVE),
+        }
+        if x.is_Symbol:
+            for own, extent in extents.items():
+                self._variable(Generator(own(x), inside), extent)
+            places = (self._places[value] for value in (x, normal_tail(x), normal_loss(x)))
+            self._normals[Normal(*places)] = None
+        return self._variable(Generator(function(x), inside), extents[function])
 
     def _power(self, base: Expr, exponent: Expr) -> Ratio:
         """The base is not negative, and is positive unless the exponent is a positive number."""
@@ -203,7 +218,7 @@ class Generators:
             if top == 1 + VARIABLES[i] ** 2:  # with u = sqrt(1 + x^2) - x, both are rational in u
                 relation = new**2 + 2 * new * VARIABLES[i] - 1
                 own = Generator(value - self.all[i].value, inside, relation, defines=i)
-                high = None if -1 in self.extents[i].signs else Fraction(1)
+                high = _most_of_root_less(self.extents[i].low)
                 u = self._variable(own, Extent(None, high, POSITIVE))[0]
                 return 1 + u**2, 2 * u
         generator = Generator(value, inside, bottom * new**order - top)
@@ -248,3 +263,12 @@ def _terms(exponent: Expr) -> dict[Expr, sympy.Rational]:
         parts = sympy.Add.make_args(sympy.apart(exponent, below.pop()))
         return dict(sympy.Add(*map(sympy.factor, parts)).as_coefficients_dict())
     return dict(sympy.expand_mul(exponent).as_coefficients_dict())
+
+
+def _most_of_root_less(low: Fraction | None) -> Fraction | None:
+    """A bound on sqrt(1 + x^2) - x, which falls, from x = `low` on."""
+    if low is None or low >= 0:
+        return None if low is None else Fraction(1)
+    x = sympy.Rational(low)
+    most = enclose(sympy.sqrt(1 + x**2) - x, {}).high
+    return Fraction(most) if math.isfinite(most) else None

@@ -71,7 +71,7 @@ def _enclosure(expr: Expr, known: dict[Expr, Interval]) -> Interval:
     if expr.is_Rational:
         return _exactly(Fraction(expr.p, expr.q))
     if expr in (sympy.pi, sympy.E):
-        return _rounded(arb.pi() if expr is sympy.pi else arb(1).exp())
+        return rounded(arb.pi() if expr is sympy.pi else arb(1).exp())
     parts = [enclose(part, known) for part in expr.args]
     if expr.is_Add or expr.is_Mul:
         return reduce(_add if expr.is_Add else multiply, parts)
@@ -82,16 +82,16 @@ def _enclosure(expr: Expr, known: dict[Expr, Interval]) -> Interval:
     if expr.func is sympy.log:
         return _log(*parts)
     if expr.func is normal_tail:
-        return _monotone(_tail, parts[0], 1, 0)
+        return _monotone(normal_tail_of, parts[0], 1, 0)
     if expr.func is normal_loss:
-        return _monotone(lambda k: _pdf(k) - k * _tail(k), parts[0], INF, 0)
+        return _monotone(normal_loss_of, parts[0], INF, 0)
     if expr.func is normal_pdf:
         return _monotone(_pdf, magnitude(parts[0]), 0, 0)
     if expr.func is sympy.atan:
         return _monotone(arb.atan, parts[0], -2, 2)
     if expr.func in (sympy.sin, sympy.cos):
         ball = arb(parts[0].low).union(arb(parts[0].high))
-        wave = _rounded(ball.sin() if expr.func is sympy.sin else ball.cos())
+        wave = rounded(ball.sin() if expr.func is sympy.sin else ball.cos())
         low, high = FUNCTIONS[expr.func.__name__].range
         return Interval(max(wave.low, low), min(wave.high, high))
     raise MaybeUndefined
@@ -99,10 +99,11 @@ def _enclosure(expr: Expr, known: dict[Expr, Interval]) -> Interval:
 
 @lru_cache(4096)
 def _exactly(number: Fraction) -> Interval:
-    return _rounded(arb(fmpq(number.numerator, number.denominator)))
+    return rounded(arb(fmpq(number.numerator, number.denominator)))
 
 
-def _rounded(ball: arb) -> Interval:
+def rounded(ball: arb) -> Interval:
+    """Outwards, to floats."""
     if not ball.is_finite():
         return EVERYTHING
     low, high = float(ball.lower()), float(ball.upper())
@@ -120,7 +121,7 @@ def _hull(*parts: Interval) -> Interval:
 
 
 def _add(x: Interval, y: Interval) -> Interval:
-    return Interval(_rounded(arb(x.low) + y.low).low, _rounded(arb(x.high) + y.high).high)
+    return Interval(rounded(arb(x.low) + y.low).low, rounded(arb(x.high) + y.high).high)
 
 
 def multiply(x: Interval, y: Interval) -> Interval:
@@ -133,7 +134,7 @@ def multiply(x: Interval, y: Interval) -> Interval:
 def _times(a: float, b: float) -> Interval:
     if a == 0 or b == 0:
         return Interval(0, 0)
-    return Interval(a * b, a * b) if math.isinf(a) or math.isinf(b) else _rounded(arb(a) * b)
+    return Interval(a * b, a * b) if math.isinf(a) or math.isinf(b) else rounded(arb(a) * b)
 
 
 def magnitude(x: Interval) -> Interval:
@@ -144,7 +145,7 @@ def magnitude(x: Interval) -> Interval:
 def _monotone(function: Callable[[arb], arb], x: Interval, left: float, right: float) -> Interval:
     """`left` and `right` are the function's limits at minus and plus infinity."""
     limits = {-INF: Interval(left, left), INF: Interval(right, right)}
-    return _hull(*(limits.get(end) or _rounded(function(arb(end))) for end in set(x)))
+    return _hull(*(limits.get(end) or rounded(function(arb(end))) for end in set(x)))
 
 
 def _power(x: Interval, exponent: Expr, exponents: Interval) -> Interval:
@@ -177,5 +178,11 @@ def _pdf(k: arb) -> arb:
     return (-k * k / 2).exp() / (2 * arb.pi()).sqrt()
 
 
-def _tail(k: arb) -> arb:
+def normal_tail_of(k: arb) -> arb:
+    """P(Z > k)."""
     return (k / arb(2).sqrt()).erfc() / 2
+
+
+def normal_loss_of(k: arb) -> arb:
+    """E[(Z - k)+]."""
+    return _pdf(k) - k * normal_tail_of(k)

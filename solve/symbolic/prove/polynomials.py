@@ -7,7 +7,7 @@ exact. It may give no answer, but never a wrong one.
 
 import random
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -95,13 +95,22 @@ def exact(number: Fraction) -> flint.fmpq:
     return flint.fmpq(number.numerator, number.denominator)
 
 
-def sign_within(polynomial: Polynomial, extents: Sequence[Extent]) -> Signs:
-    """The signs that it may have, with each variable free within its extent."""
+def sign_within(
+    polynomial: Polynomial,
+    extents: Sequence[Extent],
+    linked: Collection[int] = (),
+    by_coefficients: Callable[[Polynomial], Signs] | None = None,
+) -> Signs:
+    """The signs that it may have, with each variable free within its extent.
+
+    The variables in `linked` depend on each other. They are left to `by_coefficients`, which gets
+    polynomials whose other variables are free from 0 upwards.
+    """
     if (plain := _by_terms(polynomial, extents)) is not None:
         return plain
-    if _changes_sign(polynomial, extents):
+    if not linked and _changes_sign(polynomial, extents):
         return ANY
-    return _by_basis(polynomial, extents, [_STEPS])
+    return _by_basis(polynomial, extents, [_STEPS], linked, by_coefficients)
 
 
 def _by_terms(polynomial: Polynomial, extents: Sequence[Extent]) -> Signs | None:
@@ -132,7 +141,13 @@ def _changes_sign(polynomial: Polynomial, extents: Sequence[Extent]) -> bool:
     return False
 
 
-def _by_basis(polynomial: Polynomial, extents: Sequence[Extent], steps: list[int]) -> Signs:
+def _by_basis(
+    polynomial: Polynomial,
+    extents: Sequence[Extent],
+    steps: list[int],
+    linked: Collection[int],
+    by_coefficients: Callable[[Polynomial], Signs] | None,
+) -> Signs:
     if (plain := _by_terms(polynomial, extents)) is not None:
         return plain
 
@@ -141,17 +156,19 @@ def _by_basis(polynomial: Polynomial, extents: Sequence[Extent], steps: list[int
         _, high, signs = extents[i]
         return -1 in signs, high is not None and high <= 1, high is not None
 
-    useful = [i for i in degrees(polynomial) if extents[i][:2] != (0, None)]
+    useful = [i for i in degrees(polynomial) if extents[i][:2] != (0, None) and i not in linked]
     steps[0] -= 1
-    if not useful or steps[0] < 0:
+    if steps[0] < 0:
         return ANY
+    if not useful:
+        return by_coefficients(polynomial) if by_coefficients else ANY
     i = max(useful, key=urgency)
     parts, at_low, at_high = _in_basis(polynomial, i, extents[i])
     if parts is None:
         return ANY
     signs: list[Signs] = []
     for part in parts:
-        signs.append(_by_basis(part, extents, steps))
+        signs.append(_by_basis(part, extents, steps, linked, by_coefficients))
         if frozenset().union(*signs) >= {-1, 1}:
             return ANY
     side = frozenset().union(*signs) - ZERO
