@@ -32,6 +32,10 @@ def policies(
     model = reference_model(f)
     fix = by_entry("fix", fix, model.names)
     fixed = {name: language.read(value) for name, value in fix.items()}
+    if language.has_responses:
+        raise InputError(
+            "response is about the optimum, so it needs check_derivation without anywhere."
+        )
     formulas = {n: v for n, v in fixed.items() if isinstance(v, Formula) and not v.is_condition}
     if len(formulas) < len(fixed):
         raise InputError("each value in fix must be a number or a formula for one.")

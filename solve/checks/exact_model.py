@@ -284,6 +284,7 @@ class _Builder:
         elif variable.is_integer and name in space.ranges:  # its samples are rounded
             self._declare(name, *np.round(space.ranges[name]))
         if variable.pinned is not None:
+            model.pinned += [] if variable.is_integer else [x]
             model.given.append(Literal(x - self._read(variable.pinned), ZERO))
         if variable.excludes_zero:
             model.extents[x] = narrowed(model.extents[x], None, None, POSITIVE)

@@ -28,7 +28,9 @@ _ARGUMENTS = {
 }
 _CALCULUS = ("diff", "minor", "convex", "concave")
 
-# (name) to its value, or (name, variable, ...) to its partial derivative.
+# (name) to its value, or (name, variable, ...) to its partial derivative. The total derivative at
+# the optimum is (RESPONSE, name, parameter).
+RESPONSE = "response()"
 Scope = Callable[..., Value]
 _Evaluator = Callable[..., Value]  # a part of a formula, as a function of its scope
 
@@ -40,6 +42,8 @@ class Vocabulary:
     names: Collection[str]
     functions: Collection[str]
     variables: Collection[str]
+    responding: Collection[str] = ()  # what has a derivative at the optimum,
+    parameters: Collection[str] = ()  # and in what
 
 
 @dataclass(frozen=True)
@@ -55,12 +59,14 @@ class Formula:
         self.text = text if len(text) > MAX_LENGTH else " ".join(text.split())
         self.names: set[str] = set()  # what it mentions itself
         self.variables: set[str] = set()  # what it differentiates by
+        self.responses: set[tuple[str, str]] = set()  # the arguments of each `response`
         self._vocabulary, self._defined, self._mentions = vocabulary, defined, 0
         source, tree = self._parse()
         term = self._read(tree, 0, 0)
         self._evaluate, self.is_condition = term.evaluate, term.is_condition
         needed = {n for name in self.names & set(defined) for n in (name, *defined[name].helpers)}
         self.helpers: dict[str, Formula] = {n: defined[n] for n in defined if n in needed}
+        self.responses.update(*(helper.responses for helper in self.helpers.values()))
         own = {name: defined[name].parsed for name in self.names & set(defined)}
         self.parsed: Parsed = Parsed(source, tree, self.names, own)
 
@@ -147,6 +153,8 @@ class Formula:
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 if name in _CALCULUS:
                     return self._calculus(name, node.args)
+                if name == "response":
+                    return self._response(node.args)
                 return self._call(name, node.args, part)
         raise self._refusal(
             "it holds something that is not allowed. A formula has numbers, names, + - * / ^, "
@@ -186,7 +194,7 @@ class Formula:
         if name not in SPELLINGS:
             if name in self._vocabulary.names or name in self._defined:
                 raise self._refusal(f"{name} is not a function. To multiply, write {name}*(...).")
-            raise self._refusal(unknown("function", name, [*SPELLINGS, *_CALCULUS]))
+            raise self._refusal(unknown("function", name, [*SPELLINGS, *_CALCULUS, "response"]))
         function = SPELLINGS[name]
         counts = [function.arguments] if function.arguments else range(2, MAX_NESTING + 1)
         if len(nodes) not in counts:
@@ -217,6 +225,23 @@ class Formula:
             return arithmetic.truth(least >= 0, np.isnan(least))
 
         return _Term(curves, True)
+
+    def _response(self, nodes: Sequence[ast.expr]) -> _Term:
+        if len(nodes) != 2:
+            raise self._refusal("response takes a name and a parameter: response(Q, demand).")
+        of, parameter = map(self._spelled, nodes)
+        for name, known, kind in (
+            (of, self._vocabulary.responding, "continuous decision, derived value or cost"),
+            (parameter, self._vocabulary.parameters, "parameter that the model's formulas hold"),
+        ):
+            if name in self._vocabulary.names and name not in known:
+                raise self._refusal(f"response needs a {kind}, and {name} is not one.")
+            if name not in known:
+                raise self._refusal(unknown("name", name, known))
+        self.names |= {of, parameter}
+        self.responses.add((of, parameter))
+        self._mentions += 1
+        return _Term(lambda s: s(RESPONSE, of, parameter))
 
 
 def hessian(scope: Scope, of: str, wrt: Sequence[str], negated: bool = False) -> list[Value]:

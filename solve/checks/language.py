@@ -3,12 +3,14 @@
 import inspect
 import keyword
 from collections.abc import Callable, Iterator, Mapping
+from itertools import compress
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ...data.errors import InputError, unknown
+from ...data.members import family_of
 from ...data.schema import Params
 from ...formulations.formulation import Formulation
 from ..nlp.compile.model import reference_model
@@ -27,7 +29,18 @@ class Language:
     ) -> None:
         model = reference_model(f)
         variables = list(dict.fromkeys([*variables_of(model), *model.declarations.stand_ins]))
-        self.vocabulary = Vocabulary(names_of(f, params), functions_of(model), variables)
+        whole = set(compress(model.names, model.integer))
+        responding = [
+            n for n in (*model.names, *functions_of(model)) if n not in {*whole, "lagrangian"}
+        ]
+        problem = model.problem
+        parameters = [
+            n for n in problem.parameters if family_of(n) in f.parameters and n not in problem.read
+        ]
+        self.vocabulary = Vocabulary(
+            names_of(f, params), functions_of(model), variables, responding, parameters
+        )
+        self.has_responses = False  # in anything that has been read
         self.variables: set[str] = set()  # those that anything read is differentiated by
         self.defined: dict[str, Formula] = {}
         self.mentioned: set[str] = set()  # the model's names in all that has been read
@@ -45,6 +58,7 @@ class Language:
         if callable(claim):
             return Function(claim, self)
         formula = self._formula(claim)
+        self.has_responses |= bool(formula.responses)
         self.variables.update(formula.variables, *(h.variables for h in formula.helpers.values()))
         self.mentioned.update(formula.names, *(h.names for h in formula.helpers.values()))
         return formula

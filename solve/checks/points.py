@@ -11,7 +11,8 @@ from ...data.components import component_columns
 from ...data.items import Columns, take
 from ...data.schema import COMPONENTS, Array, Params
 from ...formulations.formulation import Formulation, checked_item
-from ..nlp.compile.cases import Cases
+from ...formulations.traversal import leaves
+from ..nlp.compile.cases import UNRESTRICTED, Cases, Restrictions
 from ..nlp.compile.compiled_models import compiled_models
 from ..nlp.compile.external_checks import refuse_wrong_derivatives
 from ..nlp.compile.kernel import SX, Kernel, column
@@ -19,6 +20,10 @@ from ..nlp.compile.model import CompiledModel, reference_model
 from ..nlp.compile.true_region import true_inputs
 from ..results import Results
 from .arithmetic import Value
+from .formula import RESPONSE
+from .responses import decision_responses, without_noise
+
+_ON_BOUND = 1e-9  # relative
 
 
 def functions_of(model: CompiledModel) -> list[str]:
@@ -77,7 +82,16 @@ class _Group:
 class Points:
     """Items, each with a policy in `results`. As a `Scope`, it serves formulas."""
 
-    def __init__(self, f: Formulation, columns: Columns, results: Results) -> None:
+    def __init__(
+        self,
+        f: Formulation,
+        columns: Columns,
+        results: Results,
+        restrictions: Restrictions = UNRESTRICTED,
+    ) -> None:
+        """If the policies are optima, `restrictions` are those under which they were found."""
+        self._restrictions = restrictions
+        self._responses: dict[str, Columns] = {}
         self.results, self.count = results, len(results)
         self.usable = results.status == "optimal"
         self.values = parameter_values(columns)
@@ -95,11 +109,46 @@ class Points:
 
     def __call__(self, name: str, *wrt: str) -> Value:
         """The value of `name`, or its partial derivative."""
+        if name == RESPONSE:
+            return Value.of(self.response(*wrt))
         if not wrt and name != "lagrangian":
             return Value.of(self.values.get(name, np.full(self.count, np.nan)))
         parts = self.parts(name, *wrt).values()
         nothing = np.where(self.usable, 0, np.nan)
         return Value(sum((p.value for p in parts), nothing), sum((p.size for p in parts), nothing))
+
+    def response(self, of: str, parameter: str) -> Array:
+        """The derivative of a value at the optimum in a parameter, or NaN where it has none."""
+        if parameter not in self._responses:
+            self._responses[parameter] = self._decision_responses(parameter)
+        moves = self._responses[parameter]
+        if of in moves:
+            return moves[of]
+        with np.errstate(all="ignore"):
+            parts = [
+                np.where(move == 0, 0, part.value * move)
+                for name, move in (moves | {parameter: np.ones(self.count)}).items()
+                for part in self.parts(of, name).values()
+            ]
+            return np.where(self.usable, without_noise(np.array(parts)), np.nan)
+
+    def _decision_responses(self, parameter: str) -> Columns:
+        found: Columns = {}
+        for group in self._groups:
+            model, (x, p, _), limits = group.model, group.arguments, self._restrictions[group.rows]
+            held, bounded = np.zeros((2, *x.shape), dtype=bool)
+            for i, name in enumerate(model.names):
+                held[i] = model.integer[i] or name in limits.fixed
+                if name in limits.bounded:
+                    bounded[i] = np.isclose(x[i], limits.bounded[name], _ON_BOUND, 0).any(axis=0)
+            with np.errstate(all="ignore"):
+                moves = decision_responses(model, x, p, parameter, held, bounded)
+            tested = leaves(expr for expr, is_zero in model.declarations.zero_tests if is_zero)
+            if parameter in {leaf.name for leaf in tested}:  # any change gives it another form
+                moves = moves + np.nan
+            for name, move in zip(model.names, moves, strict=True):
+                found.setdefault(name, np.full(self.count, np.nan))[group.rows] = move
+        return found
 
     def parts(self, of: str, *wrt: str) -> dict[str, Value]:
         """What each cost term and constraint adds to a derivative."""

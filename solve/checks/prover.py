@@ -156,6 +156,11 @@ def _assumptions(claim: Claim, space: Space, found: Attempt) -> list[str]:
     assumed = list(found.given)
     if space.at_optimum:
         assumed.append("that an optimum exists; the proof then covers every local one")
+    if claim.responses:
+        assumed.append(
+            "that the optimum and its multipliers move smoothly, with the same limits binding: "
+            "a jump to another optimum is not covered"
+        )
     if claim.where:
         assumed.append(claim.where.text)
     parts = [side for side in (claim.left, claim.right, claim.where) if isinstance(side, Formula)]

@@ -20,7 +20,7 @@ from ...formulations.members import by_entry
 from ...formulations.problem.problem import Variable
 from ...formulations.problem.starts import start_point
 from ..instance import Instance, with_decisions
-from ..nlp.compile.cases import Cases, Restrictions
+from ..nlp.compile.cases import UNRESTRICTED, Cases, Restrictions
 from ..nlp.compile.compiled_models import compiled_models
 from ..nlp.compile.model import CompiledModel, reference_model
 from ..optimize import optimize
@@ -153,7 +153,10 @@ class Space:
         cells = with_every_cell(self.f.parameters, self.columns, cells) if cells else cells
         items = check_table(self.f.parameters, self.f.required, count, cells, defaults)
         others = {name: values for name, values in inputs.items() if name not in cells}
-        return Points(self.differentiated, items.columns, self._results(items, others))
+        results = self._results(items, others)
+        return Points(
+            self.differentiated, items.columns, results, self._restrictions(count, others)
+        )
 
     def is_parameter(self, name: str) -> bool:
         """Whether `name` is a parameter, rather than a decision or a multiplier."""
@@ -161,6 +164,9 @@ class Space:
 
     def _results(self, items: Items, others: Columns) -> Results:
         raise NotImplementedError
+
+    def _restrictions(self, count: int, others: Columns) -> Restrictions:
+        return UNRESTRICTED
 
     def _parameter(self, name: str) -> Parameter | None:
         if not self.is_parameter(name):
@@ -215,6 +221,9 @@ class Optima(Space):
 
     def _results(self, items: Items, others: Columns) -> Results:
         return Instance.of_table(self.f, items, self.fix | others, self.bounds).solve(self.method)
+
+    def _restrictions(self, count: int, others: Columns) -> Restrictions:
+        return Restrictions.read(self.model.names, count, self.fix | others, self.bounds)
 
 
 class Policies(Space):

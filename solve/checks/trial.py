@@ -63,6 +63,10 @@ class Claim:
         self.key, self.rtol, self.atol = left, rtol, atol
         self.left, self.right = language.read(left), language.read(right)
         self.where = None if where is None else language.read(where)
+        formulas = [
+            side for side in (self.left, self.right, self.where) if isinstance(side, Formula)
+        ]
+        self.responses = sorted({pair for side in formulas for pair in side.responses})
         if self.right.is_condition not in (None, self.left.is_condition):
             raise InputError(
                 f"{left!r} and {self.right.text!r} cannot be equal: one is a condition and the "
@@ -84,6 +88,8 @@ class Claim:
         checked = points.usable
         for name in self.left.names if isinstance(self.left, Formula) else ():
             checked = checked & ~points.results.is_arbitrary(name)  # any value would be right
+        for response in self.responses:  # a claim is about the optima that have it
+            checked = checked & np.isfinite(points.response(*response))
         if self.where is not None:
             checked = checked & (_value(self.where, points, checked).value != 0)
         actual, claimed = (_value(side, points, checked) for side in (self.left, self.right))

@@ -26,6 +26,7 @@ from .literals import (
 from .model import ExactModel
 from .parsed import SIGNS, Parsed, spelled
 from .paths import Outcomes, Path, applied, connect, each, raised, slope, within
+from .responses import response
 
 Matrix = list[list[Expr]]
 
@@ -34,7 +35,7 @@ class Evaluator:
     """Evaluates formulas in the model's names. `notable` collects parts whose zeros matter."""
 
     def __init__(self, model: ExactModel) -> None:
-        self.names, self._domains = model.names, model.domains
+        self._model, self.names, self._domains = model, model.names, model.domains
         self.notable: dict[Expr, None] = {}
 
     def __call__(self, path: Path, formula: Parsed) -> Outcomes:
@@ -69,6 +70,10 @@ class Evaluator:
                     yield from [(after, None)] if truth is None else part(after, chosen)
             case ast.Call(func=ast.Name(id="diff" | "minor" | "convex" | "concave" as name)):
                 yield from self._calculus(path, name, *map(spelled, node.args))
+            case ast.Call(func=ast.Name(id="response")):
+                of, parameter = map(spelled, node.args)
+                self._require(of, [parameter])
+                yield from response(path, self._model, of, self.names[parameter])
             case _:
                 for after, values in each(path, _operands(node), part):
                     yield from [(after, None)] if values is None else self._op(after, node, *values)
@@ -120,13 +125,16 @@ class Evaluator:
                 [(after, None)] if sides is None else compared(after, sides[0], sides[1], signs)
             )
 
+    def _require(self, of: str, wrt: Sequence[str]) -> None:
+        for name in (of, *wrt):
+            if name not in self.names or (name in wrt and not self.names[name].is_Symbol):
+                raise Unsupported(f"the model has no formula for {name}")
+
     def _derivatives(
         self, path: Path, of: str, wrt: Sequence[str], take: Callable[[Expr], object]
     ) -> Outcomes:
         """`take` of a function of the model, where that has derivatives in `wrt`."""
-        for name in (of, *wrt):
-            if name not in self.names or (name in wrt and not self.names[name].is_Symbol):
-                raise Unsupported(f"the model has no formula for {name}")
+        self._require(of, wrt)
         for after, function in within(path.afresh(), self._domains.get(of, ()), self.names[of]):
             for name in (name for name in wrt if self.names[name] in after.unknown):
                 raise Unsupported(f"{of} branches on a function of {name} with no exact arithmetic")

@@ -56,6 +56,7 @@ class Generators:
         self.symbols, self._decisions = extents, decisions
         self._box = {x: Interval.of(extent) for x, extent in extents.items()}
         self._normals: dict[Normal, None] = {}
+        self._in_u: dict[Expr, Ratio] = {}  # x and sqrt(1 + x^2), as `_root` writes them
         self._places: dict[Expr, int] = {}
         self._ratios: dict[Expr, Ratio] = {}
         self._signs: dict[tuple[Factor, tuple[Extent, ...]], Signs] = {}
@@ -63,7 +64,8 @@ class Generators:
     def ratio(self, expr: Expr) -> Ratio:
         """The numerator and the denominator, in lowest terms."""
         if expr not in self._ratios:
-            self._ratios[expr] = self._translated(expr)
+            before, found = len(self._in_u), self._translated(expr)
+            self._ratios[expr] = found if before == len(self._in_u) else self._translated(expr)
         return self._ratios[expr]
 
     def expression(self, polynomial: Polynomial) -> Expr:
@@ -220,7 +222,13 @@ class Generators:
                 own = Generator(value - self.all[i].value, inside, relation, defines=i)
                 high = _most_of_root_less(self.extents[i].low)
                 u = self._variable(own, Extent(None, high, POSITIVE))[0]
-                return 1 + u**2, 2 * u
+                self._in_u |= {  # x is written in u from now on, so that more cancels
+                    self.all[i].value: (1 - u**2, 2 * u),
+                    value: (1 + u**2, 2 * u),
+                    own.value: (u, ONE),
+                }
+                self._ratios = dict(self._in_u)
+                return self._ratios[value]
         generator = Generator(value, inside, bottom * new**order - top)
         generator.power = power[0], power[1] / order
         if power[0] in self._decisions and power[1] == 1:  # L is taken as the square of sqrt(L)

@@ -39,4 +39,5 @@ class ExactModel:
     decisions: list[Symbol] = field(default_factory=list)
     segmented: Symbol | None = None
     free: list[Symbol] = field(default_factory=list)  # continuous, and chosen by the optimum
+    pinned: list[Symbol] = field(default_factory=list)  # continuous, and held by two equal bounds
     limits: list[Constraint] = field(default_factory=list)

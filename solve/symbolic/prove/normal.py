@@ -13,19 +13,34 @@ from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from flint import arb, fmpq
 
 from ..ratios import Polynomial, at_ratio, coefficients
 from .intervals import Interval, normal_loss_of, normal_tail_of, rounded
-from .literals import ANY, POSITIVE, Extent, Signs, is_strict, power, product, sign_of
-from .polynomials import CONTEXT, VARIABLES, WIDTH, Factor, Factoring, exact, sign_within
+from .literals import (
+    ANY,
+    NEGATIVE,
+    NONZERO,
+    POSITIVE,
+    ZERO,
+    Extent,
+    Signs,
+    is_strict,
+    power,
+    product,
+    sign_of,
+)
+from .polynomials import CONTEXT, VARIABLES, WIDTH, Factor, Factoring, exact, narrowed, sign_within
 
 _FAR = Fraction(3)
+_CUTS = (Fraction(1, 2),)  # values of k on whose two sides the terms may be paired differently
 _DEPTH = 8  # n in the continued fraction
 _BOXES = 4000
 _LOSS = 2  # the variables of a coefficient are k, the tail and the loss
+_Monomial = tuple[int, ...]
 _factored = Factoring()
 
 
@@ -39,32 +54,70 @@ class Normal(NamedTuple):
 
 def sign_with_normal(polynomial: Polynomial, extents: Sequence[Extent], normal: Normal) -> Signs:
     """The signs that it may have, with the other variables free within their extents."""
-    extent = extents[normal.k]
-    if extent.low is None:
+    low, high, signs = extents[normal.k]
+    if low is None:
         return ANY
+    cuts = [cut for cut in _CUTS if low < cut and (high is None or cut < high)]
+    pieces = [Extent(start, end, signs) for start, end in pairwise([low, *cuts, high])]
 
     def by_coefficients(part: Polynomial) -> Signs:
-        collected: dict[tuple[int, ...], dict[tuple[int, ...], fmpq]] = defaultdict(dict)
-        for powers, number in part.terms():
-            others = list(map(int, powers))
-            own = tuple(others[i] for i in normal) + (0,) * (WIDTH - len(normal))
-            for i in normal:
-                others[i] = 0
-            collected[tuple(others)][own] = number
-        found: list[Signs] = []
-        for monomial, terms in collected.items():
-            number, factors = _factored(CONTEXT.from_dict(terms))
-            signs = sign_of(number)
-            for factor, n in factors:
-                signs = product(signs, power(_in_k_alone(factor, extent), n))
-            for i, n in enumerate(monomial):
-                signs = product(signs, power(extents[i].signs, n)) if n else signs
-            found.append(signs)
-            if frozenset().union(*found) >= {-1, 1}:
+        collected = _collected(part, normal)
+        found = _of_sum(collected, extents, extents[normal.k])
+        if found != ANY or not cuts:
+            return found
+        found = frozenset()
+        for piece in pieces:
+            if (
+                found := found | _of_sum(collected, extents, narrowed(piece, None, None, ANY))
+            ) >= NONZERO:
                 return ANY
-        return next(filter(is_strict, found), frozenset({0}).union(*found))
+        return found
 
     return sign_within(polynomial, extents, normal, by_coefficients)
+
+
+def _collected(polynomial: Polynomial, normal: Normal) -> dict[_Monomial, Polynomial]:
+    """The coefficient of each monomial in the other variables."""
+    found: dict[_Monomial, dict[_Monomial, fmpq]] = defaultdict(dict)
+    for powers, number in polynomial.terms():
+        others = list(map(int, powers))
+        own = tuple(others[i] for i in normal) + (0,) * (WIDTH - len(normal))
+        for i in normal:
+            others[i] = 0
+        found[tuple(others)][own] = number
+    return {monomial: CONTEXT.from_dict(terms) for monomial, terms in found.items()}
+
+
+def _of_sum(terms: dict[_Monomial, Polynomial], extents: Sequence[Extent], k: Extent) -> Signs:
+    """No variable in the monomials is negative. Two terms may outweigh the one between them."""
+    signs = {monomial: _of_coefficient(coefficient, k) for monomial, coefficient in terms.items()}
+    side = max((POSITIVE, NEGATIVE), key=list(signs.values()).count)
+    doubtful = [monomial for monomial, own in signs.items() if not own <= side | ZERO]
+    spare = [monomial for monomial, own in signs.items() if own == side]
+    if len(doubtful) > len(spare) / 2:
+        return ANY
+    is_strict_sum = any(
+        all(0 not in extents[i].signs for i, n in enumerate(monomial) if n) for monomial in spare
+    )
+    for middle in doubtful:
+        for first in spare:  # a*x^2 + b*x*y + c*y^2 has the sign of a*x^2 + c*y^2 if 4*a*c > b^2
+            last = tuple(2 * m - n for m, n in zip(middle, first, strict=True))
+            if last in spare and POSITIVE == _of_coefficient(
+                4 * terms[first] * terms[last] - terms[middle] ** 2, k
+            ):
+                spare = [monomial for monomial in spare if monomial not in (first, last)]
+                break
+        else:
+            return ANY
+    return side if is_strict_sum else side | ZERO
+
+
+def _of_coefficient(coefficient: Polynomial, k: Extent) -> Signs:
+    number, factors = _factored(coefficient)
+    signs = sign_of(number)
+    for factor, n in factors:
+        signs = product(signs, power(_in_k_alone(factor, k), n))
+    return signs
 
 
 @lru_cache(4096)

@@ -166,7 +166,7 @@ def resolved(path: Path, expr: sympy.Basic) -> Outcomes:
     """An expression of the model without its branches, or the truth of one of its conditions."""
     if expr in (sympy.true, sympy.false):
         yield path, bool(expr)
-    elif _is_plain(expr):
+    elif is_smooth(expr):
         yield path, expr
     elif isinstance(expr, sympy.Piecewise):
         yield from _chosen(path, expr.args)
@@ -220,12 +220,12 @@ def _chosen(path: Path, pairs: Sequence[sympy.Basic]) -> Outcomes:
 
 
 @lru_cache(20_000)
-def _is_plain(expr: sympy.Basic) -> bool:
+def is_smooth(expr: sympy.Basic) -> bool:
     """Whether it is smooth everywhere."""
     if expr.is_Pow:
-        return bool(expr.exp.is_Integer and expr.exp >= 0 and _is_plain(expr.base))
+        return bool(expr.exp.is_Integer and expr.exp >= 0 and is_smooth(expr.base))
     if expr.func in _SMOOTH:
-        return all(map(_is_plain, expr.args))
+        return all(map(is_smooth, expr.args))
     return bool(expr.is_Symbol or expr.is_Rational or expr in (sympy.pi, sympy.E))
 
 
