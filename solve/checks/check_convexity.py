@@ -10,6 +10,7 @@ from ..instance import Instance
 from .arguments import Claimed, Ranges, policies, variable_names
 from .arithmetic import least_curvature
 from .formula import hessian
+from .kinks import find_kink, unproved_edges
 from .language import Language
 from .prover import TIME_LIMIT, prover_for
 from .report import Check, listed, run
@@ -54,12 +55,13 @@ def check_convexity(
 
     Returns:
         A report like that of `check_derivation`. If the claim fails, `witness` is a policy at which
-        the Hessian has an eigenvalue of the wrong sign.
+        the Hessian has an eigenvalue of the wrong sign, or at which there is a jump or a kink of
+        the wrong kind.
 
     Example:
         >>> import lotwise as lw
         >>> f = lw.formulation("defective_lots")
-        >>> lw.check_convexity(f, f.example, "L", concave=True, prove=True).proved
+        >>> lw.check_convexity(f, f.example, "Q, k", "all", prove=True).proved
         True
         >>> lw.check_convexity(f, f.example, "Q, A, k", {"Q": (10, 500)}).holds
         False
@@ -69,14 +71,16 @@ def check_convexity(
     language, names = Language(f, params, let), variable_names(variables)
     claim = Claim(language, f"{shape}({of}, {', '.join(names)})", True, where=where, rtol=0)
     space = policies(f, params, vary, fix, language)
-    check = run([claim], space, samples, seed, prover_for(prove, time_limit))
+    claim.unprovable = unproved_edges(space, names)
+    kink = find_kink(claim, space, of, names, concave=concave, seed=seed)
+    check = run([claim], space, samples, seed, prover_for(prove, time_limit), kink)
     finding = check.claims[claim.key]
     check.statement = finding.statement = f"{of} is {shape} in {', '.join(names)}"
-    if space.model.segments is not None and space.model.segments.variable in names:
-        check.notes.append("This is about each segment alone, not the kinks between segments.")
-    if space.model.regions.are_cases:
-        check.notes.append("This is about each case alone, not the kinks or jumps between cases.")
-    if check.counterexample is not None and check.witness is not None:
+    if kink is not None and check.cause == kink.cause:
+        check.notes.append(
+            f'For each piece alone, check the claim "{claim.key}" anywhere, or narrow the ranges.'
+        )
+    elif check.counterexample is not None and check.witness is not None:
         point = space.given | check.counterexample | check.witness
         there = space.points({name: np.array([point[name]], float) for name in space.ranges})
         _, (direction,) = least_curvature(hessian(there, of, names, concave))

@@ -69,7 +69,7 @@ class Prover:
             return Proof(UNDECIDED, reason=reason, ranges=dict(space.ranges)), None
 
         if trial.failed.any():
-            return _refutation(space, "the samples"), None
+            return refutation(space, "the samples"), None
         if isinstance(models, str):
             return undecided(models)
         if not (goal := _goal(claim)):
@@ -84,15 +84,15 @@ class Prover:
             far = _far_points(space) if found.reason else []
             for point, values in _failures(claim, space, found.suspects + far):
                 if self._call(worker, partial(confirms, models, goal, values), _AFTERWARDS):
-                    return _refutation(space, "the attempt at a proof"), point
+                    return refutation(space, "the attempt at a proof"), point
         except TimeoutError:
             return undecided(late)
         except BrokenProcessPool:
             return undecided("the process that worked on it died")
         if not trial.holds:  # a claim about no point at all would be true
             return undecided("no sample shows that the claim is about any point")
-        if found.reason:
-            return undecided(found.reason)
+        if reason := found.reason or claim.unprovable:
+            return undecided(reason)
         *others, last = (method for method in METHODS if method in found.methods)
         method = " and ".join(filter(None, [", ".join(others), last]))
         return Proof(
@@ -103,7 +103,8 @@ class Prover:
         return call() if self.time_limit is None else worker.call(call, share * self.time_limit)
 
 
-def _refutation(space: Space, origin: str) -> Proof:
+def refutation(space: Space, origin: str) -> Proof:
+    """By a counterexample from `origin`."""
     against = "IPOPT's optimum" if space.at_optimum else "the model"
     method = f"a counterexample from {origin}, compared with {against}"
     return Proof(REFUTED, method, ranges=dict(space.ranges))

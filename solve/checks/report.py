@@ -14,7 +14,8 @@ from ..display import Page, Shown, cell_text
 from ..nlp.compile.model import reference_model
 from ..symbolic.prove.result import PROVED, REFUTED, UNDECIDED, Proof
 from .causes import likely_cause
-from .prover import Prover
+from .kinks import Kink
+from .prover import Prover, refutation
 from .ranges import REACH, in_words
 from .sampling import Space
 from .trial import Claim, Trial, simplest_failure
@@ -75,17 +76,32 @@ class Check(Shown, ClaimCheck):
 
 
 def run(
-    claims: Sequence[Claim], space: Space, samples: int, seed: int, prover: Prover | None = None
+    claims: Sequence[Claim],
+    space: Space,
+    samples: int,
+    seed: int,
+    prover: Prover | None = None,
+    kink: Kink | None = None,
 ) -> Check:
-    """Try the claims on one batch of points from `space`, and with `prover` on all of it."""
+    """Try the claims on one batch of points from `space`, and with `prover` on all of it.
+
+    A `kink` refutes the claims even where they hold at every point.
+    """
     inputs, kinds = space.draw(samples, seed)
     points = space.points(inputs)
     trials = [claim.at(points) for claim in claims]
-    outcomes = prover.settle(claims, trials, space) if prover else [(None, None)] * len(claims)
+    outcomes: Sequence[tuple[Proof | None, dict[str, float] | None]] = [(None, None)] * len(claims)
+    if prover and kink:
+        outcomes = [(refutation(space, "the samples"), None)] * len(claims)
+    elif prover:
+        outcomes = prover.settle(claims, trials, space)
     findings, tables = {}, []
     for claim, trial, (proof, missed) in zip(claims, trials, outcomes, strict=True):
         tables.append(_table(claim, trial, space, kinds))
-        if missed is None:
+        if kink and not trial.failed.any():
+            findings[claim.key] = _kink_finding(claim, trial, space, kink)
+            tables.append(_table(claim, kink.there, space, np.array(["counterexample"])))
+        elif missed is None:
             findings[claim.key] = _finding(claim, trial, space, inputs)
         else:
             there = claim.at(space.points({n: np.array([value]) for n, value in missed.items()}))
@@ -141,6 +157,15 @@ def _narrow_finding(claim: Claim, samples: Trial, space: Space, there: Trial) ->
     point = {name: float(there.points.values[name][0]) for name in space.ranges}
     moved = [f"{name} = {at!r}" for name, at in point.items() if at != space.base[name]]
     found._story[1] = f"Counterexample: {', '.join(moved)}."  # with every digit
+    return found
+
+
+def _kink_finding(claim: Claim, samples: Trial, space: Space, kink: Kink) -> ClaimCheck:
+    checked = int(samples.checked.sum()) + 1
+    found = ClaimCheck(claim.text, False, checked, 1 / checked, kink.cause)
+    found._story = [f"Holds within the pieces in {checked - 1:,} samples, but {kink.cause}."]
+    _add_counterexample(found, claim, space, kink.there, 0)
+    found._story[-1] = kink.detail
     return found
 
 

@@ -305,7 +305,8 @@ class Policies(Space):
         columns, values = take(items.columns, rows), take(others, rows)
         lower, upper = self._box(columns, len(rows))
         for name in self.kept_in_bounds:
-            values[name] = np.fmin(np.fmax(values[name], lower[name]), upper[name])
+            inside = np.fmin(np.fmax(values[name], lower[name]), upper[name])
+            values[name] = np.where(np.isnan(values[name]), np.nan, inside)  # left to its disjunct
         values = parameter_values(columns) | values
 
         def known(name: str, *wrt: str) -> Value:

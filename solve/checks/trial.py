@@ -61,6 +61,7 @@ class Claim:
         if not isinstance(left, str):
             raise InputError(f"a claim's key must be a name in the model, not {left!r}.")
         self.key, self.rtol, self.atol = left, rtol, atol
+        self.unprovable = ""  # why a proof at each point would not prove what is meant
         self.left, self.right = language.read(left), language.read(right)
         self.where = None if where is None else language.read(where)
         formulas = [

@@ -38,7 +38,7 @@ from .polynomials import CONTEXT, VARIABLES, WIDTH, Factor, Factoring, exact, na
 _FAR = Fraction(3)
 _CUTS = (Fraction(1, 2),)  # values of k on whose two sides the terms may be paired differently
 _DEPTH = 8  # n in the continued fraction
-_BOXES = 4000
+_BOXES = 1500
 _LOSS = 2  # the variables of a coefficient are k, the tail and the loss
 _Monomial = tuple[int, ...]
 _factored = Factoring()

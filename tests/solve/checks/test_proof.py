@@ -268,7 +268,7 @@ def test_a_claim_is_about_every_segment_and_says_that_it_leaves_out_the_kinks():
     claim = ("diff(crash_cost, L) > -3",)
     assert is_proved(f, *claim, vary={"L": (6.001, 8)}, anywhere=True)
     assert not is_proved(f, *claim, vary={"L": (5.999, 8)}, anywhere=True)
-    found = lw.check_convexity(f, f.example, "L", {}, concave=True, **QUICK)
+    found = check(f, "concave(cost, L)", {}, anywhere=True)
     assert found.proved and "one segment" in " ".join(found.proof.assumptions)
 
 
