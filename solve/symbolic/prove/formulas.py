@@ -25,7 +25,7 @@ from .literals import (
 )
 from .model import ExactModel
 from .parsed import SIGNS, Parsed, spelled
-from .paths import Outcomes, Path, applied, connect, each, raised, slope, within
+from .paths import Outcomes, Path, applied, connect, determinant, each, raised, slope, within
 from .responses import response
 
 Matrix = list[list[Expr]]
@@ -162,7 +162,7 @@ class Evaluator:
             if found is None or name == "diff":
                 yield after, found
             elif name == "minor":
-                yield after, _determinant([list(row) for row in found])
+                yield after, determinant([list(row) for row in found])
             else:
                 yield from _is_semidefinite(after, [list(row) for row in found])
 
@@ -197,18 +197,6 @@ def _operands(node: ast.expr) -> list[ast.expr]:
     if isinstance(node, ast.Call):
         return node.args
     return [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
-
-
-def _determinant(rows: Matrix) -> Expr:
-    if not rows:
-        return sympy.S.One
-    return sympy.Add(
-        *(
-            (-1) ** j * entry * _determinant([row[:j] + row[j + 1 :] for row in rows[1:]])
-            for j, entry in enumerate(rows[0])
-            if entry != 0
-        )
-    )
 
 
 def _is_semidefinite(path: Path, rows: Matrix) -> Outcomes:

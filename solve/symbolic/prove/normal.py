@@ -33,7 +33,17 @@ from .literals import (
     product,
     sign_of,
 )
-from .polynomials import CONTEXT, VARIABLES, WIDTH, Factor, Factoring, exact, narrowed, sign_within
+from .polynomials import (
+    CONTEXT,
+    VARIABLES,
+    WIDTH,
+    Factor,
+    Factoring,
+    changes_sign,
+    exact,
+    narrowed,
+    sign_within,
+)
 
 _FAR = Fraction(3)
 _CUTS = (Fraction(1, 2),)  # values of k on whose two sides the terms may be paired differently
@@ -56,6 +66,10 @@ def sign_with_normal(polynomial: Polynomial, extents: Sequence[Extent], normal: 
     """The signs that it may have, with the other variables free within their extents."""
     low, high, signs = extents[normal.k]
     if low is None:
+        return ANY
+    at = arb(exact(low))
+    near = [low, *(Fraction(float(f(at))) for f in (normal_tail_of, normal_loss_of))]
+    if changes_sign(polynomial.subs(dict(zip(normal, map(exact, near), strict=True))), extents):
         return ANY
     cuts = [cut for cut in _CUTS if low < cut and (high is None or cut < high)]
     pieces = [Extent(start, end, signs) for start, end in pairwise([low, *cuts, high])]

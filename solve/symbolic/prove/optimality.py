@@ -8,13 +8,14 @@ function that the prover does not know.
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import sympy
 from sympy import Expr, Symbol
 
 from .literals import AT_LEAST_ZERO, AT_MOST_ZERO, NEGATIVE, NONZERO, ZERO, Literal
 from .model import Constraint, ExactModel
-from .paths import Path, in_unknown_functions, slope, within
+from .paths import Path, determinant, in_unknown_functions, slope, within
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,18 @@ class Conditions:
         """Fewer conditions, which are quicker to work with."""
         return replace(self, free=tuple(x for x in self.free if x not in held))
 
-    def second_order(self, slack: Sequence[Constraint]) -> list[Literal]:
-        """That the cost does not curve down in a decision that only slack limits have."""
+    def second_order(self, slack: Sequence[Constraint], order: int = 1) -> list[Literal]:
+        """That the cost does not curve down in the decisions that only slack limits have.
+
+        No principal minor of their Hessian is negative. These are the minors of one `order`.
+        """
         binding = [limit.residual for limit in self.priced if limit not in slack]
         inside = [x for x in self.free if not any(residual.has(x) for residual in binding)]
-        return [Literal(slope(self.cost, x, x), AT_LEAST_ZERO) for x in inside]
+        hessians = (
+            [[slope(self.cost, *sorted((x, y), key=str)) for y in xs] for x in xs]
+            for xs in combinations(inside, order)
+        )
+        return [Literal(determinant(hessian), AT_LEAST_ZERO) for hessian in hessians]
 
 
 def alternatives(limit: Constraint) -> tuple[list[Literal], list[Literal]]:

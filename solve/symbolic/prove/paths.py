@@ -236,3 +236,16 @@ def slope(expr: Expr, *variables: Symbol) -> Expr:
     for unknown in derivative.atoms(sympy.Derivative):
         raise Unsupported(f"there is no exact arithmetic for {unknown.expr.func.__name__}")
     return derivative
+
+
+def determinant(rows: Sequence[list[Expr]]) -> Expr:
+    """Expanded by its first row."""
+    if not rows:
+        return sympy.S.One
+    return sympy.Add(
+        *(
+            (-1) ** j * entry * determinant([row[:j] + row[j + 1 :] for row in rows[1:]])
+            for j, entry in enumerate(rows[0])
+            if entry != 0
+        )
+    )

@@ -108,7 +108,7 @@ def sign_within(
     """
     if (plain := _by_terms(polynomial, extents)) is not None:
         return plain
-    if not linked and _changes_sign(polynomial, extents):
+    if not linked and changes_sign(polynomial, extents):
         return ANY
     return _by_basis(polynomial, extents, [_STEPS], linked, by_coefficients)
 
@@ -124,7 +124,8 @@ def _by_terms(polynomial: Polynomial, extents: Sequence[Extent]) -> Signs | None
     return signs.pop() | (frozenset() if polynomial.subs(vanishing) else ZERO)
 
 
-def _changes_sign(polynomial: Polynomial, extents: Sequence[Extent]) -> bool:
+def changes_sign(polynomial: Polynomial, extents: Sequence[Extent]) -> bool:
+    """Whether it seems to, between a few corners. No sign is then worth seeking."""
     ends = {}
     for i in degrees(polynomial):
         low, high, _ = extents[i]

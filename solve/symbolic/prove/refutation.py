@@ -13,9 +13,12 @@ from .generators import Generators
 from .literals import ZERO, Literal
 from .model import Constraint, ExactModel
 from .optimality import Conditions, alternatives
+from .projection import has_roots, projects_to_nothing
 from .result import ALGEBRA, FIRST_ORDER, INTERVALS, SECOND_ORDER
 
 _BOXES = 2000  # for one search by interval arithmetic
+_MINORS = (2, 3)  # the orders of those that the second-order conditions take together
+_FEW = 3  # limits, whose cases are soon gone through
 _FIRST_BOXES = 30  # while another way is still to be tried
 
 
@@ -45,7 +48,7 @@ class Refuter:
     ) -> bool:
         """Whether no local minimum does. `setting` holds those under which `conditions` apply."""
         known = [*conditions.feasible(), *literals]
-        if self._by_algebra(known):
+        if self._by_projection(known) if has_roots(known) else self._by_algebra(known):
             return True
         mentioned = set().union(
             *(literal.expr.free_symbols for literal in literals[len(setting) :])
@@ -96,13 +99,26 @@ class Refuter:
             self.methods.add(SECOND_ORDER)
             return True
         stationary = [*conditions.stationary, *literals]
-        if self._by_algebra(stationary):
-            return True
         if waiting:
+            is_slow = len(waiting) <= _FEW and has_roots(
+                literals
+            )  # each case is then quicker alone
+            if self._is_contradictory(stationary) if is_slow else self._by_algebra(stationary):
+                self.methods.add(ALGEBRA)
+                return True
             limit, (is_slack, binds) = waiting[0], alternatives(waiting[0])
             return self._divide(
                 literals + is_slack, conditions, waiting[1:], [*slack, limit]
             ) and self._divide(literals + binds, conditions, waiting[1:], slack)
+        methods = [self._by_algebra, self._by_projection]
+        if any(
+            method(stationary) for method in (methods[::-1] if has_roots(literals) else methods)
+        ):
+            return True
+        minors = [one for n in _MINORS for one in conditions.second_order(slack, n)]
+        if any(self._is_contradictory([*literals, one]) for one in minors):
+            self.methods.add(SECOND_ORDER)
+            return True
         if self._by_all_means(stationary):
             return True
         if any(self._by_algebra([*stationary, one]) for one in second_order):
@@ -139,6 +155,11 @@ class Refuter:
 
     def _by_algebra(self, literals: Sequence[Literal]) -> bool:
         return self._left(literals, only=False) is None
+
+    def _by_projection(self, literals: Sequence[Literal]) -> bool:
+        if is_empty := projects_to_nothing(literals, self.generators):
+            self.methods.add(ALGEBRA)
+        return is_empty
 
     def _by_intervals(self, literals: Sequence[Literal], boxes: int) -> bool:
         known = list(literals)
