@@ -67,6 +67,7 @@ def sign_with_normal(polynomial: Polynomial, extents: Sequence[Extent], normal: 
     low, high, signs = extents[normal.k]
     if low is None:
         return ANY
+    extents = [e if i in normal else _widened(e) for i, e in enumerate(extents)]
     at = arb(exact(low))
     near = [low, *(Fraction(float(f(at))) for f in (normal_tail_of, normal_loss_of))]
     if changes_sign(polynomial.subs(dict(zip(normal, map(exact, near), strict=True))), extents):
@@ -88,6 +89,14 @@ def sign_with_normal(polynomial: Polynomial, extents: Sequence[Extent], normal: 
         return found
 
     return sign_within(polynomial, extents, normal, by_coefficients)
+
+
+def _widened(extent: Extent) -> Extent:
+    """To all positive numbers, or to all shares, which leaves far fewer coefficients."""
+    if -1 in extent.signs:
+        return extent
+    is_share = extent.high is not None and extent.high <= 1
+    return Extent(Fraction(0), Fraction(1) if is_share else None, extent.signs)
 
 
 def _collected(polynomial: Polynomial, normal: Normal) -> dict[_Monomial, Polynomial]:

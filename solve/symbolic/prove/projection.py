@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from functools import reduce
 
 import sympy
-from sympy import Expr
+from sympy import Expr, ordered
 
 from ..ratios import Polynomial, coefficients
 from .facts import Contradiction, Facts
@@ -60,6 +60,17 @@ def projects_to_nothing(literals: Sequence[Literal], generators: Generators) -> 
             if _has_no_point([*near, Literal(base - a**2, AT_MOST_ZERO)], generators):
                 literals += [Literal(root - a, POSITIVE), Literal(root + a, POSITIVE)]
     return _has_no_point(literals, generators)
+
+
+def root_by_root(literals: Sequence[Literal]) -> list[tuple[Literal, ...]]:
+    """The literals without all roots but one, for each root from the last, and then all of them."""
+    own = [[p.base for p in ordered(one.expr.atoms(sympy.Pow)) if _is_root(p)] for one in literals]
+    radicands = dict.fromkeys(base for bases in reversed(own) for base in bases)
+    parts = [
+        tuple(one for one, bases in zip(literals, own, strict=True) if set(bases) <= {radicand})
+        for radicand in radicands
+    ]
+    return list(dict.fromkeys([*parts, tuple(literals)]))
 
 
 def has_roots(literals: Sequence[Literal]) -> bool:

@@ -13,7 +13,7 @@ from .generators import Generators
 from .literals import ZERO, Literal
 from .model import Constraint, ExactModel
 from .optimality import Conditions, alternatives
-from .projection import has_roots, projects_to_nothing
+from .projection import has_roots, projects_to_nothing, root_by_root
 from .result import ALGEBRA, FIRST_ORDER, INTERVALS, SECOND_ORDER
 
 _BOXES = 2000  # for one search by interval arithmetic
@@ -32,6 +32,7 @@ class Refuter:
         self.stuck_on: list[Literal] = []  # at the last of those points
         self._unknowns = {*model.free, *(limit.multiplier for limit in model.limits)}
         self._regular: dict[tuple[Conditions, tuple[Literal, ...]], Conditions] = {}
+        self._projected: dict[frozenset[Literal], bool] = {}
         self._failing: dict[Literal, bool] = {}
         self._numbers = {
             x: sympy.Rational(low)
@@ -48,7 +49,7 @@ class Refuter:
     ) -> bool:
         """Whether no local minimum does. `setting` holds those under which `conditions` apply."""
         known = [*conditions.feasible(), *literals]
-        if self._by_projection(known) if has_roots(known) else self._by_algebra(known):
+        if (not has_roots(known) and self._by_algebra(known)) or self._by_projection(literals):
             return True
         mentioned = set().union(
             *(literal.expr.free_symbols for literal in literals[len(setting) :])
@@ -157,9 +158,15 @@ class Refuter:
         return self._left(literals, only=False) is None
 
     def _by_projection(self, literals: Sequence[Literal]) -> bool:
-        if is_empty := projects_to_nothing(literals, self.generators):
-            self.methods.add(ALGEBRA)
-        return is_empty
+        """One case of a theorem usually excludes another by a few of its conditions."""
+        parts = root_by_root(literals)
+        for part in sorted(parts, key=lambda part: frozenset(part) not in self._projected):
+            if (key := frozenset(part)) not in self._projected:
+                self._projected[key] = projects_to_nothing(part, self.generators)
+            if self._projected[key]:
+                self.methods.add(ALGEBRA)
+                return True
+        return False
 
     def _by_intervals(self, literals: Sequence[Literal], boxes: int) -> bool:
         known = list(literals)
