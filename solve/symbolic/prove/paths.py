@@ -26,6 +26,7 @@ from .literals import (
     Signs,
     Unsupported,
 )
+from .projection import has_roots, projects_to_nothing
 
 Item = TypeVar("Item")
 # On each path an expression, or a truth value, or None where there is no value.
@@ -121,6 +122,9 @@ def raised(path: Path, base: Expr, exponent: Expr) -> Outcomes:
     """A real power, which a negative base has only for a whole exponent."""
     if exponent.is_Integer and exponent >= 0:
         yield path, base**exponent
+    elif _is_never(path, base, ZERO if exponent.is_Integer else AT_MOST_ZERO):
+        for after in path.given(base, NONZERO if exponent.is_Integer else POSITIVE):
+            yield after, base**exponent
     elif exponent.is_Integer:
         for after, is_defined in path.test(base, NONZERO):
             yield after, base**exponent if is_defined else None
@@ -137,6 +141,22 @@ def raised(path: Path, base: Expr, exponent: Expr) -> Outcomes:
                     yield (end, sympy.S.Zero) if rises else (replace(end, doubtful=True), None)
             else:
                 yield replace(after, doubtful=True), None
+
+
+def _is_never(path: Path, expr: Expr, signs: Signs) -> bool:
+    """Whether `expr` cannot have these signs, though that is not plain.
+
+    Each root in a condition would otherwise multiply the paths of all that follows.
+    """
+    if expr.is_Atom or not any(path.given(expr, signs)):
+        return False
+    literal = Literal(expr.xreplace(path.fixed), signs)
+    near = [one for one in path.literals if one.expr.free_symbols <= literal.expr.free_symbols]
+    plain = [one for one in near if not has_roots([one])]
+    return _projects_to_nothing((*dict.fromkeys(plain), literal), path.facts.generators)
+
+
+_projects_to_nothing = lru_cache(64)(projects_to_nothing)
 
 
 def applied(path: Path, function: Any, arguments: Sequence[Expr]) -> Outcomes:
