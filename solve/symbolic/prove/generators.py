@@ -81,14 +81,14 @@ class Generators:
     def sign(self, factor: Factor, extents: list[Extent]) -> Signs:
         """What the extents say, and what is known of the normal distribution."""
         normals = [one for one in self._normals if len(factor.degrees.keys() & set(one)) > 1]
-        key = (factor, tuple(extents[i] for i in (*factor.degrees, *(one.k for one in normals))))
-        if key not in self._signs:
+        own = [extents[i] for i in factor.degrees] + [extents[one.k] for one in normals]
+        if (signs := self._signs.get(key := (factor, tuple(own)))) is None:
             signs = sign_within(factor.polynomial, extents)
             for normal in normals:
                 if signs == ANY:
                     signs = sign_with_normal(factor.polynomial, extents, normal)
             self._signs[key] = signs
-        return self._signs[key]
+        return signs
 
     def _translated(self, expr: Expr) -> Ratio:
         if expr.is_Rational:

@@ -26,6 +26,11 @@ class Extent(NamedTuple):
     high: Fraction | None = None
     signs: Signs = ANY
 
+    def __hash__(self) -> int:
+        """Without those of the fractions, which are slow."""
+        low, high, signs = self
+        return hash((low and low.numerator, high and high.numerator, signs))
+
 
 Extents = dict[Symbol, Extent]
 

@@ -10,7 +10,7 @@ divided by the sign of one factor.
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 
 import sympy
 from sympy import Expr, ordered
@@ -169,7 +169,7 @@ def _with_an_equation_solved(facts: Facts) -> Facts | None:
     moves = []
     for equation in (factor for factor, signs in facts.simple() if signs == ZERO):
         for i in (i for i, n in equation.degrees.items() if n == 1 and i not in facts.rules):
-            rest, lead = coefficients(equation.polynomial, i)
+            rest, lead = _in_one_variable(equation, i)
             growth = sum(
                 len(other.polynomial) * max(len(rest), len(lead)) ** other.degrees[i]
                 for other in held
@@ -274,7 +274,7 @@ def _bounds_on(i: int, simple: list[_Fact], facts: Facts) -> tuple[list[_Bound],
     for factor, signs in simple:
         if i not in factor.degrees:
             continue
-        rest, *_, lead = coefficients(factor.polynomial, i)
+        rest, lead = _in_one_variable(factor, i)
         if (
             factor.degrees[i] > 1
             or signs >= NONZERO
@@ -286,3 +286,10 @@ def _bounds_on(i: int, simple: list[_Fact], facts: Facts) -> tuple[list[_Bound],
             bound = side * rest, side * lead, product(signs, frozenset({side}))
             (lows if side in leading else highs).append(bound)
     return lows, highs, lost
+
+
+@lru_cache(4096)
+def _in_one_variable(factor: Factor, i: int) -> tuple[Polynomial, Polynomial]:
+    """Its constant and its leading coefficient."""
+    rest, *_, lead = coefficients(factor.polynomial, i)
+    return rest, lead
