@@ -24,7 +24,7 @@ _CHECK_EXAMPLES = """examples:
       --vary setup_cost=20:200
   lotwise check service_level --derivative 'Q, A = -demand/Q^2'
   lotwise check defective_lots --convex Q,A,k --vary Q=10:500
-  lotwise check defective_lots --concave L --prove
+  lotwise check defective_lots --convex Q,k --vary all --prove
   lotwise check vendor_buyer --policy m=3,Q=124,L=6.21
 
 Exit status: 0 if the check passes, 1 if it does not, 2 if the input cannot be used.

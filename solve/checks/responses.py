@@ -32,7 +32,7 @@ def decision_responses(
     first, second = (part.reshape(len(functions), -1, x.shape[1]) for part in derivatives)
     found = np.full(x.shape, np.nan)
     is_curved = np.array([side.variable is None for side in model.sides], dtype=bool)
-    variables = [side.variable for side in model.sides]
+    variables = [side.variable or 0 for side in model.sides]  # of those that are not curved
     for at in range(x.shape[1]):
         move = np.where(held[:, at] | bounded[:, at], 0.0, np.nan)
         limits = [

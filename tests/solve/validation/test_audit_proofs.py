@@ -46,3 +46,38 @@ def test_a_wrong_formula_is_not_proved_even_without_the_samples(name, source):
     printed = paper.printed(claim)
     goal = Goal(*(side and side.parsed for side in (printed.left, printed.right, printed.where)))
     assert "neither algebra nor interval arithmetic" in attempt(model, goal).reason
+
+
+@pytest.mark.parametrize(
+    ("name", "source", "right", "where"),
+    [  # each near miss is wrong next to the border between two cases
+        ("service_level", "(19)", "Q19", "quality_pays and theta*b*Q19/D < 1.000001*A0 and k > 0"),
+        ("lead_time_variance", "(3.5)", "min(V0, 1.000001*Vimp)", None),
+    ],
+)
+def test_a_theorem_by_cases_is_proved_and_a_near_miss_is_not(
+    name, source, right, where, monkeypatch
+):
+    monkeypatch.setattr("lotwise.solve.symbolic.prove.attempt._Prover._suspect", lambda *_: None)
+    monkeypatch.setattr("lotwise.solve.symbolic.prove.attempt._OPEN_PATHS", 1)
+    monkeypatch.setattr(
+        "lotwise.solve.symbolic.prove.refutation.Refuter._by_all_means", lambda *_: False
+    )
+    paper = open_paper(name)
+    claim = next(
+        c
+        for c in paper.register.claims
+        if c.source == source and c.scene in ("given_L", "optimum") and c.left in ("Q", "V")
+    )
+    model = exact_models(
+        paper.space(claim.scene, paper.f.example, paper.register.scenes[claim.scene].vary, {})
+    )
+    true, read = paper.true_form(claim), paper.languages[claim.scene].read
+    left = true.left.parsed
+    assert not attempt(
+        model, Goal(left, true.right.parsed, true.where and true.where.parsed)
+    ).reason
+    assert (
+        "neither"
+        in attempt(model, Goal(left, read(right).parsed, where and read(where).parsed)).reason
+    )
