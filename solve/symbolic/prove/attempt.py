@@ -23,7 +23,7 @@ from .parsed import Parsed
 from .paths import Outcomes, Path, each, resolved
 from .polynomials import narrowed
 from .refutation import Refuter
-from .result import ALGEBRA, Attempt, Goal
+from .result import ALGEBRA, INTERVALS, Attempt, Goal
 
 _OPEN_PATHS = 4  # that are followed for their suspect points, once the proof has failed
 _NOTABLE, _BOXES = 12, 300  # parts of a claim whose zeros are sought, and the effort for each
@@ -111,6 +111,8 @@ class _Prover:
             found.reason = found.reason or reason
         if not found.reason:
             found.methods |= refuter.methods or {ALGEBRA}
+            if self.generators.used_intervals:
+                found.methods.add(INTERVALS)
             return
         points = list(refuter.points)
         for at in refuter.points[-1:]:

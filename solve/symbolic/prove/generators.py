@@ -53,6 +53,7 @@ class Generators:
         self.all: list[Generator] = []
         self.extents: list[Extent] = [Extent(Fraction(0), None, AT_LEAST_ZERO)] * WIDTH
         self.factored = Factoring()
+        self.used_intervals = False  # for a sign
         self.symbols, self._decisions = extents, decisions
         self._box = {x: Interval.of(extent) for x, extent in extents.items()}
         self._normals: dict[Normal, None] = {}
@@ -87,6 +88,7 @@ class Generators:
             for normal in normals:
                 if signs == ANY:
                     signs = sign_with_normal(factor.polynomial, extents, normal)
+                    self.used_intervals |= signs != ANY
             self._signs[key] = signs
         return signs
 

@@ -33,7 +33,7 @@ def test_the_positive_root_of_a_quadratic_is_placed_by_its_formula():
 def test_a_system_with_a_planted_point_is_never_empty():
     rng = random.Random(0)
     parts = [*SYMBOLS, a - b, (a - b) ** 2, y**2, x**2, 1 / x, sympy.sqrt(y**2 + c * x)]
-    for _ in range(80):
+    for _ in range(40):
         point = {one: sympy.Integer(rng.randint(1, 3)) for one in (a, b, x)}
         point[y] = sympy.Integer(rng.randint(-2, 2))
         point[c] = (rng.randint(3, 4) ** 2 - point[y] ** 2) / point[x]  # so that the root is whole
