@@ -115,6 +115,7 @@ class _Motion:
             if binding:
                 push, *row = (self.along(binding[0].residual, d) for d in (move, *open_))
             else:
+                open_ = sorted(open_, key=lambda d: self._may_curve_up(path, lagrangian, d))
                 push, *row = (self.along(lagrangian, open_[0], d) for d in (move, *open_))
         except _NotSmooth:
             yield path, None
@@ -137,6 +138,10 @@ class _Motion:
                         rate = Symbol(f"rate of {open_[0]} with {move}")
                         moved = _plus(move, rate, open_[0])
                         yield from self._follow(end, [], lagrangian, moved, open_[1:])
+
+    def _may_curve_up(self, path: Path, lagrangian: Expr, direction: Direction) -> bool:
+        """A direction that cannot, such as the lead time's, ends a path soonest."""
+        return any(path.given(self.along(lagrangian, direction, direction), POSITIVE))
 
 
 def _first_nonzero(path: Path, row: Sequence[Expr], at: int = 0) -> Outcomes:

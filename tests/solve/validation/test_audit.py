@@ -96,7 +96,7 @@ def test_each_erratums_command_shows_its_counterexample(name, capsys):
         ("--claim Q", 2, "NAME=FORMULA"),
         ("--claim Q=1 --claim Q=2", 2, "twice"),
         ("--claim Q=demnd", 2, "Did you mean"),
-        ("--claim Q=1 --vary demand=5:", 2, "two numbers"),
+        ("--claim Q=1 --vary demand=5:x", 2, "two numbers"),
         ("--policy m=3,Q=124,L=6 --vary demand=1:2", 2, "no meaning"),
     ],
 )
