@@ -101,6 +101,15 @@ def test_no_sign_in_the_safety_factor_is_contradicted_by_scipy():
     assert settled > 3
 
 
+def test_two_terms_outweigh_the_one_between_them_only_up_to_their_discriminant():
+    # At k = 0, tail/loss is sqrt(pi/2), so the root is double at a factor of 2/sqrt(pi/2) = 1.596.
+    _, tail, loss, z = VARIABLES[:4]
+    extents = [Extent(Fraction(0), end, AT_LEAST_ZERO) for end in (Fraction(1, 10**4), *[None] * 3)]
+    for factor, is_positive in ((Fraction(159, 100), True), (Fraction(160, 100), False)):
+        polynomial = loss * (1 + z**2) - exact(factor) * tail * z
+        assert (-1 not in sign_with_normal(polynomial, extents, Normal(0, 1, 2))) == is_positive
+
+
 @pytest.mark.parametrize(
     ("f", "true", "false"),
     [

@@ -24,6 +24,12 @@ def is_empty(*literals):
     return projects_to_nothing([Literal(*one) for one in literals], Generators(EXTENTS))
 
 
+def test_weak_inequalities_meet_where_a_strict_one_does_not():
+    chain = [(y - a * x, AT_LEAST_ZERO), (b * c - y, AT_LEAST_ZERO)]
+    assert not is_empty(*chain, (a * x - b * c, AT_LEAST_ZERO))
+    assert is_empty(*chain, (a * x - b * c, POSITIVE))
+
+
 def test_the_positive_root_of_a_quadratic_is_placed_by_its_formula():
     equation, root = (x**2 - 2 * (a - b) * x - c, ZERO), a - b + sympy.sqrt((a - b) ** 2 + c)
     assert is_empty(equation, (y - root, POSITIVE), (x - y, AT_LEAST_ZERO))
