@@ -24,6 +24,11 @@ _DISAGREES = (
     "the analytical cost differs from the model's cost of the same decisions. One of the two is "
     "wrong; run validate."
 )
+_CONFIRMED = 1e-8
+_INTEGRAL_DIFFERS = (
+    "the formula for an integral does not give the model's cost here: it loses its digits, or the "
+    'integral diverges. Use method="ipopt".'
+)
 _NO_NUMBER = 'the analytical solution gives no number here. Use method="ipopt".'
 
 
@@ -120,6 +125,7 @@ def solve_analytically(
     cost = values.pop("cost")
     part = assess(model, take(columns, rows), len(rows), values, restrictions[rows])
     part.warnings[_DISAGREES] = 1.0 * (np.abs(part.cost - cost) > 1e-6 * np.abs(cost))
+    is_unconfirmed = ~(np.abs(part.cost - cost) <= _CONFIRMED * np.abs(cost))
     part.cost, part.duals = cost, take(answer.duals, rows)
     part.values |= values
     part.breakdown |= {n: term[rows] for n, term in answer.breakdown.items() if n in model.terms}
@@ -127,6 +133,8 @@ def solve_analytically(
     part.refuse(undefined, "failed", _NO_NUMBER)
     for name, excess in part.violations.items():
         part.refuse(excess > 0, "failed", f"the analytical solution breaks {name} here.")
+    if model.translate.integrals and getattr(formulation.analytical, "is_exact", False):
+        part.refuse(is_unconfirmed, "not_applicable", _INTEGRAL_DIFFERS)
     results.put(rows, part)
     return results
 

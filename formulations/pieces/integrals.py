@@ -18,6 +18,7 @@ from ..traversal import is_node, nodes
 from .extremes import maximum, minimum
 
 _LEVEL = 1e-100  # a slope that puts the kink beyond any limit
+_TIE = 1e-50  # an offset that settles a test whose two sides are the same everywhere
 _SWITCHES = (
     numeric.Expr_ifExpression,
     numeric.AbsExpression,
@@ -59,6 +60,10 @@ def integral(integrand: Callable[[Expr], Expr], lower: Expr, upper: Expr) -> Exp
     if not isinstance(expr, Real) and not (is_node(expr) and expr.is_numeric_type()):
         raise ModelError(f"the integrand gives {expr}, which is no number or expression.")
     for node in nodes([expr], named=False):
+        if node.is_named_expression_type() and t.is_in(node.expr):
+            raise ModelError(
+                f"{node.name} holds the variable of an integral. Use a Python function."
+            )
         is_call = isinstance(node, numeric.UnaryFunctionExpression)
         is_step = is_call and node.getname() in ("floor", "ceil")
         if (is_step or isinstance(node, numeric.ExternalFunctionExpression)) and t.is_in(node):
@@ -94,10 +99,11 @@ def _split(t: IntegrationVariable, lower: Expr, upper: Expr, expr: Node) -> Expr
             continue
         slope, offset = line
         if is_node(slope) and not slope.is_potentially_variable():  # an item may make it 0
+            offset = offset + pyo.Expr_if(slope == 0, _TIE if _is_strict(node) else -_TIE, 0)
             slope = slope + pyo.Expr_if(slope == 0, _LEVEL, 0)
         at = -offset / slope
-        before = replace_expressions(expr, {id(node): _pick(slope, if_negative, if_positive)})
-        after = replace_expressions(expr, {id(node): _pick(slope, if_positive, if_negative)})
+        before = _replaced(expr, node, _pick(slope, if_negative, if_positive))
+        after = _replaced(expr, node, _pick(slope, if_positive, if_negative))
         below = [_beside(minimum, limit, at) for limit in (lower, upper)]
         above = [_beside(maximum, limit, at) for limit in (lower, upper)]
         parts = ((*below, before), (*above, after))
@@ -108,8 +114,17 @@ def _split(t: IntegrationVariable, lower: Expr, upper: Expr, expr: Node) -> Expr
     )
 
 
+def _replaced(expr: Expr, old: Node, new: Expr) -> Expr:
+    return replace_expressions(expr, {id(old): new}, descend_into_named_expressions=False)
+
+
 def _deciding(switch: Node) -> Node:
     return switch.args[0] if isinstance(switch, numeric.Expr_ifExpression) else switch
+
+
+def _is_strict(switch: Node) -> bool:
+    strict = getattr(_deciding(switch), "strict", False)
+    return bool(strict[0] if isinstance(strict, tuple) else strict)
 
 
 def _sides(switch: Node) -> tuple[Expr | None, Expr, Expr]:

@@ -35,6 +35,8 @@ def check_convexity(
 ) -> Check:
     """Check that the cost is jointly convex, or concave, at sampled policies, or prove it.
 
+    Every other decision is held, even one that `fix` gives as a formula in the `variables`.
+
     Args:
         formulation: A formulation, or its name.
         params: The item around which the ranges lie.
@@ -71,7 +73,7 @@ def check_convexity(
     language, names = Language(f, params, let), variable_names(variables)
     claim = Claim(language, f"{shape}({of}, {', '.join(names)})", True, where=where, rtol=0)
     space = policies(f, params, vary, fix, language)
-    claim.unprovable = unproved_edges(space, names)
+    claim.unprovable = unproved_edges(space, names, claim.where)
     kink = find_kink(claim, space, of, names, concave=concave, seed=seed)
     check = run([claim], space, samples, seed, prover_for(prove, time_limit), kink)
     finding = check.claims[claim.key]

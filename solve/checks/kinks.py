@@ -5,6 +5,7 @@ segment, or else where it is least like a smooth curve. Across that place, a con
 does not fall, and its value changes by no more than its slopes allow.
 """
 
+import ast
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,10 +13,12 @@ import numpy as np
 
 from ...data.components import is_component_column
 from ...data.items import Columns, take
+from ...data.members import family_of
 from ...data.schema import Array
 from ...formulations.traversal import leaves
 from ..nlp.compile.model import reference_model
-from .points import Points
+from .formula import Formula
+from .points import Points, functions_of
 from .ranges import EVERY_NUMBER
 from .sampling import Policies
 from .trial import Claim, Trial
@@ -91,7 +94,7 @@ def find_kink(
     return None
 
 
-def unproved_edges(space: Policies, names: Sequence[str]) -> str:
+def unproved_edges(space: Policies, names: Sequence[str], where: object = None) -> str:
     """Why a proof about each Hessian would not show convexity, or nothing if it would.
 
     The prover meets the kinks in a formula itself, as points without a Hessian.
@@ -101,12 +104,33 @@ def unproved_edges(space: Policies, names: Sequence[str]) -> str:
         return "the ranges hold kinks between segments, which are only sampled"
     if model.problem.disjunctions:
         return "the edges between the model's disjuncts are only sampled"
+    if model.regions.are_cases and not _is_a_box(where, names, space):
+        return "`where` may leave out a kink, and so hide it from the proof"
     tested = {leaf.name for leaf in leaves(expr for expr, _ in model.declarations.zero_tests)}
     for name in tested.intersection(names):
         low, high = space.ranges.get(name, (1, 1))
         if low <= 0 <= high and 0 not in space.excluded(name):
             return f"the model takes another form where {name} is 0"
     return ""
+
+
+def _is_a_box(where: object, names: Sequence[str], space: Policies) -> bool:
+    """Whether a condition only compares single `names` with what does not move with them."""
+    if not isinstance(where, Formula) or where.helpers:
+        return where is None
+    moving = {*map(family_of, names), *functions_of(space.model)}
+
+    def is_limit(part: ast.expr) -> bool:
+        if not any(isinstance(n, ast.Name) and n.id in moving for n in ast.walk(part)):
+            return True
+        if isinstance(part, ast.BoolOp) and isinstance(part.op, ast.And):
+            return all(map(is_limit, part.values))
+        if not isinstance(part, ast.Compare) or any(isinstance(op, ast.NotEq) for op in part.ops):
+            return False
+        sides = [side for side in (part.left, *part.comparators) if not is_limit(side)]
+        return all(isinstance(side, ast.Name) and side.id in names for side in sides)
+
+    return is_limit(where.parsed.tree)
 
 
 def _crosses_segments(space: Policies, names: Sequence[str]) -> bool:

@@ -198,6 +198,12 @@ def test_a_call_expression_is_a_node_like_pyomos_own(m):
     assert pyo.value(m.length) == 5
 
 
+def test_applied():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    assert internals.applied(m.x**2, [3, 4]) == 81
+
+
 def test_each_function_has_a_contract_test():
     functions = inspect.getmembers(internals, inspect.isfunction)
     own = [name for name, one in functions if one.__module__ == internals.__name__]

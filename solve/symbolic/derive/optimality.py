@@ -16,7 +16,7 @@ from .algebra.tidy import written_out
 from .elimination import Elimination, Equation, State, Step
 from .problem import Constraint, SymbolicProblem
 
-_UNDEFINED = (sympy.zoo, sympy.oo, -sympy.oo, sympy.nan)
+_INFINITE = (sympy.zoo, sympy.oo, -sympy.oo)
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class System:
             if owner != x:  # the helper falls as x rises
                 total, trends = -total, (trends[1], trends[0])
             equation = Equation(f"the condition for {x}", total, total, owner, trends, True)
-            if not total.has(*_UNDEFINED):
+            if not _is_undefined(total):
                 equations.append(equation)
             elif isinstance(multiplier := self._infinite_multiplier(x, equation), State):
                 return [multiplier]
@@ -145,7 +145,7 @@ class System:
     def _ruled_out(self) -> str:
         if len(self.binding) > len(self.problem.unknowns):
             return "more limits would bind than there are decisions"
-        if self.problem.cost.xreplace(self.held).has(sympy.zoo, sympy.oo, -sympy.oo):
+        if _outside_integrals(self.problem.cost.xreplace(self.held)).has(*_INFINITE):
             return f"the {self.sense} is not finite there"
         for limit in self.slack:
             if self.declared(self.inner(limit.residual)) == 1:
@@ -258,3 +258,12 @@ def _is_concave_along(system: System, terms: list[Expr], rates: dict[Symbol, Exp
     if all(system.signs(curvature) in (0, -1) for curvature in curvatures):
         return True
     return system.signs(sympy.Add(*curvatures)) in (0, -1)
+
+
+def _outside_integrals(expr: Expr) -> Expr:
+    """An infinite limit does not make an integral infinite."""
+    return expr.xreplace({one: sympy.Dummy() for one in expr.atoms(sympy.Integral)})
+
+
+def _is_undefined(expr: Expr) -> bool:
+    return bool(_outside_integrals(expr).has(*_INFINITE) or expr.has(sympy.nan))

@@ -150,6 +150,38 @@ def test_a_line_may_be_level(trend):
     assert found == pytest.approx(2 - 2 * trend + 3 + trend, rel=1e-12)
 
 
+@pytest.mark.parametrize(("is_strict", "factor"), [(False, 5), (True, 1)])
+def test_a_test_whose_sides_are_equal_follows_its_strictness(is_strict, factor):
+    def cost(m, x):
+        def rate(t):
+            return Expr_if(m.P * t < m.D * t if is_strict else m.P * t <= m.D * t, 5, 1)
+
+        return integral(rate, 0, x)
+
+    found = lw.evaluate(formulation(cost, P=3, D=2), {"P": 2, "D": 2}, {"x": 2})
+    assert found.cost == pytest.approx(2 * factor)
+
+
+@pytest.mark.parametrize(
+    ("integrand", "example", "bad"),
+    [(lambda t, b: t**2 * exp(-b * t), 1, 1e-5), (lambda t, b: (t - b) ** -2, 2, 0.5)],
+    ids=["cancels", "diverges"],
+)
+def test_a_derived_solution_declines_where_its_antiderivative_is_wrong(integrand, example, bad):
+    def cost(m, x):
+        return 3 / x + x * (9 + integral(lambda t: integrand(t, m.b), 0, 1))
+
+    derived = lw.derive(formulation(cost, b=example), time_limit=None).formulation
+    out = lw.optimize_batch(derived, pd.DataFrame({"b": [example, bad]}), method="analytical")
+    assert list(out["status"]) == ["optimal", "not_applicable"]
+
+
+def test_derive_keeps_a_case_with_an_infinite_limit():
+    f = formulation(lambda m, x: 4 / x + x * integral(lambda t: exp(-(t**m.b)), 0, INF), b=1.5)
+    s = lw.optimize(lw.derive(f, time_limit=None).formulation, {"b": 2}, "analytical")
+    assert s.cost == pytest.approx(4 * math.sqrt(math.gamma(1.5)), rel=1e-9)
+
+
 def test_a_peak_that_no_line_marks_is_found():
     f = formulation(lambda m, x: integral(lambda t: density(log(t), 8, m.std), x, INF), std=0.02)
     assert lw.evaluate(f, f.example, {"x": 1}).cost == pytest.approx(

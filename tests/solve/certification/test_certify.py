@@ -76,7 +76,8 @@ def test_an_m_that_the_local_search_misses_is_found(monkeypatch):
     f = lw.formulation("vendor_buyer")
     values = (727, 6.08, 3106, 2.35e-5, 36.5, 3042, 3.607, 93.4, 178.5, 0.302, 0.1874, 0.348, 144)
     params = dict(zip(f.example, (*values, 3.54), strict=True))
-    found = lw.certify(f, params)
+    far = f.extend(lambda m: m.declared.starts.update(m=20))
+    found = lw.certify(far, params)
     assert found.certified and found.cost < found.local_cost
     assert found.cost == pytest.approx(lw.optimize(f, params, "analytical").cost, rel=1e-9)
     assert found.box["m"][1] < math.inf and not found.limited_to

@@ -94,3 +94,13 @@ def test_the_cost_is_concave_in_the_lead_time_only_within_a_segment():
     assert lw.check_convexity(f, f.example, "L", {"L": (4, 6)}, concave=True, **QUICK).proved
     found = lw.check_convexity(f, f.example, "L", {}, of="crash_cost", **QUICK)
     assert found.holds and "between segments" in found.proof.reason
+
+
+def test_a_condition_that_only_hides_a_kink_gives_no_proof():
+    f = of_xy(lambda x, y: -abs(x - 1e6))
+
+    def verdict(where):
+        return lw.check_convexity(f, f.example, "x", {"x": (0, None)}, where=where, **QUICK).verdict
+
+    assert verdict("x != 1000000") == verdict("abs(x - 1000000) > 0") == "undecided"
+    assert verdict("1 < x and x < 900000") == "proved"

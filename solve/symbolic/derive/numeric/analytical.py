@@ -28,6 +28,8 @@ _USE_IPOPT = ' Use method="ipopt".'
 class DerivedSolution:
     """What `Formulation(analytical=...)` takes. It declines every item that it is unsure of."""
 
+    is_exact = True  # unlike a paper's formula, which may be an approximation
+
     def __init__(
         self,
         problems: Sequence[SymbolicProblem],
