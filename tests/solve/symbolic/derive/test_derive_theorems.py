@@ -182,7 +182,14 @@ def slowly(*arguments):
 
 def test_the_time_limit_ends_a_theorem_and_keeps_the_cases(monkeypatch):
     monkeypatch.setattr(derivation, "theorems", slowly)
-    monkeypatch.setattr("lotwise.solve.symbolic.derive.active_sets._SHARE", 0.02)
+    real = derivation.Algebra.__call__
+
+    def short_only_for_the_theorem(algebra, task, *others, **options):
+        if getattr(task, "func", None) is slowly:
+            monkeypatch.setattr("lotwise.solve.symbolic.derive.active_sets._SHARE", 0.005)
+        return real(algebra, task, *others, **options)
+
+    monkeypatch.setattr(derivation.Algebra, "__call__", short_only_for_the_theorem)
     d = lw.derive(MODELS["rebate"], time_limit=100)
     assert d.complete and "not finished within the time limit" in " ".join(repr(d).split())
 
