@@ -42,6 +42,12 @@ class _Item(NamedTuple):
         return np.sqrt(self.variance)
 
     @property
+    def can_be_negative(self) -> Array:
+        """Whether the demand of a lead time has any weight below 0."""
+        weekly_share = self.in_lead_time / (self.in_lead_time + self.in_period)
+        return self.in_lead_time <= _REACH * self.spread * np.sqrt(weekly_share)
+
+    @property
     def is_bounded(self) -> Array:
         """Whether the model keeps r at 0 or above."""
         return self.fill_rate + self.waiting == 0
@@ -169,13 +175,13 @@ def _lot_below(Q: Array, item: _Item) -> Array:
 
 def _may_have_two_minima(Q: Array, item: _Item) -> Array:
     """1 if demand can be negative, and shortages are cheap enough to leave r below it."""
-    weekly_share = item.in_lead_time / (item.in_lead_time + item.in_period)
-    can_be_negative = item.in_lead_time <= _REACH * item.spread * np.sqrt(weekly_share)
     stock_above = Q + item.in_period + _REACH * item.spread  # more than such a policy costs
     stock_below = _lot_below(Q, item) * item.fill_rate**2 / 2
     is_cheap = (item.affordable < 2 * stock_above) & (stock_below < stock_above)
     is_near = _uncovered(Q, item) < _FAR * item.spread
-    return 1.0 * (can_be_negative & is_cheap & is_near & (item.affordable + item.fill_rate > 0))
+    return 1.0 * (
+        item.can_be_negative & is_cheap & is_near & (item.affordable + item.fill_rate > 0)
+    )
 
 
 def _level_all_below(Q: Array, item: _Item) -> Array:
@@ -184,11 +190,9 @@ def _level_all_below(Q: Array, item: _Item) -> Array:
 
 def _may_end_below(Q: Array, item: _Item) -> Array:
     """1 if there may be a third minimum, at which even r + Q is below the demand."""
-    weekly_share = item.in_lead_time / (item.in_lead_time + item.in_period)
-    can_be_negative = item.in_lead_time <= _REACH * item.spread * np.sqrt(weekly_share)
     is_cheap = item.affordable < 2 * (Q + item.in_period + _REACH * item.spread)
     is_allowed = (item.fill_rate == 0) & (item.waiting > 0) & (item.affordable > 0)
-    return 1.0 * (can_be_negative & is_cheap & is_allowed)
+    return 1.0 * (item.can_be_negative & is_cheap & is_allowed)
 
 
 def _partials(wanted: Sequence[Partial], which: Array, Q: Array, *columns: Array) -> list[Array]:

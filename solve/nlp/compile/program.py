@@ -216,6 +216,11 @@ class Program(Checkable):
         return Kernel([self.x, self.p], [self.cost, self.rows])
 
     @cached_property
+    def oblique(self) -> Array:
+        """A step that differs in every variable, and so leads off a saddle or a singularity."""
+        return np.cos(2.0 * np.arange(self.n))[:, None]
+
+    @cached_property
     def dependencies(self) -> Array:
         """For each row, which variables it depends on."""
         pattern = ca.DM(ca.jacobian_sparsity(self.rows, self.x), 1)
@@ -224,7 +229,7 @@ class Program(Checkable):
     @cached_property
     def in_rows(self) -> Array:
         """Which variables any row depends on."""
-        return np.array([ca.depends_on(self.rows, x) for x in ca.vertsplit(self.x)], dtype=bool)
+        return np.asarray(self.dependencies.any(axis=0))
 
     @cached_property
     def switches(self) -> Kernel | None:

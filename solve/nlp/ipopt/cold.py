@@ -67,12 +67,13 @@ def descend(program: Program, nodes: Nodes, settings: Settings) -> None:
 def fallback_solve(program: Program, node: Nodes, start: Array, settings: Settings) -> Nodes:
     """Fallback solve of one node: from `start`, a feasible point, and points around them."""
     unit = program.unit_values(start, node.size)
-    direction = np.cos(2.0 * np.arange(program.n))[:, None]  # off a saddle or a singularity
     infeasible: list[Nodes] = []
     trial = node
     for attempt, nudge in enumerate((0.0, *_NUDGES), start=1):
         trial = trial[[0]]
-        trial.x[:] = np.clip(program.moved(start, unit, nudge * direction), node.lower, node.upper)
+        trial.x[:] = np.clip(
+            program.moved(start, unit, nudge * program.oblique), node.lower, node.upper
+        )
         trial.multipliers[:], trial.starts[:] = 0, attempt
         if attempt == 2 and program.m:
             seek_feasibility(program, trial, partial(_least_violation, settings=settings))

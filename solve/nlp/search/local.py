@@ -166,7 +166,7 @@ def _locate_with_restarts(
 def _fallback_solve(program: Program, node: Nodes, start: Array, settings: Settings) -> Nodes:
     """Solve one node that SQP left open with IPOPT, alone so that it holds up no other."""
     unit = program.unit_values(start, node.size)
-    nudge = 0.1 * np.cos(2.0 * np.arange(program.n))[:, None]  # off a saddle or a singularity
+    nudge = 0.1 * program.oblique
     infeasible = []
     for attempt, x in enumerate((start, program.moved(start, unit, nudge)), start=1):
         trial = node[[0]]

@@ -64,7 +64,7 @@ def idle_variables(cases: Cases, nodes: Nodes) -> Array:
         (nodes.lower < nodes.x) & (nodes.x < nodes.upper),
     )
     start = model.start_kernel(nodes.p, nodes.lower, nodes.upper)[1]
-    uneven = _STEPS[1] * np.cos(2.0 * np.arange(program.n))[:, None] * (is_inside & idle)
+    uneven = _STEPS[1] * program.oblique * (is_inside & idle)
     steps = (np.full_like(unit, step) for step in (_STEPS[0], -_STEPS[0]))
     others = [*(program.moved(nodes.x, unit, step) for step in steps), start]
     for point in (nodes.x, program.moved(nodes.x, unit, uneven)):
